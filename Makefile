@@ -1,0 +1,28 @@
+PYTHON ?= python3
+# uv lives in an environment of its own, so that Python and make are all a machine needs.
+UV := .uv/bin/uv
+BIN := .venv/bin
+
+.PHONY: setup demo test lint wheel
+
+setup: $(UV)
+	$(UV) sync --frozen --python $(PYTHON)
+
+demo: setup
+	$(BIN)/tailcast demo
+
+test: setup
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel: $(UV)
+	$(UV) build --wheel
+
+$(UV):
+	$(PYTHON) -m venv .uv
+	.uv/bin/pip install --quiet uv

@@ -1,0 +1,93 @@
+"""The JSON message that carries prices, and the reply to it."""
+
+import re
+from datetime import date
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from tailcast.plugin import Intake, Observation, TailcastError
+
+LARGEST_MESSAGE = 16 << 20
+
+Id = Annotated[str, msgspec.Meta(max_length=1000)]
+
+
+class _Observation(msgspec.Struct, forbid_unknown_fields=True):
+    series: str
+    date: str
+    value: float | None
+
+
+class _Message(msgspec.Struct, forbid_unknown_fields=True):
+    """With unknown fields refused, nothing can be nested deeper than an observation."""
+
+    v: Literal[1]
+    observations: list[_Observation]
+    id: Id | None = None
+    more: bool = False
+
+
+class _Label(msgspec.Struct):
+    id: Id | None = None
+
+
+_decode = msgspec.json.Decoder(_Message).decode
+
+
+def answer(frames: list[bytes], intake: Intake) -> bytes:
+    """Store the message in `frames`, and return the reply."""
+    reply: dict[str, Any] = {"v": 1, "id": None, "ok": False}
+    try:
+        message, observations = _parse(frames)
+    except TailcastError as error:
+        intake.reject(str(error))
+        return msgspec.json.encode(reply | {"id": _id_of(frames[-1]), "error": str(error)})
+    reply["id"] = message.id
+    try:
+        receipt = intake.submit(observations, id=message.id, more=message.more)
+    except TailcastError as error:
+        return msgspec.json.encode(reply | {"error": str(error)})
+    return msgspec.json.encode(reply | {"ok": True, **receipt._asdict()})
+
+
+def _parse(frames: list[bytes]) -> tuple[_Message, list[Observation]]:
+    if len(frames) != 1:
+        raise TailcastError(f"a message is one frame of JSON, not {len(frames)} frames")
+    if len(frames[0]) > LARGEST_MESSAGE:
+        raise TailcastError(f"a message may have at most {LARGEST_MESSAGE >> 20} MB: split it")
+    try:
+        message = _decode(frames[0])
+    except msgspec.ValidationError as error:
+        raise TailcastError(_in_plain_words(str(error))) from None
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise TailcastError(f"the message is not valid JSON: {error}") from None
+    dates: dict[str, date] = {}
+    for number, one in enumerate(message.observations):
+        if one.date not in dates:
+            dates[one.date] = _date(one.date, number)
+    return message, [Observation(o.series, dates[o.date], o.value) for o in message.observations]
+
+
+def _date(text: str, number: int) -> date:
+    if not re.fullmatch(r"\d{4}-\d\d-\d\d", text, re.ASCII):
+        raise TailcastError(f"observation {number}: date {text!r:.40} is not like 2024-03-01")
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise TailcastError(f"observation {number}: date {text!r} does not exist") from None
+
+
+def _in_plain_words(error: str) -> str:
+    cause, _, place = error.rpartition(" - at `$.") if " - at `$." in error else (error, "", "")
+    if place == "v`":
+        return 'this service speaks version 1: send "v": 1'
+    place = re.sub(r"observations\[(\d+)\]\.?", r"observation \1: ", place.rstrip("`")).rstrip(": ")
+    return f"{place or 'the message'}: {cause[:1].lower()}{cause[1:200]}"
+
+
+def _id_of(frame: bytes) -> str | None:
+    try:
+        return msgspec.json.decode(frame, type=_Label).id
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return None

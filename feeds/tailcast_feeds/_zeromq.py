@@ -1,0 +1,136 @@
+import ipaddress
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Annotated
+
+from msgspec import Meta
+
+from tailcast.plugin import Feed, Intake, Options, Site, TailcastError, lazy_import
+from tailcast_feeds._wire import LARGEST_MESSAGE, answer
+
+if TYPE_CHECKING:
+    import zmq
+else:
+    zmq = lazy_import("zmq")
+
+_POLL_MILLISECONDS = 100
+_KEY_LENGTH = 40
+
+
+class ZeroMQOptions(Options, frozen=True):
+    bind: Annotated[str | None, Meta(description="Default tcp://127.0.0.1:5555")] = None
+    subscribe: Annotated[str | None, Meta(description="A PUB socket, in place of bind")] = None
+    topic: Annotated[str, Meta(description="With subscribe: the topic to hear")] = ""
+    secret_key: Annotated[str | None, Meta(description="This side's CURVE secret key")] = None
+    client_keys: Annotated[tuple[str, ...], Meta(description="Public keys that may send")] = ()
+    server_key: Annotated[str | None, Meta(description="With subscribe: its public key")] = None
+    allow_insecure: Annotated[bool, Meta(description="Bind beyond loopback without CURVE")] = False
+
+    def __post_init__(self) -> None:
+        if self.bind and self.subscribe:
+            raise TailcastError("give `bind` or `subscribe`, not both")
+        if not self.subscribe and bool(self.secret_key) != bool(self.client_keys):
+            raise TailcastError("CURVE needs both `secret_key` and `client_keys`")
+        keys = [self.secret_key, self.server_key, *self.client_keys]
+        if any(key is not None and len(key) != _KEY_LENGTH for key in keys):
+            raise TailcastError("a CURVE key has 40 characters: `tailcast keygen` makes a pair")
+        if self.bind and not (_is_local(self.bind) or self.secret_key or self.allow_insecure):
+            raise TailcastError(
+                f"{self.bind} is open to other machines: set `secret_key` and `client_keys` "
+                "(see `tailcast keygen`), or `allow_insecure = true`"
+            )
+
+
+class ZeroMQFeed(Feed):
+    """Takes prices over ZeroMQ, and acknowledges each message once it is on disk."""
+
+    name = "zeromq"
+    options: ZeroMQOptions
+
+    def open(self, site: Site) -> None:
+        options = self.options
+        self._context = zmq.Context()
+        self._guard = None
+        self._socket = socket = self._context.socket(zmq.SUB if options.subscribe else zmq.ROUTER)
+        socket.linger = 200
+        socket.sndhwm = 100_000
+        # ZeroMQ drops a peer without a word at its own limit, so ours must be the one reached.
+        socket.maxmsgsize = 4 * LARGEST_MESSAGE
+        # Heartbeats find a link that died while idle, which is most of the day.
+        socket.heartbeat_ivl, socket.heartbeat_timeout = 5_000, 15_000
+        endpoint = options.subscribe or options.bind or "tcp://127.0.0.1:5555"
+        socket.ipv6 = "[" in endpoint
+        try:
+            (self._connect if options.subscribe else self._bind)(endpoint)
+        except zmq.ZMQError as error:
+            self.close()
+            raise TailcastError(f"cannot use {endpoint}: {zmq.strerror(error.errno or 0)}") from None
+
+    def run(self, intake: Intake) -> None:
+        while not intake.stopping.is_set():
+            if self.options.subscribe:
+                self._watch_link(intake)
+            if not self._socket.poll(_POLL_MILLISECONDS):
+                continue
+            frames = self._socket.recv_multipart()
+            if self.options.subscribe:
+                answer([frames[-1].removeprefix(self.options.topic.encode())], intake)
+                continue
+            # A REQ client ends its address with an empty frame. A DEALER need not.
+            body = frames.index(b"") + 1 if b"" in frames[:-1] else 1
+            self._socket.send_multipart([*frames[:body], answer(frames[body:], intake)])
+
+    def close(self) -> None:
+        if self._guard is not None:
+            self._guard.stop()
+        if self.options.subscribe:
+            self._socket.disable_monitor()
+        self._context.destroy()
+
+    def _bind(self, endpoint: str) -> None:
+        if self.options.secret_key:
+            from zmq.auth.thread import ThreadAuthenticator
+
+            self._guard = ThreadAuthenticator(self._context)
+            self._guard.start()
+            self._guard.configure_curve_callback(credentials_provider=_Keys(self.options.client_keys))
+            self._socket.curve_secretkey = self.options.secret_key.encode()
+            self._socket.curve_server = True
+        self._socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
+
+    def _connect(self, endpoint: str) -> None:
+        socket = self._socket
+        if self.options.server_key:
+            secret = (self.options.secret_key or "").encode() or zmq.curve_keypair()[1]
+            socket.curve_secretkey, socket.curve_publickey = secret, zmq.curve_public(secret)
+            socket.curve_serverkey = self.options.server_key.encode()
+        # A publisher drops what its subscriber has no room for, and nobody could ask for it again.
+        socket.rcvhwm = 0
+        socket.subscribe(self.options.topic)
+        events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
+        self._link = socket.get_monitor_socket(events)
+        socket.connect(endpoint)
+
+    def _watch_link(self, intake: Intake) -> None:
+        from zmq.utils.monitor import recv_monitor_message
+
+        while self._link.poll(0):
+            linked = recv_monitor_message(self._link)["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED
+            down = f"not connected to {self.options.subscribe}: what it publishes now is missed"
+            intake.report(None if linked else down)
+
+
+class _Keys:
+    def __init__(self, allowed: Collection[str]) -> None:
+        self._allowed = {key.encode() for key in allowed}
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        return key in self._allowed
+
+
+def _is_local(endpoint: str) -> bool:
+    transport, _, address = endpoint.partition("://")
+    host = address.rpartition(":")[0].strip("[]")
+    try:
+        return transport in ("ipc", "inproc") or host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False

@@ -1,0 +1,38 @@
+"""Forecast distributions for daily energy prices.
+
+This module is for those who use forecasts. Plugin authors start at `tailcast.plugin`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tailcast._errors import TailcastError
+
+if TYPE_CHECKING:
+    from tailcast._api import FitResult, backtest, fit, forecast, scenarios
+    from tailcast._backtest.results import BacktestResult
+    from tailcast._client import Client, Forecast
+
+__all__ = ["BacktestResult", "Client", "FitResult", "Forecast", "TailcastError", "backtest", "fit", "forecast", "scenarios"]
+
+# Imported on first use: pandas and redis would slow every command and worker.
+_HOMES = {
+    "Client": "_client",
+    "Forecast": "_client",
+    "FitResult": "_api",
+    "BacktestResult": "_backtest.results",
+    "backtest": "_api",
+    "fit": "_api",
+    "forecast": "_api",
+    "scenarios": "_api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tailcast' has no attribute {name!r}")
+    return getattr(import_module(f"tailcast.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

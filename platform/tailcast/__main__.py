@@ -1,0 +1,3 @@
+from tailcast._cli import main
+
+main()

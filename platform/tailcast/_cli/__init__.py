@@ -1,0 +1,56 @@
+"""The command line. Commands import what they need when they run, so that `--help` is quick."""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from tailcast._cli import authors, files, service
+from tailcast._cli.arguments import with_groups
+from tailcast._errors import TailcastError
+from tailcast._workers import ONE_THREAD
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+for panel, commands in {
+    "On files": (files.forecast, files.fit, files.backtest, files.read),
+    "The service": (service.demo, service.run, service.send),
+    "Plugins": (authors.plugins,),
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(with_groups(command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("tailcast", version("tailcast"))
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Forecast distributions for daily energy prices."""
+
+
+def main() -> None:
+    for name, value in ONE_THREAD.items():
+        os.environ.setdefault(name, value)
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    try:
+        app()
+    except TailcastError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        print(f"error: {error.filename}: {error.strerror}", file=sys.stderr)
+        sys.exit(2)

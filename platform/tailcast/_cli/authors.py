@@ -1,0 +1,83 @@
+"""The commands for those who write and install plugins."""
+
+import inspect
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from tailcast._cli.arguments import AsJson
+
+if TYPE_CHECKING:
+    from tailcast._loader import Plugin
+
+
+def plugins(
+    as_json: AsJson = False,
+    config: Annotated[Path | None, Option(metavar="TOML", help="As this config has them.")] = None,
+) -> None:
+    """List the installed plugins, their roles and options, and why any did not load."""
+    import msgspec
+
+    from tailcast._config import load_config
+    from tailcast._loader import installed
+
+    disable = load_config(config, for_service=False).disable if config else ()
+    described = [_describe(plugin) for plugin in installed(disable).plugins]
+    if as_json:
+        print(msgspec.json.encode(described, enc_hook=str).decode())
+    else:
+        print("\n".join(line for plugin in described for line in _lines(plugin)))
+
+
+def _describe(plugin: "Plugin") -> dict[str, Any]:
+    components = [_describe_component(kind, component) for kind, component in plugin.components]
+    return vars(plugin) | {"components": components}
+
+
+def _describe_component(kind: str, component: Any) -> dict[str, Any]:
+    import msgspec
+
+    from tailcast._settings import in_words
+    from tailcast.plugin._component import options_type
+
+    options = {}
+    for field in msgspec.structs.fields(options_type(component)):
+        declared = msgspec.inspect.type_info(field.type)
+        schema = getattr(declared, "extra_json_schema", None) or {}
+        options[field.name] = {
+            "type": in_words(declared),
+            "required": field.required,
+            "default": None if field.default is msgspec.NODEFAULT else field.default,
+            "description": schema.get("description", ""),
+        }
+    return {
+        "kind": kind,
+        "name": component.name,
+        "summary": inspect.cleandoc(component.__doc__ or "").partition("\n")[0],
+        "joint": getattr(component, "joint", False),
+        "roles": {name: vars(role) for name, role in getattr(component, "roles", {}).items()},
+        "options": options,
+    }
+
+
+def _lines(plugin: dict[str, Any]) -> Iterator[str]:
+    yield f"{plugin['name']} ({plugin['package']} {plugin['version']})" + ": disabled" * plugin["disabled"]
+    yield from (f"  NOT LOADED: {error}" for error in plugin["errors"])
+    for one in plugin["components"]:
+        yield f"  {'joint ' * one['joint']}{one['kind']} {one['name']}: {one['summary']}"
+        for name, role in one["roles"].items():
+            traits = ", ".join(trait for trait in ("required", "many", "lead") if role[trait])
+            yield f"      input {name}{f' ({traits})' if traits else ''}: {role['description']}"
+        for name, option in one["options"].items():
+            default = "" if option["default"] is None else f" = {_as_toml(option['default'])}"
+            about = "; ".join(filter(None, [option["description"], option["type"]]))
+            yield f"      option {name}{' (required)' * option['required']}{default}: {about}"
+    yield ""
+
+
+def _as_toml(value: Any) -> str:
+    import msgspec
+
+    return msgspec.json.encode(value, enc_hook=str).decode()

@@ -1,0 +1,85 @@
+"""Forecasts, fits and backtests, as a terminal shows them."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from tailcast._cli.terminal import note, price_format, print_table
+
+if TYPE_CHECKING:
+    from tailcast._backtest.results import BacktestResult
+    from tailcast._diagnostics import Examined
+    from tailcast._engine.issue import Issue
+    from tailcast._engine.job import Job
+
+_PERCENTS = (1, 5, 25, 50, 75, 95, 99)
+
+
+def show_forecast(job: "Job", issue: "Issue") -> None:
+    rows = []
+    for one in (*issue.marginals, *issue.combinations):
+        numbers = (one.last, one.mean, *(one.quantiles[percent - 1] for percent in _PERCENTS))
+        shape = price_format(one.last)
+        rows.append([one.series, one.horizon, one.date, *(format(x, shape) for x in numbers)])
+    header = ["series", "horizon", "date", "last", "mean", *(f"{p}%" for p in _PERCENTS)]
+    print_table(f"{_title(job)} from {issue.origin}", header, rows)
+
+
+def show_fit(job: "Job", found: "Examined") -> None:
+    history, fit = found.task.history, found.fit
+    print(f"{_title(job)} on {', '.join(job.targets)}")
+    print(f"{len(history):,} dates from {history.dates[0]} to {history.dates[-1]}")
+    likelihood = "" if fit.log_likelihood is None else f", log-likelihood {fit.log_likelihood:.3f}"
+    print(f"{'converged' if fit.converged else 'NOT converged'}{likelihood}\n")
+    if found.message:
+        note(found.message, "note" if fit.converged else "warning")
+    estimates = [(*row[:4], _z(row.z), _p_value(row.p_value)) for row in found.estimates]
+    print_table("", ["parameter", "estimate", "std. error", "null", "z", "p"], estimates)
+    tests = [(t.name, t.statistic, _p_value(t.p_value), t.note) for t in found.tests]
+    print_table("Tests", ["test", "statistic", "p", ""], tests)
+    for title, rows in found.tables.items():
+        if rows:
+            print_table(title, list(rows[0]), [list(row.values()) for row in rows])
+
+
+def fit_as_json(job: "Job", found: "Examined") -> dict[str, Any]:
+    return {
+        "job": job.name,
+        "model": job.model,
+        "series": job.targets,
+        "observations": len(found.task.history),
+        "fitted_through": str(found.task.history.dates[-1]),
+        "converged": bool(found.fit.converged),
+        "message": found.message,
+        "log_likelihood": found.fit.log_likelihood,
+        "parameters": {row.name: row.estimate for row in found.estimates},
+        "standard_errors": {row.name: row.standard_error for row in found.estimates},
+        "z_tests": {e.name: {"null": e.null, "z": e.z, "p_value": e.p_value} for e in found.estimates},
+        "tests": [asdict(test) for test in found.tests],
+        "tables": found.tables,
+    }
+
+
+def show_backtest(result: "BacktestResult") -> None:
+    scores = result.scores
+    shown = ["job", "series", "horizon", "n", "crps", "mae", "rmse", "coverage_90"]
+    shown = [name for name in shown if name in scores]
+    ends = scores[scores["horizon"].isin([1, scores["horizon"].max()])]
+    ordered = ends.sort_values([name for name in ("series", "horizon", "crps") if name in shown])
+    print_table("", shown, ordered[shown].head(60).itertuples(index=False))
+    print(result.verdict)
+    for remark in result.notes:
+        note(remark, "warning")
+
+
+def _title(job: "Job") -> str:
+    return job.model if job.name == job.model else f"{job.name} ({job.model})"
+
+
+def _z(value: float) -> str:
+    return "" if value != value else f"{value:.2f}"
+
+
+def _p_value(value: float | None) -> str:
+    if value is None or value != value:
+        return ""
+    return "<0.001" if value < 0.001 else f"{value:.3f}"

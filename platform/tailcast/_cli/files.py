@@ -1,0 +1,123 @@
+"""The commands that work on files."""
+
+import csv
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from tailcast._cli import displays
+from tailcast._cli.arguments import AsJson, FileFlags, JobFlags, Paths, Targets
+from tailcast._cli.terminal import note
+from tailcast._text import as_text
+
+Plot = Annotated[Path | None, Option(metavar="PNG", help="Draw it in this file.")]
+
+
+def forecast(
+    files: Paths, flags: JobFlags, file_flags: FileFlags, as_json: AsJson = False, plot: Plot = None
+) -> None:
+    """Forecast from the last date."""
+    from tailcast._cli.setup import prepare
+    from tailcast._engine.documents import forecast_document
+    from tailcast._engine.engine import Engine
+    from tailcast._engine.once import forecast_once
+
+    setup = prepare(files, file_flags, flags)
+    for number, job in enumerate(setup.jobs):
+        issue = forecast_once(Engine(job, setup.disable), setup.table)
+        if plot:
+            from tailcast._plots import plot_forecast
+
+            plot_forecast(_numbered(plot, number), job.model, issue, setup.table)
+        if as_json:
+            print(forecast_document(job, issue).decode())
+        else:
+            displays.show_forecast(job, issue)
+        for warning in issue.all_warnings():
+            note(warning, "warning")
+
+
+def fit(
+    files: Paths, flags: JobFlags, file_flags: FileFlags, as_json: AsJson = False, plot: Plot = None
+) -> None:
+    """Show a model's parameters, standard errors and diagnostics."""
+    from tailcast._cli.setup import prepare
+    from tailcast._diagnostics import examine
+    from tailcast._engine.documents import encode
+    from tailcast._engine.engine import Engine
+    from tailcast._engine.once import whole_history
+
+    setup = prepare(files, file_flags, flags)
+    for number, job in enumerate(setup.jobs):
+        found = examine(whole_history(Engine(job, setup.disable), setup.table))
+        if plot:
+            from tailcast._plots import plot_fit
+
+            plot_fit(_numbered(plot, number), found)
+        if as_json:
+            print(encode(displays.fit_as_json(job, found)).decode())
+        else:
+            displays.show_fit(job, found)
+
+
+def backtest(
+    files: Paths,
+    flags: JobFlags,
+    file_flags: FileFlags,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the results.")],
+    start: Annotated[str | None, Option(metavar="DATE", help="The first origin.")] = None,
+    end: Annotated[str | None, Option(metavar="DATE", help="Ignore later data.")] = None,
+    refit_every: Annotated[int | None, Option(help="Default 21; 0 never refits.")] = None,
+    refit_lag: Annotated[int | None, Option(help="Dates until a refit applies. Default 1.")] = None,
+    window: Annotated[int | None, Option(help="Fit on the newest N dates, not all.")] = None,
+    ablate: Annotated[bool, Option("--ablate", help="Also run without each component.")] = False,
+    workers: Annotated[int | None, Option(min=1, help="Processes. Default: one a core.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+) -> None:
+    """Replay history, score and compare models, and write a report."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from tailcast._backtest.run import Plan, run_backtest
+    from tailcast._cli.setup import parse_date, prepare
+
+    schedule = {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
+    last = parse_date(end, "--end", period_end=True)
+    setup = prepare(files, file_flags, flags, {**schedule, "start": parse_date(start, "--start")})
+    plan = Plan(setup.jobs, setup.table, last, setup.scorers, setup.disable, ablate, workers, scheduler)
+    out.mkdir(parents=True, exist_ok=True)
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        bar = progress.add_task("backtest", total=None)
+        result = run_backtest(plan, lambda done, total: progress.update(bar, completed=done, total=total))
+    result.write(out)
+    displays.show_backtest(result)
+    print(f"\nThe report is {out / 'report.html'}")
+
+
+def read(files: Paths, file_flags: FileFlags, targets: Targets = None) -> None:
+    """Print a file as it is understood: tidy CSV, with what was assumed on stderr."""
+    import numpy as np
+
+    from tailcast._cli import setup
+    from tailcast._days import to_dates
+
+    reading = setup.read(files, file_flags)
+    names = [reading.column(name) for name in targets or reading.prices()]
+    if not targets and (others := [name for name in reading.table if name not in names]):
+        note(f"left out {', '.join(others)}; --target shows any column")
+    days = np.unique(np.concatenate([reading.table[name][0] for name in names]))
+    columns = np.full((len(names), len(days)), None)
+    for column, name in zip(columns, names, strict=True):
+        own_days, values = reading.table[name]
+        column[days.searchsorted(own_days)] = values
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(["date", *map(as_text, names)])
+    writer.writerows(zip(to_dates(days).tolist(), *columns, strict=True))
+
+
+def _numbered(path: Path, number: int) -> Path:
+    """The first job's picture has the name asked for, and later ones a number too."""
+    return path.with_stem(f"{path.stem}-{number + 1}") if number else path

@@ -1,0 +1,79 @@
+"""The commands that run the service and talk to it."""
+
+import json
+import logging
+import os
+import signal
+from datetime import UTC, datetime
+from threading import Event
+from typing import Annotated
+
+from typer import Option
+
+from tailcast._cli.arguments import ConfigPath, FileFlags, Paths, Targets
+
+
+class _JsonLines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        when = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        fields = {"time": when, "level": record.levelname.lower(), "logger": record.name}
+        return json.dumps(fields | {"message": super().format(record).strip()})
+
+
+def _stop_signal() -> Event:
+    stop = Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stop.set())
+    return stop
+
+
+def run(config: ConfigPath) -> None:
+    """Run the live service until it is told to stop."""
+    stop = _stop_signal()
+
+    from tailcast._config import load_config
+    from tailcast._service.service import running
+
+    handler = logging.StreamHandler()
+    handler.setFormatter(_JsonLines())
+    logging.basicConfig(handlers=[handler], level=logging.WARNING)
+    logging.captureWarnings(True)
+    log = logging.getLogger("tailcast")
+    log.setLevel(logging.INFO)
+    with running(load_config(config)):
+        stop.wait()
+    log.info("stopped")
+
+
+def send(
+    files: Paths,
+    file_flags: FileFlags,
+    to: Annotated[str, Option(metavar="ENDPOINT", help="The feed.")] = "tcp://127.0.0.1:5555",
+    targets: Targets = None,
+    timeout: Annotated[float, Option(min=0.1, help="Seconds to wait for each answer.")] = 30.0,
+    server_key: Annotated[
+        str | None, Option(help="The feed's CURVE public key. Put yours in TAILCAST_SECRET_KEY.")
+    ] = None,
+) -> None:
+    """Send prices to a running service, and wait until all are stored."""
+    from tailcast import _sender
+    from tailcast._cli.setup import read
+    from tailcast._engine.prices import Table
+
+    reading = read(files, file_flags)
+    table = Table({name: reading.table[reading.column(name)] for name in targets or reading.table})
+    secret_key = os.environ.get("TAILCAST_SECRET_KEY") if server_key else None
+    counts = _sender.send(table, _sender.Link(to, timeout, server_key, secret_key))
+    print(
+        f"{len(table)} series: {counts['accepted']:,} prices accepted, "
+        f"{counts['duplicates']:,} duplicates, {counts['revised']:,} revised"
+    )
+
+
+def demo(
+    serve: Annotated[bool, Option("--serve", help="Stay up, with the dashboard.")] = False,
+) -> None:
+    """Run the whole service on bundled data, and print the forecasts that reach Redis."""
+    from tailcast._demo.show import run_demo
+
+    run_demo(_stop_signal(), serve)

@@ -1,0 +1,125 @@
+"""From a file command's flags to its data and jobs."""
+
+import re
+import tomllib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from tailcast._cli.arguments import FileFlags, JobFlags
+from tailcast._cli.terminal import note
+from tailcast._config import load_config
+from tailcast._engine.job import Input, Job
+from tailcast._engine.prices import Table
+from tailcast._errors import TailcastError, unknown
+from tailcast._jobs import Request, jobs_for
+from tailcast._loader import installed
+from tailcast._reader import Hints, Reading, read_files
+from tailcast._settings import convert
+
+
+@dataclass(frozen=True)
+class Setup:
+    table: Table
+    jobs: list[Job]
+    scorers: dict[str, dict[str, Any]]
+    disable: tuple[str, ...] = ()
+
+
+def read(paths: Sequence[Path], flags: FileFlags) -> Reading:
+    given = {key: value for key, value in asdict(flags).items() if value is not None}
+    reading = read_files(paths, convert(given, Hints, "option"))
+    for remark in reading.notes:
+        note(remark)
+    return reading
+
+
+def prepare(
+    paths: Sequence[Path],
+    file_flags: FileFlags,
+    flags: JobFlags,
+    schedule: dict[str, Any] | None = None,
+) -> Setup:
+    """A `schedule` makes it a backtest, in which a model of one series takes each target apart."""
+    shared = {"calendar": flags.calendar, "horizon": flags.horizon, "seed": flags.seed}
+    shared = {key: value for key, value in (shared | (schedule or {})).items() if value is not None}
+    reading = read(paths, file_flags)
+    if flags.config:
+        return _from_config(flags.config, flags, reading, shared)
+    registry, options = installed().registry, _options(flags.options or [])
+    scorers = {name: options.pop(name) for name in list(options) if name in registry.scorers}
+    request = Request(flags.target or [], flags.model or [], _inputs(flags), options, shared)
+    jobs = jobs_for(request, reading, registry, split=schedule is not None)
+    if not flags.target and len(reading.table) > 1:
+        note(f"took {jobs[0].targets[0]} as the price; --target chooses another column")
+    return Setup(reading.table, jobs, scorers)
+
+
+def parse_date(text: str | None, flag: str, period_end: bool = False) -> date | None:
+    """A date, or a year or month, which stands for its first day or, as a `period_end`, its last."""
+    import numpy as np
+
+    if text is None:
+        return None
+    try:
+        if not re.fullmatch(r"\d{4}(-\d\d){0,2}", text) or text < "1":
+            raise ValueError
+        first = (np.datetime64(text) + period_end).astype("datetime64[D]")
+    except ValueError:
+        raise TailcastError(f"{flag} takes a date such as 2024-03-01, not {text!r}") from None
+    when: date = (first - period_end).item()
+    return when
+
+
+def _from_config(path: Path, flags: JobFlags, reading: Reading, shared: dict[str, Any]) -> Setup:
+    if flags.target or flags.model or flags.inputs or flags.options or flags.lag:
+        raise TailcastError("--config gives the jobs, so leave out --target, --model, --input and --set")
+    config = load_config(path, for_service=False)
+    jobs = [msgspec.structs.replace(job, **shared) for job in config.jobs_over(reading.table)]
+    if not jobs:
+        raise TailcastError(f"{path} has no job for the series in these files")
+    named = {name: reading.table[reading.column(name)] for job in jobs for name in job.series()}
+    return Setup(Table(named), jobs, config.scorers, config.disable)
+
+
+def _pairs(given: Sequence[str], flag: str, form: str) -> Iterator[tuple[str, str]]:
+    for text in given:
+        key, sign, value = text.partition("=")
+        if not (key and sign and value):
+            raise TailcastError(f"{flag} takes {form}, not {text!r}")
+        yield key, value
+
+
+def _inputs(flags: JobFlags) -> dict[str, list[Input]]:
+    lags = dict(_pairs(flags.lag or [], "--lag", "ROLE=N"))
+    inputs = defaultdict(list)
+    for role, column in _pairs(flags.inputs or [], "--input", "ROLE=COL"):
+        inputs[role].append(convert({"series": column, "lag": lags.get(role, 0)}, Input, "flag"))
+    for role in lags.keys() - inputs.keys():
+        raise unknown("role in --lag", role, inputs)
+    return inputs
+
+
+def _options(given: Sequence[str]) -> dict[str, dict[str, Any]]:
+    options: dict[str, dict[str, Any]] = {}
+    for key, value in _pairs(given, "--set", "MODEL.OPTION=VALUE"):
+        owner, _, option = key.rpartition(".")
+        if not owner:
+            raise TailcastError(f"--set needs the model's name too, as MODEL.{key}={value}")
+        options.setdefault(owner, {})[option] = _value(value)
+    return options
+
+
+def _value(text: str) -> Any:
+    """Lists and tables are written as in TOML. Anything else takes its option's type later."""
+    if text[0] not in "[{" and "," not in text:
+        return text
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return [item.strip() for item in text.strip("[]").split(",")]

@@ -1,0 +1,1 @@
+"""Prices in, forecasts out. No sockets, no clock and no storage: drivers bring those."""

@@ -1,0 +1,160 @@
+"""Lining a job's series up by date, so that no row shows anything from after its own."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tailcast._days import AFTER_ALL, BEFORE_ALL, Days, Floats, to_date, to_dates
+from tailcast._engine.job import Input, Job
+from tailcast._engine.prices import Prices
+from tailcast._errors import TailcastError
+from tailcast.calendars import Calendar, calendar
+from tailcast.plugin import History, Model
+
+Flags = np.typing.NDArray[np.bool_]
+
+
+class Inputs(NamedTuple):
+    values: Mapping[str, Floats]
+    """For each role, by date and series."""
+    stale: list[tuple[str, Flags]]
+    """For each series, the dates for which it had no value of its own."""
+
+    def row(self, row: int) -> dict[str, Floats]:
+        return {role: values[row] for role, values in self.values.items()}
+
+    def stale_on(self, row: int) -> list[str]:
+        return [series for series, flags in self.stale if flags[row]]
+
+
+_NO_INPUTS = Inputs({}, [])
+
+
+class Rows(NamedTuple):
+    """Dates that have closed."""
+
+    days: Days
+    targets: Floats
+    inputs: Inputs
+    ahead: Inputs
+    """The roles with a lead, as of each date's next open day."""
+    awaited: list[str]
+    """The series that keep one further date from closing."""
+
+
+@dataclass(frozen=True, slots=True)
+class Aligner:
+    job: Job
+    model: Model
+    market: Calendar
+    prices: Prices
+
+    def targets(self, first: int = BEFORE_ALL, last: int = AFTER_ALL) -> tuple[Days, Floats]:
+        """The dates on which any target has a price, and the prices by date and series."""
+        spans = [self.prices.span(series, first, last) for series in self.job.targets]
+        if len(spans) == 1:
+            days, targets = spans[0][0], spans[0][1][:, None]
+        else:
+            days = np.unique(np.concatenate([own_days for own_days, _ in spans]))
+            targets = np.full((len(days), len(spans)), np.nan)
+            for column, (own_days, values) in enumerate(spans):
+                targets[days.searchsorted(own_days), column] = values
+        if keeps_open_days(self.job, self.model):
+            is_open = self.market.is_open(to_dates(days))
+            return days[is_open], targets[is_open]
+        return days, targets
+
+    def closed(self, first: int, final: bool) -> Rows:
+        """The closed dates from `first` on. If the data is `final`, no target is waited for."""
+        days, targets = self.targets(first)
+        inputs = ahead = _NO_INPUTS
+        awaited = []
+        if len(days) and self.job.inputs:
+            inputs = self._inputs(days)
+            ahead = self._inputs(self._shift(days, 1), leading_only=True)
+            awaited += ahead.stale_on(-1)
+        if len(days) and len(self.job.targets) > 1 and not final:
+            awaited += self.missing(int(days[-1]), targets[-1])
+        count = len(days) - bool(awaited)
+        return Rows(days[:count], targets[:count], inputs, ahead, awaited)
+
+    def missing(self, day: int, prices: Floats) -> list[str]:
+        """The targets that were due on `day` and have no price."""
+        absent = [self.job.targets[column] for column in np.flatnonzero(np.isnan(prices))]
+        markets = [calendar(self.job.calendars.get(name, self.market.name)) for name in absent]
+        dates = to_dates(np.array([day]))
+        return [name for name, own in zip(absent, markets, strict=True) if own.is_open(dates)[0]]
+
+    def history(self, through: int) -> tuple[History, str]:
+        """What the model may learn from at the origin `through`, and a note if rows were lost."""
+        days, targets = self.targets(last=through)
+        if self.model.positive_only:
+            targets = np.where(targets > 0, targets, np.nan)
+            usable = ~np.isnan(targets).all(axis=1)
+            days, targets = days[usable], targets[usable]
+        if self.job.window:
+            days, targets = days[-self.job.window :], targets[-self.job.window :]
+        inputs = self._inputs(days).values if len(days) else {}
+        names = {role: tuple(s.series for s in given) for role, given in self.job.inputs.items()}
+        history = History(to_dates(days), self.job.targets, targets, inputs, names)
+        history, note = self._once_inputs_begin(history, through)
+        if len(history) < self.model.min_history:
+            raise TailcastError(
+                f"{', '.join(self.job.targets)} has {len(history)} usable prices up to "
+                f"{to_date(through)}, and {self.job.model} needs {self.model.min_history}"
+                + (f" ({note})" if note else "")
+            )
+        return history, note
+
+    def first_origin_to_see(self, role: str, source: Input, day: int) -> int:
+        """The earliest origin whose forecast depends on the value of an input dated `day`."""
+        days = np.array([day])
+        if source.lag:  # A value dated on a closed day is first seen as of the next open one.
+            days = self._shift(self._shift(days - 1, 1), source.lag - 1) + 1
+        if self.model.roles[role].lead:
+            days = self._shift(days, -1)
+        return int(days[0])
+
+    def _once_inputs_begin(self, history: History, through: int) -> tuple[History, str]:
+        lost, latest = 0, ""
+        for role, values in history.inputs.items():
+            if self.model.roles[role].carry and np.isnan(values[0]).any():
+                empty = np.isnan(values).sum(axis=0)
+                if empty.max() > lost:
+                    lost, latest = int(empty.max()), history.input_series[role][empty.argmax()]
+        if not lost:
+            return history, ""
+        if lost == len(history):
+            raise TailcastError(f"the input {latest} has no value up to {to_date(through)}")
+        note = f"the input {latest} is empty before {history.dates[lost]}"
+        return history[lost:], f"{note}, so {lost} earlier prices are not used"
+
+    def _inputs(self, days: Days, leading_only: bool = False) -> Inputs:
+        values, stale = {}, []
+        for role, sources in self.job.inputs.items():
+            declared = self.model.roles[role]
+            if leading_only and not declared.lead:
+                continue
+            values[role] = np.empty((len(days), len(sources)))
+            for column, source in enumerate(sources):
+                newest, is_stale = self._as_of(source.series, self._shift(days, -source.lag))
+                values[role][:, column] = newest
+                if not declared.carry:
+                    values[role][is_stale, column] = np.nan
+                stale.append((source.series, is_stale))
+        return Inputs(values, stale)
+
+    def _as_of(self, series: str, wanted: Days) -> tuple[Floats, Flags]:
+        days, values = self.prices.span(series, int(wanted[0]), int(wanted[-1]), carry=True)
+        rows = days.searchsorted(wanted, "right")
+        found = np.concatenate([[BEFORE_ALL], days])[rows]
+        return np.concatenate([[np.nan], values])[rows], found != wanted
+
+    def _shift(self, days: Days, open_days: int) -> Days:
+        return self.market.shift(to_dates(days), open_days).view(np.int64)
+
+
+def keeps_open_days(job: Job, model: Model) -> bool:
+    return model.open_days_only if job.open_days_only is None else job.open_days_only

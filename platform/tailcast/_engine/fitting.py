@@ -1,0 +1,84 @@
+"""A fit as a piece of work that any process can do."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from tailcast._days import BEFORE_ALL
+from tailcast._errors import TailcastError, describe
+from tailcast._loader import installed
+from tailcast._values import pack, unpack
+from tailcast.calendars import calendar
+from tailcast.plugin import Context, Fit, History, Model, Values
+
+Operation = Literal["fit", "start", "update", "predict"]
+_STREAMS = {"fit": 0, "start": 1, "update": 2, "predict": 3}
+
+
+@dataclass(frozen=True, slots=True)
+class Setting:
+    """What a job's contexts are made from."""
+
+    seed: int
+    disable: tuple[str, ...]
+
+    def context(self, market: str, origin: int, operation: Operation) -> Context:
+        seed = (self.seed, origin - BEFORE_ALL, _STREAMS[operation])
+        return Context(calendar(market), installed(self.disable).registry, seed)
+
+
+@dataclass(frozen=True)
+class FitReport:
+    through: int
+    parameters: Values | None
+    """None if the fit is refused."""
+    message: str = ""
+    estimates: dict[str, float] = field(default_factory=dict)
+    log_likelihood: float | None = None
+
+
+@dataclass(frozen=True)
+class FitTask:
+    model: Model
+    setting: Setting
+    market: str
+    through: int
+    history: History
+    previous: Values | None
+    note: str
+
+    @property
+    def context(self) -> Context:
+        return self.setting.context(self.market, self.through, "fit")
+
+    def fit(self) -> Fit:
+        fit = self.model.fit(self.history, self.previous, self.context)
+        if not (isinstance(fit, Fit) and isinstance(fit.parameters, dict)):
+            raise TailcastError(f"fit must return a Fit with a dict of parameters, not {fit!r:.80}")
+        return fit
+
+    def run(self) -> FitReport:
+        """Fit, and report any failure instead of raising it."""
+        try:
+            fit = self.fit()
+            if not fit.converged:
+                return FitReport(self.through, None, f"it did not converge: {fit.message}")
+            estimates = {str(name): float(value) for name, value in fit.estimates.items()}
+            likelihood = None if fit.log_likelihood is None else float(fit.log_likelihood)
+            if not math.isfinite(likelihood or 0.0):
+                raise TailcastError(f"its log-likelihood is {likelihood}")
+            message = "; ".join(filter(None, [self.note, fit.message]))
+            # Every driver sees the parameters as they come back from the store.
+            parameters = unpack(pack(fit.parameters))
+        except (Exception, SystemExit) as error:
+            return FitReport(self.through, None, describe(error))
+        return FitReport(self.through, parameters, message, estimates, likelihood)
+
+
+#: Given the date to fit through and a way to make the task: the report, or None if not yet.
+Fitter: TypeAlias = Callable[[int, Callable[[], FitTask]], FitReport | None]
+
+
+def fit_now(through: int, make_task: Callable[[], FitTask]) -> FitReport:
+    return make_task().run()

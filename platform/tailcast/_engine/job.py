@@ -1,0 +1,106 @@
+"""What to forecast, from what, and on which schedule."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+import msgspec
+
+from tailcast._errors import TailcastError, listed, unknown
+from tailcast.calendars import calendar
+from tailcast.plugin import Model, Registry
+
+DEFAULT_MODEL = "day-ahead"
+DEFAULT_REFIT_EVERY = 21
+LONGEST_HORIZON = 1000
+
+
+class Input(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    series: str
+    lag: int = 0
+    """It is published so many open days after its date."""
+
+
+class Job(msgspec.Struct, frozen=True, omit_defaults=True):
+    name: str
+    model: str
+    targets: tuple[str, ...]
+    inputs: dict[str, tuple[Input, ...]] = {}
+    options: dict[str, Any] = {}
+    calendar: str | None = None
+    calendars: dict[str, str] = {}
+    open_days_only: bool | None = None
+    horizon: int = 1
+    start: date | None = None
+    refit_every: int = DEFAULT_REFIT_EVERY
+    refit_lag: int = 1
+    window: int | None = None
+    seed: int = 0
+    paths: bool = False
+    combinations: dict[str, dict[str, float]] = {}
+
+    def sources(self) -> Iterator[tuple[str, Input]]:
+        """Each input with its role."""
+        return ((role, source) for role, sources in self.inputs.items() for source in sources)
+
+    def series(self) -> list[str]:
+        """Everything that the job reads."""
+        return list(dict.fromkeys([*self.targets, *(s.series for _, s in self.sources())]))
+
+
+def model_for(job: Job, registry: Registry) -> Model:
+    """The job's model, once the job is found to make sense for it."""
+    model = registry.models.find(job.model)(**job.options)
+    _check_schedule(job, model)
+    _check_targets(job, model)
+    _check_inputs(job, model)
+    return model
+
+
+def _check_schedule(job: Job, model: Model) -> None:
+    if not 1 <= job.horizon <= LONGEST_HORIZON:
+        raise TailcastError(f"the horizon must be from 1 to {LONGEST_HORIZON}, not {job.horizon}")
+    for key in ("refit_every", "refit_lag", "seed"):
+        if getattr(job, key) < 0:
+            raise TailcastError(f"{key} must be at least 0, not {getattr(job, key)}")
+    if job.window is not None and job.window < model.min_history:
+        raise TailcastError(
+            f"the window of {job.window} is too short: {job.model} needs {model.min_history} prices"
+        )
+    for name in (job.calendar, *job.calendars.values()):
+        if name is not None:
+            calendar(name)
+
+
+def _check_targets(job: Job, model: Model) -> None:
+    if not job.targets or len(set(job.targets)) < len(job.targets):
+        raise TailcastError(f"name each target once, not [{listed(job.targets)}]")
+    if len(job.targets) > 1 and not model.joint:
+        raise TailcastError(
+            f"{job.model} forecasts one series, not {listed(job.targets)}: "
+            "give it one target, or choose a joint model"
+        )
+    for name, weights in job.combinations.items():
+        if name in job.targets or not weights:
+            raise TailcastError(f"the combination {name!r} needs a name of its own, and weights")
+    for series in (*job.calendars, *(s for weights in job.combinations.values() for s in weights)):
+        if series not in job.targets:
+            raise unknown("target", series, job.targets)
+
+
+def _check_inputs(job: Job, model: Model) -> None:
+    for role, sources in job.inputs.items():
+        if role not in model.roles:
+            raise unknown(f"{job.model} input role", role, model.roles)
+        if not sources or (len(sources) > 1 and not model.roles[role].many):
+            raise TailcastError(f"the role {role!r} takes one series, not {len(sources)}")
+        for source in sources:
+            if not 0 <= source.lag <= LONGEST_HORIZON:
+                raise TailcastError(f"the lag of {source.series} must be from 0 to 1000")
+            if model.roles[role].lead and source.lag == 0 and source.series in job.targets:
+                raise TailcastError(
+                    f"the role {role!r} is read a day ahead, so it cannot be the target itself"
+                )
+    for role, declared in model.roles.items():
+        if declared.required and role not in job.inputs:
+            raise TailcastError(f"{job.model} needs the input {role!r}: {declared.description}")

@@ -1,0 +1,80 @@
+"""Running the scorers over a forecast whose outcome is known, alike live and in a backtest."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from tailcast._days import Floats
+from tailcast._engine.issue import Marginal
+from tailcast._errors import TailcastError, describe
+from tailcast.plugin import Outcome, Registry, Scorer
+
+#: Joint scores use this many paths, which the service must keep until the outcome is known.
+SCORED_PATHS = 1000
+
+#: For each scorer's name, its scores.
+Scores = dict[str, dict[str, float]]
+
+
+class Panel:
+    """Every installed scorer. One that fails loses its own scores, and is named in `faults`."""
+
+    def __init__(self, registry: Registry, options: Mapping[str, Mapping[str, Any]]) -> None:
+        for name in options:
+            registry.scorers.find(name)
+        self.scorers: list[Scorer] = []
+        self.faults: dict[str, str] = {}
+        for name, scorer in registry.scorers.items():
+            try:
+                self.scorers.append(scorer(**options.get(name, {})))
+            except Exception as error:
+                if name in options:
+                    raise TailcastError(describe(error)) from error
+                self.faults[name] = describe(error)
+
+    def score(
+        self,
+        origin: date,
+        when: date,
+        marginals: Sequence[Marginal],
+        actuals: Floats,
+        samples: Floats | None,
+    ) -> Iterator[tuple[Outcome, Scores]]:
+        """Scores for each of one horizon's `marginals` that has an actual price on `when`."""
+        joint: Scores = {}
+        if samples is not None and len(actuals) > 1 and not np.isnan(actuals).any():
+            samples = np.ascontiguousarray(samples[:SCORED_PATHS])
+            joint = {s.name: self._ask(s, s.score_jointly, samples, actuals) for s in self.scorers}
+        for marginal, actual in zip(marginals, actuals.tolist(), strict=True):
+            if math.isnan(actual):
+                continue
+            series, horizon, _, last, mean, quantiles, distribution = marginal
+            outcome = Outcome(
+                series, origin, horizon, when, actual, last, distribution, mean, quantiles
+            )
+            scores = {s.name: self._ask(s, s.score, outcome) for s in self.scorers}
+            for name, values in joint.items():
+                scores[name].update(values)
+            yield outcome, scores
+
+    def _ask(
+        self, scorer: Scorer, method: Callable[..., Mapping[str, float]], *arguments: Any
+    ) -> dict[str, float]:
+        try:
+            scores = dict(method(*arguments))
+            if math.isfinite(sum(scores.values())):
+                return scores
+            return {name: value for name, value in scores.items() if math.isfinite(value)}
+        except (Exception, SystemExit) as error:
+            self.faults[scorer.name] = describe(error)
+            return {}
+
+
+def flatten(scores: Scores) -> dict[str, float]:
+    flat: dict[str, float] = {}
+    for values in scores.values():
+        flat.update(values)
+    return flat

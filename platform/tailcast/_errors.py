@@ -1,0 +1,35 @@
+"""The one exception that users see, and the wording shared by its messages."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+_MOST_CHOICES_SHOWN = 20
+
+
+class TailcastError(ValueError):
+    """Something the user can put right. The message names the cause and, if known, the remedy."""
+
+
+def unknown(what: str, name: str, choices: Iterable[str]) -> TailcastError:
+    """The error for a name that is not among `choices`, with the likeliest intended one."""
+    names = list(choices)
+    message = f"unknown {what} {name!r}"
+    if not names:
+        return TailcastError(f"{message}; there are none to choose from")
+    if close := get_close_matches(name, names, n=1):
+        message += f" (did you mean {close[0]!r}?)"
+    return TailcastError(f"{message}; choose from {listed(names)}")
+
+
+def listed(names: Iterable[str]) -> str:
+    names = list(names)
+    shown = ", ".join(names[:_MOST_CHOICES_SHOWN])
+    hidden = len(names) - _MOST_CHOICES_SHOWN
+    return f"{shown} and {hidden} more" if hidden > 0 else shown
+
+
+def describe(error: BaseException) -> str:
+    """One line for a failure. An unplanned one keeps its type, which is often its only clue."""
+    if isinstance(error, TailcastError):
+        return str(error)
+    return f"{type(error).__name__}: {error}".removesuffix(": ")

@@ -1,0 +1,79 @@
+"""One feed's way into the journal."""
+
+import sqlite3
+import time
+from collections.abc import Sequence
+from datetime import date
+from threading import Event
+
+from tailcast._days import to_date
+from tailcast._errors import TailcastError, describe
+from tailcast._observations import checked_rows
+from tailcast._service.vitals import Vitals, log
+from tailcast._store.database import Database
+from tailcast._store.journal import Journal
+from tailcast.plugin import Feed, Observation, Receipt
+
+_LONGEST_PAUSE = 60.0
+
+
+class FeedIntake:
+    def __init__(
+        self, label: str, database: Database, vitals: Vitals, arrived: Event, stopping: Event
+    ) -> None:
+        self.stopping = stopping
+        self._label, self._database, self._vitals, self._arrived = label, database, vitals, arrived
+        self._journal = Journal(database)
+        self._failed = False
+        vitals.heard[label] = vitals.started
+
+    def submit(
+        self, observations: Sequence[Observation], *, id: str | None = None, more: bool = False
+    ) -> Receipt:
+        try:
+            receipt = self._store(observations, id, more)
+        except TailcastError as error:
+            self.reject(str(error))
+            raise
+        self._arrived.set()
+        self._vitals.heard[self._label] = time.time()
+        self._vitals.counts["observations", self._label] += len(observations)
+        return receipt
+
+    def newest(self, series: str) -> date | None:
+        with self._database.transaction():
+            day = self._journal.newest(series)
+        return None if day is None else to_date(day)
+
+    def reject(self, reason: str) -> None:
+        self._vitals.counts["rejected", self._label] += 1
+        log.warning("feed %s refused a message: %s", self._label, reason)
+
+    def report(self, problem: str | None) -> None:
+        self._vitals.report(f"feed {self._label}", problem)
+
+    def keep_running(self, feed: Feed) -> None:
+        pause = 0.5
+        while not self.stopping.is_set():
+            try:
+                feed.run(self)
+                return
+            except (Exception, SystemExit) as error:
+                self.report(describe(error))
+                self._failed = True
+            pause = min(2 * pause, _LONGEST_PAUSE)
+            self.stopping.wait(pause)
+
+    def _store(self, observations: Sequence[Observation], id: str | None, more: bool) -> Receipt:
+        rows = checked_rows(observations)
+        try:
+            with self._database.transaction():
+                receipt = self._journal.record(self._label, rows, id, more)
+        except sqlite3.Error as error:
+            self._vitals.report("store", str(error))
+            raise TailcastError(f"nothing was stored, so send it again later: {error}") from None
+        self._vitals.report("store", None)
+        if self._failed:
+            self._failed = False
+            self.report(None)
+        return receipt

@@ -1,0 +1,69 @@
+"""Numbering a job's documents and putting them on record."""
+
+import msgspec
+
+from tailcast._days import to_date, to_day
+from tailcast._engine import documents
+from tailcast._engine.engine import Step
+from tailcast._engine.issue import Issue
+from tailcast._engine.job import Job
+from tailcast._engine.scoring import SCORED_PATHS, Panel, flatten
+from tailcast._store.archive import Archive
+from tailcast._store.progress import Record
+from tailcast.plugin import Outcome
+
+# Paths outlive their last outcome by this many days, so that a corrected one is scored in full.
+_CORRECTION_DAYS = 14
+
+
+class Publisher:
+    def __init__(self, archive: Archive, panel: Panel) -> None:
+        self._archive, self._panel = archive, panel
+
+    def forecast(self, job: Job, record: Record, issue: Issue, earlier: list[int]) -> None:
+        origin, revision = to_day(issue.origin), 0
+        if record.furthest is not None and origin <= record.furthest:
+            revision = len(self._archive.bodies(job.name, "forecast", origin))
+        sequence = record.sequence + 1
+        body = documents.forecast_document(job, issue, sequence, revision)
+        if issue.paths is not None and len(job.targets) > 1:
+            oldest = min(earlier, default=origin) - _CORRECTION_DAYS
+            self._archive.keep_samples(job.name, origin, issue.paths[:SCORED_PATHS], oldest)
+        if issue.paths is not None and job.paths:
+            # Paths go first, so that a reader who is told of the forecast finds them in place.
+            if record.published is not None:
+                self._archive.drop_paths(job.name, record.published)
+            paths = documents.paths_document(job, issue, issue.paths, sequence)
+            self._archive.add(job.name, "paths", sequence, origin, paths)
+        self._archive.add(job.name, "forecast", sequence, origin, body)
+        record.sequence, record.published, record.outdated = sequence, origin, False
+
+    def scores(self, job: Job, record: Record, step: Step) -> None:
+        """Score the forecasts that reach the step's date. In a replay, only outcomes that changed."""
+        position = step.position
+        replaying = record.furthest is not None and position.origin <= record.furthest
+        for horizon, origin in enumerate(position.earlier, 1):
+            revisions = self._archive.bodies(job.name, "forecast", origin)
+            marginals = documents.read_horizon(revisions[-1], horizon) if revisions else []
+            if tuple(marginal.series for marginal in marginals) != job.targets:
+                continue
+            samples = self._archive.samples(job.name, origin) if len(marginals) > 1 else None
+            for outcome, scores in self._panel.score(
+                to_date(origin),
+                to_date(position.origin),
+                marginals,
+                step.actuals,
+                None if samples is None else samples[:, horizon - 1],
+            ):
+                if not (replaying and self._already_scored(job, origin, outcome)):
+                    sequence = record.score_sequence + 1
+                    body = documents.score_document(job.name, outcome, flatten(scores), sequence)
+                    self._archive.add(job.name, "score", sequence, origin, body)
+                    record.score_sequence = sequence
+
+    def _already_scored(self, job: Job, origin: int, outcome: Outcome) -> bool:
+        for body in reversed(self._archive.bodies(job.name, "score", origin)):
+            score = msgspec.json.decode(body, type=documents.ScoreHead)
+            if (score.series, score.horizon) == (outcome.series, outcome.horizon):
+                return (score.date, score.actual) == (outcome.date, outcome.actual)
+        return False

@@ -1,0 +1,85 @@
+"""Modelling a price on another scale, and bringing the forecast back."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tailcast._days import Floats
+from tailcast.distributions._base import Distribution
+
+# Far beyond any price, yet small enough that sums of squares of wild paths stay finite.
+_LARGEST_EXPONENT = 200.0
+
+
+@dataclass(frozen=True)
+class Scale:
+    """`level` (the price itself), `log`, or `asinh(price / unit)`, which takes any sign."""
+
+    name: Literal["level", "log", "asinh"] = "level"
+    unit: float = 1.0
+
+    def forward(self, prices: ArrayLike) -> Floats:
+        prices = np.asarray(prices, float)
+        if self.name == "level":
+            return prices
+        return np.log(prices / self.unit) if self.name == "log" else np.arcsinh(prices / self.unit)
+
+    def inverse(self, values: ArrayLike) -> Floats:
+        if self.name == "level":
+            return np.asarray(values, float)
+        values = np.minimum(np.maximum(values, -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
+        return np.asarray(self.unit * (np.exp(values) if self.name == "log" else np.sinh(values)))
+
+    def log_slope(self, prices: ArrayLike) -> Floats:
+        """The log of the derivative of `forward`, which turns densities into the price's."""
+        prices = np.asarray(prices, float)
+        if self.name == "level":
+            return np.zeros_like(prices)
+        return -np.log(prices if self.name == "log" else np.hypot(prices, self.unit))
+
+    def to_prices(self, distribution: Distribution) -> Distribution:
+        """The price's distribution, given its distribution on this scale."""
+        return distribution if self.name == "level" else Transformed(distribution, self)
+
+
+@dataclass(frozen=True)
+class Transformed(Distribution):
+    """The distribution of a price that follows `base` on `scale`."""
+
+    family = "transformed"
+    base: Distribution
+    scale: Scale
+
+    def quantile(self, levels: ArrayLike) -> Floats:
+        return self.scale.inverse(self.base.quantile(levels))
+
+    def cdf(self, values: ArrayLike) -> Floats:
+        possible, prices = self._in_support(values)
+        return np.where(possible, self.base.cdf(self.scale.forward(prices)), 0.0)
+
+    def log_density(self, values: ArrayLike) -> Floats | None:
+        possible, prices = self._in_support(values)
+        density = self.base.log_density(self.scale.forward(prices))
+        if density is None:
+            return None
+        return np.where(possible, density + self.scale.log_slope(prices), -np.inf)
+
+    def sample(self, size: int | tuple[int, ...], rng: np.random.Generator | None = None) -> Floats:
+        return self.scale.inverse(self.base.sample(size, rng))
+
+    def to_json(self) -> dict[str, Any]:
+        scale = {"scale": self.scale.name, "unit": float(self.scale.unit)}
+        return {"family": self.family, **scale, "base": self.base.to_json()}
+
+    @classmethod
+    def _from_fields(cls, fields: dict[str, Any]) -> Self:
+        return cls(Distribution.from_json(fields["base"]), Scale(fields["scale"], fields["unit"]))
+
+    def _in_support(self, values: ArrayLike) -> tuple[ArrayLike, Floats]:
+        """Which values can occur, and the values with the others replaced by a harmless one."""
+        values = np.asarray(values, float)
+        if self.scale.name != "log":
+            return True, values
+        return values > 0, np.where(values > 0, values, 1.0)

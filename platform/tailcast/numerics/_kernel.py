@@ -1,0 +1,45 @@
+import hashlib
+import inspect
+import warnings
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No fastmath: it assumes that there is no NaN, and gaps are NaN.
+_SETTINGS = {"nogil": True, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` with numba, and cache the result on disk where that is possible.
+
+    Unlike numba's own, the cache notices an edit to a kernel that this one calls, whether in the
+    same folder or in `tailcast.numerics`.
+    """
+    folders = (Path(__file__).parent, Path(inspect.getfile(function)).parent)
+    # numba names its cache files after the function.
+    function.__qualname__ += "_" + "".join(map(_digest_of_kernels, folders))
+    try:
+        return cast(Function, numba.njit(cache=True, **_SETTINGS)(function))
+    except RuntimeError:
+        _warn_of_no_cache()
+        return cast(Function, numba.njit(**_SETTINGS)(function))
+
+
+@cache
+def _digest_of_kernels(folder: Path) -> str:
+    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(b"".join(text for text in sources if b"@kernel" in text)).hexdigest()[:6]
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    warnings.warn(
+        "no writable folder for the compile cache, so every start compiles the models again; "
+        "set NUMBA_CACHE_DIR to one",
+        stacklevel=3,
+    )

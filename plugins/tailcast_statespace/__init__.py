@@ -1,0 +1,12 @@
+"""Berrisch and Ziel's models of day-ahead and month-ahead gas prices."""
+
+from tailcast.plugin import Model, hookimpl
+from tailcast_statespace._day_ahead import DayAhead
+from tailcast_statespace._month_ahead import MonthAhead
+
+TAILCAST_API = 1
+
+
+@hookimpl
+def tailcast_models() -> list[type[Model]]:
+    return [DayAhead, MonthAhead]
