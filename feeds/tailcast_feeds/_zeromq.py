@@ -63,7 +63,9 @@ class ZeroMQFeed(Feed):
             (self._connect if options.subscribe else self._bind)(endpoint)
         except zmq.ZMQError as error:
             self.close()
-            raise TailcastError(f"cannot use {endpoint}: {zmq.strerror(error.errno or 0)}") from None
+            raise TailcastError(
+                f"cannot use {endpoint}: {zmq.strerror(error.errno or 0)}"
+            ) from None
 
     def run(self, intake: Intake) -> None:
         while not intake.stopping.is_set():
@@ -92,7 +94,9 @@ class ZeroMQFeed(Feed):
 
             self._guard = ThreadAuthenticator(self._context)
             self._guard.start()
-            self._guard.configure_curve_callback(credentials_provider=_Keys(self.options.client_keys))
+            self._guard.configure_curve_callback(
+                credentials_provider=_Keys(self.options.client_keys)
+            )
             self._socket.curve_secretkey = self.options.secret_key.encode()
             self._socket.curve_server = True
         self._socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
@@ -131,6 +135,10 @@ def _is_local(endpoint: str) -> bool:
     transport, _, address = endpoint.partition("://")
     host = address.rpartition(":")[0].strip("[]")
     try:
-        return transport in ("ipc", "inproc") or host == "localhost" or ipaddress.ip_address(host).is_loopback
+        return (
+            transport in ("ipc", "inproc")
+            or host == "localhost"
+            or ipaddress.ip_address(host).is_loopback
+        )
     except ValueError:
         return False

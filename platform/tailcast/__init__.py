@@ -13,7 +13,17 @@ if TYPE_CHECKING:
     from tailcast._backtest.results import BacktestResult
     from tailcast._client import Client, Forecast
 
-__all__ = ["BacktestResult", "Client", "FitResult", "Forecast", "TailcastError", "backtest", "fit", "forecast", "scenarios"]
+__all__ = [
+    "BacktestResult",
+    "Client",
+    "FitResult",
+    "Forecast",
+    "TailcastError",
+    "backtest",
+    "fit",
+    "forecast",
+    "scenarios",
+]
 
 # Imported on first use: pandas and redis would slow every command and worker.
 _HOMES = {

@@ -86,7 +86,9 @@ class Template:
     def matches(self, series: Iterable[str]) -> Iterator[Job]:
         for name in series:
             if fnmatchcase(name, self.pattern):
-                yield msgspec.structs.replace(self.job, name=f"{self.job.name}.{name}", targets=(name,))
+                yield msgspec.structs.replace(
+                    self.job, name=f"{self.job.name}.{name}", targets=(name,)
+                )
 
 
 @dataclass(frozen=True)
@@ -222,7 +224,7 @@ def _job(stated: _JobTable, registry: Registry, folder: Path) -> Job:
     fields = msgspec.structs.asdict(stated)
     target, each = fields.pop("target"), fields.pop("each")
     if (target is None) == (each is None):
-        raise TailcastError("give either `target`, such as \"price\", or `each`, such as \"NG*\"")
+        raise TailcastError('give either `target`, such as "price", or `each`, such as "NG*"')
     fields["targets"] = tuple(target) if isinstance(target, list) else (target or each,)
     fields["inputs"] = {role: sources(role, given) for role, given in stated.inputs.items()}
     fields["options"] = _with_files(stated.options, registry.models.find(stated.model), folder)

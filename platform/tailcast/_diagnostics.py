@@ -51,7 +51,9 @@ def examine(task: FitTask) -> Examined:
         residuals = dict(zip(history.series, columns, strict=False))
     tables = {title: [dict(row) for row in rows] for title, rows in diagnosis.tables.items()}
     if residuals:
-        tables["Autocorrelation"] = [row for item in residuals.items() for row in _correlations(*item)]
+        tables["Autocorrelation"] = [
+            row for item in residuals.items() for row in _correlations(*item)
+        ]
     tests = [*_general_tests(history, residuals, task.context.rng), *diagnosis.tests]
     estimates = [_estimate(name, value, diagnosis) for name, value in fit.estimates.items()]
     return Examined(task, fit, diagnosis, estimates, tests, tables, residuals)
@@ -73,7 +75,12 @@ def autocorrelation(values: Floats, lags: int) -> Floats:
 def _correlations(series: str, residuals: Floats) -> Iterator[dict[str, Any]]:
     plain, absolute = (autocorrelation(v, max(_LAGS)) for v in (residuals, np.abs(residuals)))
     for lag in (lag for lag in _LAGS if lag <= len(plain)):
-        yield {"series": series, "lag": lag, "residuals": plain[lag - 1], "absolute": absolute[lag - 1]}
+        yield {
+            "series": series,
+            "lag": lag,
+            "residuals": plain[lag - 1],
+            "absolute": absolute[lag - 1],
+        }
 
 
 def _general_tests(
@@ -83,14 +90,20 @@ def _general_tests(
         prices = prices[np.isfinite(prices)]
         for name, values in ((series, prices), (f"changes in {series}", np.diff(prices))):
             yield _tried(f"ADF, {name}", "unit root", _unit_root, "ADF", values)
-            yield _tried(f"Phillips-Perron, {name}", "unit root", _unit_root, "PhillipsPerron", values)
+            yield _tried(
+                f"Phillips-Perron, {name}", "unit root", _unit_root, "PhillipsPerron", values
+            )
     for series, errors in residuals.items():
         for name, values in (("residuals", errors), ("absolute residuals", np.abs(errors))):
-            yield _tried(f"Ljung-Box (10), {name} of {series}", "no autocorrelation", _ljung_box, values)
+            yield _tried(
+                f"Ljung-Box (10), {name} of {series}", "no autocorrelation", _ljung_box, values
+            )
         for role, columns in history.inputs.items():
             for name, values in zip(history.input_series[role], columns.T, strict=True):
                 pair = (errors, values[-len(errors) :], rng)
-                yield _tried(f"Energy, residuals of {series} and {name}", "independence", energy_test, *pair)
+                yield _tried(
+                    f"Energy, residuals of {series} and {name}", "independence", energy_test, *pair
+                )
 
 
 def _tried(

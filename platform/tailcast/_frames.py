@@ -18,12 +18,16 @@ def reading_of(data: Any) -> Reading:
     if isinstance(data, pd.Series):
         data = data.to_frame("price" if data.name is None else data.name)
     if not isinstance(data, pd.DataFrame):
-        raise TailcastError(f"give a pandas Series or DataFrame, or a path, not {type(data).__name__}")
+        raise TailcastError(
+            f"give a pandas Series or DataFrame, or a path, not {type(data).__name__}"
+        )
     named = [name for name in data.columns if str(name).casefold() == "date"]
     if named and not isinstance(data.index, pd.DatetimeIndex | pd.PeriodIndex):
         data = data.set_index(named[0])
     if data.columns.has_duplicates:
-        raise TailcastError(f"two columns are called {data.columns[data.columns.duplicated()][0]!r}")
+        raise TailcastError(
+            f"two columns are called {data.columns[data.columns.duplicated()][0]!r}"
+        )
     days, table = _days(data.index), Table()
     for name, column in data.select_dtypes("number").items():
         table[str(name)] = _series(str(name), days, column.to_numpy(float, na_value=np.nan))
@@ -41,7 +45,9 @@ def _days(index: Any) -> Any:
         dates = pd.to_datetime(index, format="ISO8601").tz_localize(None)
     except (ValueError, TypeError):
         raise TailcastError("the data needs dates: a DatetimeIndex, or a column `date`") from None
-    if dates.hasnans or (len(dates) and not EARLIEST <= dates.min().date() <= dates.max().date() <= LATEST):
+    if dates.hasnans or (
+        len(dates) and not EARLIEST <= dates.min().date() <= dates.max().date() <= LATEST
+    ):
         raise TailcastError(f"every row needs a date from {EARLIEST} to {LATEST}")
     return dates.to_numpy().astype("datetime64[D]").view(np.int64)
 

@@ -22,7 +22,9 @@ class Request:
     """Further fields of every job."""
 
 
-def jobs_for(request: Request, reading: Reading, registry: Registry, split: bool = False) -> list[Job]:
+def jobs_for(
+    request: Request, reading: Reading, registry: Registry, split: bool = False
+) -> list[Job]:
     """A job for each model. With `split`, a model of one series gets a job for each target."""
     labelled = _labelled(request.models or [DEFAULT_MODEL])
     classes = {label: registry.models.find(name) for label, name in labelled.items()}

@@ -52,11 +52,15 @@ def _connect(socket: zmq.Socket[bytes], link: Link) -> None:
             socket.curve_secretkey = link.secret_key.encode()
             socket.curve_publickey = zmq.curve_public(link.secret_key.encode())
     except (zmq.ZMQError, ValueError):
-        raise TailcastError("a CURVE key has 40 characters, as `tailcast keygen` makes it") from None
+        raise TailcastError(
+            "a CURVE key has 40 characters, as `tailcast keygen` makes it"
+        ) from None
     try:
         socket.connect(link.endpoint)
     except zmq.ZMQError:
-        raise TailcastError(f"{link.endpoint!r} is not an endpoint like tcp://127.0.0.1:5555") from None
+        raise TailcastError(
+            f"{link.endpoint!r} is not an endpoint like tcp://127.0.0.1:5555"
+        ) from None
 
 
 def _messages(table: Table) -> Iterator[dict[str, Any]]:

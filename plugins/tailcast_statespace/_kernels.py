@@ -24,7 +24,9 @@ Flags: TypeAlias = np.typing.NDArray[np.bool_]
 
 
 @kernel
-def expect(dynamics: Floats, state: State, regression: float, elevated: bool) -> tuple[float, float]:
+def expect(
+    dynamics: Floats, state: State, regression: float, elevated: bool
+) -> tuple[float, float]:
     """The mean and standard deviation of the coming price."""
     level, deviation, error, sigma = state
     mean = level + regression + dynamics[PHI] * deviation + dynamics[THETA] * error

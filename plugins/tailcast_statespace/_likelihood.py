@@ -18,7 +18,17 @@ from tailcast.numerics import (
 )
 from tailcast.plugin import Floats, TailcastError, Values
 from tailcast_statespace import _kernels
-from tailcast_statespace._kernels import ALPHA, BETA, DELTA, DYNAMICS, GAMMA, LAMBDA, OMEGA, THETA, State
+from tailcast_statespace._kernels import (
+    ALPHA,
+    BETA,
+    DELTA,
+    DYNAMICS,
+    GAMMA,
+    LAMBDA,
+    OMEGA,
+    THETA,
+    State,
+)
 from tailcast_statespace._sample import Form, Sample
 
 # The ARMA terms nearly cancel, which leaves the likelihood with a peak on each side.

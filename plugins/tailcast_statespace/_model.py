@@ -128,7 +128,10 @@ class StateSpace(Model):
         stretch = scale.log_slope(history.target[-len(sample.prices) :]).sum()
         return Fit(
             likelihood.parameters(found.values) | {"units": units, "free": found.values},
-            {p.name: value for p, value in zip(likelihood.free, found.values.tolist(), strict=True)},
+            {
+                p.name: value
+                for p, value in zip(likelihood.free, found.values.tolist(), strict=True)
+            },
             found.log_likelihood + float(stretch),
             found.converged,
             found.message,
@@ -165,7 +168,9 @@ class StateSpace(Model):
             column = _temperature_column(day.inputs)
             known[column] += _TEMPERATURE_MEMORY * (state["known"][column] - known[column])
         regression, _, _ = self._ahead(parameters, state, [today])
-        filtered = _kernels.step(parameters["dynamics"], tuple(state["filter"]), regression[0], known[0])
+        filtered = _kernels.step(
+            parameters["dynamics"], tuple(state["filter"]), regression[0], known[0]
+        )
         state = state | {"filter": list(filtered), "day": today, "known": known}
         if self.options.seasonal:
             state["past_days"] = np.append(state["past_days"][1:], today)
@@ -184,7 +189,9 @@ class StateSpace(Model):
         if len(days) == 1:
             return Prediction([tomorrow])
         paths = SkewT(0, 1, *shape).sample((self.options.paths, len(days)), context.rng)
-        _kernels.simulate(dynamics, filtered, regression, elevated, state["known"][0], feedback, paths)
+        _kernels.simulate(
+            dynamics, filtered, regression, elevated, state["known"][0], feedback, paths
+        )
         return Prediction.from_paths(scale.inverse(paths)[:, :, None], tomorrow)
 
     def _scale(self, units: Mapping[str, Any]) -> Scale:
@@ -216,7 +223,9 @@ class StateSpace(Model):
             terms["seasonal"] = type(self).year_before(days, prices, days[1:])
             first = int(np.isnan(terms["seasonal"]).sum())
             if len(elevated) - first < _FEWEST_PRICES - 20:
-                raise TailcastError(f"{history.series[0]} has too few prices after its first year for the seasonal term")
+                raise TailcastError(
+                    f"{history.series[0]} has too few prices after its first year for the seasonal term"
+                )
         names, labels = _input_names(history)
         columns = [*terms.values(), *known[:-1, 1 : len(names) + 1].T]
         regressors = np.array(columns, float).reshape(len(columns), len(elevated))
@@ -231,7 +240,9 @@ class StateSpace(Model):
             elevated[first:],
         ), known
 
-    def _ahead(self, parameters: Values, state: Values, coming: list[int]) -> tuple[Floats, Flags, float]:
+    def _ahead(
+        self, parameters: Values, state: Values, coming: list[int]
+    ) -> tuple[Floats, Flags, float]:
         """The regression and elevation on the `coming` days, and the slope in the day's price before.
 
         Inputs stay as they were last known.

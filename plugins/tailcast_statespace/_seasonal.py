@@ -24,7 +24,9 @@ def month_a_year_before(past_days: Days, past: Floats, days: Days) -> Floats:
     A month without prices takes the last price before it.
     """
     month = days.view("datetime64[D]").astype("datetime64[M]") - 12
-    first, end = (past_days.searchsorted(m.astype("datetime64[D]").view(np.int64)) for m in (month, month + 1))
+    first, end = (
+        past_days.searchsorted(m.astype("datetime64[D]").view(np.int64)) for m in (month, month + 1)
+    )
     begin = np.minimum(first, end - 1)
     totals = np.concatenate([[0.0], np.cumsum(past)])
     return np.where(first > 0, (totals[end] - totals[begin]) / (end - begin), np.nan)

@@ -36,7 +36,9 @@ class FileFlags:
     hours: Annotated[str | None, _file("Which hours make a day's mean.", "base|peak")] = None
     timezone: Annotated[str | None, _file("Whose days, such as Europe/Berlin.", "ZONE")] = None
     date_column: Annotated[str | None, _file("The column of dates.", "COL")] = None
-    series_column: Annotated[str | None, _file("The column naming each row's series.", "COL")] = None
+    series_column: Annotated[str | None, _file("The column naming each row's series.", "COL")] = (
+        None
+    )
     sheet: Annotated[str | None, _file("The sheet of a workbook.", "NAME")] = None
     encoding: Annotated[str | None, _file("The text encoding, such as cp1250.", "NAME")] = None
     separator: Annotated[str | None, _file("The character between cells.", "CHAR")] = None
@@ -44,8 +46,12 @@ class FileFlags:
 
 @dataclass
 class JobFlags:
-    target: Annotated[list[str] | None, _job("The price column; repeat for joint models.", "COL")] = None
-    model: Annotated[list[str] | None, _job("`tailcast plugins` lists them.", "[LABEL=]NAME")] = None
+    target: Annotated[
+        list[str] | None, _job("The price column; repeat for joint models.", "COL")
+    ] = None
+    model: Annotated[list[str] | None, _job("`tailcast plugins` lists them.", "[LABEL=]NAME")] = (
+        None
+    )
     inputs: Annotated[list[str] | None, _job("A column for a role.", "ROLE=COL", "--input")] = None
     lag: Annotated[list[str] | None, _job("A role is published N days late.", "ROLE=N")] = None
     options: Annotated[list[str] | None, _job("An option.", "MODEL.OPTION=VALUE", "--set")] = None

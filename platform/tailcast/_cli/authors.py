@@ -63,7 +63,10 @@ def _describe_component(kind: str, component: Any) -> dict[str, Any]:
 
 
 def _lines(plugin: dict[str, Any]) -> Iterator[str]:
-    yield f"{plugin['name']} ({plugin['package']} {plugin['version']})" + ": disabled" * plugin["disabled"]
+    yield (
+        f"{plugin['name']} ({plugin['package']} {plugin['version']})"
+        + ": disabled" * plugin["disabled"]
+    )
     yield from (f"  NOT LOADED: {error}" for error in plugin["errors"])
     for one in plugin["components"]:
         yield f"  {'joint ' * one['joint']}{one['kind']} {one['name']}: {one['summary']}"

@@ -53,7 +53,9 @@ def fit_as_json(job: "Job", found: "Examined") -> dict[str, Any]:
         "log_likelihood": found.fit.log_likelihood,
         "parameters": {row.name: row.estimate for row in found.estimates},
         "standard_errors": {row.name: row.standard_error for row in found.estimates},
-        "z_tests": {e.name: {"null": e.null, "z": e.z, "p_value": e.p_value} for e in found.estimates},
+        "z_tests": {
+            e.name: {"null": e.null, "z": e.z, "p_value": e.p_value} for e in found.estimates
+        },
         "tests": [asdict(test) for test in found.tests],
         "tables": found.tables,
     }

@@ -86,12 +86,16 @@ def backtest(
     schedule = {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
     last = parse_date(end, "--end", period_end=True)
     setup = prepare(files, file_flags, flags, {**schedule, "start": parse_date(start, "--start")})
-    plan = Plan(setup.jobs, setup.table, last, setup.scorers, setup.disable, ablate, workers, scheduler)
+    plan = Plan(
+        setup.jobs, setup.table, last, setup.scorers, setup.disable, ablate, workers, scheduler
+    )
     out.mkdir(parents=True, exist_ok=True)
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         bar = progress.add_task("backtest", total=None)
-        result = run_backtest(plan, lambda done, total: progress.update(bar, completed=done, total=total))
+        result = run_backtest(
+            plan, lambda done, total: progress.update(bar, completed=done, total=total)
+        )
     result.write(out)
     displays.show_backtest(result)
     print(f"\nThe report is {out / 'report.html'}")

@@ -113,7 +113,9 @@ class Engine:
         except (Exception, SystemExit) as error:
             raise TailcastError(f"{job.model} could not predict: {describe(error)}") from error
 
-    def _enter(self, before: Position, day: int, rows: Rows, row: int, aligner: Aligner) -> Position:
+    def _enter(
+        self, before: Position, day: int, rows: Rows, row: int, aligner: Aligner
+    ) -> Position:
         now = copy.copy(before)
         now.origin, now.warnings, now.failure = day, [], ""
         now.ahead = rows.ahead.row(row)
@@ -156,7 +158,9 @@ class Engine:
             return now.origin
         return now.refits[0][0] if now.refits and now.refits[0][1] <= now.count else None
 
-    def _ask(self, fitter: Fitter, now: Position, through: int, aligner: Aligner) -> FitReport | None:
+    def _ask(
+        self, fitter: Fitter, now: Position, through: int, aligner: Aligner
+    ) -> FitReport | None:
         try:
             return fitter(through, lambda: self.fit_task(aligner, through, now.parameters))
         except TailcastError as error:

@@ -51,7 +51,9 @@ class Position(msgspec.Struct):
                     f"{to_date(self.origin)}, {move / usual:.0f} times its usual move"
                 )
             if move > 0:  # Runs of unchanged prices would make every real move look suspect.
-                self.usual_move[column] = usual + (1 - _MOVE_MEMORY) * (move - usual) if usual else move
+                self.usual_move[column] = (
+                    usual + (1 - _MOVE_MEMORY) * (move - usual) if usual else move
+                )
             self.last[column] = price
 
     def warn(self, warning: str) -> None:

@@ -32,7 +32,16 @@ class Shared:
 
 
 class LiveJob:
-    __slots__ = ("_shared", "awaits_fit", "engine", "failure", "job", "position", "record", "waiting")
+    __slots__ = (
+        "_shared",
+        "awaits_fit",
+        "engine",
+        "failure",
+        "job",
+        "position",
+        "record",
+        "waiting",
+    )
 
     def __init__(self, engine: Engine, record: Record, shared: Shared) -> None:
         self.engine, self.job, self.record, self._shared = engine, engine.job, record, shared
@@ -48,7 +57,9 @@ class LiveJob:
             self.position = shared.progress.position(self.job.name, record)
             return
         if record.fingerprint:
-            log.info("job %s or its model has changed: rebuilding it from the journal", self.job.name)
+            log.info(
+                "job %s or its model has changed: rebuilding it from the journal", self.job.name
+            )
         record.fingerprint = fingerprint
         self._rewind(BEFORE_ALL, outdates=True)
 

@@ -85,5 +85,7 @@ class Refits:
         cause = describe(error).removeprefix("WorkLostError: ")
         log.warning("job %s lost a fit: %s", job, cause)
         if attempt.losses == _TRIES:
-            attempt.stalled = f"stalled until a restart, as its fit was lost {_TRIES} times: {cause}"
+            attempt.stalled = (
+                f"stalled until a restart, as its fit was lost {_TRIES} times: {cause}"
+            )
             log.error("job %s is %s", job, attempt.stalled)

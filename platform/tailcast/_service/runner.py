@@ -28,7 +28,9 @@ _CURSOR = "journal cursor"
 
 
 class Runner:
-    def __init__(self, config: Config, database: Database, workers: Workers, vitals: Vitals) -> None:
+    def __init__(
+        self, config: Config, database: Database, workers: Workers, vitals: Vitals
+    ) -> None:
         self.wake = Event()
         self.jobs: dict[str, LiveJob] = {}
         self.held: set[str] = set()

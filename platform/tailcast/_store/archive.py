@@ -17,7 +17,8 @@ class Archive:
 
     def add(self, job: str, kind: str, sequence: int, origin: int, body: bytes) -> None:
         self._execute(
-            "INSERT INTO documents VALUES (NULL, ?, ?, ?, ?, ?)", (job, kind, sequence, origin, body)
+            "INSERT INTO documents VALUES (NULL, ?, ?, ?, ?, ?)",
+            (job, kind, sequence, origin, body),
         )
 
     def bodies(self, job: str, kind: str, origin: int) -> list[bytes]:

@@ -195,7 +195,9 @@ def standard_errors(
             moving = np.abs(search.rows @ direction) > 1e-9
             room = search.slack(point.position)[moving] / np.abs(search.rows @ direction)[moving]
             width = min(0.1, room.min(initial=np.inf) / 2)
-            below, above = (search.evaluate(point.position + w * direction) for w in (-width, width))
+            below, above = (
+                search.evaluate(point.position + w * direction) for w in (-width, width)
+            )
             bends.append(directions.T @ (below.gradient - above.gradient) / (2 * width))
     hessian = (np.array(bends) + np.array(bends).T) / 2
     if not np.isfinite(hessian).all() or np.linalg.eigvalsh(hessian)[0] <= 0:
