@@ -1,6 +1,7 @@
 import ipaddress
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 from msgspec import Meta
 
@@ -45,6 +46,10 @@ class ZeroMQFeed(Feed):
 
     name = "zeromq"
     options: ZeroMQOptions
+
+    @classmethod
+    def check_options(cls, folder: Path) -> dict[str, Any]:
+        return {"bind": "tcp://127.0.0.1:*"}
 
     def open(self, site: Site) -> None:
         options = self.options

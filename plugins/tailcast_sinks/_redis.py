@@ -1,5 +1,6 @@
 import hashlib
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from msgspec import Meta
@@ -73,6 +74,10 @@ class RedisSink(Sink):
 
     name = "redis"
     options: RedisOptions
+
+    @classmethod
+    def check_options(cls, folder: Path) -> dict[str, Any]:
+        return {"url": "embedded"}
 
     def open(self, site: Site) -> None:
         from redis.backoff import NoBackoff

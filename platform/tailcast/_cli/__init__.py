@@ -17,7 +17,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for panel, commands in {
     "On files": (files.forecast, files.fit, files.backtest, files.read),
     "The service": (service.demo, service.run, service.send),
-    "Plugins": (authors.plugins,),
+    "Plugins": (authors.plugins, authors.new_plugin, authors.check),
 }.items():
     for command in commands:
         app.command(rich_help_panel=panel)(with_groups(command))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Exit, Option
 
 from tailcast._cli.arguments import AsJson
 
@@ -29,6 +29,35 @@ def plugins(
         print(msgspec.json.encode(described, enc_hook=str).decode())
     else:
         print("\n".join(line for plugin in described for line in _lines(plugin)))
+
+
+def new_plugin(
+    name: Annotated[str, Argument(help="In lower case, such as my-model.")],
+    kind: Annotated[str, Option(metavar="model|feed|scorer|sink")] = "model",
+) -> None:
+    """Write the folder NAME: an installable package with a small working plugin and its test."""
+    from tailcast._scaffold import scaffold
+
+    scaffold(name, kind, Path(name))
+    print(f"Wrote {name}. Next:\n\n    pip install -e ./{name}\n    tailcast check {name}")
+
+
+def check(
+    names: Annotated[
+        list[str] | None,
+        Argument(metavar="[NAME...]", help="Plugins, or their parts. Default: all."),
+    ] = None,
+    options: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME.OPTION=VALUE", help="An option to check with."),
+    ] = None,
+) -> None:
+    """Run the conformance checks. Exits 1 if any fails."""
+    from tailcast._cli.checking import run_checks
+    from tailcast._cli.setup import parse_options
+
+    if not run_checks(names or [], parse_options(options or [])):
+        raise Exit(1)
 
 
 def _describe(plugin: "Plugin") -> dict[str, Any]:

@@ -61,7 +61,9 @@ def send(
     from tailcast._engine.prices import Table
 
     reading = read(files, file_flags)
-    table = Table({name: reading.table[reading.column(name)] for name in targets or reading.table})
+    table = Table(
+        {name: reading.table[reading.column(name)] for name in targets or reading.names()}
+    )
     secret_key = os.environ.get("TAILCAST_SECRET_KEY") if server_key else None
     counts = _sender.send(table, _sender.Link(to, timeout, server_key, secret_key))
     print(

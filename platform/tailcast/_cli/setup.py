@@ -51,7 +51,7 @@ def prepare(
     reading = read(paths, file_flags)
     if flags.config:
         return _from_config(flags.config, flags, reading, shared)
-    registry, options = installed().registry, _options(flags.options or [])
+    registry, options = installed().registry, parse_options(flags.options or [])
     scorers = {name: options.pop(name) for name in list(options) if name in registry.scorers}
     request = Request(flags.target or [], flags.model or [], _inputs(flags), options, shared)
     jobs = jobs_for(request, reading, registry, split=schedule is not None)
@@ -107,7 +107,7 @@ def _inputs(flags: JobFlags) -> dict[str, list[Input]]:
     return inputs
 
 
-def _options(given: Sequence[str]) -> dict[str, dict[str, Any]]:
+def parse_options(given: Sequence[str]) -> dict[str, dict[str, Any]]:
     options: dict[str, dict[str, Any]] = {}
     for key, value in _pairs(given, "--set", "MODEL.OPTION=VALUE"):
         owner, _, option = key.rpartition(".")

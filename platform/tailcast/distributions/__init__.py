@@ -1,8 +1,17 @@
 """What a model predicts and a client reads back."""
 
-from tailcast.distributions._base import LEVELS, Distribution
+from tailcast.distributions._base import LEVELS, Distribution, pinball_loss
 from tailcast.distributions._parametric import Normal, SkewT
 from tailcast.distributions._quantiles import Quantiles
 from tailcast.distributions._transformed import Scale, Transformed
 
-__all__ = ["LEVELS", "Distribution", "Normal", "Quantiles", "Scale", "SkewT", "Transformed"]
+__all__ = [
+    "LEVELS",
+    "Distribution",
+    "Normal",
+    "Quantiles",
+    "Scale",
+    "SkewT",
+    "Transformed",
+    "pinball_loss",
+]

@@ -19,6 +19,12 @@ CLIP = 0.001
 FAMILIES: dict[str, type["Distribution"]] = {}
 
 
+def pinball_loss(quantiles: Floats, actual: float | Floats) -> Floats:
+    """The loss at each of `LEVELS`, along the last axis. Twice its mean is the CRPS."""
+    excess = quantiles - actual
+    return np.asarray(excess * ((excess > 0) - LEVELS))
+
+
 class Distribution(ABC):
     """The distribution of one series on one date.
 

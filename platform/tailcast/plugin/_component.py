@@ -1,5 +1,6 @@
 """What models, feeds, scorers and sinks have in common: a name and typed options."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -28,6 +29,11 @@ class Component:
 
     def __init__(self, /, **options: Any) -> None:
         self.options = convert(options, options_type(cast(type, type(self))), f"{self.name} option")
+
+    @classmethod
+    def check_options(cls, folder: Path) -> Mapping[str, Any]:
+        """The options that `tailcast check` uses. Any files belong in the temporary `folder`."""
+        return {}
 
 
 @cache

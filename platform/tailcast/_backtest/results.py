@@ -1,0 +1,181 @@
+"""What a backtest hands back."""
+
+import os
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import permutations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailcast._backtest.contest import Contest, Track, contests, headline
+from tailcast._backtest.replay import Record
+from tailcast._backtest.verdict import verdict
+from tailcast._engine.job import Job
+from tailcast._errors import TailcastError, describe, unknown
+from tailcast._text import as_text
+from tailcast.plugin import Scorer
+
+QUANTILE_COLUMNS = [f"q{percent:02}" for percent in range(1, 100)]
+_COMPARISON_COLUMNS = [
+    "series", "horizon", "loss", "job", "against", "n", "difference", "statistic", "p_value",
+]  # fmt: skip
+_LOSSES = ("crps", "absolute_error", "squared_error", "log_score", "energy", "variogram")
+_MOST_WARNINGS = 3
+
+
+class BacktestResult:
+    """Forecasts beside their outcomes, and what they show. Only `backtest` makes one."""
+
+    scores: pd.DataFrame
+    """By job, series and horizon, on the origins that all jobs share."""
+    notes: list[str]
+    """Failures and warnings: read them before the scores."""
+
+    def __init__(
+        self, runs: Sequence[tuple[Job, Sequence[Record]]], scorers: Sequence[Scorer]
+    ) -> None:
+        self.notes = list(dict.fromkeys(note for run in runs for note in _notes(*run)))
+        self._tracks = [Track.of(job, records) for job, records in runs]
+        self._details = {
+            (job.name, job.targets): details
+            for job, records in runs
+            if (details := {when: row for r in records for when, row in r.details.items()})
+        }
+        self._contests = contests(self._tracks, self.notes)
+        if not self._contests:
+            raise TailcastError(f"there is nothing to score: {'; '.join(self.notes[:3])}")
+        rows = [self._summary(c, t, scorers) for c in self._contests for t in c.tracks]
+        scores = pd.DataFrame(rows)
+        self.scores = scores[sorted(scores, key=lambda name: name.startswith("pinball_"))]
+
+    @cached_property
+    def forecasts(self) -> pd.DataFrame:
+        """A row for each forecast that has an outcome, with its mean and `q01` to `q99`."""
+        frames = []
+        for track in self._tracks:
+            head = _head(track) | {name: track.field(name) for name in ("actual", "mean")}
+            quantiles = pd.DataFrame(track.quantiles, columns=QUANTILE_COLUMNS)
+            frames.append(pd.concat([pd.DataFrame(head), quantiles], axis=1))
+        return pd.concat([frame for frame in frames if len(frame)], ignore_index=True)
+
+    @cached_property
+    def losses(self) -> pd.DataFrame:
+        """For each row of `forecasts`, every scorer's scores."""
+        frames = [
+            pd.DataFrame(_head(track) | {name: v for (_, name), v in track.scores.items()})
+            for track in self._tracks
+        ]
+        return pd.concat([frame for frame in frames if len(frame)], ignore_index=True)
+
+    @cached_property
+    def tails(self) -> pd.DataFrame:
+        """Breaches of the 1, 5, 95 and 99% quantiles, with Kupiec's and Christoffersen's tests."""
+        return pd.DataFrame([row for c in self._contests for t in c.tracks for row in c.tails(t)])
+
+    @cached_property
+    def confidence_set(self) -> pd.DataFrame:
+        """Each job's p-value by CRPS. Those above 0.1 form the 90% model confidence set."""
+        rows = [
+            (job, contest.series, contest.horizon, p_value)
+            for contest in headline(self._contests)
+            for job, p_value in contest.confidence.items()
+        ]
+        return pd.DataFrame(rows, columns=["job", "series", "horizon", "p_value"])
+
+    @property
+    def verdict(self) -> str:
+        return "\n".join(verdict(headline(self._contests)))
+
+    def compare(self, loss: str = "crps") -> pd.DataFrame:
+        """Diebold-Mariano tests of every pair of jobs. A negative statistic favours `job`.
+
+        `loss` is any column of `losses`, such as `squared_error` or `pinball_05`.
+        """
+        names = {"crps", *(name for track in self._tracks for _, name in track.scores)}
+        if loss not in names:
+            raise unknown("loss", loss, sorted(names))
+        pairs = ((c, pair) for c in self._contests for pair in permutations(c.tracks, 2))
+        rows = [contest.compare(*pair, loss) for contest, pair in pairs]
+        return pd.DataFrame(list(filter(None, rows)), columns=_COMPARISON_COLUMNS)
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Write the tables as CSV files, and `report.html`."""
+        from tailcast._backtest.report import render
+
+        folder = Path(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, frame in {
+            "forecasts": self.forecasts,
+            "scores": self.scores,
+            "comparisons": self._against_best(),
+            "tails": self.tails,
+            "confidence_set": self.confidence_set,
+        }.items():
+            texts = {c: frame[c].map(as_text) for c in ("job", "series", "against") if c in frame}
+            frame.assign(**texts).to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
+        page = render(headline(self._contests), self.scores, self.notes, self._details)
+        (folder / "report.html").write_text(page, encoding="utf-8")
+
+    def _against_best(self) -> pd.DataFrame:
+        losses = [*_LOSSES, *(f"pinball_{percent:02}" for percent in range(1, 100))]
+        rows = [
+            contest.compare(track, contest.ranked[0], loss)
+            for contest in headline(self._contests)
+            for track in contest.ranked[1:]
+            for loss in losses
+        ]
+        return pd.DataFrame(list(filter(None, rows)), columns=_COMPARISON_COLUMNS)
+
+    def _summary(self, contest: Contest, track: Track, scorers: Sequence[Scorer]) -> dict[str, Any]:
+        errors = track.field("actual") - [track.quantiles[:, 49], track.field("mean")]
+        row = {"job": track.job.name, "model": track.job.model, "series": contest.series}
+        # These three are promised, so they do not depend on which scorers are switched on.
+        fixed = {
+            "horizon": contest.horizon,
+            "n": len(track.crps),
+            "crps": track.crps.mean(),
+            "mae": np.abs(errors[0]).mean(),
+            "rmse": np.sqrt(np.mean(errors[1] ** 2)),
+        }
+        added: dict[str, float] = {}
+        for scorer in scorers:
+            own = {n: v[~np.isnan(v)] for (s, n), v in track.scores.items() if s == scorer.name}
+            if own := {name: values for name, values in own.items() if len(values)}:
+                try:
+                    added |= {
+                        k: float(v) for k, v in scorer.summarise(own, contest.horizon).items()
+                    }
+                except Exception as error:
+                    note = f"the scorer {scorer.name} could not summarise: {describe(error)}"
+                    self.notes += [note] * (note not in self.notes)
+        return row | fixed | {k: v for k, v in added.items() if k not in row | fixed}
+
+
+def _head(track: Track) -> dict[str, Any]:
+    return {
+        "job": track.job.name,
+        "model": track.job.model,
+        "series": np.array(track.job.targets)[track.field("series").astype(int)],
+        "origin": track.dates("origin"),
+        "horizon": track.field("horizon").astype(int),
+        "date": track.dates(),
+    }
+
+
+def _notes(job: Job, records: Sequence[Record]) -> Iterator[str]:
+    who = f"{job.name} on {', '.join(job.targets)}"
+    failures = [failure for record in records for failure in record.failures.items()]
+    origins = sum(record.origins for record in records)
+    for when, cause in failures[:1]:
+        yield f"{who} gave no forecast at {len(failures)} of {origins} origins, first {when}: {cause}"
+    if not origins and not failures:
+        yield f"{who} has no origin with an outcome"
+    warnings = list(dict.fromkeys(warning for record in records for warning in record.warnings))
+    yield from (f"{who}: {warning}" for warning in warnings[:_MOST_WARNINGS])
+    if len(warnings) > _MOST_WARNINGS:
+        yield f"{who}: {len(warnings) - _MOST_WARNINGS} more warnings"
+    for scorer, fault in {k: v for record in records for k, v in record.faults.items()}.items():
+        yield f"the scorer {scorer} failed: {fault}"

@@ -1,0 +1,120 @@
+"""One price for each day, from rows that may be hourly, repeated or revised."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tailcast._days import Days, Floats, to_date
+from tailcast._errors import TailcastError
+from tailcast._reader.hints import Hints
+
+Rows = np.typing.NDArray[np.intp]
+
+_PEAK = (8 * 60, 20 * 60)
+_FEWEST_PERIODS = 4
+# A day whose clock goes forward lacks one hour; a day that lacks a quarter of them is another price.
+_LEAST_SHARE = 0.75
+
+
+class Timing(NamedTuple):
+    days: Days
+    minutes: Floats
+    lines: Rows
+    revisions: Floats | None = None
+    """Higher for a row that was published later."""
+    revisions_name: str = ""
+
+    def of(self, rows: Rows) -> "Timing":
+        revisions = None if self.revisions is None else self.revisions[rows]
+        own = (self.days[rows], self.minutes[rows], self.lines[rows])
+        return Timing(*own, revisions, self.revisions_name)
+
+
+def to_daily(
+    name: str, values: Floats, timing: Timing, hints: Hints
+) -> tuple[Days, Floats, list[str]]:
+    """The series by ascending day, and what was assumed to get it."""
+    notes: list[str] = []
+    known = np.flatnonzero(~np.isnan(values))
+    values, timing = values[known], timing.of(known)
+    if not len(values) or (np.diff(timing.days) > 0).all():
+        return timing.days, values, notes
+    moments = timing.days * 86_400 + np.round(60 * np.nan_to_num(timing.minutes)).astype(np.int64)
+    periods_a_day = np.unique(np.unique(moments) // 86_400, return_counts=True)[1]
+    if (
+        np.median(periods_a_day) < _FEWEST_PERIODS
+        or (hints.duplicates in ("first", "last")
+        and (np.median(periods_a_day) < 23))
+    ):
+        rows, values = _one_each(name, timing.days, values, timing, hints, notes)
+        return timing.days[rows], values, notes
+    rows, values = _one_each(
+        name, _with_clock_change(moments, timing), values, timing, hints, notes
+    )
+    return *_averaged(values, timing.of(rows), hints, notes), notes
+
+
+def _with_clock_change(moments: Days, timing: Timing) -> Days:
+    """Keys that keep both rows of the one hour that a day may have twice."""
+    _, first, position, counts = np.unique(moments, True, True, True)
+    again = np.flatnonzero((counts[position] == 2) & (first[position] != np.arange(len(moments))))
+    hours = np.unique(moments[counts[position] > 1] // 3600)
+    days, repeated_hours = np.unique(hours // 24, return_counts=True)
+    is_night = (timing.minutes[again] < 4 * 60) | (timing.minutes[again] >= 23 * 60)
+    keys = 2 * moments
+    keys[again[is_night & np.isin(timing.days[again], days[repeated_hours == 1])]] += 1
+    return keys
+
+
+def _one_each(
+    name: str, keys: Days, values: Floats, timing: Timing, hints: Hints, notes: list[str]
+) -> tuple[Rows, Floats]:
+    """For each key in ascending order, one of its rows and its value."""
+    order = np.argsort(keys, kind="stable")
+    if timing.revisions is not None and not hints.duplicates:
+        order = np.lexsort((timing.revisions, keys))
+        last = np.searchsorted(keys[order], keys[order], "right") - 1
+        newest = timing.revisions[order] == timing.revisions[order][last]
+        if not newest.all():
+            notes.append(f"of a date's revisions, the newest by {timing.revisions_name} counts")
+        order = order[newest]
+    _, starts, counts = np.unique(keys[order], return_index=True, return_counts=True)
+    ordered = values[order]
+    differing = np.flatnonzero(ordered != np.repeat(ordered[starts], counts))
+    if not len(differing):
+        if counts.max() > 1:
+            notes.append("rows that repeat a price count once")
+        return order[starts], ordered[starts]
+    if hints.duplicates is None:
+        one, other = order[differing[0] - 1], order[differing[0]]
+        raise TailcastError(
+            f"{name} has two prices for {to_date(int(timing.days[one]))}, {values[one]:g} on line "
+            f"{timing.lines[one]} and {values[other]:g} on line {timing.lines[other]}: choose with "
+            "--duplicates first, last or mean, or name a column of series with --series-column"
+        )
+    notes.append(f"of a date's differing prices, took the {hints.duplicates}")
+    if hints.duplicates == "mean":
+        return order[starts], np.add.reduceat(ordered, starts) / counts
+    chosen = starts if hints.duplicates == "first" else starts + counts - 1
+    return order[chosen], ordered[chosen]
+
+
+def _averaged(
+    values: Floats, timing: Timing, hints: Hints, notes: list[str]
+) -> tuple[Days, Floats]:
+    days, minutes = timing.days, np.nan_to_num(timing.minutes)
+    if hints.hours == "peak":
+        peak = (minutes >= _PEAK[0]) & (minutes < _PEAK[1])
+        days, minutes, values = days[peak], minutes[peak], values[peak]
+        notes.append("averaged each day's prices from 08:00 to 20:00")
+    else:
+        notes.append("averaged each day's prices; --hours peak takes 08:00 to 20:00")
+    unique, position, counts = np.unique(days, return_inverse=True, return_counts=True)
+    hours = np.unique(np.unique(days * 24 + minutes // 60) // 24, return_counts=True)[1]
+    whole = hours >= _LEAST_SHARE * np.median(hours) if len(hours) else hours > 0
+    if not whole.all():
+        notes.append(
+            f"dropped {np.count_nonzero(~whole)} of the days for too few hours, "
+            f"such as {to_date(int(unique[~whole][0]))}"
+        )
+    return unique[whole], (np.bincount(position, values) / counts)[whole]

@@ -1,0 +1,206 @@
+"""Dates and times as people write them. A whole column decides the order of day and month."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
+from functools import lru_cache
+from typing import NamedTuple, get_args
+
+import numpy as np
+
+from tailcast._days import EARLIEST, LATEST, Days, Floats, to_day
+from tailcast._errors import TailcastError
+from tailcast._reader.hints import DateOrder
+from tailcast._reader.numbers import Cell
+
+# How each month begins in English, German, French, Spanish, Italian, Dutch and Portuguese.
+_MONTHS = [
+    re.compile(beginnings)
+    for beginnings in (
+        "jan|ene|gen", "fe[bv]", "mar|mrz|maa|mrt|maer", "a[pbv]r", "ma[yig]|mei", "jun|juin|giu",
+        "jul|juil|lug", "aug|ago|aou", "se[pt]", "o[ckut]t", "nov", "de[cz]|dic",
+    )
+]  # fmt: skip
+_TIME = r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([ap])\.?m\.?)?"
+_ZONE = r" ?(?:(z|utc|gmt)? ?(?:([-+])(\d\d)(?::?(\d\d))?)?)"
+_DATE = (
+    r"(?:[a-z]{2,10}\.?,? )??"
+    r"(\d{1,4}|[a-z]{3,10})(?:st|nd|rd|th)?(?:[-/.,年 ]{1,2}(?:de |of )?|(?<=\d)(?=[a-z]))"
+    r"(\d{1,2}|[a-z]{3,10})(?:st|nd|rd|th)?(?:[-/.,月 ]{1,3}(?:de )?|(?<=[a-z]))(\d{1,4})[日.]?"
+)
+# An interval is dated by its start, and a zone given by name is taken as the local one.
+_AFTER = rf"(?:(?:t|,? +){_TIME}{_ZONE})?(?: ?[-–] .*| ?\(?[a-z/]+\)?| ?\[.*\])?"
+_WRITTEN = re.compile(_DATE + _AFTER)
+_COMPACT = re.compile(
+    r"((?:19|20|21)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[t ]?(\d\d):?(\d\d)?[\d:]*z?)?"
+)
+_CLOCK = re.compile(rf"{_TIME}(?: ?[-–].*)?")
+_SERIAL_EPOCH = datetime(1899, 12, 30)
+_ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
+
+
+class Written(NamedTuple):
+    """A date as a cell has it."""
+
+    fields: tuple[int, int, int]
+    order: DateOrder | None
+    """Unless the cell leaves it open."""
+    minutes: float = np.nan
+    offset: float = np.nan
+    """In minutes east of UTC."""
+
+
+class Stamps(NamedTuple):
+    days: Days
+    minutes: Floats
+    """Since midnight; NaN where no time is given."""
+    offsets: Floats
+
+
+def looks_like_date(cell: Cell, numeric: bool = False) -> bool:
+    """A bare number counts only if `numeric`, since a volume can look like a serial date."""
+    return (numeric or not _is_bare_number(cell)) and _written(cell) is not None
+
+
+def _is_bare_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or cell.replace(".", "", 1).replace(",", "", 1).isdecimal()
+
+
+def minutes_of(cell: Cell) -> float | None:
+    """The start of a time of day such as 13:00, 1:00 PM or 13:00-14:00."""
+    match = _CLOCK.fullmatch(cell.lower()) if isinstance(cell, str) else None
+    return _minutes(*match.groups()) if match else None
+
+
+def _minutes(hour: str | None, minute: str | None, second: str | None, half: str | None) -> float:
+    if hour is None:
+        return np.nan
+    hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+    return 60 * hours + int(minute or 0) + int(second or 0) / 60
+
+
+@lru_cache(maxsize=4096)
+def _written(cell: Cell) -> Written | None:
+    if not isinstance(cell, str):
+        return _from_number(cell)
+    if not 5 <= len(cell) <= 80:
+        return None
+    text = " ".join(cell.lower().lstrip("'").split())
+    if not text.isascii():
+        letters = unicodedata.normalize("NFKD", text)
+        text = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    if match := _COMPACT.fullmatch(text):
+        year, month, day, hour, minute = match.groups()
+        return Written((int(year), int(month), int(day)), "ymd", _minutes(hour, minute, None, None))
+    if len(text) == 8 and text.isdecimal():
+        return Written((int(text[:2]), int(text[2:4]), int(text[4:])), None)
+    if _is_bare_number(text):
+        return (
+            _from_number(float(text.replace(",", ".")))
+            if text.count(",") + text.count(".") < 2
+            else None
+        )
+    match = _WRITTEN.fullmatch(text)
+    return _from_match(match) if match else None
+
+
+def _from_number(number: float) -> Written | None:
+    """A compact date, a spreadsheet's serial day, or Unix time in seconds or milliseconds."""
+    if 1e7 <= number < 1e8 and number.is_integer():
+        return _written(str(int(number)))
+    if 10_000 <= number < 80_000:
+        moment, offset = _SERIAL_EPOCH + timedelta(seconds=round(number * 86_400)), np.nan
+    elif 1e8 <= number < 7e9 or 1e11 <= number < 7e12:
+        seconds = number / 1000 if number >= 1e11 else number
+        moment, offset = datetime(1970, 1, 1) + timedelta(seconds=seconds), 0.0
+    else:
+        return None
+    minutes = moment.hour * 60 + moment.minute
+    return Written((moment.year, moment.month, moment.day), "ymd", minutes, offset)
+
+
+def _from_match(match: re.Match[str]) -> Written | None:
+    parts, time = match.groups()[:3], match.groups()[3:7]
+    utc, sign, hours, minutes = match.groups()[7:]
+    first, second, third = (int(part) if part.isdigit() else _month(part) for part in parts)
+    order: DateOrder | None = None
+    if first is None or second is None or third is None or len(parts[2]) == 3:
+        return None
+    if parts[0].isalpha():
+        order = "mdy"
+    elif len(parts[0]) == 4:
+        order = "ymd"
+    elif len(parts[0]) == 3 or len(parts[2]) == 1:
+        return None
+    elif parts[1].isalpha():
+        order = "dmy"
+    offset = 0.0 if utc else np.nan
+    if sign:
+        offset = int(f"{sign}1") * (60 * int(hours) + int(minutes or 0))
+    return Written((first, second, third), order, _minutes(*time), offset)
+
+
+def _month(word: str) -> int | None:
+    return next((number for number, name in enumerate(_MONTHS, 1) if name.match(word)), None)
+
+
+def parse_dates(
+    cells: Sequence[Cell], lines: Sequence[int], order: DateOrder | None, notes: list[str]
+) -> tuple[Stamps, DateOrder | None]:
+    """Every cell's date, and the order of those that leave it open. All must look like dates."""
+    written = {cell: one for cell in dict.fromkeys(cells) if (one := _written(cell))}
+    open_ones = {cell: one for cell, one in written.items() if one.order is None}
+    if open_ones and order is None:
+        order = _order_of(open_ones)
+        words = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+        notes.append(f"dates such as {next(iter(open_ones))} are {words[order]}")
+    days = {cell: _day(one, order) for cell, one in written.items()}
+    for cell, line in zip(cells, lines, strict=True):
+        if days.get(cell) is None:
+            how = f" read as {order}" if cell in open_ones else ""
+            raise TailcastError(
+                f"line {line}: {cell!r}{how} is not a date from {EARLIEST.year} to {LATEST.year}"
+            )
+    _refuse_half_converted(written, order)
+    minutes, offsets = np.array([written[cell][2:] for cell in cells], float).reshape(-1, 2).T
+    return Stamps(np.array([days[cell] for cell in cells], np.int64), minutes, offsets), order
+
+
+def _day(written: Written, order: DateOrder | None) -> int | None:
+    field = dict(zip(written.order or order or "ymd", written.fields, strict=True))
+    year = field["y"] + (2000 if field["y"] < 69 else 1900 if field["y"] < 100 else 0)
+    try:
+        when = date(year, field["m"], field["d"])
+    except ValueError:
+        return None
+    return to_day(when) if EARLIEST <= when <= LATEST else None
+
+
+def _order_of(written: dict[Cell, Written]) -> DateOrder:
+    days = {order: [_day(one, order) for one in written.values()] for order in _ORDERS}
+    fewest_faults = min(found.count(None) for found in days.values())
+    possible = [order for order in _ORDERS if days[order].count(None) == fewest_faults]
+    if "ymd" in possible and len(possible) > 1:
+        # Mistaking a two-digit year for the day spreads a month of prices over thirty years.
+        spans = {o: np.ptp([day for day in days[o] if day is not None] or [0]) for o in possible}
+        if spans["ymd"] != min(spans.values()) or spans["ymd"] * 10 < sorted(spans.values())[1]:
+            possible = ["ymd"] if spans["ymd"] == min(spans.values()) else possible[:-1]
+    if not fewest_faults and any(days[order] != days[possible[0]] for order in possible):
+        flags = " or ".join(f"--date-order {order}" for order in possible)
+        raise TailcastError(
+            f"every date, such as {next(iter(written))!r}, can be read in more than one order "
+            f"of day and month: say which with {flags}"
+        )
+    return possible[0]
+
+
+def _refuse_half_converted(written: dict[Cell, Written], order: DateOrder | None) -> None:
+    """A spreadsheet in the wrong locale swaps the dates it can, and leaves the others as text."""
+    converted = [one.fields[2] for one in written.values() if one.order == "ymd"]
+    left = [max(one.fields[:2]) for one in written.values() if one.order is None]
+    if order != "ymd" and len(converted) > 5 and left and max(converted) <= 12 < min(left):
+        raise TailcastError(
+            "only the dates with a day up to 12 are stored as dates, so a spreadsheet has "
+            "probably swapped their day and month: import the original again as text"
+        )

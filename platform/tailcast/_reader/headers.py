@@ -1,0 +1,64 @@
+"""Naming the columns from however many header rows there are."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import accumulate
+
+from tailcast._reader import words
+from tailcast._reader.numbers import Cell, is_missing
+
+_MOST_HEADER_ROWS = 8
+
+
+def text_of(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return " ".join(cell.split())
+    return str(int(cell)) if cell.is_integer() else str(cell)
+
+
+def header_rows(rows: Sequence[Sequence[Cell]], first: int) -> list[Sequence[Cell]]:
+    """The unbroken run of rows above the row `first`, less titles that fill only the first cell."""
+    header: list[Sequence[Cell]] = []
+    for row in reversed(rows[:first]):
+        is_title = all(map(is_missing, row[1:]))
+        if is_title and header:
+            break
+        if not is_title:
+            header.insert(0, row)
+    return header[-_MOST_HEADER_ROWS:]
+
+
+def column_names(
+    header: Sequence[Sequence[Cell]], filled: Sequence[int], dated: Sequence[int]
+) -> tuple[dict[int, str], dict[int, list[str]]]:
+    """For each of the `filled` columns its name, which may be empty, and its other header cells."""
+    rows = [{c: text_of(row[c]).lstrip("# ") for c in filled} for row in header]
+    others = [column for column in filled if column not in dated]
+
+    def merit(row: dict[int, str]) -> tuple[int, bool, bool]:
+        names = {row[column] for column in others} - {""}
+        are_units = bool(names) and all(map(words.UNIT.fullmatch, names))
+        return len(names), not are_units, any(words.DATE.within(row[column]) for column in dated)
+
+    # Of rows with equal merit, the lowest is the header and those above are about the file.
+    names = dict(max(reversed(rows), key=merit, default=dict.fromkeys(filled, "")))
+    for row in reversed(rows):
+        _tell_apart(names, row, others)
+        names |= {column: row[column] for column in filled if not names[column]}
+    seen: Counter[str] = Counter()
+    for column, name in names.items():
+        seen[name] += 1
+        if name and seen[name] > 1:
+            names[column] = f"{name} ({seen[name]})"
+    aliases = {c: [row[c] for row in rows if row[c] not in ("", names[c])] for c in filled}
+    return names, aliases
+
+
+def _tell_apart(names: dict[int, str], row: dict[int, str], columns: Sequence[int]) -> None:
+    """Put a group's name, which stands over its first column only, before names that repeat."""
+    spread = accumulate((row[column] for column in columns), lambda left, cell: cell or left)
+    joined = {c: f"{group} {names[c]}".strip() for c, group in zip(columns, spread, strict=True)}
+    if len(set(joined.values())) > len({names[column] for column in columns}) and any(
+        count > 1 for name, count in Counter(names[c] for c in columns).items() if name
+    ):
+        names |= joined

@@ -1,0 +1,65 @@
+"""Times of day: which local day and hour a row belongs to."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from tailcast._days import Days, Floats, to_day
+from tailcast._reader.dates import Stamps
+from tailcast._reader.headers import text_of
+from tailcast._reader.numbers import Cell
+
+DAY = 1440
+_FRIDAY, _SUNDAY = 1, 3  # Day numbers modulo seven.
+
+
+def clock_of_periods(days: Days, cells: Sequence[Cell]) -> Floats | None:
+    """Minutes since midnight, for hours, half hours or quarter hours numbered from 0 or 1."""
+    matches = [re.match(r"\D{0,5}(\d{1,3})(?!\d)", text_of(cell)) for cell in cells]
+    numbers = np.array([int(match[1]) for match in matches if match], float)
+    if len(numbers) < len(cells) or len(np.unique(days)) == len(days):
+        return None
+    length = 60 if numbers.max() <= 25 else 30 if numbers.max() <= 50 else 15
+    # The extra hour of a clock change must not run into the next day.
+    return np.asarray(np.minimum((numbers - min(numbers.min(), 1)) * length, DAY - length))
+
+
+def local_times(stamps: Stamps, timezone: str | None, notes: list[str]) -> tuple[Days, Floats]:
+    """Each row's day, and the minute at which its period starts."""
+    days, minutes, offsets = stamps
+    zoned = ~np.isnan(offsets)
+    if timezone and zoned.any():
+        days, minutes = days.copy(), minutes.copy()
+        zone = ZoneInfo(timezone)
+        for row in np.flatnonzero(zoned):
+            local = datetime.fromtimestamp(
+                60 * (days[row] * DAY + minutes[row] - offsets[row]), zone
+            )
+            days[row], minutes[row] = to_day(local.date()), 60 * local.hour + local.minute
+    elif timezone:
+        notes.append("the times name no zone, so they are taken as local already")
+    elif (offsets == 0).all() and minutes.any():
+        if (minutes >= 20 * 60).all() and _SUNDAY in days % 7 and _FRIDAY not in days % 7:
+            notes.append("the times are local midnights given in UTC, so each date is the next")
+            return days + 1, np.zeros(len(days))
+        notes.append("the days are UTC days; --timezone gives a market's own")
+    return _from_starts(days, minutes, notes)
+
+
+def _from_starts(days: Days, minutes: Floats, notes: list[str]) -> tuple[Days, Floats]:
+    """Times that run from just after midnight to a midnight mark the ends of periods."""
+    if np.isnan(minutes).all():
+        return days, minutes
+    moments = days * DAY + np.nan_to_num(minutes)
+    distinct = np.unique(moments)
+    step = np.median(np.diff(distinct)) if len(distinct) > 1 else DAY
+    if step <= 60 and (
+        (minutes == DAY).any() or (distinct[0] % DAY, distinct[-1] % DAY) == (step, 0)
+    ):
+        notes.append("each time is taken as the end of its period")
+        starts = days * DAY + np.minimum(np.nan_to_num(minutes), DAY) - step
+        return (starts // DAY).astype(np.int64), starts % DAY
+    return days, minutes

@@ -1,0 +1,56 @@
+"""Several files, or sheets, as one table."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from tailcast._days import Days, Floats, to_date
+from tailcast._engine.prices import Table
+from tailcast._reader.hints import Hints
+from tailcast._reader.reading import Reading
+
+
+def join(parts: Sequence[tuple[Path, Reading]], hints: Hints) -> Reading:
+    """Columns of one name continue each other, unless they disagree: then each takes its source's."""
+    if len(parts) == 1:
+        return parts[0][1]
+    joined = Reading(Table())
+    sources = defaultdict(list)
+    stems_differ = len({path.stem for path, _ in parts}) == len(parts)
+    for path, part in parts:
+        joined.notes += [f"{path.name}: {note}" for note in part.notes]
+        joined.aliases |= part.aliases
+        for name in part.names():
+            sources[name.casefold()].append((path.stem if stems_differ else str(path), name, part))
+    for shared in sources.values():
+        name = shared[0][1]
+        if faults := [part.faults[own] for _, own, part in shared if own in part.faults]:
+            joined.faults[name] = faults[0]
+            continue
+        pieces = [part.table[own] for _, own, part in shared]
+        days, values, clash = _continued(pieces, hints)
+        if clash is None:
+            joined.table[name] = days, values
+            continue
+        apart = {f"{source}.{own}": part.table[own] for source, own, part in shared}
+        joined.table |= apart
+        joined.notes.append(
+            f"{name} differs between its sources on {to_date(clash)}, so they are kept apart as "
+            f"{', '.join(apart)}; --duplicates last makes the later one a correction"
+        )
+    return joined
+
+
+def _continued(
+    pieces: Sequence[tuple[Days, Floats]], hints: Hints
+) -> tuple[Days, Floats, int | None]:
+    """The pieces as one series, and a day on which they disagree unless the hints settle that."""
+    pieces = pieces[::-1] if hints.duplicates == "last" else pieces
+    days, values = np.concatenate([p[0] for p in pieces]), np.concatenate([p[1] for p in pieces])
+    unique, first, position, counts = np.unique(days, True, True, True)
+    if hints.duplicates == "mean":
+        return unique, np.bincount(position, values) / counts, None
+    clashes = days[values != values[first][position]]
+    return unique, values[first], int(clashes[0]) if len(clashes) and not hints.duplicates else None

@@ -1,0 +1,84 @@
+"""The series that were read, and how a user's names find them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from tailcast._engine.prices import Table
+from tailcast._errors import TailcastError, listed, unknown
+from tailcast._reader import words
+
+
+@dataclass
+class Reading:
+    table: Table
+    notes: list[str] = field(default_factory=list)
+    """What was assumed or dropped."""
+    faults: dict[str, str] = field(default_factory=dict)
+    """For each column that could not be read, why not."""
+    aliases: dict[str, Sequence[str]] = field(default_factory=dict)
+    order: list[str] = field(default_factory=list)
+
+    def names(self) -> list[str]:
+        """Every series, readable or not, in the file's order."""
+        known = dict.fromkeys([*self.table, *self.faults])
+        return list(dict.fromkeys([*(name for name in self.order if name in known), *known]))
+
+    def column(self, wanted: str) -> str:
+        """The series that `wanted` means: in any case, without its unit, or by another header row."""
+        name = wanted if wanted in self.table or wanted in self.faults else self._nearly(wanted)
+        if name in self.faults:
+            raise TailcastError(self.faults[name])
+        return name
+
+    def _nearly(self, wanted: str) -> str:
+        names = self.names()
+        for simplify in (lambda name: " ".join(name.casefold().split()), words.plain):
+            key = simplify(wanted)
+            matches = [name for name in names if simplify(name) == key] or [
+                name for name in names if key in map(simplify, self.aliases.get(name, ()))
+            ]
+            if len(matches) == 1 and key:
+                return matches[0]
+        raise unknown("column", wanted, names)
+
+    def targets(self, requested: Sequence[str], used_as_inputs: Iterable[str] = ()) -> list[str]:
+        if requested:
+            return [self.column(name) for name in requested]
+        inputs = set(used_as_inputs)
+        names = [name for name in self.names() if name not in inputs]
+        if (price := obvious_price(names)) is None:
+            raise TailcastError(
+                f"there are several price columns: choose among {listed(names or inputs)} with --target"
+            )
+        return [self.column(price)]
+
+    def prices(self) -> list[str]:
+        """Every series, less the highs, lows and volumes that go with an obvious price."""
+        names = self.names()
+        if (price := obvious_price(names)) is None:
+            return names
+        return [price, *(name for name in names if name != price and not _is_companion(name))]
+
+
+def obvious_price(names: Sequence[str]) -> str | None:
+    """The one column that a reader of the file would take for the price, if there is one."""
+    for kind in words.PRICE:
+        named = [name for name in names if kind.are(name)]
+        if len(named) > 1:
+            return None
+        if named and not any(map(words.PRICE_WORD.within, _rivals(names, named[0]))):
+            return named[0]
+    rest = [name for name in names if not _is_companion(name)] or names
+    priced = [name for name in rest if words.PRICE_WORD.within(name)]
+    if len(rest) == 1 or (len(priced) == 1 and len(rest) == 2):
+        return (priced or rest)[0]
+    return None
+
+
+def _rivals(names: Sequence[str], chosen: str) -> list[str]:
+    others = (name for name in names if name != chosen and not _is_companion(name))
+    return [name for name in others if not any(kind.are(name) for kind in words.PRICE)]
+
+
+def _is_companion(name: str) -> bool:
+    return words.COMPANION.are(name)

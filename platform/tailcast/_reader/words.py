@@ -1,0 +1,65 @@
+"""What a column's name says about it, in the languages of the main energy markets."""
+
+import re
+import unicodedata
+
+
+def plain(name: str) -> str:
+    """Lower-case words without accents, brackets or punctuation."""
+    name = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)
+    letters = unicodedata.normalize("NFKD", re.sub(r"[(\[][^)\]]*[)\]]", " ", name).casefold())
+    bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return " ".join(re.findall(r"[^\W_]+", bare))
+
+
+class Words:
+    def __init__(self, pattern: str) -> None:
+        self._pattern = re.compile(rf"\b(?:{pattern})\b")
+
+    def within(self, name: str) -> bool:
+        return self._pattern.search(plain(name)) is not None
+
+    def are(self, name: str) -> bool:
+        return self._pattern.fullmatch(plain(name)) is not None
+
+
+DATE = Words(
+    r"\w*dat(?:e|es|um|a|o)|\w*day|\w*tag|fecha|jour|dia|giorno|\w*time|timestamp|period|ds|dt|ts"
+)
+REVISION = Words(
+    r"generated|updated?|published|publication|revised|revision|version|vintage|created|modified"
+    r"|issued|released?|loaded|retrieved|downloaded|as of|asof|realtime start|stand"
+)
+LATER_DATE = Words(r"expiry|expiration|expires|maturity|end|ends|to|until|bis|fin|last trade")
+HOUR = Words(
+    r"(?:delivery |settlement |trading )?(?:hours?|hr|he|period|interval|stunde|heure|hora|ora|uur)"
+    r"(?: ending| beginning| of day)?"
+)
+SERIES = Words(
+    r"series|symbol|ticker|contract|product|instrument|tenor|maturity|expiry|hub|zone|id"
+)
+REMARK = Words(r"status|quality|flags?|comments?|notes?|remarks?|units?|currency|source|revision")
+COUNTER = Words(r"|unnamed \d+|index|row|no|nr|id|year|month|day|week|weekday|version|revision")
+
+#: Names of the price itself, the most telling first.
+PRICE = [
+    Words(r"(?:daily |official )?settle(?:ment)?(?: price)?|px settle"),
+    Words(
+        r"close|closing price|close price|close last|last|last price|px last|ultimo|cierre"
+        r"|dernier|cloture|zuletzt|schluss(?:kurs)?|chiusura|laatste|slot|fechamento"
+    ),
+    Words(r"price|preis|prix|precio|prezzo|preco|prijs|kurs|value|obs value|valor|wert|valeur"),
+    Words(r"adj close|adjusted close|mid|mid price|base|baseload"),
+]
+PRICE_WORD = Words(r"prices?|\w*preise?|prix|precio|prezzo|preco|prijs")
+#: What is quoted beside a price.
+COMPANION = Words(
+    r"(?:px )?(?:open|high|low|bid|ask|offer|volume|vol|change|chg|net change|pct change"
+    r"|open interest|open int|oi|trades|turnover|adj close|dividends|stock splits|apertura|maximo"
+    r"|minimo|var|eroffnung|eroffn|hoch|tief|volumen|ouv|ouverture|plus haut|plus bas|variation"
+    r"|massimo|abertura|maxima|minima|)(?: price)?"
+)
+UNIT = re.compile(
+    r"[(\[].*[)\]]|[%€$£]|°?[CF]|(?:EUR|USD|GBP|[€$£]|p|ct|pence) ?(?:/|per ).*|EUR|USD|GBP|[kMGT]Wh?(?:/\w+)?|units?",
+    re.IGNORECASE,
+)

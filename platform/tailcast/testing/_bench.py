@@ -1,0 +1,143 @@
+"""A model fitted to a simulated market, with its operations as the engine would call them."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from tailcast._days import Floats, to_day
+from tailcast._engine.fitting import Operation, Setting
+from tailcast._errors import TailcastError
+from tailcast._simulated import gas_market
+from tailcast.calendars import calendar
+from tailcast.distributions import LEVELS
+from tailcast.plugin import Ahead, Context, Day, Fit, History, Model, Prediction, Values
+from tailcast.testing._trial import Trial, require
+
+SPARE_DAYS = 1000
+_TRAINING = 500
+_SERIES_FOR_ROLE = {
+    "next": "m2",
+    "future": "m1",
+    "gas_price": "m1",
+    "power_price": "power",
+    "operator_forecast": "operator",
+}
+#: Roles that are not in the price's unit.
+UNSCALED = ("temperature", "storage")
+
+
+class Bench:
+    def __init__(self, model: Model, history: History, training: int) -> None:
+        self.model, self.history, self.training = model, history, training
+        context = self.context("fit", history.day(training - 1).date)
+        fit = model.fit(copy.deepcopy(history[:training]), None, context)
+        require(
+            isinstance(fit, Fit) and isinstance(fit.parameters, dict),
+            "fit must return a Fit whose parameters are a dict",
+        )
+        require(fit.converged, f"fit must converge on ordinary prices, but said: {fit.message}")
+        self.parameters = fit.parameters
+        self.is_random = context._rng is not None
+
+    def context(self, operation: Operation, origin: date, seed: int = 0) -> Context:
+        return Setting(seed, ()).context("weekdays", to_day(origin), operation)
+
+    def start(self, rows: int, history: History | None = None) -> Values:
+        seen = copy.deepcopy((history or self.history)[:rows])
+        context = self.context("start", seen.day(-1).date)
+        state = self.model.start(self.parameters, seen, None, context)
+        require(isinstance(state, dict), "start must return the state as a dict")
+        return state
+
+    def update(self, state: Values, day: Day) -> Values:
+        context = self.context("update", day.date)
+        state = self.model.update(self.parameters, state, copy.deepcopy(day), context)
+        require(isinstance(state, dict), "update must return the state as a dict")
+        self.is_random |= context._rng is not None
+        return state
+
+    def follow(
+        self, state: Values, first: int, stop: int, history: History | None = None
+    ) -> Values:
+        for row in range(first, stop):
+            state = self.update(state, (history or self.history).day(row))
+        return state
+
+    def predict(self, state: Values, row: int, horizon: int = 3, seed: int = 0) -> Prediction:
+        """From the origin at `row`. A model may refuse to look more than a day ahead."""
+        origin, following = self.history.day(row).date, self.history.day(row + 1)
+        known = {r: v.copy() for r, v in following.inputs.items() if self.model.roles[r].lead}
+        wants_paths = horizon > 1 or self.model.joint
+        ahead = Ahead(calendar("weekdays").after(origin, horizon), known, wants_paths)
+        try:
+            context = self.context("predict", origin, seed)
+            prediction = self.model.predict(self.parameters, state, ahead, context)
+        except TailcastError:
+            if horizon == 1:
+                raise
+            return self.predict(state, row, 1, seed)
+        require(isinstance(prediction, Prediction), "predict must return a Prediction")
+        require(
+            [len(one) for one in prediction.distributions] == [len(self.history.series)] * horizon,
+            "predict must give a list for each of `ahead.dates`, with a distribution for each target",
+        )
+        return prediction
+
+    def quantiles(self, state: Values, row: int, horizon: int = 3) -> Floats:
+        """By horizon, series and level."""
+        rows = self.predict(state, row, horizon).distributions
+        return np.array([[one.quantile(LEVELS) for one in by_series] for by_series in rows])
+
+
+def bench_of(trial: Trial[Model]) -> Bench:
+    """Its own copy for each check, so that one's damage does not fail the next."""
+    bench: Bench = copy.copy(trial.once("bench", lambda: fresh_bench(trial)))
+    bench.parameters = copy.deepcopy(bench.parameters)
+    return bench
+
+
+def fresh_bench(trial: Trial[Model], factor: float = 1.0) -> Bench:
+    model = trial.make()
+    training = max(_TRAINING, model.min_history + 50)
+    dates = np.busday_offset("2012-01-02", np.arange(training + SPARE_DAYS + 2))
+    market = gas_market(dates)
+    names = [name for name, role in model.roles.items() if role.required or name in trial.roles]
+    sources = {
+        role: _SERIES_FOR_ROLE.get(role, role if role in market else "oil") for role in names
+    }
+    targets = ("m1", "m2", "m3") if model.joint else (_target_for(model.roles),)
+    market["high"], market["low"] = (
+        market[targets[0]] * np.exp(s * _ranges(len(dates))) for s in (1, -1)
+    )
+    sources |= {role: role for role in names if role in ("high", "low")}
+    history = History(
+        dates,
+        targets,
+        np.column_stack([market[name] for name in targets]),
+        {role: market[name][:, None] for role, name in sources.items()},
+        {role: (name,) for role, name in sources.items()},
+    )
+    return Bench(model, scaled(history, factor), training)
+
+
+def _target_for(roles: Mapping[str, object]) -> str:
+    return "demand" if "operator_forecast" in roles else "m1" if "next" in roles else "spot"
+
+
+def _ranges(count: int) -> Floats:
+    return np.random.default_rng(1).gamma(4, 0.003, count)
+
+
+def scaled(history: History, factor: float | Floats) -> History:
+    inputs = {r: v if r in UNSCALED else v * factor for r, v in history.inputs.items()}
+    return replace(history, targets=history.targets * factor, inputs=inputs)
+
+
+def distance(quantiles: Floats, expected: Floats) -> float:
+    """The largest gap from the 5th to the 95th percentile, as a share of that interval's width."""
+    width = expected[..., 94:95] - expected[..., 4:5]
+    gaps = np.abs(quantiles - expected)[..., 4:95] / np.maximum(width, 1e-300)
+    return float(np.nan_to_num(gaps, nan=np.inf).max())

@@ -1,0 +1,108 @@
+"""What the service needs of a sink. Only a destination in the check's folder can be read back."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from datetime import date
+from unittest import SkipTest
+
+import numpy as np
+
+from tailcast._engine import documents
+from tailcast._engine.issue import Issue, Marginal
+from tailcast._engine.job import Job
+from tailcast._errors import describe
+from tailcast.distributions import LEVELS, Normal
+from tailcast.plugin import Document, DocumentsLostError, Outcome, Sink
+from tailcast.testing._trial import CheckFailedError, Trial, require
+
+_AWKWARD_NAME = 'NG/../Å "1", 2'
+
+
+def _documents(name: str, sequence: int) -> list[Document]:
+    """Each forecast's origin is a date that appears nowhere else, so that it can be found again."""
+    job, distribution = Job(name, "model", ("gas",)), Normal(25.0, 1.0)
+    origin, when, quantiles = (
+        date(1987, 6, sequence),
+        date(1987, 7, 1),
+        distribution.quantile(LEVELS),
+    )
+    marginal = Marginal("gas", 1, when, 25.0, 25.0, quantiles, distribution)
+    issue = Issue(origin, date(1987, 5, 1), [marginal], [], None, [], [], {})
+    earlier = issue._replace(origin=date(1987, 5, 1))
+    outcome = Outcome("gas", earlier.origin, 1, when, 25.5, 25.0, distribution, 25.0, quantiles)
+    paths = documents.paths_document(job, earlier, np.full((2, 1, 1), 25.0), sequence)
+    return [
+        Document(
+            name,
+            "score",
+            sequence,
+            documents.score_document(name, outcome, {"crps": 0.3}, sequence),
+        ),
+        Document(name, "paths", sequence, paths),
+        Document(name, "forecast", sequence, documents.forecast_document(job, issue, sequence)),
+    ]
+
+
+def _batch(sequences: Sequence[int], name: str = "check") -> list[Document]:
+    return [document for sequence in sequences for document in _documents(name, sequence)]
+
+
+@contextmanager
+def _opened(trial: Trial[Sink]) -> Iterator[Sink]:
+    sink = trial.make()
+    sink.open(trial.site)
+    try:
+        with suppress(DocumentsLostError):
+            sink.check()
+        yield sink
+    finally:
+        sink.close()
+
+
+def _delivered(trial: Trial[Sink]) -> list[list[int]]:
+    """For each file that holds forecasts, their sequences."""
+    files = (path for path in sorted(trial.folder.rglob("*")) if path.is_file())
+    found = [re.findall(rb"1987-06-(\d\d)", path.read_bytes()) for path in files]
+    if not any(found):
+        raise SkipTest("it writes no forecasts to files in the check's folder, to be read back")
+    return [[int(day) for day in days] for days in found if days]
+
+
+def takes_every_document(trial: Trial[Sink]) -> None:
+    with _opened(trial) as sink:
+        for name in ("check", _AWKWARD_NAME):
+            try:
+                sink.publish(_batch([1, 2], name))
+                sink.publish(_batch([2, 3], name))
+            except Exception as error:
+                raise CheckFailedError(
+                    "`publish` must take forecasts, scores and paths, repeated or not, of a job "
+                    f"with any printable name, such as {name!r}; it raised {describe(error)}"
+                ) from error
+
+
+def keeps_order(trial: Trial[Sink]) -> None:
+    with _opened(trial) as sink:
+        sink.publish(_batch([1, 2, 3]))
+        sink.publish(_batch([4]))
+        files = _delivered(trial)
+    require(
+        all(found == sorted(found) for found in files) and max(map(max, files)) == 4,
+        "when `publish` returns, its documents must have arrived, in the order given: flush",
+    )
+
+
+def skips_repeats(trial: Trial[Sink]) -> None:
+    for batches in ([[1, 2], [2, 3]], [[1, 2, 3, 4]]):
+        with _opened(trial) as sink:
+            for sequences in batches:
+                sink.publish(_batch(sequences))
+    require(
+        all(len({found.count(one) for one in found}) == 1 for found in _delivered(trial)),
+        "a document arrived twice: skip a `sequence` that the destination already has for that "
+        "job and kind, also after a restart",
+    )
+
+
+CHECKS = (takes_every_document, keeps_order, skips_repeats)

@@ -1,0 +1,14 @@
+"""What a model has to beat: the random walk, and Berrisch and Ziel's three benchmarks."""
+
+from tailcast.plugin import Model, hookimpl
+from tailcast_baselines._arima import Arima
+from tailcast_baselines._forest import RandomForest
+from tailcast_baselines._random_walk import RandomWalk
+from tailcast_baselines._var import Var
+
+TAILCAST_API = 1
+
+
+@hookimpl
+def tailcast_models() -> list[type[Model]]:
+    return [RandomWalk, Arima, Var, RandomForest]

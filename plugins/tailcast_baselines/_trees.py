@@ -1,0 +1,47 @@
+"""A fitted forest as plain arrays, since parameters are never pickled."""
+
+from typing import Any
+
+import numpy as np
+
+from tailcast.numerics import kernel
+from tailcast.plugin import Floats, Values
+
+
+def as_arrays(forest: Any) -> Values:
+    """Every tree's nodes, depth first: a split's left child is the next node.
+
+    `value` is a split's threshold, or a leaf's forecast where `feature` is negative.
+    """
+    trees = [estimator.tree_ for estimator in forest.estimators_]
+    roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
+    right = [tree.children_right + root for tree, root in zip(trees, roots, strict=True)]
+    values = [np.where(t.feature < 0, t.value[:, 0, 0], t.threshold) for t in trees]
+    return {
+        "roots": roots,
+        "feature": np.concatenate([tree.feature for tree in trees]).astype(np.int32),
+        "value": np.concatenate(values),
+        "right": np.concatenate(right).astype(np.int32),
+    }
+
+
+@kernel
+def follow(
+    roots: Any, feature: Any, value: Floats, right: Any, known: Floats, errors: Floats
+) -> Floats:
+    """Paths from `known`, which is by series and day with a day to spare for each of `errors`."""
+    paths, days = errors.shape
+    lags = known.shape[1] - days
+    prices = errors.copy()
+    for day in range(days):
+        for root in roots:  # Trees outermost, so that each is read from the cache.
+            for path in range(paths):
+                node = root
+                while feature[node] >= 0:
+                    series, at = feature[node] // lags, feature[node] % lags + day
+                    seen = (
+                        prices[path, at - lags] if series == 0 and at >= lags else known[series, at]
+                    )
+                    node = node + 1 if np.float32(seen) <= value[node] else right[node]
+                prices[path, day] += value[node] / len(roots)
+    return prices

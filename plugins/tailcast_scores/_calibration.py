@@ -1,0 +1,38 @@
+"""Whether outcomes fall where the forecasts said that they would."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from tailcast.plugin import Floats, Outcome, Scorer
+
+
+class Pit(Scorer):
+    """The forecast's probability of an outcome at or below the actual one. Uniform if calibrated."""
+
+    name = "pit"
+
+    def score(self, outcome: Outcome) -> dict[str, float]:
+        return {"pit": float(outcome.distribution.cdf(outcome.actual))}
+
+    def summarise(self, scores: Mapping[str, Floats], horizon: int) -> dict[str, float]:
+        """The mean, and Kolmogorov's distance from the uniform distribution."""
+        ordered = np.sort(scores["pit"])
+        steps = np.arange(len(ordered) + 1) / len(ordered)
+        distance = max((steps[1:] - ordered).max(), (ordered - steps[:-1]).max())
+        return {"pit_mean": float(ordered.mean()), "pit_distance": float(distance)}
+
+
+class Coverage(Scorer):
+    """Whether the central 50, 90 and 98% intervals hold the outcome, and the 90% one's width."""
+
+    name = "coverage"
+
+    def score(self, outcome: Outcome) -> dict[str, float]:
+        at, actual = outcome.quantiles.item, outcome.actual
+        return {
+            "coverage_50": float(at(24) <= actual <= at(74)),
+            "coverage_90": float(at(4) <= actual <= at(94)),
+            "coverage_98": float(at(0) <= actual <= at(98)),
+            "width_90": at(94) - at(4),
+        }

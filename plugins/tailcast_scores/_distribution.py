@@ -1,0 +1,36 @@
+"""Proper scores of the whole distribution of one series."""
+
+from tailcast.distributions import LEVELS, pinball_loss
+from tailcast.plugin import Outcome, Scorer
+
+_PINBALL_NAMES = [f"pinball_{round(100 * level):02}" for level in LEVELS]
+
+
+class Crps(Scorer):
+    """Twice the mean pinball loss over the 99 percentiles, in the price's unit."""
+
+    name = "crps"
+
+    def score(self, outcome: Outcome) -> dict[str, float]:
+        losses = pinball_loss(outcome.quantiles, outcome.actual)
+        return {"crps": 2 * float(losses.sum()) / len(losses)}
+
+
+class Pinball(Scorer):
+    """The loss of each percentile q at level p: (q − y) ([y < q] − p)."""
+
+    name = "pinball"
+
+    def score(self, outcome: Outcome) -> dict[str, float]:
+        losses = pinball_loss(outcome.quantiles, outcome.actual)
+        return dict(zip(_PINBALL_NAMES, losses.tolist(), strict=True))
+
+
+class LogScore(Scorer):
+    """Minus the log of the density at the outcome, for distributions that have a density."""
+
+    name = "log-score"
+
+    def score(self, outcome: Outcome) -> dict[str, float]:
+        density = outcome.distribution.log_density(outcome.actual)
+        return {} if density is None or density == -float("inf") else {"log_score": -float(density)}

@@ -1,0 +1,40 @@
+"""Proper scores of a forecast of several series at once, from its draws x and the outcome y."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tailcast.plugin import Floats, Outcome, Scorer, lazy_import
+
+if TYPE_CHECKING:
+    from scipy.spatial import distance
+else:
+    distance = lazy_import("scipy.spatial.distance")
+
+
+class Energy(Scorer):
+    """The energy score: E‖x − y‖ − E‖x − x′‖ / 2, over distinct pairs of draws."""
+
+    name = "energy"
+
+    def score(self, outcome: Outcome) -> dict[str, float]:
+        return {}
+
+    def score_jointly(self, samples: Floats, actual: Floats) -> dict[str, float]:
+        spread = distance.pdist(samples).mean() if len(samples) > 1 else 0.0
+        return {"energy": float(np.linalg.norm(samples - actual, axis=1).mean() - spread / 2)}
+
+
+class Variogram(Scorer):
+    """The variogram score of order ½: Σᵢ Σⱼ (√|yᵢ − yⱼ| − E √|xᵢ − xⱼ|)²."""
+
+    name = "variogram"
+
+    def score(self, outcome: Outcome) -> dict[str, float]:
+        return {}
+
+    def score_jointly(self, samples: Floats, actual: Floats) -> dict[str, float]:
+        first, second = np.triu_indices(len(actual), 1)
+        expected = np.sqrt(np.abs(samples[:, first] - samples[:, second])).mean(axis=0)
+        errors = np.sqrt(np.abs(actual[first] - actual[second])) - expected
+        return {"variogram": 2 * float(errors @ errors)}

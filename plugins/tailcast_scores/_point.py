@@ -1,0 +1,49 @@
+"""Errors of the point forecast that suits each measure."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from tailcast.plugin import Floats, Outcome, Scorer
+
+_MEDIAN = 49
+
+
+class Mae(Scorer):
+    """The mean absolute error of the median."""
+
+    name = "mae"
+
+    def score(self, outcome: Outcome) -> dict[str, float]:
+        return {"absolute_error": abs(outcome.actual - float(outcome.quantiles[_MEDIAN]))}
+
+    def summarise(self, scores: Mapping[str, Floats], horizon: int) -> dict[str, float]:
+        return {"mae": float(np.mean(scores["absolute_error"]))}
+
+
+class Rmse(Scorer):
+    """The root mean squared error of the mean."""
+
+    name = "rmse"
+
+    def score(self, outcome: Outcome) -> dict[str, float]:
+        return {"squared_error": (outcome.actual - outcome.mean) ** 2}
+
+    def summarise(self, scores: Mapping[str, Floats], horizon: int) -> dict[str, float]:
+        return {"rmse": float(np.sqrt(np.mean(scores["squared_error"])))}
+
+
+class Mape(Scorer):
+    """The mean absolute error of the median, in per cent of prices that are not zero."""
+
+    name = "mape"
+
+    def score(self, outcome: Outcome) -> dict[str, float]:
+        if outcome.actual == 0:
+            return {}
+        return {
+            "percentage_error": 100 * abs(1 - float(outcome.quantiles[_MEDIAN]) / outcome.actual)
+        }
+
+    def summarise(self, scores: Mapping[str, Floats], horizon: int) -> dict[str, float]:
+        return {"mape": float(np.mean(scores["percentage_error"]))}

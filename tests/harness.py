@@ -1,0 +1,175 @@
+"""The real command line and the real service, as the tests drive them."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import uuid
+
+import numpy as np
+import pandas as pd
+import redis
+import zmq
+
+TAILCAST = [sys.executable, "-m", "tailcast"]
+QUANTILES = [f"q{percent:02}" for percent in range(1, 100)]
+
+
+def cli(*arguments, expect=0, env=None, cwd=None):
+    done = subprocess.run(
+        [*TAILCAST, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env=os.environ | (env or {}),
+        cwd=cwd,
+    )
+    assert done.returncode == expect, done.stdout[-3000:] + done.stderr[-3000:]
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def free_port():
+    """Below the range that the system gives to clients, so that none takes it meanwhile."""
+    while True:
+        port = 10_000 + int.from_bytes(os.urandom(2)) % 20_000
+        with socket.socket() as probe:
+            try:
+                probe.bind(("127.0.0.1", port))
+            except OSError:
+                continue
+        return port
+
+
+def eventually(condition, seconds=120, explain=lambda: ""):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"still not so after {seconds} s\n{explain()}"
+        time.sleep(0.02)
+    return result
+
+
+def prices(count=400, seed=0, name="gas", first="2019-01-01"):
+    """A seeded positive series on weekdays, with fat tails and clustered volatility."""
+    rng = np.random.default_rng(seed)
+    sigma, returns = 0.02, []
+    for shock in rng.standard_t(6, count) / np.sqrt(1.5):
+        returns.append(sigma * shock)
+        sigma = 0.001 + 0.12 * abs(returns[-1]) + 0.86 * sigma
+    dates = pd.bdate_range(first, periods=count, name="date")
+    return pd.Series(np.round(25 * np.exp(np.cumsum(returns)), 4), dates, name=name)
+
+
+def observations(frame):
+    """A Series or DataFrame as the wire has it, in date order."""
+    return [
+        {"series": name, "date": f"{when:%Y-%m-%d}", "value": float(value)}
+        for when, row in pd.DataFrame(frame).iterrows()
+        for name, value in row.dropna().items()
+    ]
+
+
+def numbers(document):
+    """A forecast document without what differs between equal runs."""
+    return {k: v for k, v in document.items() if k not in ("issued_at", "sequence", "revision")}
+
+
+class Service:
+    """`tailcast run` in a process of its own, with a ZeroMQ feed, Redis and HTTP."""
+
+    def __init__(self, folder, jobs, redis_url=None, feed="", http="", env=None):
+        self.folder, self.env = folder, env or {}
+        self.endpoint = f"tcp://127.0.0.1:{free_port()}"
+        self.http = f"http://127.0.0.1:{free_port()}"
+        port = free_port()
+        self.redis_url = redis_url or f"redis://127.0.0.1:{port}/0"
+        sink = f'url = "{redis_url}"' if redis_url else f'url = "embedded"\nport = {port}'
+        self._head = (
+            f'[[feeds]]\nuse = "zeromq"\nbind = "{self.endpoint}"\n{feed}\n'
+            f'[[sinks]]\nuse = "redis"\n{sink}\n'
+            f'[http]\nbind = "{self.http.removeprefix("http://")}"\n{http}\n'
+        )
+        self.config, self.process = folder / "tailcast.toml", None
+        self.redis = redis.Redis.from_url(self.redis_url)
+        folder.mkdir(parents=True, exist_ok=True)
+        self.configure(jobs)
+
+    def configure(self, jobs):
+        self.config.write_text(self._head + jobs)
+
+    def start(self, wait=True, **popen):
+        with (self.folder / "log").open("ab") as log:
+            begun = log.tell()
+            command = [*TAILCAST, "run", self.config]
+            self.process = subprocess.Popen(command, stderr=log, env=os.environ | self.env, **popen)
+        if wait:
+            eventually(lambda: "ready with" in self.log(begun) or self.process.poll() is not None)
+            assert self.process.poll() is None, self.log(begun)
+        return self
+
+    def stop(self):
+        self.process.send_signal(signal.SIGTERM)
+        assert self.process.wait(20) == 0, self.log()
+
+    def kill(self):
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+
+    def log(self, begun=0):
+        return (self.folder / "log").read_bytes()[begun:].decode()
+
+    def request(self, frame, seconds=30):
+        """The reply to one frame, or None."""
+        with zmq.Context.instance().socket(zmq.REQ) as link:
+            link.linger = 0
+            link.connect(self.endpoint)
+            link.send(frame if isinstance(frame, bytes) else json.dumps(frame).encode())
+            return link.recv_json() if link.poll(1000 * seconds) else None
+
+    def send(self, data, **fields):
+        """`data` is a Series, a DataFrame or a list of observations."""
+        listed = data if isinstance(data, list) else observations(data)
+        reply = self.request({"v": 1, "id": uuid.uuid4().hex, "observations": listed} | fields)
+        assert reply and reply["ok"], (reply, self.log())
+        return reply
+
+    def latest(self, job):
+        return json.loads(self.redis.get(f"tailcast:{{{job}}}:latest") or "null")
+
+    def stream(self, job, kind="forecasts"):
+        entries = self.redis.xrange(f"tailcast:{{{job}}}:{kind}")
+        return [json.loads(fields[b"json"]) for _, fields in entries]
+
+    def wait_for(self, job, origin, revision=0):
+        """The job's latest document, once it is from `origin`."""
+
+        def arrived():
+            latest = self.latest(job)
+            wanted = latest and latest["origin"] == str(origin)[:10]
+            return latest if wanted and latest["revision"] >= revision else None
+
+        return eventually(arrived, explain=self.log)
+
+
+def assert_live_equals_backtest(service, job, frame, last_origin=None):
+    """Feed `frame` to a service whose `job` has a `start`, and compare every forecast."""
+    service.send(frame[:-5])
+    for row in range(len(frame) - 5, len(frame)):
+        service.send(frame[row : row + 1])
+    service.wait_for(job, last_origin or frame.index[-1])
+    live = {
+        (document["origin"], entry["series"], entry["horizon"]): entry["quantiles"]
+        for document in service.stream(job)
+        for entry in document["forecasts"]
+    }
+    frame.rename_axis("date").to_csv(service.folder / "prices.csv")
+    out = service.folder / "backtest"
+    cli("backtest", service.folder / "prices.csv", "--config", service.config, "--out", out)
+    tested = pd.read_csv(out / "forecasts.csv")
+    tested = tested[tested["job"] == job]
+    assert len(tested) >= 5
+    for _, row in tested.iterrows():
+        assert row[QUANTILES].tolist() == live[row["origin"], row["series"], row["horizon"]]
