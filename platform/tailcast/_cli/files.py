@@ -107,16 +107,14 @@ def read(files: Paths, file_flags: FileFlags, targets: Targets = None) -> None:
 
     from tailcast._cli import setup
     from tailcast._days import to_dates
+    from tailcast._engine.prices import side_by_side
 
     reading = setup.read(files, file_flags)
     names = [reading.column(name) for name in targets or reading.prices()]
-    if not targets and (others := [name for name in reading.table if name not in names]):
+    if not targets and (others := [name for name in reading.names() if name not in names]):
         note(f"left out {', '.join(others)}; --target shows any column")
-    days = np.unique(np.concatenate([reading.table[name][0] for name in names]))
-    columns = np.full((len(names), len(days)), None)
-    for column, name in zip(columns, names, strict=True):
-        own_days, values = reading.table[name]
-        column[days.searchsorted(own_days)] = values
+    days, prices = side_by_side([reading.table[name] for name in names])
+    columns = np.where(np.isnan(prices), None, prices).T  # type: ignore[call-overload]
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["date", *map(as_text, names)])
     writer.writerows(zip(to_dates(days).tolist(), *columns, strict=True))

@@ -19,8 +19,9 @@ from tailcast._engine.prices import Table
 from tailcast._errors import TailcastError, unknown
 from tailcast._jobs import Request, jobs_for
 from tailcast._loader import installed
-from tailcast._reader import Hints, Reading, read_files
+from tailcast._reader import Reading, read_files
 from tailcast._settings import convert
+from tailcast.plugin import ReadingOptions
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Setup:
 
 def read(paths: Sequence[Path], flags: FileFlags) -> Reading:
     given = {key: value for key, value in asdict(flags).items() if value is not None}
-    reading = read_files(paths, convert(given, Hints, "option"))
+    reading = read_files(paths, convert(given, ReadingOptions, "option"))
     for remark in reading.notes:
         note(remark)
     return reading

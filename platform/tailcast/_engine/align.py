@@ -8,7 +8,7 @@ import numpy as np
 
 from tailcast._days import AFTER_ALL, BEFORE_ALL, Days, Floats, to_date, to_dates
 from tailcast._engine.job import Input, Job
-from tailcast._engine.prices import Prices
+from tailcast._engine.prices import Prices, side_by_side
 from tailcast._errors import TailcastError
 from tailcast.calendars import Calendar, calendar
 from tailcast.plugin import History, Model
@@ -53,14 +53,7 @@ class Aligner:
 
     def targets(self, first: int = BEFORE_ALL, last: int = AFTER_ALL) -> tuple[Days, Floats]:
         """The dates on which any target has a price, and the prices by date and series."""
-        spans = [self.prices.span(series, first, last) for series in self.job.targets]
-        if len(spans) == 1:
-            days, targets = spans[0][0], spans[0][1][:, None]
-        else:
-            days = np.unique(np.concatenate([own_days for own_days, _ in spans]))
-            targets = np.full((len(days), len(spans)), np.nan)
-            for column, (own_days, values) in enumerate(spans):
-                targets[days.searchsorted(own_days), column] = values
+        days, targets = side_by_side([self.prices.span(s, first, last) for s in self.job.targets])
         if keeps_open_days(self.job, self.model):
             is_open = self.market.is_open(to_dates(days))
             return days[is_open], targets[is_open]

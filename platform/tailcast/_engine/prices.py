@@ -1,6 +1,6 @@
 """Where the engine reads prices: the store when live, and memory otherwise."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -8,6 +8,17 @@ import numpy as np
 from tailcast._days import Days, Floats
 
 _NOTHING = (np.empty(0, np.int64), np.empty(0))
+
+
+def side_by_side(series: Sequence[tuple[Days, Floats]]) -> tuple[Days, Floats]:
+    """The days on which any of `series` has a price, and the prices by day and series, or NaN."""
+    if len(series) == 1:
+        return series[0][0], series[0][1][:, None]
+    days = np.unique(np.concatenate([own_days for own_days, _ in series]))
+    prices = np.full((len(days), len(series)), np.nan)
+    for column, (own_days, values) in enumerate(series):
+        prices[days.searchsorted(own_days), column] = values
+    return days, prices
 
 
 class Prices(Protocol):

@@ -9,28 +9,38 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tailcast._errors import TailcastError, listed
-from tailcast._reader.grids import Grid, grids_of
-from tailcast._reader.hints import Hints
+from tailcast._reader.grids import LARGEST_FILE, Grid, grids_of
 from tailcast._reader.joining import join
 from tailcast._reader.layout import NoTableError, find_table
 from tailcast._reader.reading import Reading
 from tailcast._reader.series import daily_series
+from tailcast.plugin._reading import ReadingOptions
 
-__all__ = ["Hints", "Reading", "read_files"]
+__all__ = ["Reading", "read_content", "read_files"]
 
 
-def read_files(paths: Sequence[str | os.PathLike[str]], hints: Hints | None = None) -> Reading:
+def read_files(
+    paths: Sequence[str | os.PathLike[str]], hints: ReadingOptions | None = None
+) -> Reading:
     """The series of all `paths`, joined by date."""
-    hints = hints or Hints()
-    return join([(Path(path), _read_file(Path(path), hints)) for path in paths], hints)
+    hints = hints or ReadingOptions()
+    return join(
+        [(path, read_content(_content(path), path, hints)) for path in map(Path, paths)], hints
+    )
 
 
-def _read_file(path: Path, hints: Hints) -> Reading:
-    notes: list[str] = []
+def _content(path: Path) -> bytes:
     try:
-        reading = _read_sheets(grids_of(path, hints, notes), hints, path.stem)
+        with path.open("rb") as file:
+            return file.read(LARGEST_FILE + 1)
     except OSError as error:
         raise TailcastError(f"{path}: {error.strerror}") from None
+
+
+def read_content(content: bytes, path: Path, hints: ReadingOptions) -> Reading:
+    notes: list[str] = []
+    try:
+        reading = _read_sheets(grids_of(content, hints, notes), hints, path.stem)
     except TailcastError as error:
         raise TailcastError(f"{path}: {error}") from None
     reading.notes[:0] = notes
@@ -38,7 +48,7 @@ def _read_file(path: Path, hints: Hints) -> Reading:
     return reading
 
 
-def _read_sheets(grids: list[Grid], hints: Hints, stem: str) -> Reading:
+def _read_sheets(grids: list[Grid], hints: ReadingOptions, stem: str) -> Reading:
     tables, failures = [], []
     for grid in grids:
         try:

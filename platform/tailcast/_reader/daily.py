@@ -6,7 +6,7 @@ import numpy as np
 
 from tailcast._days import Days, Floats, to_date
 from tailcast._errors import TailcastError
-from tailcast._reader.hints import Hints
+from tailcast.plugin._reading import ReadingOptions
 
 Rows = np.typing.NDArray[np.intp]
 
@@ -31,7 +31,7 @@ class Timing(NamedTuple):
 
 
 def to_daily(
-    name: str, values: Floats, timing: Timing, hints: Hints
+    name: str, values: Floats, timing: Timing, hints: ReadingOptions
 ) -> tuple[Days, Floats, list[str]]:
     """The series by ascending day, and what was assumed to get it."""
     notes: list[str] = []
@@ -41,10 +41,8 @@ def to_daily(
         return timing.days, values, notes
     moments = timing.days * 86_400 + np.round(60 * np.nan_to_num(timing.minutes)).astype(np.int64)
     periods_a_day = np.unique(np.unique(moments) // 86_400, return_counts=True)[1]
-    if (
-        np.median(periods_a_day) < _FEWEST_PERIODS
-        or (hints.duplicates in ("first", "last")
-        and (np.median(periods_a_day) < 23))
+    if np.median(periods_a_day) < _FEWEST_PERIODS or (
+        hints.duplicates in ("first", "last") and (np.median(periods_a_day) < 23)
     ):
         rows, values = _one_each(name, timing.days, values, timing, hints, notes)
         return timing.days[rows], values, notes
@@ -67,7 +65,7 @@ def _with_clock_change(moments: Days, timing: Timing) -> Days:
 
 
 def _one_each(
-    name: str, keys: Days, values: Floats, timing: Timing, hints: Hints, notes: list[str]
+    name: str, keys: Days, values: Floats, timing: Timing, hints: ReadingOptions, notes: list[str]
 ) -> tuple[Rows, Floats]:
     """For each key in ascending order, one of its rows and its value."""
     order = np.argsort(keys, kind="stable")
@@ -100,7 +98,7 @@ def _one_each(
 
 
 def _averaged(
-    values: Floats, timing: Timing, hints: Hints, notes: list[str]
+    values: Floats, timing: Timing, hints: ReadingOptions, notes: list[str]
 ) -> tuple[Days, Floats]:
     days, minutes = timing.days, np.nan_to_num(timing.minutes)
     if hints.hours == "peak":

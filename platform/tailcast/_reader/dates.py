@@ -11,8 +11,8 @@ import numpy as np
 
 from tailcast._days import EARLIEST, LATEST, Days, Floats, to_day
 from tailcast._errors import TailcastError
-from tailcast._reader.hints import DateOrder
 from tailcast._reader.numbers import Cell
+from tailcast.plugin._reading import DateOrder
 
 # How each month begins in English, German, French, Spanish, Italian, Dutch and Portuguese.
 _MONTHS = [

@@ -6,15 +6,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, time, timedelta
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from tailcast._errors import TailcastError, describe, unknown
 from tailcast._reader.delimited import decode, split
-from tailcast._reader.hints import Hints
 from tailcast._reader.numbers import Cell
+from tailcast.plugin._reading import ReadingOptions
 
 LARGEST_FILE = 200 * 2**20
 MOST_CELLS = 30_000_000
@@ -28,11 +27,8 @@ class Grid:
     separator: str = ""
 
 
-def grids_of(path: Path, hints: Hints, notes: list[str]) -> list[Grid]:
+def grids_of(content: bytes, hints: ReadingOptions, notes: list[str]) -> list[Grid]:
     """A grid for each sheet. The content decides the format, since vendors misname their files."""
-    _require_small(path.stat().st_size)
-    with path.open("rb") as file:
-        content = file.read(LARGEST_FILE + 1)  # A pipe has no size to ask for.
     _require_small(len(content))
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _parsed("workbook", lambda: list(_sheets(content, hints.sheet)))

@@ -8,11 +8,11 @@ import numpy as np
 
 from tailcast._days import Days, Floats, to_date
 from tailcast._engine.prices import Table
-from tailcast._reader.hints import Hints
 from tailcast._reader.reading import Reading
+from tailcast.plugin._reading import ReadingOptions
 
 
-def join(parts: Sequence[tuple[Path, Reading]], hints: Hints) -> Reading:
+def join(parts: Sequence[tuple[Path, Reading]], hints: ReadingOptions) -> Reading:
     """Columns of one name continue each other, unless they disagree: then each takes its source's."""
     if len(parts) == 1:
         return parts[0][1]
@@ -44,7 +44,7 @@ def join(parts: Sequence[tuple[Path, Reading]], hints: Hints) -> Reading:
 
 
 def _continued(
-    pieces: Sequence[tuple[Days, Floats]], hints: Hints
+    pieces: Sequence[tuple[Days, Floats]], hints: ReadingOptions
 ) -> tuple[Days, Floats, int | None]:
     """The pieces as one series, and a day on which they disagree unless the hints settle that."""
     pieces = pieces[::-1] if hints.duplicates == "last" else pieces

@@ -9,8 +9,8 @@ from tailcast._reader import words
 from tailcast._reader.dates import looks_like_date
 from tailcast._reader.grids import Grid
 from tailcast._reader.headers import column_names, header_rows, text_of
-from tailcast._reader.hints import Hints
 from tailcast._reader.numbers import Cell, is_missing, looks_like_number
+from tailcast.plugin._reading import ReadingOptions
 
 Rows = Sequence[Sequence[Cell]]
 
@@ -41,7 +41,7 @@ class FoundTable:
     notes: list[str]
 
 
-def find_table(grid: Grid, hints: Hints, stem: str) -> FoundTable:
+def find_table(grid: Grid, hints: ReadingOptions, stem: str) -> FoundTable:
     """`stem` names a column that has no name."""
     notes: list[str] = []
     rows = _with_dates_in_a_column(grid.rows, notes)

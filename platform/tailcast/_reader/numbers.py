@@ -11,7 +11,7 @@ import numpy as np
 from tailcast._days import Floats
 from tailcast._errors import TailcastError
 from tailcast._observations import LARGEST_VALUE
-from tailcast._reader.hints import Decimal
+from tailcast.plugin._reading import Decimal
 
 Cell: TypeAlias = str | float
 

@@ -13,11 +13,11 @@ from tailcast._reader import words
 from tailcast._reader.daily import Timing, to_daily
 from tailcast._reader.dates import looks_like_date, minutes_of, parse_dates
 from tailcast._reader.headers import text_of
-from tailcast._reader.hints import DateOrder, Hints
 from tailcast._reader.hours import clock_of_periods, local_times
 from tailcast._reader.layout import Column, FoundTable
 from tailcast._reader.numbers import decimal_marks, is_missing, looks_like_number, parse_numbers
 from tailcast._reader.reading import Reading, obvious_price
+from tailcast.plugin._reading import DateOrder, ReadingOptions
 
 _SAMPLED_CELLS = 200
 _HOUR_NAME = re.compile(
@@ -25,7 +25,7 @@ _HOUR_NAME = re.compile(
 )
 
 
-def daily_series(found: FoundTable, hints: Hints) -> Reading:
+def daily_series(found: FoundTable, hints: ReadingOptions) -> Reading:
     reading = Reading(Table(), found.notes)
     columns = [column for column in found.columns if not all(map(is_missing, column.cells))]
     if empty := [column.name for column in found.columns if column not in columns]:
@@ -63,7 +63,7 @@ def daily_series(found: FoundTable, hints: Hints) -> Reading:
     return reading
 
 
-def _timing(found: FoundTable, columns: list[Column], hints: Hints) -> Timing:
+def _timing(found: FoundTable, columns: list[Column], hints: ReadingOptions) -> Timing:
     """When each row is for, and when it was published. Takes the columns it uses off `columns`."""
     stamps, order = parse_dates(found.dates.cells, found.lines, hints.date_order, found.notes)
     clocks = [c for c in columns if all(minutes_of(cell) is not None for cell in c.cells)]
@@ -154,7 +154,7 @@ def _series_columns(
 
 
 def _numbers(
-    columns: Sequence[Column], found: FoundTable, hints: Hints, reading: Reading
+    columns: Sequence[Column], found: FoundTable, hints: ReadingOptions, reading: Reading
 ) -> dict[str, Floats]:
     """A column that cannot be read is a fault only for whoever asks for it."""
     marks = decimal_marks([column.cells for column in columns], found.separator)

@@ -1,0 +1,47 @@
+"""For calling a model's operations directly, in a notebook, a test or a benchmark."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from tailcast._days import to_dates
+from tailcast.calendars import calendar as calendar_named
+from tailcast.plugin._data import History
+from tailcast.plugin._model import Context
+
+
+def history_of(
+    data: Any,
+    targets: str | Sequence[str] = (),
+    inputs: Mapping[str, str | Sequence[str]] | None = None,
+) -> History:
+    """A pandas object or a file as a `History`. `inputs` maps roles to columns.
+
+    Each input is carried forward to the targets' dates, and is NaN before its first value.
+    """
+    from tailcast._engine.prices import side_by_side
+    from tailcast._frames import reading_of
+
+    reading = reading_of(data)
+    columns = {role: tuple(map(reading.column, _listed(c))) for role, c in (inputs or {}).items()}
+    series = reading.targets(_listed(targets), [name for own in columns.values() for name in own])
+    days, prices = side_by_side([reading.table[name] for name in series])
+
+    def carried(name: str) -> Any:
+        own_days, values = reading.table[name]
+        return np.concatenate([[np.nan], values])[own_days.searchsorted(days, "right")]
+
+    known = {role: np.column_stack([*map(carried, names)]) for role, names in columns.items()}
+    return History(to_dates(days), tuple(series), prices, known, columns)
+
+
+def context_for(calendar: str = "weekdays", seed: int = 0) -> Context:
+    """A context with the installed plugins."""
+    from tailcast._loader import installed
+
+    return Context(calendar_named(calendar), installed().registry, [seed])
+
+
+def _listed(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
