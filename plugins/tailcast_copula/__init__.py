@@ -1,8 +1,11 @@
+"""Pappert and Arsova's copula models, which forecast several prices jointly."""
+
 from tailcast.plugin import Model, hookimpl
+from tailcast_copula._model import DVine, SpatialGaussian, SpatialT, TemporalT
 
 TAILCAST_API = 1
 
 
 @hookimpl
 def tailcast_models() -> list[type[Model]]:
-    return []
+    return [TemporalT, SpatialGaussian, SpatialT, DVine]

@@ -1,6 +1,7 @@
 """Berrisch and Ziel's models of day-ahead and month-ahead gas prices."""
 
 from tailcast.plugin import Model, hookimpl
+from tailcast_statespace._armax import ArmaxTgarch
 from tailcast_statespace._day_ahead import DayAhead
 from tailcast_statespace._month_ahead import MonthAhead
 
@@ -9,4 +10,4 @@ TAILCAST_API = 1
 
 @hookimpl
 def tailcast_models() -> list[type[Model]]:
-    return [DayAhead, MonthAhead]
+    return [DayAhead, MonthAhead, ArmaxTgarch]
