@@ -1,8 +1,17 @@
-from tailcast.plugin import Model, hookimpl
+"""Nguyen's volatility models, and the thesis's trading test of any forecast."""
+
+from tailcast.plugin import Model, Scorer, hookimpl
+from tailcast_volatility._egarch import Egarch
+from tailcast_volatility._trading import Trading
 
 TAILCAST_API = 1
 
 
 @hookimpl
 def tailcast_models() -> list[type[Model]]:
-    return []
+    return [Egarch]
+
+
+@hookimpl
+def tailcast_scorers() -> list[type[Scorer]]:
+    return [Trading]
