@@ -2,6 +2,7 @@
 
 from tailcast.plugin import Model, Scorer, hookimpl
 from tailcast_volatility._egarch import Egarch
+from tailcast_volatility._heston import Heston
 from tailcast_volatility._trading import Trading
 
 TAILCAST_API = 1
@@ -9,7 +10,7 @@ TAILCAST_API = 1
 
 @hookimpl
 def tailcast_models() -> list[type[Model]]:
-    return [Egarch]
+    return [Egarch, Heston]
 
 
 @hookimpl
