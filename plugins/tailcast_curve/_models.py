@@ -1,0 +1,98 @@
+"""The four models. `_least_squares` and `_filter` have the equations that they share."""
+
+from typing import Annotated, Any
+
+from msgspec import Meta
+
+from tailcast_curve._form import Form
+from tailcast_curve._model import CurveModel, CurveOptions
+
+Terms = Annotated[int, Meta(ge=0, le=3, description="The number of seasonal waves")]
+
+
+class Schwartz(CurveModel):
+    """A futures curve whose log spot price reverts to a constant (Schwartz, 1997).
+
+    d ln S = κ (α − ln S) dt + σ dW
+    """
+
+    name = "schwartz"
+
+    @property
+    def form(self) -> Form:
+        return Form()
+
+
+class LuciaSchwartz(CurveModel):
+    """A mean-reverting futures curve with a yearly season (Lucia and Schwartz, 2002).
+
+    ln S = Re[A e^(2πit)] + Y        dY = κ (α − Y) dt + σ dW
+    """
+
+    name = "lucia-schwartz"
+
+    @property
+    def form(self) -> Form:
+        return Form(terms=1, harmonic=True)
+
+
+class FourierOptions(CurveOptions, frozen=True):
+    swing: Annotated[bool, Meta(description="The mean swings over two years or more")] = True
+    terms: Terms = 1
+    shared: Annotated[bool, Meta(description="All maturities have the same seasonal waves")] = False
+
+
+class Fourier(CurveModel):
+    """A futures curve with a long-term swing and seasons of estimated periods.
+
+    After Moreno, Novales and Platania (2019):
+
+    ln S = Σₗ Re[Aₗ e^(iωₗt)] + Y        dY = κ (α + Re[B e^(iωt)] − Y) dt + σ dW
+    """
+
+    name = "fourier"
+    options: FourierOptions
+
+    @property
+    def form(self) -> Form:
+        terms = self.options.terms
+        return Form(self.options.swing, terms, self.options.shared or not terms)
+
+    @property
+    def min_history(self) -> int:
+        return 250
+
+    def ablations(self) -> dict[str, dict[str, Any]]:
+        swing = {"swing": {"swing": False}} if self.options.swing else {}
+        return super().ablations() | swing | _seasons(self.options.terms)
+
+
+class TwoFactorOptions(CurveOptions, frozen=True):
+    terms: Terms = 2
+
+
+class TwoFactor(CurveModel):
+    """A seasonal futures curve with a short-term and a long-term factor.
+
+    After Schwartz and Smith (2000), with waves of 1, 2 and 3 cycles a year:
+
+    ln S = α + Σₗ Re[Aₗ e^(2πilt)] + χ + ξ        dχ = −κ χ dt + σ dW        dξ = μ dt + σξ dZ
+    """
+
+    name = "two-factor"
+    options: TwoFactorOptions
+    two_factors = True
+
+    @property
+    def form(self) -> Form:
+        return Form(terms=self.options.terms, harmonic=True)
+
+    def ablations(self) -> dict[str, dict[str, Any]]:
+        return super().ablations() | _seasons(self.options.terms)
+
+
+MODELS: tuple[type[CurveModel], ...] = (Schwartz, LuciaSchwartz, Fourier, TwoFactor)
+
+
+def _seasons(terms: int) -> dict[str, dict[str, Any]]:
+    return {"seasons": {"terms": 0}} if terms else {}
