@@ -21,7 +21,7 @@ class Pairs(NamedTuple):
 
     @classmethod
     def of(cls, levels: Floats, series: Sequence[str]) -> Self:
-        complete = ~np.isnan(levels).any(axis=1)
+        complete = ~np.isnan(levels.sum(axis=1))
         days = np.flatnonzero(complete[1:] & complete[:-1]) + 1
         if len(days) < (needed := _FEWEST_PAIRS + 4 * len(series)):
             sparsest = series[int(np.isnan(levels).sum(axis=0).argmax())]

@@ -30,11 +30,12 @@ from tailcast_copula import _points
 from tailcast_copula._copula import Copula
 
 if TYPE_CHECKING:
-    from tailcast_copula import _elliptical, _marginals, _process, _vine
+    from tailcast_copula import _elliptical, _marginals, _process, _standardised, _vine
 else:
     _elliptical = lazy_import("tailcast_copula._elliptical")
     _marginals = lazy_import("tailcast_copula._marginals")
     _process = lazy_import("tailcast_copula._process")
+    _standardised = lazy_import("tailcast_copula._standardised")
     _vine = lazy_import("tailcast_copula._vine")
 
 Paths = Annotated[int, Meta(ge=100, le=1_000_000, description="Paths simulated")]
@@ -82,12 +83,13 @@ class CopulaModel(Model):
         return {"paths": 400}
 
     def ablations(self) -> dict[str, dict[str, Any]]:
-        moving = self.options.marginals == "standardised"
-        return {"moving-volatility": {"marginals": "parametric"}} if moving else {}
+        return {"moving-volatility": {"marginals": "parametric"}} if self._standardises else {}
 
     def warm_up(self) -> None:
         one = np.ones((1, 1))
-        marginals = _marginals.Marginals(np.ones((1, 4)), one[0], _process.GRID[None], one[0], one)
+        marginals = _marginals.Marginals(
+            np.ones((1, 4)), one[0], _marginals.GRID[None], one[0], one
+        )
         marginals.filter(one)
         marginals.step(one, one)
         self.copula  # noqa: B018
@@ -103,7 +105,6 @@ class CopulaModel(Model):
         levels, _ = marginals.filter(moves)
         found = self.copula.fit(levels, history.series)
         parameters: Values = {
-            "series": list(history.series),
             "units": units,
             "typical_moves": np.nanmean(np.abs(moves), axis=0),
             "marginals": vars(marginals),
@@ -152,19 +153,22 @@ class CopulaModel(Model):
             prediction = Prediction.from_paths(paths, tomorrow)
         if self.options.point == "mean":
             return prediction
-        points = self._points(parameters, state, prediction.distributions[0])
-        names = (f"point:{name}" for name in parameters["series"])
-        return replace(prediction, details=dict(zip(names, points, strict=True)))
+        return replace(prediction, points=self._points(parameters, state, prediction.distributions))
+
+    @property
+    def _standardises(self) -> bool:
+        return self.options.marginals == "standardised"
 
     def _points(
-        self, parameters: Values, state: Values, tomorrow: Sequence[Distribution]
-    ) -> list[float]:
-        if self.options.point == "mode":
-            return [_points.mode(one) for one in tomorrow]
-        levels = [0.5] * len(tomorrow)
-        if self.options.point == "network":
-            levels = [_points.chosen_level(one, state["recent"]) for one in parameters["networks"]]
-        return [float(one.quantile(level)) for one, level in zip(tomorrow, levels, strict=True)]
+        self, parameters: Values, state: Values, rows: Sequence[Sequence[Distribution]]
+    ) -> Floats:
+        summary = _points.mode if self.options.point == "mode" else _points.median
+        points = np.array([[summary(one) for one in row] for row in rows])
+        # A network has learnt about the first date only.
+        for column, network in enumerate(parameters.get("networks", ())):
+            level = _points.chosen_level(network, state["recent"])
+            points[0, column] = rows[0][column].quantile(level)
+        return points
 
     def _process(self, parameters: Values) -> "_process.Process":
         copula = self.copula(parameters["copula"])
@@ -190,7 +194,7 @@ class TemporalT(CopulaModel):
         self, parameters: Values, state: Values, ahead: Ahead, context: Context
     ) -> Prediction:
         prediction = super().predict(parameters, state, ahead, context)
-        if len(parameters["series"]) == 1:
+        if len(prediction.distributions[0]) == 1:
             return prediction
         caution = "temporal-t draws its series independently: for a spread's risk use spatial-t"
         return replace(prediction, warnings=[caution])
@@ -203,7 +207,7 @@ class SpatialGaussian(CopulaModel):
 
     @property
     def copula(self) -> type[Copula]:
-        return _elliptical.GaussianCopula
+        return _standardised.ShrunkCopula if self._standardises else _elliptical.GaussianCopula
 
 
 class SpatialT(CopulaModel):
@@ -213,7 +217,7 @@ class SpatialT(CopulaModel):
 
     @property
     def copula(self) -> type[Copula]:
-        return _elliptical.StudentCopula
+        return _standardised.ShockCopula if self._standardises else _elliptical.StudentCopula
 
 
 class DVine(CopulaModel):

@@ -15,6 +15,10 @@ _PEAK_PERCENTILES = 10
 _RANK_SPREAD = math.sqrt(1 / 12)
 
 
+def median(distribution: Distribution) -> float:
+    return float(distribution.quantile(0.5))
+
+
 def mode(distribution: Distribution) -> float:
     """The median of the shortest interval that holds a tenth of the probability."""
     quantiles = distribution.quantile(LEVELS)

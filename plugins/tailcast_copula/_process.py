@@ -17,7 +17,7 @@ def scaled(prices: Floats, scales: list[Scale]) -> Floats:
 
 
 def moves_of(values: Floats) -> tuple[Floats, Floats]:
-    """By day and series, the change since the series' last value or else NaN; and the last values."""
+    """Each day's change since that series' value before, or else NaN; and the last values."""
     days = np.arange(len(values))[:, None]
     newest = np.maximum.accumulate(np.where(np.isnan(values), 0, days))
     carried = np.take_along_axis(values, newest, axis=0)
