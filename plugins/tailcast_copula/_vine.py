@@ -72,11 +72,12 @@ class VineCopula(Copula):
         Each row of `given` serves an equal run of `uniforms`, and is transformed only once, which
         halves the cost of the library's `sample_conditional`. NaN is taken as the median.
         """
-        free = uniforms.shape[1]
+        free, repeats = uniforms.shape[1], len(uniforms) // len(given)
         padded = np.hstack([np.full((len(given), free), 0.5), np.nan_to_num(given, nan=0.5)])
-        independent = self.vine.rosenblatt(padded).repeat(len(uniforms) // len(given), axis=0)
+        independent = self.vine.rosenblatt(padded).repeat(repeats, axis=0)
         independent[:, :free] = uniforms
-        return np.asarray(self.vine.inverse_rosenblatt(independent))
+        drawn = self.vine.inverse_rosenblatt(independent)[:, :free]
+        return np.hstack([drawn, padded[:, free:].repeat(repeats, axis=0)])
 
 
 def _edges(vine: pv.Vinecop, pairs: Pairs) -> Iterator[tuple[str, pv.Bicop]]:

@@ -1,0 +1,138 @@
+"""Pappert and Arsova: copula forecasts of gas, oil, coal and carbon.
+
+One day ahead on an expanding window. Refits are monthly, and half-yearly for the slow vine.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import tailcast
+from common import arch_losses, market, show_table
+from tailcast.calendars import calendar
+from tailcast.distributions import LEVELS, Quantiles
+from tailcast.plugin import Ahead, Context, History, Registry
+from tailcast_copula._model import SpatialT
+from tailcast_copula._points import mode
+from tailcast_scores._joint import Energy, Variogram
+
+FUELS = ["gas", "oil", "coal", "carbon"]
+START, POINTS_START = "2013-12-19", "2017-10-23"
+PATHS = 1000
+TABLE_1 = {
+    "armax-tgarch": [0.227, 0.548, 0.389, 0.222],
+    "temporal-t": [0.230, 0.551, 0.392, 0.229],
+    "spatial-gaussian": [0.234, 0.558, 0.397, 0.234],
+    "spatial-t": [0.234, 0.559, 0.398, 0.234],
+    "d-vine": [0.236, 0.564, 0.400, 0.236],
+}
+TABLE_2 = {
+    ("armax-tgarch", "mean"): [0.600, 1.222, 0.999, 0.608],
+    ("temporal-t", "network"): [0.589, 1.220, 0.997, 0.607],
+    ("d-vine", "network"): [0.594, 1.222, 1.000, 0.605],
+    ("d-vine", "mean"): [0.599, 1.236, 1.009, 0.614],
+    ("d-vine", "mode"): [0.597, 1.246, 1.002, 0.604],
+}
+
+
+def copula(prices: pd.DataFrame, model: str, **options: Any) -> Any:
+    return tailcast.backtest(
+        prices,
+        FUELS,
+        model=model,
+        options={model: options | {"paths": PATHS}},
+        start=START,
+        refit_every=126 if model == "d-vine" else 21,
+        refit_lag=0,
+        workers=1,
+    )
+
+
+def armax(prices: pd.DataFrame, fuel: str) -> Any:
+    inputs = {other: other for other in FUELS if other != fuel}
+    return tailcast.backtest(
+        prices, fuel, model="armax-tgarch", inputs=inputs, start=START, refit_lag=0, workers=1
+    )
+
+
+def by_fuel(rows: dict[Any, Any]) -> pd.DataFrame:
+    return pd.DataFrame({name: list(row) for name, row in rows.items()}, FUELS).T
+
+
+def rmse(forecasts: pd.DataFrame, point: str) -> pd.Series:
+    late = forecasts[forecasts["date"] >= POINTS_START]
+    if point == "mode":
+        points = [mode(Quantiles(LEVELS, row)) for row in late.loc[:, "q01":"q99"].to_numpy()]
+    else:
+        points = late["point" if point == "network" else point]
+    return ((late["actual"] - points) ** 2).groupby(late["series"]).mean()[FUELS] ** 0.5
+
+
+def the_papers_tables(prices: pd.DataFrame) -> None:
+    crps, forecasts = {}, {}
+    for model, published in TABLE_1.items():
+        if model == "armax-tgarch":
+            results = [armax(prices, fuel) for fuel in FUELS]
+        else:
+            point = "network" if (model, "network") in TABLE_2 else "mean"
+            results = [copula(prices, model, marginals="empirical", point=point)]
+        forecasts[model] = pd.concat([result.forecasts for result in results])
+        scores = pd.concat([result.scores for result in results]).set_index("series")
+        crps |= {(model, "paper"): published, (model, "ours"): scores["crps"][FUELS]}
+    show_table(f"Table 1: CRPS from {START}", by_fuel(crps))
+    errors = {}
+    for (model, point), published in TABLE_2.items():
+        errors[model, point, "paper"] = published
+        errors[model, point, "ours"] = rmse(forecasts[model], point)
+    moves = (prices - prices.ffill().shift())[POINTS_START:]
+    errors["no change", "", "ours"] = (moves[FUELS] ** 2).mean() ** 0.5
+    show_table(f"Table 2: RMSE from {POINTS_START}", by_fuel(errors))
+
+
+def the_default_marginals(prices: pd.DataFrame) -> None:
+    crps = {"GARCH-t": [arch_losses(prices[fuel], START)[1].mean() for fuel in FUELS]}
+    for model, marginals in (
+        ("spatial-t", "parametric"),
+        ("spatial-t", "standardised"),
+        ("temporal-t", "standardised"),
+    ):
+        scores = copula(prices, model, marginals=marginals).scores.set_index("series")
+        crps[f"{model}, {marginals}"] = scores["crps"][FUELS]
+    show_table(f"Other marginals: CRPS from {START}", by_fuel(crps))
+
+
+def joint_scores(prices: pd.DataFrame) -> None:
+    """Shuffling each series' draws keeps the marginals and removes the dependence."""
+    history = History(prices.index.to_numpy("datetime64[D]"), tuple(prices), prices.to_numpy())
+    model, context = SpatialT(), Context(calendar("weekdays"), Registry(), [0])
+    last, parameters, rows = prices.ffill().to_numpy(), None, []
+    for count, origin in enumerate(range(prices.index.searchsorted(START), len(prices) - 1)):
+        if count % 21 == 0:
+            parameters = model.fit(history[: origin + 1], parameters, context).parameters
+        actual = history.targets[origin + 1] - last[origin]
+        if np.isnan(actual).any():
+            continue
+        state = model.start(parameters, history[: origin + 1], None, context)
+        ahead = Ahead((history.day(origin + 1).date,), wants_paths=True)
+        draws = model.predict(parameters, state, ahead, context).paths[:, 0] - last[origin]
+        both = {"spatial-t": draws, "independent": context.rng.permuted(draws, axis=0)}
+        rows.append(pd.DataFrame({name: _scores(one, actual) for name, one in both.items()}))
+    by_day = pd.concat(rows)
+    table = by_day.groupby(level=0, sort=False).mean()
+    gain = (by_day["independent"] - by_day["spatial-t"]).groupby(level=0)
+    show_table(f"Joint scores from {START}", table.assign(t=gain.mean() / gain.sem()))
+
+
+def _scores(draws: np.ndarray, actual: np.ndarray) -> dict[str, float]:
+    scores = Energy().score_jointly(draws[:PATHS], actual)
+    scores |= Variogram().score_jointly(draws[:PATHS], actual)
+    loss_at_5 = np.quantile(draws.sum(axis=1), 0.05)
+    return scores | {"one of each: 5% VaR breached": float(actual.sum() < loss_at_5)}
+
+
+def main() -> None:
+    prices = market("four_fuels.csv")
+    the_papers_tables(prices)
+    the_default_marginals(prices)
+    joint_scores(prices)
