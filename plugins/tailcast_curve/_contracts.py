@@ -88,7 +88,7 @@ def maturity(months: Integers) -> Floats:
     return (months + 0.5) / 12
 
 
-def same_contract_moves(panel: Panel) -> Floats:
+def _same_contract_moves(panel: Panel) -> Floats:
     """Each day's change in log price, by date and target; NaN where there is no earlier quote."""
     width = int(panel.offsets[-1]) + 2
     by_offset = np.full((len(panel.days) - 1, width), np.nan)
@@ -100,10 +100,10 @@ def same_contract_moves(panel: Panel) -> Floats:
 def roll_advice(panel: Panel, roll: str) -> str:
     """A warning if the prices plainly roll by another rule, which would spoil every roll day."""
     dates = panel.days.astype("datetime64[D]")
-    own = np.abs(same_contract_moves(panel))
+    own = np.abs(_same_contract_moves(panel))
     evidence = {}
     for name in _RULES:
-        other = np.abs(same_contract_moves(panel._replace(fronts=front_months(name, dates))))
+        other = np.abs(_same_contract_moves(panel._replace(fronts=front_months(name, dates))))
         savings = np.nansum(own - other, axis=1)
         evidence[name] = savings.sum() / (np.linalg.norm(savings) or 1.0)
     best = max(evidence, key=evidence.__getitem__)

@@ -150,15 +150,18 @@ class Curve:
         """Each trading day adds the variance of its shocks, as far as they last until `end`."""
         dynamics, kappa = self._dynamics, self._dynamics[_filter.KAPPA]
         fading = dynamics[_filter.PERSISTENCE] ** np.arange(len(days))
-        factor_scale, error_scale = 1 + np.outer(self._volatility - 1, fading)
+        scales = 1 + np.outer(self._volatility - 1, fading)
         midday = _years(days) - 0.5 / WEEKDAYS_A_YEAR
         short = dynamics[_filter.SIGMA] * np.exp(kappa * (midday - maturity(np.array(month))))
         long = dynamics[_filter.SIGMA_LONG]
-        yearly = factor_scale * (short**2 + 2 * dynamics[_filter.RHO] * short * long + long**2)
+        factors = short**2 + 2 * dynamics[_filter.RHO] * short * long + long**2
+        yearly = scales[_filter.LEVEL] * factors
         if len(self._shocks):
             places = month - front_months(self._roll, days) - self._first_offset
             lasting = np.exp(2 * dynamics[_filter.REVERSION] * (_years(days) - _years(end)))
-            yearly += error_scale * lasting * self._shocks.diagonal().take(places, mode="clip")
+            yearly += lasting * (scales * self._shocks.diagonal().take(places, 1, mode="clip")).sum(
+                0
+            )
         return float(yearly.sum() / WEEKDAYS_A_YEAR)
 
 

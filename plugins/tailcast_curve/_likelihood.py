@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.optimize import Bounds, minimize
 
 from tailcast.numerics import Maximum, Parameter, maximise, standard_errors, typical_move
 from tailcast.plugin import Floats, Values
-from tailcast_curve._contracts import WEEKDAYS_A_YEAR, Integers, Panel, same_contract_moves
+from tailcast_curve._contracts import WEEKDAYS_A_YEAR, Integers, Panel
 from tailcast_curve._filter import DYNAMICS, Schedule, System, first_state, run, schedule_of
 from tailcast_curve._form import Motion
 from tailcast_curve._least_squares import KAPPA_RANGE
@@ -48,7 +49,7 @@ class Likelihood:
         named["alpha"] = self.alpha + named.get("alpha_shift", 0.0)
         dynamics = np.array([named.get(name, 0.0) for name in DYNAMICS])
         if not self.motion.persistent_errors:
-            return dynamics, np.zeros((0, 0)), values[-len(offsets) :] ** 2, offsets
+            return dynamics, np.zeros((0, 0, 2)), values[-len(offsets) :] ** 2, offsets
         return dynamics, _shocks(named, offsets), np.full(len(offsets), _LEAST_NOISE**2), offsets
 
     def by_day(self, values: Floats) -> Floats:
@@ -69,7 +70,26 @@ class Likelihood:
         return float(here.sum()), np.array(scores)
 
     def maximum(self, warm_start: Floats | None) -> Maximum:
+        if not self.motion.persistent_errors:
+            warm_start = self._approach(warm_start)
         return maximise(self, self.free, warm_start=warm_start)
+
+    def _approach(self, warm_start: Floats | None) -> Floats:
+        """Get near the top by quasi-Newton steps.
+
+        `maximise` takes its curvature from the scores, which holds if a model is about right.
+        White errors seldom are, and then it crawls.
+        """
+        _, start, lower, upper, units, _ = map(np.array, zip(*self.free, strict=True))
+
+        def cost(position: Floats) -> tuple[float, Floats]:
+            total, scores = self(position * units)
+            return -total / scores.shape[1], -scores.mean(axis=1) * units
+
+        first = (start if warm_start is None else warm_start).clip(lower, upper) / units
+        bounds, options = Bounds(lower / units, upper / units), {"ftol": 1e-10, "maxiter": 400}
+        found = minimize(cost, first, method="SLSQP", jac=True, bounds=bounds, options=options)
+        return np.asarray(found.x * units)
 
     def standard_errors(self, values: Floats) -> dict[str, float]:
         return self.named(standard_errors(self, self.free, values))
@@ -77,8 +97,8 @@ class Likelihood:
 
 def _daily_move(panel: Panel) -> float:
     """A rough standard deviation, to start from. Refuses a contract that hardly moves."""
-    columns = zip(same_contract_moves(panel).T, panel.series, strict=True)
-    sizes = [typical_move(moves[np.isfinite(moves)], series) for moves, series in columns]
+    columns = zip(panel.logs.T, panel.series, strict=True)
+    sizes = [typical_move(np.diff(logs[np.isfinite(logs)]), series) for logs, series in columns]
     return 1.25 * float(np.mean(sizes))
 
 
@@ -102,17 +122,24 @@ def _persistent_errors(motion: Motion, yearly: float, targets: int) -> list[Para
         (True, Parameter("error_reversion", 0.5, 0.0, 100.0)),
         (True, Parameter("new_contract", 0.05, 1e-4, 1.0, 0.05)),
         (True, Parameter("dof", 6.0, 3.0, 100.0, reciprocal=True)),
+        (targets > 1, Parameter("spread_dof", 6.0, 3.0, 100.0, reciprocal=True)),
+        # A sample within one regime understates how long regimes last, hence the floor.
+        (moving, Parameter("persistence", 0.992, 0.99, 0.998)),
         # No reaction exceeds the persistence, so that variances stay positive.
-        (moving, Parameter("persistence", 0.98, 0.8, 0.998)),
         (moving, Parameter("reaction", 0.08, 0.001, 0.8)),
-        (moving, Parameter("error_reaction", 0.2, 0.001, 0.8)),
+        (moving and targets > 1, Parameter("spread_reaction", 0.2, 0.001, 0.8)),
     ]
     return [parameter for wanted, parameter in offered if wanted]
 
 
 def _shocks(named: Mapping[str, float], offsets: Integers) -> Floats:
-    """The size falls as a power of the maturity, and the correlation with each month apart."""
+    """The size falls as a power of the maturity, and the correlation with each month apart.
+
+    The last axis has the part that goes with the middle target's shock, and then the rest.
+    """
     months = np.arange(offsets[0], offsets[-1] + 1) + 1.0
     sizes = named["error_sigma"] * (months / months[0]) ** -named.get("error_taper", 0.0)
     correlations = named.get("error_correlation", 0.0) ** np.abs(months - months[:, None])
-    return np.asarray(correlations * sizes * sizes[:, None])
+    with_lead = correlations[offsets[len(offsets) // 2] - offsets[0]]
+    level = np.outer(with_lead, with_lead)
+    return np.stack([level, correlations - level], axis=-1) * np.outer(sizes, sizes)[:, :, None]

@@ -27,7 +27,6 @@ from tailcast.plugin import (
     lazy_import,
 )
 from tailcast_curve._contracts import (
-    Integers,
     Panel,
     day_number,
     delivery_months,
@@ -104,10 +103,11 @@ class CurveModel(Model):
 
     def warm_up(self) -> None:
         days, offsets = np.arange(2), np.arange(1)
-        system = (np.ones(len(_filter.DYNAMICS)), np.ones((1, 1)), np.ones(1), offsets)
+        system = (np.ones(len(_filter.DYNAMICS)), np.ones((1, 1, 2)), np.ones(1), offsets)
         state = _filter.first_state(system)
         schedule = _filter.schedule_of(days, days, offsets, np.ones((1, 1, 3)), 1.0)
         _filter.run(system, state, schedule, np.zeros((1, 1)), False)
+        _filter.step(system, state, (0, 1), (0, 0), np.ones((1, 1, 3)), 1.0, np.ones(1))
         _filter.simulate(system, state, schedule, np.zeros((1, 1, 1)))
         _likelihood.Likelihood, _mean.Summary  # noqa: B018
 
@@ -165,11 +165,9 @@ class CurveModel(Model):
         after = state | {"filter": list(filtered), "day": today}
         if today > state["expiry"]:
             after |= self._front(today)
-        days, fronts = np.array([state["day"], today]), np.array([state["front"], after["front"]])
-        schedule = _schedule(parameters, days, fronts)
-        _filter.run(
-            tuple(parameters["system"]), filtered, schedule, np.log(day.targets)[None], False
-        )
+        system, mean = tuple(parameters["system"]), parameters["mean"]
+        days, fronts = (state["day"], today), (state["front"], after["front"])
+        _filter.step(system, filtered, days, fronts, mean["waves"], mean["kappa"], day.targets)
         return after
 
     def predict(
@@ -179,11 +177,12 @@ class CurveModel(Model):
         dof, targets = float(system[0][_filter.DOF]), len(system[3])
         days = np.array([state["day"], *map(day_number, ahead.dates)])
         fronts = front_months(self.options.roll, days.astype("datetime64[D]"))
-        schedule, unknown = _schedule(parameters, days, fronts), np.full((1, targets), np.nan)
+        mean, unknown = parameters["mean"], np.full((1, targets), np.nan)
+        schedule = _filter.schedule_of(days, fronts, system[3], mean["waves"], mean["kappa"])
         _, means, variances = _filter.run(system, _copied(state), schedule, unknown, False)
         deviations = np.sqrt(variances[0]).tolist()
         tomorrow = [_price(*one, dof) for one in zip(means[0].tolist(), deviations, strict=True)]
-        paths = _draws((self.options.paths, len(ahead.dates), targets), dof, context.rng)
+        paths = _draws((self.options.paths, len(ahead.dates), targets), system[0], context.rng)
         _filter.simulate(system, tuple(state["filter"]), schedule, paths)
         return Prediction.from_paths(_LOG.inverse(paths), tomorrow)
 
@@ -216,16 +215,16 @@ def _copied(state: Values) -> "_filter.State":
     return mean.copy(), covariance.copy(), volatility.copy()
 
 
-def _schedule(parameters: Values, days: Integers, fronts: Integers) -> "_filter.Schedule":
-    mean, offsets = parameters["mean"], parameters["system"][3]
-    return _filter.schedule_of(days, fronts, offsets, mean["waves"], mean["kappa"])
-
-
 def _price(mean: float, deviation: float, dof: float) -> Distribution:
     return _LOG.to_prices(SkewT(mean, deviation, 1.0, dof) if dof else Normal(mean, deviation))
 
 
-def _draws(shape: tuple[int, int, int], dof: float, rng: np.random.Generator) -> Floats:
-    """Of variance 1. A day's contracts share the chi-square that makes them a multivariate t."""
-    draws = rng.standard_normal(shape)
-    return draws * np.sqrt((dof - 2) / rng.chisquare(dof, (*shape[:2], 1))) if dof else draws
+def _draws(shape: tuple[int, int, int], dynamics: Floats, rng: np.random.Generator) -> Floats:
+    """Of variance 1: a t for the middle contract, and a multivariate t for the others."""
+
+    def stretch(dof: float) -> Floats | float:
+        return np.sqrt((dof - 2) / rng.chisquare(dof, (*shape[:2], 1))) if dof else 1.0
+
+    middle = np.arange(shape[2]) == shape[2] // 2
+    level, spreads = stretch(dynamics[_filter.DOF]), stretch(dynamics[_filter.SPREAD_DOF])
+    return rng.standard_normal(shape) * np.where(middle, level, spreads)
