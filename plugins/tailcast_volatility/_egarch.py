@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
@@ -25,6 +26,10 @@ if TYPE_CHECKING:
 else:
     _egarch_kernels = lazy_import("tailcast_volatility._egarch_kernels")
     _egarch_likelihood = lazy_import("tailcast_volatility._egarch_likelihood")
+
+# Beyond this share of unchanged prices, μ and the skew go to putting the density's peak on zero,
+# which leaves a large false trend.
+_MOST_UNCHANGED = 0.25
 
 
 class EgarchOptions(Options, frozen=True):
@@ -69,29 +74,27 @@ class Egarch(Model):
         return changes
 
     def warm_up(self) -> None:
-        dynamics = np.zeros(7)
-        _egarch_kernels.run(dynamics, _egarch_kernels.step(dynamics, 0.0, 0.0), np.zeros(1))
-        _egarch_kernels.simulate(dynamics, 0.0, 0.0, np.zeros((1, 1)))
+        dynamics, one = np.zeros(7), np.zeros(1)
+        _egarch_kernels.run(dynamics, _egarch_kernels.step(dynamics, 0.0, 0.0), one)
+        _egarch_kernels.advance(dynamics, one, one, one)
 
     def fit(self, history: History, previous: Values | None, context: Context) -> Fit:
-        unit = _asinh_unit(history.target) if self.options.scale == "asinh" else 1.0
-        likelihood = self._likelihood(history, unit)
-        found = likelihood.maximum(None if previous is None else previous["free"])
-        stretch = float(self._scale(unit).log_slope(history.target[1:]).sum())
-        return Fit(
-            likelihood.parameters(found.values) | {"unit": unit},
-            likelihood.estimates(found.values),
-            found.log_likelihood + stretch,
-            found.converged,
-            found.message and f"for {history.series[0]}, {found.message}",
-        )
+        if np.mean(np.diff(history.target) == 0) > _MOST_UNCHANGED:
+            return self._fit_plain(history, f"{history.series[0]} is too often unchanged")
+        warm_start = None if previous is None or previous["plain"] else previous["free"]
+        fit = self._fit(history, warm_start, plain=False)
+        # A job that has a fit of the full form does better to keep it than to take a plain one.
+        if fit.converged or warm_start is not None:
+            return fit
+        return self._fit_plain(history, fit.message)
 
     def diagnose(self, fit: Fit, history: History, context: Context) -> Diagnosis:
         parameters = fit.parameters
         moves, dynamics = self._moves(history, parameters["unit"]), parameters["dynamics"]
         _, sigmas = _egarch_kernels.run(dynamics, parameters["first"], moves)
+        likelihood = self._likelihood(history, parameters["unit"], parameters["plain"])
         return Diagnosis(
-            self._likelihood(history, parameters["unit"]).standard_errors(parameters["free"]),
+            likelihood.standard_errors(parameters["free"]),
             {"skew": 1.0},
             (moves - dynamics[_egarch_kernels.MU]) / sigmas,
             plots={"Standard deviation of the move": lambda on: on.plot(history.dates[1:], sigmas)},
@@ -119,11 +122,39 @@ class Egarch(Model):
         tomorrow = [scale.to_prices(_errors(*_expect(parameters, state), shape))]
         if len(ahead.dates) == 1:
             return Prediction([tomorrow])
-        paths = _errors(0, 1, shape).sample((len(ahead.dates), self.options.paths), context.rng)
-        _egarch_kernels.simulate(
-            parameters["dynamics"], state["log_variance"], state["last"], paths
+        paths = self._simulate(parameters, state, len(ahead.dates), context.rng)
+        return Prediction.from_paths(paths.T[:, :, None], tomorrow)
+
+    def _fit(self, history: History, warm_start: Floats | None, plain: bool) -> Fit:
+        unit = _asinh_unit(history.target) if self.options.scale == "asinh" else 1.0
+        likelihood = self._likelihood(history, unit, plain)
+        found = likelihood.maximum(warm_start)
+        stretch = float(self._scale(unit).log_slope(history.target[1:]).sum())
+        return Fit(
+            likelihood.parameters(found.values) | {"unit": unit, "plain": plain},
+            likelihood.estimates(found.values),
+            found.log_likelihood + stretch,
+            found.converged,
+            found.message and f"for {history.series[0]}, {found.message}",
         )
-        return Prediction.from_paths(scale.inverse(paths).T[:, :, None], tomorrow)
+
+    def _fit_plain(self, history: History, reason: str) -> Fit:
+        fit = self._fit(history, None, plain=True)
+        note = f"fitted without drift, leverage or skew: {reason}"
+        return replace(fit, message=note) if fit.converged else fit
+
+    def _simulate(
+        self, parameters: Values, state: Values, days: int, rng: np.random.Generator
+    ) -> Floats:
+        """Prices by day and path. A day at a time stays in the processor's cache."""
+        count, scale = self.options.paths, self._scale(parameters["unit"])
+        shocks, paths = _errors(0, 1, parameters["shape"]), np.empty((days, count))
+        log_variances, levels = np.full(count, state["log_variance"]), np.full(count, state["last"])
+        for prices in paths:
+            drawn = shocks.sample(count, rng)
+            _egarch_kernels.advance(parameters["dynamics"], log_variances, levels, drawn)
+            prices[:] = scale.inverse(levels)
+        return paths
 
     def _scale(self, unit: float) -> Scale:
         return Scale(self.options.scale, unit)
@@ -131,9 +162,14 @@ class Egarch(Model):
     def _moves(self, history: History, unit: float) -> Floats:
         return np.diff(self._scale(unit).forward(history.target))
 
-    def _likelihood(self, history: History, unit: float) -> "_egarch_likelihood.Likelihood":
-        form = self.options.errors, self.options.drift, self.options.leverage
-        return _egarch_likelihood.Likelihood(self._moves(history, unit), history.series[0], *form)
+    def _likelihood(
+        self, history: History, unit: float, plain: bool
+    ) -> "_egarch_likelihood.Likelihood":
+        errors, drift, leverage = self.options.errors, self.options.drift, self.options.leverage
+        if plain:
+            errors, drift, leverage = "t" if errors == "skew-t" else errors, False, False
+        moves = self._moves(history, unit)
+        return _egarch_likelihood.Likelihood(moves, history.series[0], errors, drift, leverage)
 
 
 def _expect(parameters: Values, state: Values) -> tuple[float, float]:

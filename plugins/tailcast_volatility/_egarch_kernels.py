@@ -45,15 +45,11 @@ def run(dynamics: Floats, first: float, moves: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def simulate(dynamics: Floats, first: float, last: float, draws: Floats) -> None:
-    """Turn standard `draws`, by day and path, into the levels that follow `last`."""
-    days, paths = draws.shape
-    log_variances = np.full(paths, first)
-    for day in range(days):
-        for path in range(paths):
-            z, before = draws[day, path], draws[day - 1, path] if day else last
-            draws[day, path] = before + dynamics[MU] + math.exp(0.5 * log_variances[path]) * z
-            log_variances[path] = step(dynamics, log_variances[path], z)
+def advance(dynamics: Floats, log_variances: Floats, levels: Floats, shocks: Floats) -> None:
+    """Move each simulated path on by a day, in place."""
+    for path, z in enumerate(shocks):
+        levels[path] += dynamics[MU] + math.exp(0.5 * log_variances[path]) * z
+        log_variances[path] = step(dynamics, log_variances[path], z)
 
 
 @kernel

@@ -20,9 +20,9 @@ from tailcast.numerics import (
 from tailcast.plugin import Floats, Values
 from tailcast_volatility import _egarch_kernels
 from tailcast_volatility._egarch_kernels import ALPHA, BETA, INTERCEPT, MU
+from tailcast_volatility._moves import tamed
 
-# σ stays within these multiples of the typical move. Without the floor, a run of unchanged
-# prices would make the likelihood infinite.
+# The limits of σ, in typical moves. Unchanged prices raise the first, and a spike the second.
 _LOWEST_SIGMA, _HIGHEST_SIGMA = 0.1, 50.0
 _LOWEST_DOF = 2.5
 
@@ -53,11 +53,15 @@ class Likelihood:
         drift: bool,
         leverage: bool,
     ) -> None:
-        self._unit = typical_move(moves, series)
+        usual = tamed(moves)
+        self._unit = typical_move(usual, series)
         self._moves = moves / self._unit
         self._normal = errors == "normal"
-        self._limits = 2 * np.log([_LOWEST_SIGMA, _HIGHEST_SIGMA])
-        self._first = 2 * math.log(min(max(self._moves.std(), _LOWEST_SIGMA), _HIGHEST_SIGMA))
+        spread = usual.std() / self._unit
+        # Each unchanged price draws σ towards zero, although the next change is no smaller for it.
+        lowest = max(_LOWEST_SIGMA, spread * np.mean(moves == 0))
+        self._limits = 2 * np.log([lowest, max(_HIGHEST_SIGMA, np.abs(self._moves).max())])
+        self._first = 2 * math.log(max(spread, lowest))
         used = {"mu": drift, "gamma": leverage, "skew": errors == "skew-t", "dof": not self._normal}
         self._slots = np.flatnonzero([used.get(one.name, True) for one in _PARAMETERS])
         self._free = [_PARAMETERS[slot] for slot in self._slots]

@@ -15,6 +15,7 @@ from tailcast_volatility._convergence import effective_size, r_hat
 from tailcast_volatility._heston_kernels import DELTA, OMEGA, PSI
 from tailcast_volatility._heston_options import HestonOptions
 from tailcast_volatility._heston_sampler import Prior, sample
+from tailcast_volatility._moves import tamed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,8 +58,7 @@ class Posterior:
 
 
 def prior_for(returns: Floats, series: str, options: HestonOptions) -> Prior:
-    # From the mean absolute return, which one wild price inflates far less than the mean square.
-    usual = math.pi / 2 * typical_move(returns, series) ** 2 / DELTA
+    usual = math.pi / 2 * typical_move(tamed(returns), series) ** 2 / DELTA
     return Prior(
         *(options.mu_prior or (0.0, (math.sqrt(usual) + usual) / 2)),
         *options.kappa_prior,
