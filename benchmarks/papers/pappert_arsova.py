@@ -92,13 +92,9 @@ def the_papers_tables(prices: pd.DataFrame) -> None:
 
 def the_default_marginals(prices: pd.DataFrame) -> None:
     crps = {"GARCH-t": [arch_losses(prices[fuel], START)[1].mean() for fuel in FUELS]}
-    for model, marginals in (
-        ("spatial-t", "parametric"),
-        ("spatial-t", "standardised"),
-        ("temporal-t", "standardised"),
-    ):
-        scores = copula(prices, model, marginals=marginals).scores.set_index("series")
-        crps[f"{model}, {marginals}"] = scores["crps"][FUELS]
+    for marginals in ("parametric", "standardised"):
+        scores = copula(prices, "spatial-t", marginals=marginals).scores.set_index("series")
+        crps[f"spatial-t, {marginals}"] = scores["crps"][FUELS]
     show_table(f"Other marginals: CRPS from {START}", by_fuel(crps))
 
 

@@ -1,12 +1,14 @@
-"""Accuracy on the paper's market. The study has the slower models."""
+"""Accuracy on the paper's market. The study has the vine, which is slow."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from arch import arch_model
 
-import tailcast
+from copula_support import context, history_of
 from tailcast.distributions import LEVELS, pinball_loss
+from tailcast.plugin import Ahead
+from tailcast_copula._model import SpatialGaussian, SpatialT, TemporalT
 
 START = "2013-12-19"
 
@@ -16,16 +18,26 @@ def prices(data):
     return pd.read_csv(data / "four_fuels.csv", index_col="date", parse_dates=True)
 
 
-def spatial_t(prices, **options):
-    return tailcast.backtest(
-        prices,
-        list(prices),
-        model="spatial-t",
-        options={"spatial-t": options | {"paths": 100}},
-        start=START,
-        refit_every=126,
-        workers=1,
-    ).scores.set_index("series")["crps"]
+def replay(model, prices, wants_paths=False):
+    """Each day's prices with the forecast of them, from half-yearly fits."""
+    history, parameters, shared = history_of(prices), None, context()
+    for count, row in enumerate(range(prices.index.searchsorted(START) + 1, len(prices))):
+        if count % 126 == 0:
+            parameters = model.fit(history[:row], parameters, shared).parameters
+            state = model.start(parameters, history[:row], None, shared)
+        day = history.day(row)
+        yield (
+            day.targets,
+            model.predict(parameters, state, Ahead((day.date,), {}, wants_paths), shared),
+        )
+        state = model.update(parameters, state, day, shared)
+
+
+def crps(forecasts, prices):
+    actuals = np.array([actual for actual, _ in forecasts])
+    quantiles = np.array([[d.quantile(LEVELS) for d in p.distributions[0]] for _, p in forecasts])
+    losses = pinball_loss(quantiles, actuals[..., None])
+    return pd.Series(2 * np.nanmean(losses, axis=(0, 2)), prices.columns)
 
 
 def garch_t(prices):
@@ -41,12 +53,24 @@ def garch_t(prices):
     return 2 * np.concatenate(losses).mean()
 
 
-def test_the_papers_form_is_within_3_percent_of_table_1(prices):
-    crps = spatial_t(prices, marginals="empirical")
-    assert crps["gas"] <= 1.03 * 0.234
-    assert crps["coal"] <= 1.03 * 0.398
+@pytest.mark.parametrize(
+    ("model", "gas", "coal"),
+    [(TemporalT, 0.230, 0.392), (SpatialGaussian, 0.234, 0.397), (SpatialT, 0.234, 0.398)],
+)
+def test_the_papers_form_is_within_3_percent_of_table_1(prices, model, gas, coal):
+    found = crps(list(replay(model(marginals="empirical"), prices)), prices)
+    assert found["gas"] <= 1.03 * gas
+    assert found["coal"] <= 1.03 * coal
 
 
-def test_the_default_is_within_1_percent_of_garch_t(prices):
-    for fuel, crps in spatial_t(prices).items():
-        assert crps <= 1.01 * garch_t(prices[fuel].dropna()), fuel
+def test_the_default_matches_garch_t_and_beats_independent_draws(prices):
+    forecasts = list(replay(SpatialT(paths=1000), prices, wants_paths=True))
+    for fuel, found in crps(forecasts, prices).items():
+        assert found <= 1.01 * garch_t(prices[fuel].dropna()), fuel
+
+    def energy(errors):
+        spread = np.linalg.norm(errors - np.roll(errors, 1, axis=1), axis=2)
+        return np.nanmean(np.linalg.norm(errors, axis=2) - spread / 2)
+
+    errors = np.array([prediction.paths[:, 0] - actual for actual, prediction in forecasts])
+    assert energy(errors) < energy(np.random.default_rng(0).permuted(errors, axis=1))
