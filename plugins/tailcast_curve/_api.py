@@ -55,4 +55,5 @@ def _history(data: Any, targets: list[str], spot: str | None) -> History:
             "the curve models work in logs, so leave that price out"
         )
     inputs = {} if spot is None else {"spot": table.targets[:, count:]}
-    return History(table.dates, table.series[:count], prices, inputs)[~np.isnan(prices).all(axis=1)]
+    traded = np.asarray(np.isfinite(prices).any(axis=1))
+    return History(table.dates, table.series[:count], prices, inputs)[traded]

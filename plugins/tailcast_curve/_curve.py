@@ -20,10 +20,10 @@ from tailcast_curve._contracts import (
 )
 
 if TYPE_CHECKING:
-    from tailcast_curve import _filter, _mean
+    from tailcast_curve import _filter, _waves
 else:
     _filter = lazy_import("tailcast_curve._filter")
-    _mean = lazy_import("tailcast_curve._mean")
+    _waves = lazy_import("tailcast_curve._waves")
 
 _PERIOD = re.compile(r"(\d{4})(?:-(0[1-9]|1[0-2])|-?Q([1-4]))?")
 # Each pass at least halves what is left of the gap to the quotes.
@@ -42,12 +42,12 @@ class Curve:
     def __init__(self, parameters: Values, state: Values, roll: str) -> None:
         self._dynamics, self._shocks, _, offsets = parameters["system"]
         self._state, _, self._volatility = state["filter"]
-        self._waves = _mean.averaged(parameters["mean"]["waves"])[0]
+        self._waves = _waves.averaged(parameters["mean"]["waves"])[0]
         self._roll, self._today = roll, np.datetime64(state["day"], "D")
         self._first_offset = int(offsets[0])
         self._months = state["front"] + offsets[0] + np.arange(len(self._shocks))
         self._knots = self._error_knots()
-        self.origin = self._today.item()
+        self.origin = date.fromisoformat(str(self._today))
 
     def __repr__(self) -> str:
         return f"<Curve of {self.origin}>"
@@ -113,7 +113,7 @@ class Curve:
         taus = times - _years(self._today)
         weights = np.exp(-self._dynamics[_filter.KAPPA] * taus)
         fixed = [
-            _filter.wave_sum(self._waves, time) + _filter.intercept(self._dynamics, tau, weight)
+            _waves.wave_sum(self._waves, time) + _filter.intercept(self._dynamics, tau, weight)
             for time, tau, weight in zip(times, taus, weights, strict=True)
         ]
         return np.asarray(fixed + weights * self._state[_filter.SHORT] + self._state[_filter.LONG])
@@ -195,4 +195,4 @@ def _month_of(contract: str) -> int:
 
 def _days_of(months: Integers) -> Dates:
     first, stop = (months[[0, -1]] + [0, 1]).astype("datetime64[M]").astype("datetime64[D]")
-    return np.arange(first, stop)
+    return np.arange(first, stop, dtype="datetime64[D]")

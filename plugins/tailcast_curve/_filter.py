@@ -31,6 +31,7 @@ import numpy as np
 from tailcast.numerics import kernel
 from tailcast.plugin import Floats
 from tailcast_curve._contracts import WEEKDAYS_A_YEAR, YEAR, Integers
+from tailcast_curve._waves import Schedule, schedule_of
 
 #: The order of `dynamics`. Zero degrees of freedom stand for normal errors.
 DYNAMICS = (
@@ -48,9 +49,8 @@ WEIGHT, INTERCEPT, MEAN, VARIANCE = range(4)
 System: TypeAlias = tuple[Floats, Floats, Floats, Integers]
 #: The mean, the covariance, and h for the level and for the spreads. Kernels change it in place.
 State: TypeAlias = tuple[Floats, Floats, Floats]
-#: The days and their front months, both beginning with the state's own; and g by day and target.
-Schedule: TypeAlias = tuple[Integers, Integers, Floats]
-
+#: Kernels pass numpy's, because numba would compile `run` anew for a literal.
+Flag: TypeAlias = bool | np.bool_
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -68,38 +68,6 @@ def first_state(system: System) -> State:
     covariance[SHORT, SHORT], covariance[LONG, LONG] = 1, dynamics[SIGMA_LONG] > 0
     covariance[ERRORS:, ERRORS:] = dynamics[NEW_CONTRACT] ** 2 * np.minimum.outer(listed, listed)
     return np.zeros(len(covariance)), covariance, np.ones(2)
-
-
-@kernel
-def wave_sum(waves: Floats, time: float) -> float:
-    """Σ Re[A e^(iωt)], over rows of cycles a year, |A| and the argument of A."""
-    total = 0.0
-    for wave in range(len(waves)):
-        total += waves[wave, 1] * math.cos(2 * math.pi * waves[wave, 0] * time + waves[wave, 2])
-    return total
-
-
-@kernel
-def schedule_of(
-    days: Integers, fronts: Integers, offsets: Integers, waves: Floats, kappa: float
-) -> Schedule:
-    """`waves` has one table for all targets, or one for each.
-
-    In the second case the spot follows their average, and each contract is corrected for the
-    distance of its own from that, with the `kappa` that the waves were estimated with.
-    """
-    means = np.empty((len(days) - 1, len(offsets)))
-    now = np.zeros(len(waves))
-    for row in range(len(means)):
-        time, average = days[row + 1] / YEAR, 0.0
-        for own in range(len(waves) if len(waves) > 1 else 0):
-            now[own] = wave_sum(waves[own], time)
-            average += now[own] / len(waves)
-        for target in range(len(offsets)):
-            own, then = min(target, len(waves) - 1), (fronts[row + 1] + offsets[target] + 0.5) / 12
-            correction = math.exp(kappa * (time - then)) * (average - now[own])
-            means[row, target] = wave_sum(waves[own], then) + correction
-    return days, fronts, means
 
 
 @kernel
@@ -239,7 +207,7 @@ def _advance(system: System, state: State, before: int, day: int, rolls: int) ->
 
 @_part
 def _observe(
-    system: System, state: State, today: Floats, logs: Floats, gain: Floats, drawing: bool
+    system: System, state: State, today: Floats, logs: Floats, gain: Floats, drawing: Flag
 ) -> float:
     """Take in one day's prices, from the middle contract on, and give their log-likelihood."""
     dynamics, _, noise, offsets = system
@@ -270,7 +238,7 @@ def _observe(
 
 @kernel
 def run(
-    system: System, state: State, schedule: Schedule, logs: Floats, drawing: bool
+    system: System, state: State, schedule: Schedule, logs: Floats, drawing: Flag
 ) -> tuple[Floats, Floats, Floats]:
     """Take in `logs`, by day and target. Gives each day's log-likelihood, and the means and
     variances that were forecast for it.

@@ -58,7 +58,8 @@ class Quotes(NamedTuple):
         return self.logs - row[ALPHA] - (amplitudes @ then).real - deviation, slopes
 
     def every(self, stride: int) -> "Quotes":
-        return Quotes(self.series, *(values[::stride] for values in self[1:]))  # type: ignore[arg-type]
+        columns = (self.times, self.maturities, self.spot, self.logs)
+        return Quotes(self.series, self.rows[::stride], *(one[::stride] for one in columns))
 
 
 def quotes_of(panel: Panel, epoch: int) -> list[Quotes]:
@@ -101,6 +102,7 @@ class Regression:
         self.places = np.tile(np.arange(width), (len(quotes), 1))
         self.places[:, width - own :] += own * np.arange(len(quotes))[:, None]
         self.size = int(self.places.max()) + 1
+        self.held = self.marked(FREQUENCIES) & form.harmonic
 
     def vector(self, table: Floats) -> Floats:
         values = np.empty(self.size)
@@ -126,21 +128,21 @@ class Regression:
 
     def with_best_amplitudes(self, table: Floats) -> Solution:
         """Given κ and the frequencies, the rest is linear."""
-        values, linear = self.vector(table), self.marked(ALPHA, REALS, IMAGINARIES)
+        values, linear = self.vector(table), self.marked(ALPHA, REALS, IMAGINARIES) & ~self.held
         gram, gradient, rss = self.normal_equations(values)
         change = np.linalg.lstsq(gram[np.ix_(linear, linear)], gradient[linear], 1e-11)[0]
         values[linear] += change
         return Solution(values[self.places], rss - float(change @ gradient[linear]))
 
     def refined(self, table: Floats, limits: tuple[Floats, Floats] | None = None) -> Solution:
-        """The nearest minimum. Frequencies move within `limits`, or stay if there are none."""
+        """The nearest minimum, with the frequencies within `limits`."""
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         lower[KAPPA], upper[KAPPA] = KAPPA_RANGE
-        lowest, highest = limits or (table[:, FREQUENCIES],) * 2
-        np.maximum.at(lower, self.places[:, FREQUENCIES], lowest)
-        np.minimum.at(upper, self.places[:, FREQUENCIES], highest)
-        values, free = self.vector(table), upper - lower > 1e-9
-        latest: list[Floats] = []
+        if limits:
+            np.maximum.at(lower, self.places[:, FREQUENCIES], limits[0])
+            np.minimum.at(upper, self.places[:, FREQUENCIES], limits[1])
+        values, free = self.vector(table), (upper - lower > 1e-9) & ~self.held
+        latest: list[Floats] = []  # The Jacobian is only ever asked for at the latest trial.
 
         def errors(trial: Floats) -> Floats:
             values[free] = trial

@@ -8,9 +8,10 @@ from scipy.optimize import Bounds, minimize
 from tailcast.numerics import Maximum, Parameter, maximise, standard_errors, typical_move
 from tailcast.plugin import Floats, Values
 from tailcast_curve._contracts import WEEKDAYS_A_YEAR, Integers, Panel
-from tailcast_curve._filter import DYNAMICS, Schedule, System, first_state, run, schedule_of
+from tailcast_curve._filter import DYNAMICS, System, first_state, run
 from tailcast_curve._form import Motion
 from tailcast_curve._least_squares import KAPPA_RANGE
+from tailcast_curve._waves import Schedule, schedule_of
 
 _DIFFERENCE = 1e-6
 # Keeps the filter's arithmetic sound where the state explains a price exactly.
@@ -19,8 +20,8 @@ _LEAST_NOISE = 1e-5
 
 def schedule_for(panel: Panel, mean: Values) -> Schedule:
     """From the day before the panel's first."""
-    days, fronts = np.insert(panel.days, 0, panel.days[0] - 1), np.insert(panel.fronts, 0, 0)
-    fronts[0] = fronts[1]
+    days = np.insert(panel.days, 0, panel.days[0] - 1)
+    fronts = np.insert(panel.fronts, 0, panel.fronts[0])
     return schedule_of(days, fronts, panel.offsets, mean["waves"], mean["kappa"])
 
 

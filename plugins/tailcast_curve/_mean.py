@@ -10,15 +10,15 @@ from tailcast_curve._least_squares import (
     FREQUENCIES,
     IMAGINARIES,
     KAPPA,
-    KAPPA_RANGE,
     REALS,
     Regression,
     quotes_of,
 )
 from tailcast_curve._search import Search
+from tailcast_curve._waves import averaged
 
 _DAYS_BETWEEN_SEARCHES = 365
-_YEARS_OF_CORRELATION = 1.0
+_LONGEST_WAVE = 1.5  # In calibration windows.
 
 
 def fit_mean(
@@ -35,7 +35,7 @@ def fit_mean(
     else:
         table, searched = search.best(form).table, today
     if calibration:
-        regression = Regression(quotes_of(panel.newest(calibration), epoch), form)
+        regression = regression_for(panel, form, table, epoch, calibration)
         table = regression.refined(regression.with_best_amplitudes(table).table).table
     waves = _waves(table, epoch, len(panel.series))
     return {
@@ -48,18 +48,31 @@ def fit_mean(
     }
 
 
+def regression_for(
+    panel: Panel, form: Form, table: Floats, epoch: int, calibration: int | None
+) -> Regression:
+    """The one that has the last word on `table`.
+
+    A calibration window leaves the frequencies alone, and also the waves that outlast it: fitted
+    to a piece of one cycle, they take huge amplitudes that cancel only within the window.
+    """
+    if not calibration:
+        return Regression(quotes_of(panel, epoch), form)
+    window = panel.newest(calibration)
+    regression = Regression(quotes_of(window, epoch), form)
+    slow = table[:, FREQUENCIES] * np.ptp(window.days) / YEAR < 1 / _LONGEST_WAVE
+    regression.held |= regression.marked(FREQUENCIES)
+    for part in (REALS, IMAGINARIES):
+        regression.held[regression.places[:, part][slow]] = True
+    return regression
+
+
 def _waves(table: Floats, epoch: int, targets: int) -> Floats:
-    """By target and wave: cycles a year, size, and phase at the start of 1970."""
     # A first contract that stood in for the spot has the waves of the second.
     table = np.pad(table, [(targets - len(table), 0), (0, 0)], "edge")
     frequencies, amplitudes = table[:, FREQUENCIES], table[:, REALS] + 1j * table[:, IMAGINARIES]
     phases = np.angle(amplitudes) - 2 * np.pi * frequencies * epoch / YEAR
     return np.stack([frequencies, np.abs(amplitudes), phases], axis=-1)
-
-
-def averaged(waves: Floats) -> Floats:
-    """One table of waves whose sum is the average of the targets' sums."""
-    return np.concatenate(list(waves * [1, 1 / len(waves), 1]))[None]
 
 
 def estimates(table: Floats, form: Form, series: tuple[str, ...]) -> dict[str, float]:
@@ -78,68 +91,3 @@ def estimates(table: Floats, form: Form, series: tuple[str, ...]) -> dict[str, f
             named[f"{wave}_real{suffix}"] = amplitude.real
             named[f"{wave}_imag{suffix}"] = amplitude.imag
     return {name: float(value) for name, value in named.items()}
-
-
-class Summary:
-    """How well least squares fits, and how sure its estimates are."""
-
-    def __init__(self, panel: Panel, form: Form, mean: Values, calibration: int | None) -> None:
-        self.panel = panel.newest(calibration) if calibration else panel
-        self.form, self.table = form, mean["table"]
-        self.regression = Regression(quotes_of(self.panel, mean["epoch"]), form)
-        self.free = ~self.regression.marked(*[FREQUENCIES] * bool(form.harmonic or calibration))
-        self.errors, self.scores = {}, np.zeros((len(self.panel.days), self.regression.size))
-        rows = zip(self.regression.quotes, self.table, self.regression.places, strict=True)
-        for quotes, row, places in rows:
-            self.errors[quotes.series], slopes = quotes.linearised(row)
-            self.scores[np.ix_(quotes.rows, places)] += (slopes * self.errors[quotes.series]).T
-
-    def goodness(self) -> list[dict[str, float | str]]:
-        """A row for each contract, and one for all."""
-        own = int(self.free[self.regression.places[0]].sum())
-        everything = np.concatenate(list(self.errors.values()))
-        rows = [_goodness(series, errors, own) for series, errors in self.errors.items()]
-        return [*rows, _goodness("all", everything, int(self.free.sum()))]
-
-    def standard_errors(self) -> tuple[dict[str, float], dict[str, float]]:
-        """Newey and West's, since pricing errors last for months; then the classical ones."""
-        values, free = self.regression.vector(self.table), self.free.copy()
-        free[KAPPA] = KAPPA_RANGE[0] * 1.001 < values[KAPPA] < KAPPA_RANGE[1] / 1.001
-        gram, _, rss = self.regression.normal_equations(values)
-        bread = np.linalg.pinv(gram[np.ix_(free, free)], 1e-13, hermitian=True)
-        prices = sum(map(len, self.errors.values()))
-        robust = bread @ self._long_run_covariance(self.scores[:, free]) @ bread
-        classical = bread * rss / max(prices - free.sum(), 1)
-        here = self._estimates(values)
-        moved = [self._estimates(values + step) for step in 1e-7 * np.eye(len(values))[free]]
-        slopes = (np.array([list(one.values()) for one in moved]) - list(here.values())) / 1e-7
-
-        def by_name(covariance: Floats) -> dict[str, float]:
-            variances = np.einsum("in,ij,jn->n", slopes, covariance, slopes)
-            errors = np.sqrt(np.where(variances > 0, variances, np.nan))
-            return dict(zip(here, errors.tolist(), strict=True))
-
-        return by_name(robust), by_name(classical)
-
-    def _estimates(self, values: Floats) -> dict[str, float]:
-        return estimates(values[self.regression.places], self.form, self.panel.series)
-
-    def _long_run_covariance(self, scores: Floats) -> Floats:
-        """Bartlett's weights, as the products of moving sums."""
-        rows_a_year = len(scores) * YEAR / max(int(np.ptp(self.panel.days)), 1)
-        width = int(min(rows_a_year * _YEARS_OF_CORRELATION, len(scores) / 4)) + 1
-        totals = np.pad(scores, [(width, width), (0, 0)]).cumsum(axis=0)
-        sums = totals[width:] - totals[:-width]
-        return np.asarray(sums.T @ sums / width)
-
-
-def _goodness(series: str, errors: Floats, parameters: int) -> dict[str, float | str]:
-    count, rss = len(errors), max(float(errors @ errors), 1e-300)
-    return {
-        "contract": series,
-        "n": count,
-        "rss": rss,
-        "rse": float(np.sqrt(rss / max(count - parameters, 1))),
-        "mae": float(np.abs(errors).mean()),
-        "aic": float(2 * parameters + count * np.log(rss / count)),
-    }

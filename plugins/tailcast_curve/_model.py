@@ -39,12 +39,14 @@ from tailcast_curve._curve import Curve
 from tailcast_curve._form import Form, Motion
 
 if TYPE_CHECKING:
-    from tailcast_curve import _filter, _likelihood, _mean, _report
+    from tailcast_curve import _filter, _likelihood, _mean, _report, _summary, _waves
 else:
     _filter = lazy_import("tailcast_curve._filter")
     _likelihood = lazy_import("tailcast_curve._likelihood")
     _mean = lazy_import("tailcast_curve._mean")
     _report = lazy_import("tailcast_curve._report")
+    _summary = lazy_import("tailcast_curve._summary")
+    _waves = lazy_import("tailcast_curve._waves")
 
 # Four years settle the filter's dozen parameters, and older markets moved differently.
 _LIKELIHOOD_DAYS = 1000
@@ -66,7 +68,7 @@ class CurveOptions(Options, frozen=True):
     ] = ()
     calibration: Annotated[
         Annotated[int, Meta(ge=60)] | None,
-        Meta(description="Estimate all but the frequencies on so many of the newest days"),
+        Meta(description="Fit to so many of the newest days, but for frequencies and slow waves"),
     ] = None
     paths: Annotated[int, Meta(ge=100, le=1_000_000, description="Paths simulated")] = 4000
 
@@ -105,11 +107,11 @@ class CurveModel(Model):
         days, offsets = np.arange(2), np.arange(1)
         system = (np.ones(len(_filter.DYNAMICS)), np.ones((1, 1, 2)), np.ones(1), offsets)
         state = _filter.first_state(system)
-        schedule = _filter.schedule_of(days, days, offsets, np.ones((1, 1, 3)), 1.0)
+        schedule = _waves.schedule_of(days, days, offsets, np.ones((1, 1, 3)), 1.0)
         _filter.run(system, state, schedule, np.zeros((1, 1)), False)
         _filter.step(system, state, (0, 1), (0, 0), np.ones((1, 1, 3)), 1.0, np.ones(1))
         _filter.simulate(system, state, schedule, np.zeros((1, 1, 1)))
-        _likelihood.Likelihood, _mean.Summary  # noqa: B018
+        _likelihood.Likelihood, _mean.fit_mean  # noqa: B018
 
     def fit(self, history: History, previous: Values | None, context: Context) -> Fit:
         panel, before = self._panel(history), previous or {}
@@ -131,7 +133,7 @@ class CurveModel(Model):
 
     def diagnose(self, fit: Fit, history: History, context: Context) -> Diagnosis:
         panel, parameters = self._panel(history), fit.parameters
-        summary = _mean.Summary(panel, self.form, parameters["mean"], self.options.calibration)
+        summary = _summary.Summary(panel, self.form, parameters["mean"], self.options.calibration)
         robust, classical = summary.standard_errors()
         likelihood = self._likelihood(panel, parameters["mean"])
         state = self.start(parameters, history, None, context)
@@ -162,7 +164,7 @@ class CurveModel(Model):
 
     def update(self, parameters: Values, state: Values, day: Day, context: Context) -> Values:
         today, filtered = day_number(day.date), _copied(state)
-        after = state | {"filter": list(filtered), "day": today}
+        after: Values = state | {"filter": list(filtered), "day": today}
         if today > state["expiry"]:
             after |= self._front(today)
         system, mean = tuple(parameters["system"]), parameters["mean"]
@@ -178,7 +180,7 @@ class CurveModel(Model):
         days = np.array([state["day"], *map(day_number, ahead.dates)])
         fronts = front_months(self.options.roll, days.astype("datetime64[D]"))
         mean, unknown = parameters["mean"], np.full((1, targets), np.nan)
-        schedule = _filter.schedule_of(days, fronts, system[3], mean["waves"], mean["kappa"])
+        schedule = _waves.schedule_of(days, fronts, system[3], mean["waves"], mean["kappa"])
         _, means, variances = _filter.run(system, _copied(state), schedule, unknown, False)
         deviations = np.sqrt(variances[0]).tolist()
         tomorrow = [_price(*one, dof) for one in zip(means[0].tolist(), deviations, strict=True)]

@@ -47,7 +47,7 @@ class Search:
     def near(self, form: Form, table: Floats) -> Solution:
         """The minimum nearest to the κ and the frequencies in `table`."""
         regression = Regression(self.quotes, form)
-        limits = None if form.harmonic else self._limits(form, table[:, FREQUENCIES])
+        limits = self._limits(form, table[:, FREQUENCIES])
         return regression.refined(regression.with_best_amplitudes(table).table, limits)
 
     def _starts(self, form: Form) -> Iterator[Floats]:

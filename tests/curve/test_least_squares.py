@@ -65,14 +65,15 @@ def test_the_search_finds_the_swing_and_the_season(columns, shared):
     assert amplitude == pytest.approx(SEASON * np.exp(2j * np.pi * first), abs=0.005)
 
 
-def test_calibration_takes_only_the_frequencies_from_older_days():
+def test_calibration_takes_only_frequencies_and_slow_waves_from_older_days():
     prices = market(1300, swing=SWING, period=3)
     prices.iloc[-200:] *= 1.2
-    whole = Fitted(prices, "fourier", terms=0).estimates
-    assert (
-        Fitted(prices, "fourier", terms=0, calibration=200).estimates["swing_period"]
-        == whole["swing_period"]
+    whole, part = (
+        Fitted(prices, "fourier", shared=True, calibration=days).parameters["mean"]["waves"][0]
+        for days in (None, 200)
     )
+    assert part[0].tolist() == whole[0].tolist()
+    assert (part[1] == whole[1]).tolist() == [True, False, False]
     recent = Fitted(prices, "schwartz", calibration=200).estimates
     assert recent == pytest.approx(Fitted(prices[-200:], "schwartz").estimates, rel=1e-2, abs=1e-3)
 

@@ -8,6 +8,7 @@ import curve_support as truth
 from curve_support import ALPHA, CONTRACTS, KAPPA, SEASON, SIGMA, SWING, Fitted, market, years
 from tailcast.plugin import TailcastError
 from tailcast_curve import Curve, _filter, fit_curve
+from tailcast_curve._waves import wave_sum
 
 TODAY, SPOT = date(2024, 3, 4), 45.0
 STEADY_SWING = KAPPA * SWING / (KAPPA + 2j * np.pi / 13.6)
@@ -22,7 +23,7 @@ def dynamics(**more):
 
 
 def known_curve(**more):
-    away = np.log(SPOT) - ALPHA - _filter.wave_sum(WAVES, float(years(TODAY)))
+    away = np.log(SPOT) - ALPHA - wave_sum(WAVES, float(years(TODAY)))
     system = [dynamics(**more), np.zeros((0, 0, 2)), np.ones(1), np.arange(1)]
     state = {"filter": [np.array([away, 0]), None, np.ones(2)], "front": 651, "day": 19786}
     return Curve({"system": system, "mean": {"waves": WAVES[None]}}, state, "month-start")
@@ -44,8 +45,8 @@ def simulated(until, sigma_long=0.0, rho=0.0, drift=0.0, count=60_000):
 
 def test_the_futures_formula_gives_the_reference_value():
     weight = np.exp(-KAPPA * 0.5)
-    away = np.log(SPOT) - ALPHA - _filter.wave_sum(WAVES, 3.2)
-    ours = _filter.intercept(dynamics(), 0.5, weight) + _filter.wave_sum(WAVES, 3.7) + weight * away
+    away = np.log(SPOT) - ALPHA - wave_sum(WAVES, 3.2)
+    ours = _filter.intercept(dynamics(), 0.5, weight) + wave_sum(WAVES, 3.7) + weight * away
     assert np.exp(ours) == pytest.approx(47.845598, abs=1e-6)
     assert np.exp(truth.log_future(3.2, 3.7, np.log(SPOT))) == pytest.approx(47.845598, abs=1e-6)
 
