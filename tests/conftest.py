@@ -1,16 +1,17 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 
-from harness import Service
+from harness import Service, missing
 
 
 @pytest.fixture(scope="session")
 def data():
     """The folder of real market data, which is not part of the repository."""
     if not os.environ.get("TAILCAST_DATA"):
-        pytest.skip("TAILCAST_DATA does not name the folder of market data")
+        missing("the folder of market data in TAILCAST_DATA")
     return Path(os.environ["TAILCAST_DATA"]).resolve()
 
 
@@ -26,3 +27,24 @@ def service(tmp_path):
     yield start
     for one in made:
         one.kill()
+
+
+@pytest.fixture
+def page():
+    """A page in the system's Chromium. Its `requested` lists the addresses that it has fetched."""
+    from playwright.sync_api import sync_playwright
+
+    found = filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"]))
+    if not (chromium := next(found, None)):
+        missing("Chromium")
+    with sync_playwright() as playwright:
+        offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+        browser = playwright.chromium.launch(executable_path=chromium, args=[offline])
+        page = browser.new_page(viewport={"width": 1200, "height": 900})
+        page.requested, faults = [], []
+        page.on("request", lambda request: page.requested.append(request.url))
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        yield page
+        browser.close()
+    assert not faults

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -9,8 +10,10 @@ import sys
 import time
 import uuid
 
+import httpx
 import numpy as np
 import pandas as pd
+import pytest
 import redis
 import zmq
 
@@ -29,6 +32,15 @@ def cli(*arguments, expect=0, env=None, cwd=None):
     assert done.returncode == expect, done.stdout[-3000:] + done.stderr[-3000:]
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def missing(what):
+    """Skip the test, except where everything is meant to be installed."""
+    (pytest.fail if os.environ.get("TAILCAST_NO_SKIPS") else pytest.skip)(f"this test needs {what}")
+
+
+def program(name):
+    return shutil.which(name) or missing(name)
 
 
 def free_port():
@@ -127,7 +139,7 @@ class Service:
             link.linger = 0
             link.connect(self.endpoint)
             link.send(frame if isinstance(frame, bytes) else json.dumps(frame).encode())
-            return link.recv_json() if link.poll(1000 * seconds) else None
+            return link.recv_json() if link.poll(int(1000 * seconds)) else None
 
     def send(self, data, **fields):
         """`data` is a Series, a DataFrame or a list of observations."""
@@ -135,6 +147,9 @@ class Service:
         reply = self.request({"v": 1, "id": uuid.uuid4().hex, "observations": listed} | fields)
         assert reply and reply["ok"], (reply, self.log())
         return reply
+
+    def get(self, path, **request):
+        return httpx.get(self.http + path, trust_env=False, timeout=60, **request)
 
     def latest(self, job):
         return json.loads(self.redis.get(f"tailcast:{{{job}}}:latest") or "null")
@@ -173,3 +188,40 @@ def assert_live_equals_backtest(service, job, frame, last_origin=None):
     assert len(tested) >= 5
     for _, row in tested.iterrows():
         assert row[QUANTILES].tolist() == live[row["origin"], row["series"], row["horizon"]]
+
+
+class RedisServer:
+    """The system's own redis-server, keeping nothing on disk."""
+
+    def __init__(self, folder, *arguments):
+        self.port = free_port()
+        self.url = f"redis://127.0.0.1:{self.port}/0"
+        listening = ["--bind", "127.0.0.1", "--port", self.port, "--save", "", "--dir", folder]
+        self._command = [program("redis-server"), *map(str, [*listening, *arguments])]
+
+    def start(self):
+        self._process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL)
+        eventually(lambda: is_listening(self.port))
+        return self
+
+    def kill(self, *_):
+        self._process.kill()
+        self._process.wait()
+
+    def restart_empty(self):
+        self.kill()
+        self.start()
+
+    __enter__, __exit__ = start, kill
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def job(name="a", target="gas", model="random-walk", more="", start=None):
+    """The TOML of one job."""
+    when = f"start = {start:%F}" if start else ""
+    head = f"name = {json.dumps(name)}\nmodel = {json.dumps(model)}\ntarget = {json.dumps(target)}"
+    return f"[[jobs]]\n{head}\n{when}\n{more}\n"

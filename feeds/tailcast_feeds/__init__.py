@@ -1,6 +1,10 @@
-"""Where prices come from."""
+"""Where prices come from: ZeroMQ, files, and public data services."""
 
 from tailcast.plugin import Feed, hookimpl
+from tailcast_feeds._europe import Agsi, EnergyCharts, NationalGas
+from tailcast_feeds._files import FileFeed
+from tailcast_feeds._united_states import Eia, Fred
+from tailcast_feeds._weather import OpenMeteo
 from tailcast_feeds._zeromq import ZeroMQFeed
 
 TAILCAST_API = 1
@@ -8,4 +12,4 @@ TAILCAST_API = 1
 
 @hookimpl
 def tailcast_feeds() -> list[type[Feed]]:
-    return [ZeroMQFeed]
+    return [ZeroMQFeed, FileFeed, Fred, Eia, NationalGas, EnergyCharts, Agsi, OpenMeteo]

@@ -54,7 +54,7 @@ class ZeroMQFeed(Feed):
     def open(self, site: Site) -> None:
         options = self.options
         self._context = zmq.Context()
-        self._guard = None
+        self._guard: Any = None
         self._socket = socket = self._context.socket(zmq.SUB if options.subscribe else zmq.ROUTER)
         socket.linger = 200
         socket.sndhwm = 100_000

@@ -57,7 +57,7 @@ def forecast(
 
     `data` is a Series or DataFrame by date, or a file's path. `inputs` maps the model's roles to
     columns, as in a config. The columns are `series`, `origin`, `horizon`, `date`, `mean`, `q01`
-    to `q99`, and `distribution`.
+    to `q99`, `distribution` and, if the model has its own point forecast, `point`.
     """
     shared = {"horizon": horizon, "calendar": calendar, "seed": seed}
     issue = _issue(*_engine(data, target, model, inputs, options, shared), wants_paths=False)
@@ -68,6 +68,8 @@ def forecast(
     columns = ["series", "origin", "horizon", "date", "mean", *QUANTILE_COLUMNS, "distribution"]
     frame = pd.DataFrame(rows, columns=columns)
     frame[["origin", "date"]] = frame[["origin", "date"]].apply(pd.to_datetime)
+    if issue.marginals[0].point is not None:
+        frame["point"] = [marginal.point for marginal in issue.marginals]
     return frame
 
 
@@ -145,7 +147,7 @@ def backtest(
             raise TailcastError(f"give options by model, as {{MODEL: {{{name!r}: {given!r}}}}}")
     shared = {"horizon": horizon, "calendar": calendar, "seed": seed, "start": _date(start)}
     shared |= {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
-    scorers = {k: v for k, v in (options or {}).items() if k in installed().registry.scorers}
+    scorers = {k: dict(v) for k, v in (options or {}).items() if k in installed().registry.scorers}
     of_models = {k: v for k, v in (options or {}).items() if k not in scorers}
     jobs, table = _jobs(data, target, model, inputs, of_models, shared, split=True)
     return run_backtest(Plan(jobs, table, _date(end), scorers, (), ablate, workers, scheduler))

@@ -1,5 +1,6 @@
 """The TOML configuration."""
 
+import ipaddress
 import os
 import re
 import tomllib
@@ -18,6 +19,7 @@ from tailcast._engine.job import DEFAULT_MODEL, DEFAULT_REFIT_EVERY, Input, Job,
 from tailcast._engine.scoring import Panel
 from tailcast._errors import TailcastError, unknown
 from tailcast._loader import installed
+from tailcast._secrets import remember
 from tailcast._settings import convert
 from tailcast.plugin import Feed, Options, Registry, Sink
 from tailcast.plugin._component import Component, options_type
@@ -27,12 +29,43 @@ Kind = TypeVar("Kind", bound=Component)
 Tables = list[dict[str, Any]]
 
 _LARGEST_FILE = 16 << 20
+_SHORTEST_TOKEN = 8
 
 
 class Http(Options, frozen=True):
     bind: str = "127.0.0.1:8080"
     token: str | None = None
     allow_insecure: bool = False
+
+    def __post_init__(self) -> None:
+        if self.token is not None and len(self.token) < _SHORTEST_TOKEN:
+            raise TailcastError(f"the http token needs at least {_SHORTEST_TOKEN} characters")
+        if not (is_loopback(self.address()[0]) or self.token or self.allow_insecure):
+            raise TailcastError(
+                f"{self.bind} is open to other machines: set `token` under [http], "
+                "or `allow_insecure = true`"
+            )
+
+    def address(self) -> tuple[str, int]:
+        found = re.fullmatch(r"\[?([\w.:-]+?)\]?:(\d{1,5})", self.bind, re.ASCII)
+        if not found or int(found[2]) > 65_535:
+            raise TailcastError(
+                f"the http key 'bind' must be like 127.0.0.1:8080, not {self.bind!r}"
+            )
+        return found[1], int(found[2])
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+class Monitoring(Options, frozen=True):
+    overdue_hours: Annotated[float, Meta(ge=0)] = 36.0
+    """From midnight UTC at the start of the date whose price is awaited."""
+    silence_hours: Annotated[float, Meta(gt=0)] = 120.0
 
 
 class WorkerSettings(Options, frozen=True):
@@ -54,6 +87,13 @@ class _File(Options, frozen=True):
     http: dict[str, Any] | None = None
     workers: dict[str, Any] = {}
     plugins: dict[str, Any] = {}
+    monitoring: dict[str, Any] = {}
+
+    def state_folder(self, beside: Path) -> Path:
+        try:
+            return (beside / Path(self.state_dir).expanduser()).resolve()
+        except (RuntimeError, ValueError) as error:
+            raise TailcastError(f"the key 'state_dir' is not a usable path: {error}") from None
 
 
 class _JobTable(Options, frozen=True):
@@ -73,6 +113,7 @@ class _JobTable(Options, frozen=True):
     window: int | None = None
     seed: int = 0
     paths: bool = False
+    overdue_hours: Annotated[float, Meta(ge=0)] | None = None
     combinations: dict[str, dict[str, Annotated[float, Meta(ge=-1e12, le=1e12)]]] = {}
 
 
@@ -103,6 +144,15 @@ class Config:
     http: Http | None
     feeds: list[Feed]
     sinks: list[Sink]
+    monitoring: Monitoring
+    patience: dict[str, float]
+    """The `overdue_hours` of jobs that state their own. Changing it must not rebuild a job."""
+
+    def overdue_hours(self, job: Job) -> float:
+        stated = (
+            job.name if job.name in self.patience else job.name.removesuffix(f".{job.targets[0]}")
+        )
+        return self.patience.get(stated, self.monitoring.overdue_hours)
 
     def jobs_over(self, series: Iterable[str]) -> list[Job]:
         names = list(series)
@@ -118,7 +168,16 @@ def load_config(path: Path, for_service: bool = True) -> Config:
         return config_from(_with_environment(data), path.resolve().parent)
 
 
+def state_dir_of(path: Path) -> Path:
+    """Nothing else is read, so that a store can be saved whatever is wrong with its jobs."""
+    with _within(str(path)):
+        stated = {key: value for key, value in _read(path).items() if key == "state_dir"}
+        file = convert(_with_environment(stated), _File, "key")
+    return file.state_folder(path.resolve().parent)
+
+
 def config_from(data: dict[str, Any], folder: Path) -> Config:
+    remember(data)
     file = convert(data, _File, "key")
     disable = convert(file.plugins, _Plugins, "plugins key").disable
     _require_installed(disable)
@@ -127,7 +186,7 @@ def config_from(data: dict[str, Any], folder: Path) -> Config:
     jobs, templates = _jobs(file.jobs, registry, folder)
     return Config(
         folder,
-        folder / Path(file.state_dir).expanduser(),
+        file.state_folder(folder),
         disable,
         jobs,
         templates,
@@ -136,6 +195,8 @@ def config_from(data: dict[str, Any], folder: Path) -> Config:
         None if file.http is None else convert(file.http, Http, "http key"),
         _components(file.feeds, registry.feeds),
         _components(file.sinks, registry.sinks),
+        convert(file.monitoring, Monitoring, "monitoring key"),
+        {job["name"]: float(job["overdue_hours"]) for job in file.jobs if "overdue_hours" in job},
     )
 
 
@@ -222,6 +283,7 @@ def _job(stated: _JobTable, registry: Registry, folder: Path) -> Job:
     if not (stated.name.isprintable() and re.fullmatch(r"[^{}]{1,200}", stated.name)):
         raise TailcastError("a name must be 1 to 200 printable characters, without braces")
     fields = msgspec.structs.asdict(stated)
+    del fields["overdue_hours"]
     target, each = fields.pop("target"), fields.pop("each")
     if (target is None) == (each is None):
         raise TailcastError('give either `target`, such as "price", or `each`, such as "NG*"')

@@ -8,6 +8,7 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
+import msgspec
 import pluggy
 
 from tailcast._errors import TailcastError, describe, unknown
@@ -131,3 +132,4 @@ def _require_well_formed(kind: str, component: Any) -> None:
         raise TailcastError(f"{component.__name__} must implement {missing}")
     if not issubclass(options_type(component), Options):
         raise TailcastError(f"{component.__name__}.options must be annotated with an Options class")
+    msgspec.json.Decoder(options_type(component))  # It refuses a type that no value could have.

@@ -18,7 +18,8 @@ from tailcast._errors import TailcastError
 
 INK, BLUE, GREY = "#1c2733", "#1f6fb2", "#8795a1"
 PALETTE = (BLUE, "#d9730d", "#2e8b57", "#c03a4b", "#7a5cb8", "#8a6d3b", "#d167a6", "#17a2b8", GREY)
-STYLE: dict[Any, Any] = {
+STYLE: Any = {
+    "axes.prop_cycle": f"cycler(color={list(PALETTE)})",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": GREY,
@@ -103,7 +104,7 @@ def _correlogram(residuals: Floats, axes: Axes) -> None:
 
 
 def _save(path: Path, panels: Mapping[str, Panel], columns: int, size: tuple[float, float]) -> None:
-    with mpl.rc_context(STYLE | {"axes.prop_cycle": mpl.rcsetup.cycler("color", PALETTE)}):
+    with mpl.rc_context(STYLE):
         figure = draw(dict(list(panels.items())[:_MOST_PANELS]), columns, size)
         try:
             figure.savefig(path, dpi=130, format=path.suffix[1:].lower() or "png")

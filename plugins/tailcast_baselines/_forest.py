@@ -77,5 +77,5 @@ class RandomForest(Baseline):
         units = parameters["units"]
         standard = np.round(state["prices"] / units, 6)
         known = np.pad(standard, ((0, errors.shape[1]), (0, 0)), "edge").T.copy()
-        nodes = (parameters[name] for name in ("roots", "feature", "value", "right"))
-        return np.asarray(units[0] * _trees.follow(*nodes, known, errors / units[0]))
+        forest = tuple(parameters[name] for name in ("roots", "feature", "value", "right"))
+        return np.asarray(units[0] * _trees.follow(forest, known, errors / units[0]))

@@ -26,10 +26,9 @@ def as_arrays(forest: Any) -> Values:
 
 
 @kernel
-def follow(
-    roots: Any, feature: Any, value: Floats, right: Any, known: Floats, errors: Floats
-) -> Floats:
+def follow(forest: tuple[Any, ...], known: Floats, errors: Floats) -> Floats:
     """Paths from `known`, which is by series and day with a day to spare for each of `errors`."""
+    roots, feature, value, right = forest
     paths, days = errors.shape
     lags = known.shape[1] - days
     prices = errors.copy()

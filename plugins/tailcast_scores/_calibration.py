@@ -8,7 +8,7 @@ from tailcast.plugin import Floats, Outcome, Scorer
 
 
 class Pit(Scorer):
-    """The forecast's probability of an outcome at or below the actual one. Uniform if calibrated."""
+    """The forecast's probability of an outcome up to the actual one. Uniform if calibrated."""
 
     name = "pit"
 

@@ -22,15 +22,19 @@ class Mae(Scorer):
 
 
 class Rmse(Scorer):
-    """The root mean squared error of the mean."""
+    """The root mean squared error of the mean, and of a model's own point forecast."""
 
     name = "rmse"
 
     def score(self, outcome: Outcome) -> dict[str, float]:
-        return {"squared_error": (outcome.actual - outcome.mean) ** 2}
+        scores = {"squared_error": (outcome.actual - outcome.mean) ** 2}
+        if outcome.point is not None:
+            scores["point_squared_error"] = (outcome.actual - outcome.point) ** 2
+        return scores
 
     def summarise(self, scores: Mapping[str, Floats], horizon: int) -> dict[str, float]:
-        return {"rmse": float(np.sqrt(np.mean(scores["squared_error"])))}
+        roots = {name: float(np.sqrt(np.mean(errors))) for name, errors in scores.items()}
+        return {name.replace("squared_error", "rmse"): root for name, root in roots.items()}
 
 
 class Mape(Scorer):

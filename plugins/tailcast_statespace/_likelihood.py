@@ -64,7 +64,7 @@ class Likelihood:
         self.constraints = _constraints(form)
         order = [*DYNAMICS, *sample.names, "skew", "dof"]
         self._slots = [order.index(parameter.name) for parameter in self.free]
-        held = {"lambda": float(form.has_level), "delta": 1.0, **form.fixed}
+        held = {"lambda": float(form.has_level), "delta": 1.0}
         self._held = np.array([held.get(name, 0.0) for name in order])
 
     def parameters(self, values: Floats) -> Values:
@@ -157,23 +157,22 @@ def _constraints(form: Form) -> list[Constraint]:
 
 
 def _coefficients(sample: Sample, form: Form, unit: float) -> list[Parameter]:
-    free = [row for row, name in enumerate(sample.names) if name not in form.fixed]
-    if not free:
+    if not sample.names:
         return []
     # A moving level absorbs a regressor's own level, so only its changes count.
-    columns = np.diff(sample.regressors[free]) if form.has_level else sample.regressors[free]
+    columns = np.diff(sample.regressors) if form.has_level else sample.regressors
     sizes = np.sqrt(np.mean(columns**2, axis=1))
-    _require_distinct(columns / np.where(sizes > 0, sizes, 1)[:, None], sample, free)
+    _require_distinct(columns / np.where(sizes > 0, sizes, 1)[:, None], sample)
     return [
-        Parameter(sample.names[row], float(sample.names[row] == "last_price"), unit=unit / size)
-        for row, size in zip(free, sizes, strict=True)
+        Parameter(name, float(name == "last_price"), unit=unit / size)
+        for name, size in zip(sample.names, sizes, strict=True)
     ]
 
 
-def _require_distinct(columns: Floats, sample: Sample, rows: Sequence[int]) -> None:
+def _require_distinct(columns: Floats, sample: Sample) -> None:
     spreads, directions = np.linalg.eigh(columns @ columns.T / columns.shape[1])
     if spreads[0] < 1e-11:
-        labels = [sample.labels[rows[i]] for i in np.flatnonzero(np.abs(directions[:, 0]) > 1e-3)]
+        labels = [sample.labels[i] for i in np.flatnonzero(np.abs(directions[:, 0]) > 1e-3)]
         fault = "never changes" if len(labels) == 1 else "are collinear"
         raise TailcastError(
             f"{' and '.join(labels)} {fault} from {sample.dates[0]} to {sample.dates[-1]}, "

@@ -37,6 +37,7 @@ else:
 Flags = np.typing.NDArray[np.bool_]
 
 INPUTS = {
+    "gas": Role("Other gas prices", many=True),
     "coal": Role("The coal price"),
     "carbon": Role("The price of emission allowances"),
     "power": Role("Power prices", many=True),
@@ -224,7 +225,7 @@ class StateSpace(Model):
             first = int(np.isnan(terms["seasonal"]).sum())
             if len(elevated) - first < _FEWEST_PRICES - 20:
                 raise TailcastError(
-                    f"{history.series[0]} has too few prices after its first year for the seasonal term"
+                    f"{history.series[0]} has too few prices after a year for the seasonal term"
                 )
         names, labels = _input_names(history)
         columns = [*terms.values(), *known[:-1, 1 : len(names) + 1].T]
@@ -243,7 +244,7 @@ class StateSpace(Model):
     def _ahead(
         self, parameters: Values, state: Values, coming: list[int]
     ) -> tuple[Floats, Flags, float]:
-        """The regression and elevation on the `coming` days, and the slope in the day's price before.
+        """The regression and elevation on the `coming` days, and the slope in the price before.
 
         Inputs stay as they were last known.
         """
@@ -280,7 +281,8 @@ def _temperature_column(inputs: Mapping[str, Floats]) -> int:
 
 def _input_names(history: History) -> tuple[list[str], list[str]]:
     """For each input column, its coefficient's name and its own."""
-    names, labels = [], []
+    names: list[str] = []
+    labels: list[str] = []
     for role in filter(history.inputs.__contains__, INPUTS):
         series = history.input_series.get(role, (role,))
         names += [role if len(series) == 1 else f"{role}:{one}" for one in series]

@@ -20,8 +20,6 @@ class Form:
     """Without a level, ℓ and λ are 0. With one, λ is 1 unless there is `smoothing`."""
     smoothing: bool = False
     arma: bool = False
-    fixed: Mapping[str, float] = field(default_factory=dict)
-    """Coefficients that are not estimated."""
 
 
 class Sample(NamedTuple):

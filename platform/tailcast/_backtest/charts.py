@@ -9,6 +9,7 @@ from functools import partial
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator
 
 from tailcast._backtest import statistics
 from tailcast._backtest.contest import Contest, Track
@@ -23,7 +24,7 @@ _BINS = 10
 
 def picture(panels: Mapping[str, Panel], columns: int, height: float) -> str:
     """The panels as a data URL."""
-    with mpl.rc_context(STYLE | {"axes.prop_cycle": mpl.rcsetup.cycler("color", PALETTE)}):
+    with mpl.rc_context(STYLE):
         figure = draw(panels, columns, (_WIDTH / columns, height))
         png = io.BytesIO()
         figure.savefig(png, dpi=150, format="png", metadata={"Software": None})
@@ -95,7 +96,7 @@ def _cumulative(contest: Contest, axes: Axes) -> None:
     for colour, track in zip(PALETTE[1:], contest.ranked[1:MOST_DRAWN], strict=False):
         axes.plot(track.dates(), np.cumsum(track.crps - best.crps), color=colour, linewidth=1.2)
     axes.axhline(0, color=BLUE)
-    axes.xaxis.set_major_locator(mpl.dates.AutoDateLocator(minticks=3, maxticks=6))
+    axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=6))
 
 
 def details(title: str, by_origin: Mapping[date, Mapping[str, float]]) -> str:

@@ -97,7 +97,7 @@ class Contest:
         return head | {"difference": float(differences.mean()), **test._asdict()}
 
     def tails(self, track: Track) -> Iterator[dict[str, Any]]:
-        """The tests take every h-th forecast h days ahead, since overlapping ones breach together."""
+        """The tests take every h-th forecast h days ahead, as overlapping ones breach together."""
         for percent in _TAIL_PERCENTS:
             quantile, actual = track.quantiles[:, percent - 1], track.field("actual")
             breaches = actual < quantile if percent < 50 else actual > quantile

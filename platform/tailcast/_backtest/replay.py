@@ -26,7 +26,7 @@ from tailcast.plugin import Outcome
 _SECONDS = 2.0
 
 #: The numbers kept of each forecast, before its quantiles. Dates are day numbers.
-FIELDS = ("series", "origin", "horizon", "date", "actual", "last", "mean")
+FIELDS = ("series", "origin", "horizon", "date", "actual", "point", "mean")
 
 
 @dataclass
@@ -104,7 +104,7 @@ def _as_arrays(
 ) -> tuple[Floats, dict[tuple[str, str], Floats]]:
     place = {name: number for number, name in enumerate(job.targets)}
     heads = [
-        (place[o.series], to_day(o.origin), o.horizon, to_day(o.date), o.actual, o.last, o.mean)
+        (place[o.series], to_day(o.origin), o.horizon, to_day(o.date), o.actual, o.point, o.mean)
         for o, _ in scored
     ]
     # Rows with the same names are converted together: a scorer may give a hundred.
@@ -117,4 +117,4 @@ def _as_arrays(
         block = np.array([list(scored[row][1][scorer].values()) for row in rows], float)
         for name, column in zip(names, block.T, strict=True):
             columns[scorer, name][rows] = column
-    return np.hstack([heads, [outcome.quantiles for outcome, _ in scored]]), dict(columns)
+    return np.hstack([np.array(heads, float), [o.quantiles for o, _ in scored]]), dict(columns)

@@ -59,6 +59,8 @@ class BacktestResult:
             head = _head(track) | {name: track.field(name) for name in ("actual", "mean")}
             quantiles = pd.DataFrame(track.quantiles, columns=QUANTILE_COLUMNS)
             frames.append(pd.concat([pd.DataFrame(head), quantiles], axis=1))
+            if not np.isnan(track.field("point")).all():
+                frames[-1]["point"] = track.field("point")
         return pd.concat([frame for frame in frames if len(frame)], ignore_index=True)
 
     @cached_property
@@ -170,7 +172,8 @@ def _notes(job: Job, records: Sequence[Record]) -> Iterator[str]:
     failures = [failure for record in records for failure in record.failures.items()]
     origins = sum(record.origins for record in records)
     for when, cause in failures[:1]:
-        yield f"{who} gave no forecast at {len(failures)} of {origins} origins, first {when}: {cause}"
+        share = f"{len(failures)} of {origins} origins"
+        yield f"{who} gave no forecast at {share}, first {when}: {cause}"
     if not origins and not failures:
         yield f"{who} has no origin with an outcome"
     warnings = list(dict.fromkeys(warning for record in records for warning in record.warnings))

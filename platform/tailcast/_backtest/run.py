@@ -102,7 +102,7 @@ def _too_short(job: Job, days: list[int], needed: int) -> TailcastError:
         return TailcastError(f"{series} has no prices up to the end of the backtest")
     if job.start is None:
         return TailcastError(
-            f"{series} has {len(days)} prices, and a backtest needs {needed} to fit on and more to score"
+            f"{series} has {len(days)} prices: a backtest fits on {needed}, and scores on more"
         )
     return TailcastError(
         f"no forecast from {job.start} on has an outcome: {series} ends on {to_date(days[-1])}"

@@ -53,7 +53,8 @@ def _p(value: float) -> str:
 
 def _calibration(track: Track, horizon: int) -> str:
     covered = {percent: track.covered(percent) for percent in (90, 98)}
-    shares = f"90% and 98% intervals held {covered[90].mean():.1%} and {covered[98].mean():.1%} of outcomes"
+    held_90, held_98 = covered[90].mean(), covered[98].mean()
+    shares = f"90% and 98% intervals held {held_90:.1%} and {held_98:.1%} of outcomes"
     if len(covered[90][::horizon]) < _FEWEST_TO_JUDGE:
         return f"Its {shares}, which are too few to judge calibration."
     for percent, held in covered.items():

@@ -7,9 +7,10 @@ from typing import Annotated
 
 import typer
 
-from tailcast._cli import authors, files, service
+from tailcast._cli import authors, files, operators, service
 from tailcast._cli.arguments import with_groups
 from tailcast._errors import TailcastError
+from tailcast._secrets import hidden
 from tailcast._workers import ONE_THREAD
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -17,6 +18,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for panel, commands in {
     "On files": (files.forecast, files.fit, files.backtest, files.read),
     "The service": (service.demo, service.run, service.send),
+    "Operations": (operators.status, operators.backup, operators.export, operators.keygen),
     "Plugins": (authors.plugins, authors.new_plugin, authors.check),
 }.items():
     for command in commands:
@@ -47,7 +49,7 @@ def main() -> None:
     try:
         app()
     except TailcastError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {hidden(str(error))}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:
         if error.filename is None:

@@ -20,7 +20,9 @@ def show_forecast(job: "Job", issue: "Issue") -> None:
         numbers = (one.last, one.mean, *(one.quantiles[percent - 1] for percent in _PERCENTS))
         shape = price_format(one.last)
         rows.append([one.series, one.horizon, one.date, *(format(x, shape) for x in numbers)])
+        rows[-1] += [] if one.point is None else [format(one.point, shape)]
     header = ["series", "horizon", "date", "last", "mean", *(f"{p}%" for p in _PERCENTS)]
+    header += ["point"] * (issue.marginals[0].point is not None)
     print_table(f"{_title(job)} from {issue.origin}", header, rows)
 
 

@@ -11,13 +11,14 @@ from typing import Annotated
 from typer import Option
 
 from tailcast._cli.arguments import ConfigPath, FileFlags, Paths, Targets
+from tailcast._secrets import hidden
 
 
 class _JsonLines(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         when = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
         fields = {"time": when, "level": record.levelname.lower(), "logger": record.name}
-        return json.dumps(fields | {"message": super().format(record).strip()})
+        return json.dumps(fields | {"message": hidden(super().format(record).strip())})
 
 
 def _stop_signal() -> Event:

@@ -51,7 +51,7 @@ def forecast_document(job: Job, issue: Issue, sequence: int = 1, revision: int =
 
 
 def _entry(marginal: Marginal) -> dict[str, Any]:
-    return {
+    entry = {
         "series": marginal.series,
         "horizon": marginal.horizon,
         "date": marginal.date,
@@ -60,6 +60,7 @@ def _entry(marginal: Marginal) -> dict[str, Any]:
         "quantiles": marginal.quantiles.tolist(),
         "distribution": marginal.distribution.to_json(),
     }
+    return entry if marginal.point is None else entry | {"point": marginal.point}
 
 
 def _risk(combination: Marginal) -> dict[str, dict[str, float]]:
@@ -110,6 +111,7 @@ class Entry(msgspec.Struct):
     mean: float
     quantiles: msgspec.Raw
     distribution: msgspec.Raw
+    point: float | None = None
 
     def marginal(self) -> Marginal:
         """A family that is not known here is read from the quantiles."""
@@ -118,9 +120,8 @@ class Entry(msgspec.Struct):
             distribution = Distribution.from_json(msgspec.json.decode(self.distribution))
         except (TailcastError, TypeError):
             distribution = Quantiles(LEVELS, quantiles)
-        return Marginal(
-            self.series, self.horizon, self.date, self.last, self.mean, quantiles, distribution
-        )
+        head = (self.series, self.horizon, self.date, self.last, self.mean)
+        return Marginal(*head, quantiles, distribution, self.point)
 
 
 class Entries(msgspec.Struct):

@@ -169,12 +169,13 @@ class Engine:
     def _apply(self, now: Position, fit: FitReport, aligner: Aligner) -> None:
         now.refits = now.refits[1:]
         if fit.parameters is not None and self._restart(now, fit.parameters, aligner):
-            now.fitted_through, now.fit_warning = fit.through, fit.message
+            now.fitted_through, now.fit_warning, now.fit_refused = fit.through, fit.message, False
             return
         cause, now.failure = now.failure or fit.message, ""
         if now.parameters is None:
             now.failure = f"{self.job.model} could not be fitted: {cause}"
         else:
+            now.fit_refused = True
             now.fit_warning = (
                 f"the refit through {to_date(fit.through)} was refused, "
                 f"and the previous parameters kept: {cause}"

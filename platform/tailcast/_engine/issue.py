@@ -27,6 +27,7 @@ class Marginal(NamedTuple):
     mean: float
     quantiles: Floats
     distribution: Distribution
+    point: float | None = None
 
 
 class Issue(NamedTuple):
@@ -61,6 +62,8 @@ def checked_issue(
         for step, row in enumerate(prediction.distributions)
         for series, last, distribution in zip(job.targets, position.last, row, strict=True)
     ]
+    if prediction.points is not None:
+        marginals = _with_points(marginals, prediction.points)
     paths = _checked_paths(job, prediction, context) if ahead.wants_paths else None
     warnings = [*position.warnings, position.fit_warning, *map(str, prediction.warnings)]
     assert position.fitted_through is not None
@@ -88,6 +91,13 @@ def _marginal(
     ):
         raise TailcastError(f"its quantiles of {series} for {when} are not finite and in order")
     return Marginal(series, horizon, when, last, mean, quantiles, distribution)
+
+
+def _with_points(marginals: list[Marginal], points: Floats) -> list[Marginal]:
+    if np.size(points) != len(marginals) or not np.isfinite(points).all():
+        raise TailcastError("its points must be finite, and one for each horizon and series")
+    pairs = zip(marginals, np.ravel(points).tolist(), strict=True)
+    return [marginal._replace(point=point) for marginal, point in pairs]
 
 
 def _checked_paths(job: Job, prediction: Prediction, context: Context) -> Floats:

@@ -16,7 +16,7 @@ def forecast_once(engine: Engine, table: Table, wants_paths: bool = False) -> Is
     step = next(engine.advance(engine.begin(table, origin), table, fit_now, final=True))
     if awaited:
         step.position.warn(
-            f"the origin is {to_date(origin)}: a later one needs the next day's {', '.join(awaited)}"
+            f"the origin is {to_date(origin)}: later ones need the next day's {', '.join(awaited)}"
         )
     return engine.forecast(step.position, wants_paths)
 

@@ -10,6 +10,7 @@ from tailcast.plugin import Values
 
 # Real markets have moved ten times their recent norm in a day; a slipped decimal point moves more.
 _SUSPECT_MOVES = 15
+SUSPECT = "suspect price"
 _MOVE_MEMORY = 0.97
 
 
@@ -31,6 +32,7 @@ class Position(msgspec.Struct):
     refits: list[tuple[int, int]] = []
     """Those still to apply: the date that each fits through, and the `count` when it is due."""
     fit_warning: str = ""
+    fit_refused: bool = False
     ahead: dict[str, Any] = {}
     stale: list[str] = []
     warnings: list[str] = []
@@ -47,7 +49,7 @@ class Position(msgspec.Struct):
             move = abs(price - last)
             if move > _SUSPECT_MOVES * usual > 0:
                 self.warn(
-                    f"suspect price: {series[column]} went from {last:g} to {price:g} on "
+                    f"{SUSPECT}: {series[column]} went from {last:g} to {price:g} on "
                     f"{to_date(self.origin)}, {move / usual:.0f} times its usual move"
                 )
             if move > 0:  # Runs of unchanged prices would make every real move look suspect.

@@ -51,9 +51,9 @@ class Panel:
         for marginal, actual in zip(marginals, actuals.tolist(), strict=True):
             if math.isnan(actual):
                 continue
-            series, horizon, _, last, mean, quantiles, distribution = marginal
+            series, horizon, _, last, mean, quantiles, distribution, point = marginal
             outcome = Outcome(
-                series, origin, horizon, when, actual, last, distribution, mean, quantiles
+                series, origin, horizon, when, actual, last, distribution, mean, quantiles, point
             )
             scores = {s.name: self._ask(s, s.score, outcome) for s in self.scorers}
             for name, values in joint.items():

@@ -12,7 +12,7 @@ Rows = np.typing.NDArray[np.intp]
 
 _PEAK = (8 * 60, 20 * 60)
 _FEWEST_PERIODS = 4
-# A day whose clock goes forward lacks one hour; a day that lacks a quarter of them is another price.
+# A clock change costs a day one hour. Without a quarter of them, its mean is another price.
 _LEAST_SHARE = 0.75
 
 

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+from typing import Any
 
 from tailcast._errors import TailcastError
 from tailcast._reader.dates import looks_like_date
@@ -77,7 +78,7 @@ def _separator(text: str) -> str:
     sample = [line[:2000] for line in lines[:: len(lines) // _SAMPLED_LINES + 1]]
 
     def merit(separator: str) -> tuple[int, int]:
-        rows = [next(_reader(line.strip(" "), separator), []) for line in sample]
+        rows: list[list[str]] = [next(_reader(line.strip(" "), separator), []) for line in sample]
         rows = [[cell.strip() for cell in row] for row in rows if len(row) > 1]
         dated = sum(
             any(looks_like_date(cell, numeric=True) for cell in row)
@@ -89,14 +90,15 @@ def _separator(text: str) -> str:
     return max(_SEPARATORS, key=merit)
 
 
-def _reader(text: str, separator: str) -> "csv._reader":  # type: ignore[name-defined]
+def _reader(text: str, separator: str) -> Any:
     return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
 
 
 def _rows(text: str, separator: str) -> list[list[str]]:
     if separator == " ":
         text = re.sub(r"(?m)^ +", "", text)
-    reader, rows = _reader(text, separator), []
+    reader = _reader(text, separator)
+    rows: list[list[str]] = []
     try:
         for row in reader:
             # A name may span a few lines. More means a quote left open, which swallows prices.

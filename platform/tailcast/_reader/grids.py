@@ -124,7 +124,7 @@ def _cell(value: Any) -> Cell:
     if value is None or value != value:
         return ""
     if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
-        return float(value) if abs(value) < 1e300 else "inf"
+        return float(value) if -1e300 < value < 1e300 else "inf"
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, timedelta):

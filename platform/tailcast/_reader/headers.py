@@ -1,7 +1,7 @@
 """Naming the columns from however many header rows there are."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
 from tailcast._reader import words
@@ -16,7 +16,7 @@ def text_of(cell: Cell) -> str:
     return str(int(cell)) if cell.is_integer() else str(cell)
 
 
-def header_rows(rows: Sequence[Sequence[Cell]], first: int) -> list[Sequence[Cell]]:
+def header_rows(rows: Sequence[Sequence[Cell]], first: int) -> Sequence[Sequence[Cell]]:
     """The unbroken run of rows above the row `first`, less titles that fill only the first cell."""
     header: list[Sequence[Cell]] = []
     for row in reversed(rows[:first]):
@@ -41,7 +41,7 @@ def column_names(
         return len(names), not are_units, any(words.DATE.within(row[column]) for column in dated)
 
     # Of rows with equal merit, the lowest is the header and those above are about the file.
-    names = dict(max(reversed(rows), key=merit, default=dict.fromkeys(filled, "")))
+    names = max(reversed(rows), key=merit).copy() if rows else dict.fromkeys(filled, "")
     for row in reversed(rows):
         _tell_apart(names, row, others)
         names |= {column: row[column] for column in filled if not names[column]}
@@ -56,7 +56,8 @@ def column_names(
 
 def _tell_apart(names: dict[int, str], row: dict[int, str], columns: Sequence[int]) -> None:
     """Put a group's name, which stands over its first column only, before names that repeat."""
-    spread = accumulate((row[column] for column in columns), lambda left, cell: cell or left)
+    cells = [row[column] for column in columns]
+    spread: Iterable[str] = accumulate(cells, lambda left, cell: cell or left)
     joined = {c: f"{group} {names[c]}".strip() for c, group in zip(columns, spread, strict=True)}
     if len(set(joined.values())) > len({names[column] for column in columns}) and any(
         count > 1 for name, count in Counter(names[c] for c in columns).items() if name

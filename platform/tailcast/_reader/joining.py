@@ -13,7 +13,7 @@ from tailcast.plugin._reading import ReadingOptions
 
 
 def join(parts: Sequence[tuple[Path, Reading]], hints: ReadingOptions) -> Reading:
-    """Columns of one name continue each other, unless they disagree: then each takes its source's."""
+    """Columns of one name continue each other, or if they disagree are named by their source."""
     if len(parts) == 1:
         return parts[0][1]
     joined = Reading(Table())

@@ -46,7 +46,7 @@ def find_table(grid: Grid, hints: ReadingOptions, stem: str) -> FoundTable:
     notes: list[str] = []
     rows = _with_dates_in_a_column(grid.rows, notes)
     dated = _date_columns(rows, numeric=False) or _date_columns(rows, numeric=True)
-    first = min(_first_row(rows, column) for column in dated)
+    first = min((_first_row(rows, column) for column in dated), default=len(rows))
     if first == len(rows):
         raise NoTableError("it has no row with both a date and a number")
     header = header_rows(rows, first)

@@ -114,7 +114,9 @@ def parse_numbers(column: Sequence[Cell], decimal: Decimal | None) -> Numbers:
             f"the comma in {example!r} could mark decimals or thousands: "
             "say which with --decimal comma or --decimal point"
         )
-    values, words, garbled = np.full(len(column), np.nan), [], []
+    values = np.full(len(column), np.nan)
+    words: list[int] = []
+    garbled: list[int] = []
     for row, cell in enumerate(column):
         if not isinstance(cell, str) or (decimal == "point" and _PLAIN.fullmatch(cell)):
             values[row] = float(cell)

@@ -24,7 +24,7 @@ class Reading:
         return list(dict.fromkeys([*(name for name in self.order if name in known), *known]))
 
     def column(self, wanted: str) -> str:
-        """The series that `wanted` means: in any case, without its unit, or by another header row."""
+        """The series meant by `wanted`: in any case, less its unit, or by another header row."""
         name = wanted if wanted in self.table or wanted in self.faults else self._nearly(wanted)
         if name in self.faults:
             raise TailcastError(self.faults[name])
@@ -48,7 +48,8 @@ class Reading:
         names = [name for name in self.names() if name not in inputs]
         if (price := obvious_price(names)) is None:
             raise TailcastError(
-                f"there are several price columns: choose among {listed(names or inputs)} with --target"
+                f"several columns could be the price: choose with --target from "
+                f"{listed(names or inputs)}"
             )
         return [self.column(price)]
 

@@ -60,6 +60,7 @@ COMPANION = Words(
     r"|massimo|abertura|maxima|minima|)(?: price)?"
 )
 UNIT = re.compile(
-    r"[(\[].*[)\]]|[%€$£]|°?[CF]|(?:EUR|USD|GBP|[€$£]|p|ct|pence) ?(?:/|per ).*|EUR|USD|GBP|[kMGT]Wh?(?:/\w+)?|units?",
+    r"[(\[].*[)\]]|[%€$£]|°?[CF]|(?:EUR|USD|GBP|[€$£]|p|ct|pence) ?(?:/|per ).*"
+    r"|EUR|USD|GBP|[kMGT]Wh?(?:/\w+)?|units?",
     re.IGNORECASE,
 )

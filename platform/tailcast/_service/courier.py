@@ -78,7 +78,7 @@ class Courier:
         return len(batch)
 
     def _save(self) -> None:
-        """Seldom and at best effort: sinks skip what they have, so an old cursor costs only time."""
+        """Seldom and at best effort: sinks skip repeats, so an old cursor costs only time."""
         if self.cursor != self._saved:
             with contextlib.suppress(sqlite3.Error):
                 with self._database.transaction():

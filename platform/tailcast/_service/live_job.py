@@ -133,12 +133,13 @@ class LiveJob:
     def _take(self, step: Step) -> None:
         shared, record, position = self._shared, self.record, step.position
         shared.progress.checkpoint(self.job.name, record, position, step.fit)
-        self.position, self.waiting = position, ""
+        assert self.position is not None
+        before, self.position, self.waiting = self.position, position, ""
         if step.fit is not None:
             shared.refits.forget(self.job.name)
             if step.fit.through != position.fitted_through:
                 shared.vitals.counts["fits_refused", ""] += 1
-        shared.publisher.scores(self.job, record, step)
+        shared.publisher.scores(self.job, record, before, step)
         if record.published is None or position.origin > record.published:
             self._publish(position)
         record.furthest = max(position.origin, record.furthest or BEFORE_ALL)

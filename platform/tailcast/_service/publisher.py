@@ -1,15 +1,22 @@
 """Numbering a job's documents and putting them on record."""
 
-import msgspec
+import math
+from functools import cache
 
-from tailcast._days import to_date, to_day
+import msgspec
+import numpy as np
+
+from tailcast._days import Floats, to_date, to_day
 from tailcast._engine import documents
 from tailcast._engine.engine import Step
 from tailcast._engine.issue import Issue
 from tailcast._engine.job import Job
+from tailcast._engine.position import Position
 from tailcast._engine.scoring import SCORED_PATHS, Panel, flatten
 from tailcast._store.archive import Archive
+from tailcast._store.outcomes import Outcomes
 from tailcast._store.progress import Record
+from tailcast.distributions import LEVELS, SkewT, pinball_loss
 from tailcast.plugin import Outcome
 
 # Paths outlive their last outcome by this many days, so that a corrected one is scored in full.
@@ -17,8 +24,8 @@ _CORRECTION_DAYS = 14
 
 
 class Publisher:
-    def __init__(self, archive: Archive, panel: Panel) -> None:
-        self._archive, self._panel = archive, panel
+    def __init__(self, archive: Archive, outcomes: Outcomes, panel: Panel) -> None:
+        self._archive, self._outcomes, self._panel = archive, outcomes, panel
 
     def forecast(self, job: Job, record: Record, issue: Issue, earlier: list[int]) -> None:
         origin, revision = to_day(issue.origin), 0
@@ -38,8 +45,8 @@ class Publisher:
         self._archive.add(job.name, "forecast", sequence, origin, body)
         record.sequence, record.published, record.outdated = sequence, origin, False
 
-    def scores(self, job: Job, record: Record, step: Step) -> None:
-        """Score the forecasts that reach the step's date. In a replay, only outcomes that changed."""
+    def scores(self, job: Job, record: Record, before: Position, step: Step) -> None:
+        """Score the forecasts that reach the step's date; in a replay, only changed outcomes."""
         position = step.position
         replaying = record.furthest is not None and position.origin <= record.furthest
         for horizon, origin in enumerate(position.earlier, 1):
@@ -55,11 +62,21 @@ class Publisher:
                 step.actuals,
                 None if samples is None else samples[:, horizon - 1],
             ):
+                if horizon == 1:
+                    self._track(job, before, position.count, outcome)
                 if not (replaying and self._already_scored(job, origin, outcome)):
                     sequence = record.score_sequence + 1
                     body = documents.score_document(job.name, outcome, flatten(scores), sequence)
                     self._archive.add(job.name, "score", sequence, origin, body)
                     record.score_sequence = sequence
+
+    def _track(self, job: Job, before: Position, count: int, outcome: Outcome) -> None:
+        column, actual = job.targets.index(outcome.series), outcome.actual
+        walk = before.last[column] + before.usual_move[column] * _walk_of_unit_move()
+        own, reference = pinball_loss(np.array([outcome.quantiles, walk]), actual).sum(axis=1)
+        if math.isfinite(reference):
+            held = bool(outcome.quantiles[4] <= actual <= outcome.quantiles[94])
+            self._outcomes.add(job.name, outcome.series, count, own, reference, held)
 
     def _already_scored(self, job: Job, origin: int, outcome: Outcome) -> bool:
         for body in reversed(self._archive.bodies(job.name, "score", origin)):
@@ -67,3 +84,9 @@ class Publisher:
             if (score.series, score.horizon) == (outcome.series, outcome.horizon):
                 return (score.date, score.actual) == (outcome.date, outcome.actual)
         return False
+
+
+@cache
+def _walk_of_unit_move() -> Floats:
+    """The quantiles of Student's t with four degrees of freedom, whose mean size is exactly 1."""
+    return SkewT(0.0, math.sqrt(2), 1.0, 4.0).quantile(LEVELS)

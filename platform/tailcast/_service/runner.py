@@ -19,6 +19,7 @@ from tailcast._service.vitals import Vitals, log
 from tailcast._store.archive import Archive
 from tailcast._store.database import Database
 from tailcast._store.journal import Journal
+from tailcast._store.outcomes import Outcomes
 from tailcast._store.progress import Progress, Record
 from tailcast._workers import Workers
 
@@ -34,11 +35,14 @@ class Runner:
         self.wake = Event()
         self.jobs: dict[str, LiveJob] = {}
         self.held: set[str] = set()
+        self.busy_since: float | None = None
+        self.current_job = ""
         self.panel = Panel(installed(config.disable).registry, config.scorers)
         self.refits = Refits(workers, vitals, self.wake)
         self._config, self._database, self._vitals = config, database, vitals
         self._archive = Archive(database.connection)
-        publisher = Publisher(self._archive, self.panel)
+        self._outcomes = Outcomes(database.connection)
+        publisher = Publisher(self._archive, self._outcomes, self.panel)
         self._shared = Shared(Journal(database), Progress(database), publisher, self.refits, vitals)
         self._load()
 
@@ -47,6 +51,7 @@ class Runner:
         intact = True
         while not stopping.is_set():
             self.wake.clear()
+            self.busy_since = time.monotonic()
             try:
                 if not intact:
                     self._load()
@@ -62,6 +67,7 @@ class Runner:
                 for listener in listeners:
                     listener.set()
             if not self._ready and not self.refits.has_room_for_queue():
+                self.busy_since = None
                 self.wake.wait()
 
     def _load(self) -> None:
@@ -98,6 +104,7 @@ class Runner:
         self._shared.progress.rewind(name, record, BEFORE_ALL)
         self._shared.progress.save(name, record)
         self._archive.drop_samples(name)
+        self._outcomes.forget(name)
 
     def _work_a_slice(self) -> bool:
         arrivals, worked = [], False
@@ -111,7 +118,7 @@ class Runner:
                 if self.held and not self.held.isdisjoint(live.job.series()):
                     self._parked[name] = live
                     continue
-                worked, before = True, live.record.sequence
+                worked, before, self.current_job = True, live.record.sequence, name
                 if live.work(deadline):
                     self._ready[name] = live
                 if live.record.sequence > before and name in self._arrivals:
@@ -119,7 +126,8 @@ class Runner:
                 if time.monotonic() > deadline:
                     break
         now = time.time()
-        self._vitals.latencies.extend(now - arrival for arrival in arrivals)
+        for arrival in arrivals:
+            self._vitals.latency.observe(now - arrival)
         return worked
 
     def _follow_journal(self) -> None:

@@ -10,6 +10,8 @@ from threading import Event, Thread
 from tailcast._config import Config
 from tailcast._engine.engine import Engine
 from tailcast._errors import TailcastError, describe
+from tailcast._monitor.enquiry import answer
+from tailcast._monitor.watch import Watch
 from tailcast._service.courier import Courier
 from tailcast._service.intake import FeedIntake
 from tailcast._service.runner import Runner
@@ -25,10 +27,9 @@ _STOP_SECONDS = 1.2
 
 @dataclass(frozen=True)
 class Service:
-    config: Config
-    vitals: Vitals
-    runner: Runner
-    couriers: list[Courier]
+    watch: Watch
+    dashboard: str | None
+    """Its address."""
 
 
 @contextmanager
@@ -53,6 +54,12 @@ def running(config: Config) -> Iterator[Service]:
         )
         runner = Runner(config, database, pool, vitals)
         _warm_up(config)
+        watch, dashboard = Watch(config, vitals, runner, couriers), None
+        if config.http is not None:
+            from tailcast._monitor.web import serving
+
+            dashboard = stack.enter_context(serving(config.http, watch))
+        stack.enter_context(_threads([partial(answer, config.state_dir, watch.health)], []))
 
         issued = [courier.issued for courier in couriers]
         stack.enter_context(_threads([courier.run for courier in couriers], issued))
@@ -63,7 +70,7 @@ def running(config: Config) -> Iterator[Service]:
 
         stack.enter_context(_threads([partial(run_feed, label) for label in feeds], []))
         log.info("ready with %d jobs", len(runner.jobs))
-        yield Service(config, vitals, runner, couriers)
+        yield Service(watch, dashboard)
 
 
 @contextmanager

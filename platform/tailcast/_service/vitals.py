@@ -2,10 +2,25 @@
 
 import logging
 import time
-from collections import Counter, deque
+from bisect import bisect_left
+from collections import Counter
 from collections.abc import Iterable
 
 log = logging.getLogger("tailcast")
+
+
+class Latency:
+    """A histogram of seconds."""
+
+    BOUNDS = (0.002, 0.01, 0.05, 0.25, 1.0, 5.0, 15.0, 60.0, 300.0)
+
+    def __init__(self) -> None:
+        self.counts = [0] * (len(self.BOUNDS) + 1)
+        self.total = 0.0
+
+    def observe(self, seconds: float) -> None:
+        self.counts[bisect_left(self.BOUNDS, seconds)] += 1
+        self.total += seconds
 
 
 class Vitals:
@@ -17,7 +32,7 @@ class Vitals:
         """By what is counted, and for which feed or sink."""
         self.heard: dict[str, float] = {}
         """When each feed last delivered."""
-        self.latencies: deque[float] = deque(maxlen=1000)
+        self.latency = Latency()
 
     def report(self, part: str, problem: str | None) -> None:
         """Log only changes, since a failing part reports again at every try."""

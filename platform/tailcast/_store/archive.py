@@ -45,6 +45,12 @@ class Archive:
     def newest_id(self) -> int:
         return int(self._execute("SELECT coalesce(max(id), 0) FROM documents").fetchone()[0])
 
+    def latest(self, job: str) -> bytes | None:
+        """The job's newest forecast."""
+        row = self._execute("SELECT record FROM jobs WHERE name = ?", (job,)).fetchone()
+        origin = None if row is None else unpack(row[0]).get("published")
+        return None if origin is None else self.bodies(job, "forecast", origin)[-1]
+
     def newest_sequences(self) -> dict[str, int]:
         rows = self._execute("SELECT name, record FROM jobs")
         return {name: unpack(record).get("sequence", 0) for name, record in rows}

@@ -12,6 +12,7 @@ from tailcast._errors import TailcastError
 
 FORMAT = 1
 FILE_NAME = "tailcast.db"
+IS_BACKUP = "is a backup"
 _APPLICATION_ID = 0x5461696C
 
 # Keys lead with the day where each job writes one row a day, so that a day's rows share pages.
@@ -29,6 +30,9 @@ CREATE TABLE jobs (name TEXT PRIMARY KEY, record BLOB NOT NULL);
 CREATE TABLE checkpoints (day INTEGER, job TEXT, position BLOB NOT NULL, PRIMARY KEY (day, job));
 CREATE TABLE fits (job TEXT, through INTEGER, report BLOB NOT NULL, PRIMARY KEY (job, through));
 CREATE TABLE samples (job TEXT, origin INTEGER, paths BLOB NOT NULL, PRIMARY KEY (job, origin));
+CREATE TABLE outcomes (
+    slot INTEGER, job TEXT, series TEXT, crps REAL NOT NULL, walk REAL NOT NULL,
+    held INTEGER NOT NULL, PRIMARY KEY (slot, job, series)) WITHOUT ROWID;
 CREATE TABLE documents (
     id INTEGER PRIMARY KEY AUTOINCREMENT, job TEXT NOT NULL, kind TEXT NOT NULL,
     sequence INTEGER NOT NULL, origin INTEGER NOT NULL, body BLOB NOT NULL);
@@ -49,6 +53,11 @@ class Database:
             self._claim.close()
             raise
         self.execute = self.connection.execute
+        if self.get(IS_BACKUP):
+            # It will reuse numbers that its original has published, so sinks must tell them apart.
+            with self.transaction():
+                self.set("store_id", uuid.uuid4().hex)
+                self.set(IS_BACKUP, 0)
         self.store_id: str = self.get("store_id")
 
     @contextmanager
@@ -95,6 +104,18 @@ def _claim(folder: Path) -> sqlite3.Connection:
             raise TailcastError(f"another Tailcast service is using {folder}") from None
         raise TailcastError(f"cannot use {folder} as the state folder: {error}") from None
     return claim
+
+
+def is_in_use(folder: Path) -> bool:
+    """Whether a service is running on `folder`."""
+    if not (folder / "lock").exists():
+        return False
+    with closing(sqlite3.connect(folder / "lock", timeout=0)) as probe:
+        try:
+            probe.execute("SELECT 1 FROM sqlite_master")
+        except sqlite3.OperationalError as error:
+            return error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+    return False
 
 
 def _open_for_writing(path: Path) -> sqlite3.Connection:

@@ -45,7 +45,7 @@ class Calendar:
 @lru_cache(maxsize=1024)  # Every job on a calendar asks about the same day.
 def _days_after(market: Calendar, day: date, count: int) -> tuple[date, ...]:
     steps = np.arange(1, count + 1)
-    return tuple(np.busday_offset(day, steps, "backward", busdaycal=market._open_days).tolist())
+    return tuple(np.busday_offset([day], steps, "backward", busdaycal=market._open_days).tolist())
 
 
 @cache

@@ -28,7 +28,7 @@ class Component:
     options: Any
 
     def __init__(self, /, **options: Any) -> None:
-        self.options = convert(options, options_type(cast(type, type(self))), f"{self.name} option")
+        self.options = convert(options, options_type(type(self)), f"{self.name} option")
 
     @classmethod
     def check_options(cls, folder: Path) -> Mapping[str, Any]:
@@ -36,8 +36,12 @@ class Component:
         return {}
 
 
-@cache
 def options_type(component: type) -> type[Options]:
+    return _declared_options(component)
+
+
+@cache
+def _declared_options(component: type) -> type[Options]:
     declared = get_type_hints(component)["options"]
     return Options if declared is Any else cast(type[Options], declared)
 

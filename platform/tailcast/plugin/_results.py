@@ -35,6 +35,8 @@ class Prediction:
     warnings: Sequence[str] = ()
     details: Mapping[str, float] = field(default_factory=dict)
     """Figures to publish beside the forecast, such as an ensemble's weights."""
+    points: Floats | None = None
+    """The model's own point forecasts, if they are not the means: by horizon and series."""
 
     @classmethod
     def from_paths(cls, paths: Floats, first: Sequence[Distribution] | None = None) -> Self:

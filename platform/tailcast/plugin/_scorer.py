@@ -25,6 +25,8 @@ class Outcome:
     mean: float
     quantiles: Floats
     """At `tailcast.distributions.LEVELS`."""
+    point: float | None = None
+    """The model's own point forecast, if it gave one."""
 
 
 class Scorer(Component, ABC):

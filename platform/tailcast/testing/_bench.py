@@ -82,7 +82,7 @@ class Bench:
         require(isinstance(prediction, Prediction), "predict must return a Prediction")
         require(
             [len(one) for one in prediction.distributions] == [len(self.history.series)] * horizon,
-            "predict must give a list for each of `ahead.dates`, with a distribution for each target",
+            "predict must give a list for each date ahead, with a distribution for each target",
         )
         return prediction
 
@@ -102,7 +102,7 @@ def bench_of(trial: Trial[Model]) -> Bench:
 def fresh_bench(trial: Trial[Model], factor: float = 1.0) -> Bench:
     model = trial.make()
     training = max(_TRAINING, model.min_history + 50)
-    dates = np.busday_offset("2012-01-02", np.arange(training + SPARE_DAYS + 2))
+    dates = np.busday_offset([date(2012, 1, 2)], np.arange(training + SPARE_DAYS + 2))
     market = gas_market(dates)
     names = [name for name, role in model.roles.items() if role.required or name in trial.roles]
     sources = {

@@ -64,7 +64,8 @@ def _running(trial: Trial[Feed], refusals: int = 0) -> Iterator[tuple[_Intake, T
     def keep_running() -> None:
         while not intake.stopping.is_set():
             try:
-                return feed.run(intake)
+                feed.run(intake)
+                return
             except Exception as error:
                 intake.report(describe(error))
                 time.sleep(0.05)

@@ -116,7 +116,7 @@ def no_look_ahead(trial: Trial[Model]) -> None:
         bench.follow(bench.start(first + 10, future), first + 10, first + 20, future)
         forecasts.append(bench.quantiles(bench.start(first), first - 1))
     require(
-        np.array_equal(*forecasts),
+        np.array_equal(forecasts[0], forecasts[1]),
         "a forecast changed with later prices that the model had been shown before: keep no data "
         "on `self`, on the class or in a module, and draw only from `context.rng`",
     )

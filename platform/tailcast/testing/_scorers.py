@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from datetime import date, timedelta
+from itertools import pairwise
 from numbers import Real
 
 import numpy as np
@@ -23,7 +24,7 @@ def _ordinary() -> list[Outcome]:
     prices = (25 + np.random.default_rng(0).standard_normal(41).cumsum() / 2).tolist()
     return [
         _outcome(SkewT(last + 0.3 * (-1) ** day, 0.5, 1.1, 5.0), actual, last, day)
-        for day, (last, actual) in enumerate(zip(prices, prices[1:], strict=False))
+        for day, (last, actual) in enumerate(pairwise(prices))
     ]
 
 

@@ -1,0 +1,107 @@
+"""The commands for those who keep the service running."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from tailcast._cli.arguments import AsJson, ConfigPath
+from tailcast._cli.terminal import print_table
+
+if TYPE_CHECKING:
+    from tailcast._monitor.health import Health
+
+_MOST_JOBS_SHOWN = 30
+
+
+def status(config: ConfigPath, as_json: AsJson = False) -> None:
+    """Show how the service is. Exits 1 if it is unwell or not running."""
+    import msgspec
+
+    from tailcast._config import state_dir_of
+    from tailcast._monitor.enquiry import ask
+    from tailcast._store.database import is_in_use
+
+    folder = state_dir_of(config)
+    running = is_in_use(folder)
+    health = ask(folder) if running else None
+    if health is None:
+        why = "does not answer: see its log, and the disk" if running else "is not running"
+        problems = {"service": f"the service on {folder} {why}"}
+        document = msgspec.json.encode({"well": False, "problems": problems}).decode()
+        print(document if as_json else f"UNWELL: {problems['service']}")
+    elif as_json:
+        print(msgspec.json.encode(health).decode())
+    else:
+        _show(health)
+    if health is None or not health.well:
+        raise Exit(1)
+
+
+def _show(health: "Health") -> None:
+    faulty = sum(job.is_faulty for job in health.jobs)
+    print(
+        "well:" if health.well else "UNWELL:", f"{faulty:,} of {len(health.jobs):,} jobs have a fault"
+    )
+    for part, problem in health.problems.items():
+        print(f"  {part}: {problem}")
+    for feed in health.feeds:
+        print(
+            f"feed {feed.name}: {feed.observations:,} prices, {feed.rejected:,} messages refused, "
+            f"silent for {feed.silent_seconds / 3600:.1f} h"
+        )
+    for sink in health.sinks:
+        print(f"sink {sink.name}: {sink.delivered:,} documents delivered, {sink.backlog:,} waiting")
+    latency = (
+        "" if health.latency_seconds is None else f"; mean latency {health.latency_seconds:.3f} s"
+    )
+    print(f"fits: {health.fits_refused} refused, {health.fits_lost} lost{latency}\n")
+    rows = [
+        (
+            j.name,
+            j.model,
+            j.origin,
+            j.crps_ratio,
+            j.coverage_90,
+            "; ".join(j.troubles.values()) or "ok",
+        )
+        for j in health.jobs[:_MOST_JOBS_SHOWN]
+    ]
+    print_table(
+        "", ["job", "model", "origin", "CRPS ratio", "within 90%", "state"], rows, wrap=True
+    )
+    if len(health.jobs) > len(rows):
+        print(f"and {len(health.jobs) - len(rows):,} more, none graver; --json lists all")
+
+
+def backup(
+    config: ConfigPath,
+    folder: Annotated[Path, Argument(metavar="DIR", help="It becomes a state folder.")],
+) -> None:
+    """Copy the store, while the service runs or not."""
+    from tailcast._config import state_dir_of
+    from tailcast._store.copies import back_up
+
+    print(f"Wrote {back_up(state_dir_of(config), folder)}")
+
+
+def export(
+    config: ConfigPath,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the files.")],
+) -> None:
+    """Write the store's prices, forecasts and scores as CSV."""
+    from tailcast._config import state_dir_of
+    from tailcast._store import copies
+
+    for name, rows in copies.export(state_dir_of(config), out).items():
+        print(f"Wrote {rows:,} rows to {out / name}")
+
+
+def keygen() -> None:
+    """Print a new pair of CURVE keys, for the ZeroMQ feed or for one of its clients."""
+    import zmq
+
+    # A $ would be read as a variable in a shell or a config, and a leading - as a flag.
+    pairs = iter(zmq.curve_keypair, None)
+    public, secret = next(p for p in pairs if b"$" not in p[0] + p[1] and p[0][:1] != b"-")
+    print(f'public_key = "{public.decode()}"\nsecret_key = "{secret.decode()}"')

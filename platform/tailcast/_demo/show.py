@@ -1,0 +1,131 @@
+"""Prices in through the real socket, and forecasts back out of a real Redis."""
+
+import math
+import socket
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from threading import Event
+
+from tailcast import _sender
+from tailcast._cli.terminal import print_table
+from tailcast._client import Client
+from tailcast._config import Config, config_from
+from tailcast._days import AFTER_ALL, to_date, to_day
+from tailcast._demo.markets import ORIGINS, demo_jobs, demo_prices
+from tailcast._engine.job import Job
+from tailcast._engine.prices import Table
+from tailcast._errors import TailcastError
+from tailcast._loader import installed
+from tailcast._monitor.watch import Watch
+from tailcast._service.service import running
+from tailcast.distributions import LEVELS, pinball_loss
+
+_STREAMED = 10
+
+
+class _StoppedError(Exception):
+    pass
+
+
+def run_demo(stop: Event, serve: bool) -> None:
+    table = demo_prices()
+    days = table["wti"][0].tolist()
+    with tempfile.TemporaryDirectory(prefix="tailcast-") as folder:
+        endpoint = f"tcp://127.0.0.1:{_free_port(0)}"
+        config = _config(Path(folder), endpoint, days[-ORIGINS], serve)
+        print(
+            "Starting the service. The first run compiles the models, which takes a while.",
+            flush=True,
+        )
+        with running(config) as service:
+            url = (config.state_dir / "redis.url").read_text().strip()
+            print(f"Prices go in at {endpoint}, and forecasts come out at {url}.\n", flush=True)
+            try:
+                with Client(url) as client:
+                    _stream(table, days, _sender.Link(endpoint), config.jobs, service.watch, stop)
+                    _show_wti(client, config.jobs[0], table)
+                    _show_all(client, config.jobs, table)
+            except _StoppedError:
+                return
+            if serve:
+                print(f"The dashboard is at {service.dashboard}. Ctrl-C stops it.", flush=True)
+                stop.wait()
+
+
+def _config(folder: Path, endpoint: str, start: int, serve: bool) -> Config:
+    settings = {
+        "feeds": [{"use": "zeromq", "bind": endpoint}],
+        "sinks": [{"use": "redis", "url": "embedded"}],
+        "jobs": demo_jobs(installed().registry.models, to_date(start)),
+        "monitoring": {"overdue_hours": math.inf},
+        "http": {"bind": f"127.0.0.1:{_free_port(8080)}"} if serve else None,
+    }
+    return config_from(settings, folder)
+
+
+def _free_port(preferred: int) -> int:
+    try:
+        with socket.create_server(("127.0.0.1", preferred)) as probe:
+            return int(probe.getsockname()[1])
+    except OSError:
+        if not preferred:
+            raise
+        return _free_port(0)
+
+
+def _stream(
+    table: Table,
+    days: list[int],
+    link: _sender.Link,
+    jobs: Sequence[Job],
+    watch: Watch,
+    stop: Event,
+) -> None:
+    """The history in one go, then the last dates one at a time, as a market gives them."""
+    first, needed = days[0], dict.fromkeys(series for job in jobs for series in job.series())
+    for last in (*days[-_STREAMED:-1], AFTER_ALL):
+        _sender.send(Table({name: table.span(name, first, last) for name in needed}), link)
+        first = last + 1
+    while True:
+        health = watch.health()
+        for job in health.jobs:
+            if cause := job.troubles.get("stalled") or job.troubles.get("failing"):
+                raise TailcastError(f"the job {job.name} failed: {cause}")
+        issued = all(job.origin and to_day(job.origin) >= days[-1] for job in health.jobs)
+        if issued and not any(sink.backlog for sink in watch.health().sinks):
+            return
+        if stop.wait(0.1):
+            raise _StoppedError
+
+
+def _show_wti(client: Client, job: Job, table: Table) -> None:
+    days, prices = table["wti"]
+    rows = []
+    for forecast in client.forecasts(job.name)[-_STREAMED:]:
+        low, median, high = forecast.distribution().quantile([0.05, 0.5, 0.95])
+        following = int(days.searchsorted(to_day(forecast.origin), "right"))
+        outcome = ["", "still to come"]
+        if following < len(days):
+            actual = prices[following]
+            outcome = [f"{actual:.2f}", "within" if low <= actual <= high else "outside"]
+        rows.append([forecast.origin, *(f"{value:.2f}" for value in (low, median, high)), *outcome])
+    title = f"Real WTI crude prices in $ a barrel: {job.model}, one day ahead, as read from Redis"
+    print_table(title, ["origin", "5%", "median", "95%", "what happened", ""], rows)
+
+
+def _show_all(client: Client, jobs: Sequence[Job], table: Table) -> None:
+    rows = []
+    for job in jobs:
+        series, losses, held = job.targets[0], [], []
+        days, prices = table[series]
+        for forecast in client.forecasts(job.name):
+            for actual in prices[days > to_day(forecast.origin)][:1]:
+                quantiles = forecast.distribution(1, series).quantile(LEVELS)
+                losses.append(2 * pinball_loss(quantiles, actual).mean())
+                held.append(quantiles[4] <= actual <= quantiles[94])
+        data = "real" if series == "wti" else "simulated"
+        scores = (f"{sum(losses) / len(losses):.3f}", f"{sum(held) / len(held):.0%}")
+        rows.append([job.name, job.model, data, len(losses), *scores])
+    header = ["job", "model", "prices", "forecasts", "CRPS", "within 90%"]
+    print_table("Every job, one day ahead (of a joint job, its first series)", header, rows)

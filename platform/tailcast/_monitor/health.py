@@ -1,0 +1,65 @@
+"""The service's condition at one moment. Everything that operators see is made from it."""
+
+from datetime import date
+
+import msgspec
+
+#: What can be wrong with a job, the gravest first. The first four make the service unwell.
+TROUBLES = ("stalled", "failing", "overdue", "suspect", "refit-refused", "stale-inputs", "waiting")
+FAULTS = TROUBLES[:4]
+
+
+class JobHealth(msgspec.Struct):
+    name: str
+    model: str
+    origin: date | None
+    """Of its newest forecast."""
+    troubles: dict[str, str]
+    """In words, by kind."""
+    overdue_seconds: float
+    stale_inputs: int
+    outcomes: int = 0
+    crps_ratio: float | None = None
+    coverage_90: float | None = None
+
+    @property
+    def gravity(self) -> int:
+        """Lower is graver."""
+        return min(map(TROUBLES.index, self.troubles), default=len(TROUBLES))
+
+    @property
+    def is_faulty(self) -> bool:
+        return self.gravity < len(FAULTS)
+
+
+class FeedHealth(msgspec.Struct):
+    name: str
+    silent_seconds: float
+    is_silent: bool
+    observations: int
+    rejected: int
+
+
+class SinkHealth(msgspec.Struct):
+    name: str
+    backlog: int
+    delivered: int
+
+
+class Health(msgspec.Struct):
+    alive: bool
+    """The engine is not stuck. If it is, a restart is the cure."""
+    ready: bool
+    """Prices can be stored, and forecasts delivered."""
+    well: bool
+    uptime_seconds: float
+    problems: dict[str, str]
+    """By part of the service, its jobs aside."""
+    feeds: list[FeedHealth]
+    sinks: list[SinkHealth]
+    fits_refused: int
+    fits_lost: int
+    latency_seconds: float | None
+    """The mean time from a stored price to its stored forecast."""
+    jobs: list[JobHealth]
+    """The gravest first."""

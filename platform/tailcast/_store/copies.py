@@ -1,0 +1,85 @@
+"""Backups and exports. Both read one snapshot of the store, so the service may go on."""
+
+import csv
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from tailcast._days import to_date
+from tailcast._errors import TailcastError
+from tailcast._store.database import FILE_NAME, IS_BACKUP, open_for_reading
+from tailcast._text import as_text
+
+_FORECAST_HEAD = ("job", "model", "sequence", "revision", "issued_at", "origin")
+_ENTRY_HEAD = ("series", "horizon", "date", "mean")
+_SCORE_HEAD = ("job", "sequence", "series", "origin", "horizon", "date", "actual")
+
+
+def back_up(state_dir: Path, folder: Path) -> Path:
+    """Write a state folder that a service can start from. It appears whole or not at all."""
+    target, partial = folder / FILE_NAME, folder / f"{FILE_NAME}.partial"
+    if target.exists():
+        raise TailcastError(f"{target} already exists: give each backup a folder of its own")
+    with closing(open_for_reading(state_dir)) as source:
+        folder.mkdir(parents=True, exist_ok=True)
+        partial.unlink(missing_ok=True)
+        try:
+            source.execute("VACUUM INTO ?", (str(partial),))
+            with closing(sqlite3.connect(partial)) as copy, copy:
+                copy.execute("REPLACE INTO meta VALUES (?, 1)", (IS_BACKUP,))
+            with partial.open("rb") as file:
+                os.fsync(file.fileno())
+        except sqlite3.Error as error:
+            partial.unlink(missing_ok=True)
+            raise TailcastError(f"cannot write {target}: {error}") from None
+    return partial.rename(target)
+
+
+def export(state_dir: Path, folder: Path) -> dict[str, int]:
+    """Write the tables as CSV, and count the rows of each file."""
+    with closing(open_for_reading(state_dir)) as store:
+        store.execute("BEGIN")
+        folder.mkdir(parents=True, exist_ok=True)
+        prices = store.execute("SELECT day, series, value FROM prices ORDER BY series, day")
+        names = list(
+            dict.fromkeys(n for score in _documents(store, "score") for n in score["scores"])
+        )
+        scores = (
+            [*(score[key] for key in _SCORE_HEAD), *map(score["scores"].get, names)]
+            for score in _documents(store, "score")
+        )
+        quantiles = [f"q{percent:02}" for percent in range(1, 100)]
+        tables: dict[str, tuple[Sequence[str], Iterable[Sequence[Any]]]] = {
+            "prices.csv": (("date", "series", "value"), ((to_date(d), s, v) for d, s, v in prices)),
+            "forecasts.csv": ((*_FORECAST_HEAD, *_ENTRY_HEAD, *quantiles), _forecast_rows(store)),
+            "scores.csv": ((*_SCORE_HEAD, *names), scores),
+        }
+        return {name: _write(folder / name, *table) for name, table in tables.items()}
+
+
+def _documents(store: sqlite3.Connection, kind: str) -> Iterator[Any]:
+    bodies = store.execute("SELECT body FROM documents WHERE kind = ? ORDER BY id", (kind,))
+    return (msgspec.json.decode(body) for (body,) in bodies)
+
+
+def _forecast_rows(store: sqlite3.Connection) -> Iterator[list[Any]]:
+    for document in _documents(store, "forecast"):
+        head = [document[key] for key in _FORECAST_HEAD]
+        for entry in (*document["forecasts"], *document.get("combinations", ())):
+            yield [*head, *(entry[key] for key in _ENTRY_HEAD), *entry["quantiles"]]
+
+
+def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> int:
+    count = 0
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(as_text, header))
+        for row in rows:
+            writer.writerow([as_text(cell) if isinstance(cell, str) else cell for cell in row])
+            count += 1
+    return count

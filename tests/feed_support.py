@@ -1,0 +1,43 @@
+"""A feed running in a thread, on a real journal."""
+
+from contextlib import closing, contextmanager
+from threading import Event, Thread
+
+from tailcast._service.intake import FeedIntake
+from tailcast._service.vitals import Vitals
+from tailcast._store.database import Database
+from tailcast.plugin import Site
+
+
+class Running:
+    def __init__(self, database, vitals):
+        self._database, self.vitals = database, vitals
+
+    def stored(self, series="gas"):
+        query = "SELECT date(day * 86400, 'unixepoch'), value FROM prices WHERE series = ?"
+        with self._database.transaction():
+            return dict(self._database.execute(query, (series,)))
+
+    def changes(self):
+        with self._database.transaction():
+            return self._database.execute("SELECT count(*) FROM journal").fetchone()[0]
+
+    @property
+    def problem(self):
+        return self.vitals.problems.get("feed feed", "")
+
+
+@contextmanager
+def running(feed, folder):
+    vitals, stopping = Vitals(), Event()
+    with closing(Database(folder / "state")) as database:
+        feed.open(Site(folder, folder / "state", database.store_id))
+        intake = FeedIntake("feed", database, vitals, Event(), stopping)
+        thread = Thread(target=intake.keep_running, args=(feed,))
+        thread.start()
+        try:
+            yield Running(database, vitals)
+        finally:
+            stopping.set()
+            thread.join()
+            feed.close()

@@ -1,0 +1,219 @@
+"""Each poller against a local server that has its service's documented quirks."""
+
+import json
+import time
+from datetime import UTC, date, datetime, timedelta
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
+from urllib.parse import parse_qsl, urlsplit
+
+import pandas as pd
+import pytest
+
+from feed_support import running
+from harness import eventually
+from tailcast.testing import checks_for
+from tailcast_feeds._europe import Agsi, EnergyCharts, NationalGas
+from tailcast_feeds._united_states import Eia, Fred
+from tailcast_feeds._weather import OpenMeteo
+
+TODAY = datetime.now(UTC).date()
+KEY = "s3cret/key+1"
+
+
+def value_on(day):
+    return day.toordinal() % 1000 / 8
+
+
+def days(first, last=TODAY):
+    return list(pd.date_range(first, last).date)
+
+
+def expected(first, last=TODAY):
+    """Every service here lacks a value on the 13th."""
+    return {str(day): value_on(day) for day in days(first, last) if day.day != 13}
+
+
+def fred(query, headers, column="observation_date"):
+    rows = (f"{d},{['', '.'][d.month % 2] if d.day == 13 else value_on(d)}" for d in days(query["cosd"]))
+    return "\n".join([f"{column},{query['id']}", *rows])
+
+
+def eia(query, headers):
+    if query.get("api_key") != KEY:
+        return 403, {}, json.dumps({"error": f"invalid api_key {query.get('api_key')}"})
+    assert (query["facets[series][]"], query["frequency"]) == ("RNGWHHD", "daily")
+    rows = [{"period": str(d), "value": None if d.day == 13 else str(value_on(d))} for d in days(query["start"])]
+    page = rows[int(query["offset"]) :][: min(int(query["length"]), 5000)]
+    return {"response": {"total": str(len(rows)), "data": page}, "request": {"api_key": KEY}}
+
+
+def national_gas(query, headers):
+    asked = days(query["dateFrom"], query["dateTo"])
+    if len(asked) > 366:
+        return 400, {}, "too long a range"
+    rows = [
+        f"{d + timedelta(late):%d/%m/%Y} 12:40:00,{d:%d/%m/%Y},\"SAP, Actual Day\",{value},"
+        f"{d + timedelta(late):%d/%m/%Y} 12:41:00,"
+        for d in asked
+        for late, value in ((30, value_on(d)), (1, 999))
+        if d.day != 13
+    ]
+    return "\n".join(["Applicable At,Applicable For,Data Item,Value,Generated Time,Quality Indicator", *rows])
+
+
+def energy_charts(query, headers):
+    """Hourly, then quarter-hourly. Today's prices stop at noon."""
+    end = min(pd.Timestamp(query["end"]) + pd.Timedelta(days=1), pd.Timestamp(f"{TODAY} 12:00"))
+    times = pd.date_range(query["start"], end, freq="15min", tz="Europe/Berlin", inclusive="left")
+    times = times[(times.minute == 0) | (times >= pd.Timestamp("2025-10-01", tz="Europe/Berlin"))]
+    prices = [None if (t.day, t.hour) == (13, 5) else value_on(t) + 12 * (t.hour == 9) - 12 * (t.hour == 22) for t in times]
+    return {"unix_seconds": [int(t.timestamp()) for t in times], "price": prices, "unit": "EUR / MWh"}
+
+
+def agsi(query, headers):
+    if headers.get("x-key") != KEY:
+        return {"last_page": 0, "error": "access denied", "message": "Invalid key", "data": []}
+    size, asked = min(int(query["size"]), 300), days(query["from"], query["to"])[::-1]
+    rows = [{"gasDayStart": str(d), "full": "-" if d.day == 13 else str(value_on(d))} for d in asked]
+    return {"last_page": -(-len(rows) // size), "data": rows[(int(query["page"]) - 1) * size :][:size]}
+
+
+def open_meteo(query, headers):
+    if query["daily"] != "temperature_2m_mean":
+        return 400, {}, json.dumps({"error": True, "reason": "Cannot initialize the variable"})
+    asked = days(query["start_date"], query["end_date"])
+    values = [None if day.day == 13 else value_on(day) for day in asked]
+    return {"daily": {"time": list(map(str, asked)), "temperature_2m_mean": values}}
+
+
+@pytest.fixture
+def server(monkeypatch):
+    """Set its `answer`; its `asked` lists the queries."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            query = dict(parse_qsl(urlsplit(self.path).query))
+            httpd.asked.append(query | {"at": time.monotonic()})
+            reply = httpd.answer(query, self.headers)
+            status, headers, body = reply if isinstance(reply, tuple) else (200, {}, reply)
+            self.send_response(status)
+            for header in headers.items():
+                self.send_header(*header)
+            self.end_headers()
+            self.wfile.write((body if isinstance(body, str) else json.dumps(body)).encode())
+
+        def log_message(self, *_):
+            pass
+
+    for variable in ("EIA_API_KEY", "AGSI_API_KEY"):
+        monkeypatch.setenv(variable, KEY)
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as httpd:
+        httpd.asked, httpd.handle_error = [], lambda *_: None
+        httpd.options = {"series": "gas", "url": f"http://127.0.0.1:{httpd.server_port}/"}
+        Thread(target=httpd.serve_forever, args=(0.02,), daemon=True).start()
+        yield httpd
+        httpd.shutdown()
+
+
+PLACE = {"latitude": 52.5, "longitude": 13.4}
+YESTERDAY = TODAY - timedelta(1)
+SERVICES = [
+    (Fred, fred, {}, date(2024, 1, 1), TODAY),
+    (Fred, lambda *request: fred(*request, column="DATE"), {}, date(2024, 1, 1), TODAY),
+    (Eia, eia, {}, date(2005, 1, 1), TODAY),
+    (NationalGas, national_gas, {}, date(2023, 1, 1), TODAY),
+    (EnergyCharts, energy_charts, {}, date(2025, 3, 1), YESTERDAY),
+    (Agsi, agsi, {}, date(2023, 1, 1), TODAY),
+    (OpenMeteo, open_meteo, PLACE, date(2024, 1, 1), YESTERDAY),
+]
+
+
+@pytest.mark.parametrize(("poller", "answer", "options", "first", "last"), SERVICES)
+def test_backfill_and_conformance(server, tmp_path, poller, answer, options, first, last):
+    server.answer = answer
+    with running(poller(**server.options, **options, start=first), tmp_path) as feed:
+        eventually(lambda: str(first) in feed.stored() or feed.problem)
+        assert not feed.problem
+        assert feed.stored() == pytest.approx(expected(first, last))
+    for check in checks_for(poller, server.options | options | {"start": TODAY - timedelta(9), "every": 0.1}):
+        check()
+
+
+def test_peak_hours(server, tmp_path):
+    server.answer = energy_charts
+    with running(EnergyCharts(**server.options, hours="peak", start=YESTERDAY), tmp_path) as feed:
+        assert eventually(feed.stored) == {str(YESTERDAY): value_on(YESTERDAY) + 1}
+
+
+def test_the_overlap_catches_a_revision(server, tmp_path):
+    server.answer, day = fred, TODAY - timedelta(3)
+    with running(Fred(**server.options, start=date(2024, 1, 1), every=0.05), tmp_path) as feed:
+        newest = date.fromisoformat(max(eventually(feed.stored)))
+        server.answer = lambda *_: f"DATE,X\n{day},7.5\n"
+        eventually(lambda: feed.stored().get(str(day)) == 7.5)
+    assert server.asked[-1]["cosd"] == str(newest - timedelta(14))
+
+
+def test_a_weather_forecast_is_not_replaced_with_hindsight(server, tmp_path):
+    server.answer = lambda query, _: {
+        "daily": {
+            "time": [str(TODAY), query["end_date"]],
+            "temperature_2m_mean": [len(server.asked)] * 2,
+        }
+    }
+    with running(OpenMeteo(**server.options, **PLACE, source="forecast", every=0.05), tmp_path) as feed:
+        eventually(lambda: feed.stored().get(str(TODAY + timedelta(1)), 0) > 1)
+        assert feed.stored()[str(TODAY)] == 1
+
+
+def test_faults_are_reported_then_outlasted(server, tmp_path):
+    def answer(query, headers):
+        if len(server.asked) == 1:
+            return 429, {"Retry-After": "1"}, "slow down"
+        if len(server.asked) == 2:
+            time.sleep(1)
+        return {3: (503, {}, "down"), 4: "<html>maintenance</html>"}.get(len(server.asked)) or fred(query, headers)
+
+    server.answer, seen = answer, set()
+    with running(Fred(**server.options, start=date(2024, 1, 1), every=0.1, timeout=0.5), tmp_path) as feed:
+        eventually(lambda: seen.add(feed.problem) or (feed.stored() and not feed.problem))
+    for cause in ("HTTP 429", "Timeout", "HTTP 503"):
+        assert any(cause in problem for problem in seen)
+    assert server.asked[1]["at"] - server.asked[0]["at"] >= 1
+
+
+@pytest.mark.parametrize(
+    ("poller", "answer", "options", "key", "cause"),
+    [
+        (Eia, eia, {}, "wrong-key", "HTTP 403.*invalid api_key \\*\\*\\*"),
+        (Eia, eia, {}, "", "EIA_API_KEY"),
+        (Agsi, agsi, {}, "wrong-key", "access denied: Invalid key"),
+        (OpenMeteo, open_meteo, PLACE | {"variable": "x"}, "", "Cannot initialize"),
+        (Fred, lambda *_: "observation_date,X\n", {}, "", "no values from"),
+    ],
+)
+def test_refusals_name_the_cause_and_never_the_key(
+    server, tmp_path, monkeypatch, caplog, poller, answer, options, key, cause
+):
+    server.answer = answer
+    monkeypatch.setenv(poller.key_variable or "UNUSED", key)
+    with running(poller(**server.options, **options), tmp_path) as feed:
+        assert pd.Series([eventually(lambda: feed.problem)]).str.contains(cause)[0]
+        assert not feed.stored()
+    assert "wrong-key" not in caplog.text
+
+
+def test_real_replies(server, tmp_path, data):
+    reply = json.loads((data / "replies" / "energy_charts_price.json").read_text())
+    times = pd.to_datetime(reply["unix_seconds"], unit="s", utc=True).tz_convert("Europe/Berlin")
+    means = pd.Series(reply["price"], times).groupby(times.date).mean()
+    server.answer = lambda *_: reply
+    with running(EnergyCharts(**server.options, start=means.index[0]), tmp_path) as feed:
+        assert eventually(feed.stored) == pytest.approx({str(k): v for k, v in means.items()})
+    daily = json.loads((data / "replies" / "open_meteo_forecast.json").read_text())["daily"]
+    variable = next(name for name in daily if name.startswith("temperature"))
+    server.answer = lambda *_: {"daily": daily}
+    with running(OpenMeteo(**server.options, **PLACE, variable=variable), tmp_path / "weather") as feed:
+        assert eventually(feed.stored) == dict(zip(daily["time"], daily[variable], strict=True))
