@@ -34,8 +34,7 @@ def contracts(curve: Curve, panel: Panel) -> list[Row]:
 
 
 def averages(curve: Curve, panel: Panel) -> list[Row]:
-    """The coming quarters and years, and how much of each lies within the quoted months."""
-    first, last = _months(panel)[[0, -1]]
+    """The coming quarters and years, and how many of their months are among the targets."""
     year, month = curve.origin.year, curve.origin.month
     rows: list[Row] = []
     for length, count in ((3, _QUARTERS), (12, _YEARS)):
@@ -43,7 +42,7 @@ def averages(curve: Curve, panel: Panel) -> list[Row]:
             later, start = divmod(((month - 1) // length + ahead) * length, 12)
             period = f"{year + later}" + (f"-Q{start // 3 + 1}" if length == 3 else "")
             months = np.datetime64(f"{year + later}-01") + start + np.arange(length)
-            quoted = f"{np.count_nonzero((first <= months) & (months <= last))} of {length}"
+            quoted = f"{np.isin(months, _months(panel)).sum()} of {length}"
             rows.append({"period": period, "price": curve.average(period), "months_quoted": quoted})
     return rows
 

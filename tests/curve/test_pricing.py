@@ -107,6 +107,12 @@ def test_the_default_curve_is_continuous_and_returns_the_quotes(model):
     assert np.abs(np.diff(np.log(daily))).max() < 0.01
 
 
+def test_the_table_of_averages_counts_only_quoted_months():
+    averages = Fitted(market()[["m2", "m4", "spot"]], maturities=[2, 4]).tables()["Averages"]
+    assert averages["period"].tolist()[::4] == ["2017-Q1", "2017"]
+    assert averages["months_quoted"].tolist()[::4] == ["2 of 3", "2 of 12"]
+
+
 def test_an_option_that_expires_today_is_worth_its_payoff():
     curve = known_curve()
     assert curve.expiry("2024-06") == date(2024, 5, 31)
