@@ -42,7 +42,7 @@ ALPHA, KAPPA, SIGMA, DRIFT, SIGMA_LONG, RHO, REVERSION, NEW_CONTRACT = range(8)
 DOF, SPREAD_DOF, PERSISTENCE, REACTION, SPREAD_REACTION = range(8, 13)
 SHORT, LONG, ERRORS = 0, 1, 2
 LEVEL, SPREAD = 0, 1
-WEIGHT, INTERCEPT, MEAN, VARIANCE = range(4)
+WEIGHT, INTERCEPT, MEAN, VARIANCE, BEYOND_FRONT, SHARE_OF_FRONT = range(6)
 
 #: `dynamics`; the yearly covariance of the shocks to e, split along its last axis into the part
 #: that goes with the level and the rest; each target's noise variance; and its offset.
@@ -236,6 +236,37 @@ def _observe(
     return total + _log_density(dynamics[SPREAD_DOF], max(count - 1, 0), spreads)
 
 
+@_part
+def _days(
+    system: System,
+    state: State,
+    schedule: Schedule,
+    logs: Floats,
+    drawing: Flag,
+    results: tuple[Floats, Floats, Floats],
+    today: Floats,
+    gain: Floats,
+) -> None:
+    """The body of `run`. A part cannot allocate, so `today` and `gain` are room to work in."""
+    (dynamics, _, noise, offsets), (days, fronts, waves) = system, schedule
+    likelihoods, means, variances = results
+    for j in range(len(offsets)):
+        today[BEYOND_FRONT, j] = offsets[j] / 12
+        today[SHARE_OF_FRONT, j] = math.exp(-dynamics[KAPPA] * offsets[j] / 12)
+    for t in range(len(logs)):
+        _advance(system, state, days[t], days[t + 1], fronts[t + 1] - fronts[t])
+        tau = (fronts[t + 1] + 0.5) / 12 - days[t + 1] / YEAR
+        front_weight = math.exp(-dynamics[KAPPA] * tau)
+        for j in range(len(offsets)):
+            weight = today[WEIGHT, j] = front_weight * today[SHARE_OF_FRONT, j]
+            fixed = waves[t, j] + intercept(dynamics, tau + today[BEYOND_FRONT, j], weight)
+            mean, variance = _expect(state, weight, ERRORS + offsets[j] - offsets[0], gain)
+            today[INTERCEPT, j] = fixed
+            means[t, j] = today[MEAN, j] = fixed + mean
+            variances[t, j] = today[VARIANCE, j] = variance + noise[j]
+        likelihoods[t] = _observe(system, state, today, logs[t], gain, drawing)
+
+
 @kernel
 def run(
     system: System, state: State, schedule: Schedule, logs: Floats, drawing: Flag
@@ -245,27 +276,10 @@ def run(
 
     When `drawing`, `logs` holds standard draws instead, and each is replaced by its log price.
     """
-    (dynamics, _, noise, offsets), (days, fronts, waves) = system, schedule
-    likelihoods, means, variances = np.empty(len(logs)), np.empty(logs.shape), np.empty(logs.shape)
-    gain, today, apart = (
-        np.empty(len(state[0])),
-        np.empty((4, len(offsets))),
-        np.empty(len(offsets)),
-    )
-    for j in range(len(offsets)):
-        apart[j] = math.exp(-dynamics[KAPPA] * offsets[j] / 12)
-    for t in range(len(logs)):
-        _advance(system, state, days[t], days[t + 1], fronts[t + 1] - fronts[t])
-        tau = (fronts[t + 1] + 0.5) / 12 - days[t + 1] / YEAR
-        front_weight = math.exp(-dynamics[KAPPA] * tau)
-        for j in range(len(offsets)):
-            weight = today[WEIGHT, j] = front_weight * apart[j]
-            today[INTERCEPT, j] = waves[t, j] + intercept(dynamics, tau + offsets[j] / 12, weight)
-            mean, variance = _expect(state, weight, ERRORS + offsets[j] - offsets[0], gain)
-            means[t, j] = today[MEAN, j] = today[INTERCEPT, j] + mean
-            variances[t, j] = today[VARIANCE, j] = variance + noise[j]
-        likelihoods[t] = _observe(system, state, today, logs[t], gain, drawing)
-    return likelihoods, means, variances
+    results = np.empty(len(logs)), np.empty(logs.shape), np.empty(logs.shape)
+    today, gain = np.empty((6, logs.shape[1])), np.empty(len(state[0]))
+    _days(system, state, schedule, logs, drawing, results, today, gain)
+    return results
 
 
 @kernel
