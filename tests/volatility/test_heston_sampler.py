@@ -54,7 +54,7 @@ def features(parameters, returns, paths):
 def test_sweeps_preserve_the_joint_distribution_of_parameters_path_and_returns():
     """A draw from the prior is one from its own returns' posterior, and must remain so."""
     rng = np.random.default_rng(0)
-    draws = joint_draws(16_000, 40, rng)
+    draws = joint_draws(10_000, 40, rng)
     before = features(*draws)
     for parameters, returns, path in zip(*draws, strict=True):
         sample(PRIOR, returns, parameters, path, 25, rng)

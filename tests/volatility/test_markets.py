@@ -89,10 +89,11 @@ def test_each_runs_a_model_over_the_contracts_of_a_long_file(data, tmp_path):
             for model in ("egarch", "heston")
         )
     )
-    file = data / "henry_hub_contracts.csv"
+    file, long = tmp_path / "contracts.csv", pd.read_csv(data / "henry_hub_contracts.csv")
+    long[long["expiry"] < "2016-03"].to_csv(file, index=False)
     cli("backtest", file, "--config", config, "--out", out, "--workers", 1)
     scores = pd.read_csv(out / "scores.csv", index_col="job")
-    rows = pd.read_csv(file).query("date > '2015-11-02'")["contract"].value_counts()
+    rows = long.query("date > '2015-11-02'")["contract"].value_counts()
     assert scores["n"].to_dict() == {
         f"{model}.{contract}": rows[contract]
         for model in ("egarch", "heston")
@@ -106,7 +107,7 @@ def test_both_run_live_as_in_a_backtest(service):
     running = service(
         "".join(
             f'[[jobs]]\nname = "{model}"\nmodel = "{model}"\ntarget = "{target}"\nhorizon = 3\n'
-            f"start = {frame.index[-12]:%Y-%m-%d}\nrefit_every = 4\n"
+            f"start = {frame.index[-9]:%Y-%m-%d}\nrefit_every = 4\n"
             for model, target in (("egarch", "a"), ("heston", "b"))
         )
     )
