@@ -1,8 +1,11 @@
+"""Thomas, Massol and Sévi's models of tomorrow's gas consumption."""
+
 from tailcast.plugin import Model, hookimpl
+from tailcast_demand._model import Ardl, Nardl, Tardl
 
 TAILCAST_API = 1
 
 
 @hookimpl
 def tailcast_models() -> list[type[Model]]:
-    return []
+    return [Ardl, Nardl, Tardl]
