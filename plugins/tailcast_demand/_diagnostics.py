@@ -43,7 +43,10 @@ def diagnose(estimation: Estimation, fit: Fit, rng: np.random.Generator) -> Diag
         newest = zip(equation.names, estimation.learnt["coefficients"].tolist(), strict=True)
         tables["Recursive coefficients in use"] = [{"name": n, "estimate": v} for n, v in newest]
     _, sigmas, _ = _kernels.sigmas(
-        parameters["volatility"], parameters["first_size"], estimation.errors, estimation.winter
+        parameters["volatility"],
+        parameters["first_size"],
+        estimation.errors,
+        equation.regression.table,
     )
     errors = dict(zip(equation.names, ols.bse.tolist(), strict=True))
     return Diagnosis(

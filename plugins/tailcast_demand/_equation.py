@@ -50,7 +50,7 @@ class Equation:
 def table_of(options: ArdlOptions, history: History) -> Floats:
     """The observed signals. Before an input's first usable value, that value stands in."""
     table = signal.observed(options, history.dates, history.target, history.inputs)
-    for column in np.flatnonzero(np.isnan(table[0])):
+    for column in np.flatnonzero(np.isnan(table[0])).tolist():
         known = np.flatnonzero(~np.isnan(table[:, column]))
         if not len(known):
             raise _refusal(history, column, "has no usable value")

@@ -3,8 +3,8 @@
 import numpy as np
 
 from tailcast.plugin import Fit, Floats, History, Values
+from tailcast_demand import _later_inputs, _stream
 from tailcast_demand import _signals as signal
-from tailcast_demand import _stream
 from tailcast_demand._equation import Equation, Form, choose
 from tailcast_demand._errors import ErrorLikelihood
 from tailcast_demand._options import ArdlOptions
@@ -31,17 +31,19 @@ class Estimation:
             "last_sums": regression.table[-1, [signal.UPPER, signal.LOWER]],
             "coefficients": self.coefficients,
             "recursion": None,
+            "input_effects": _later_inputs.daily_effects(
+                regression, self.coefficients, history.dates
+            ),
         }
         if recursive[options.coefficients]:
             self._mean |= _recursion(options, equation, self.coefficients, limit)
         self.learnt, self.errors = _stream.learn(
             self._mean, _stream.untaught(self._mean), regression.table, regression.first
         )
-        self.winter = regression.table[regression.first :, signal.WINTER].copy()
-        self.likelihood = ErrorLikelihood(self.errors, self.winter, limit)
+        self.likelihood = ErrorLikelihood(self.errors, regression.table, limit)
 
-    def fit(self) -> Fit:
-        equation, found = self.equation, self.likelihood.maximum()
+    def fit(self, previous: Values | None) -> Fit:
+        equation, found = self.equation, self.likelihood.maximum(previous)
         estimates = dict(zip(equation.names, self.coefficients.tolist(), strict=True))
         if equation.form.by_level and equation.form.asymmetry != "none":
             estimates["threshold"] = equation.threshold

@@ -11,6 +11,7 @@ from tailcast_demand._signals import (
     EXPLAINED,
     GAS,
     LOWER,
+    MONDAY,
     OPERATOR,
     POWER,
     SPARK,
@@ -20,7 +21,7 @@ from tailcast_demand._signals import (
 from tailcast_demand._terms import Codes
 
 #: The places in `volatility`. An error counts as no larger than the limit.
-OMEGA, ALPHA, BETA, WINTER_EFFECT, LIMIT = range(5)
+OMEGA, ALPHA, BETA, WINTER_EFFECT, MONDAY_EFFECT, LIMIT = range(6)
 
 
 @kernel
@@ -130,38 +131,40 @@ def _solve(system: Floats) -> None:
 
 
 @kernel
-def season(volatility: Floats, winter: float) -> float:
-    return math.exp(volatility[WINTER_EFFECT]) if winter else 1.0
+def stretch_on(volatility: Floats, table: Floats, t: int) -> float:
+    """σ(t) / h(t). Among working days, Monday's error holds three days' surprises."""
+    winter, monday = table[t, WINTER], table[t, MONDAY]
+    return math.exp(volatility[WINTER_EFFECT] * winter + volatility[MONDAY_EFFECT] * monday)
 
 
 @kernel
 def size_step(volatility: Floats, size: float, error: float, stretch: float) -> float:
-    """h(t+1), given the `stretch` of the season on day t."""
+    """h(t+1), given day t's error and `stretch`."""
     shock = min(abs(error), volatility[LIMIT]) / stretch
     return tgarch_step(size, shock, volatility[OMEGA], volatility[ALPHA], volatility[BETA], 0.0)
 
 
 @kernel
 def sigmas(
-    volatility: Floats, size: float, errors: Floats, winter: Floats
+    volatility: Floats, size: float, errors: Floats, table: Floats
 ) -> tuple[float, Floats, Floats]:
-    """The next h; each day's σ; and its derivatives by ω, α, β and the winter effect."""
-    values, slopes = np.empty(len(errors)), np.empty((4, len(errors)))
-    by_omega = by_alpha = by_beta = by_winter = 0.0
-    alpha, beta = volatility[ALPHA], volatility[BETA]
-    for t in range(len(errors)):
-        stretch = season(volatility, winter[t])
-        values[t] = stretch * size
-        slopes[OMEGA, t] = stretch * by_omega
-        slopes[ALPHA, t] = stretch * by_alpha
-        slopes[BETA, t] = stretch * by_beta
-        slopes[WINTER_EFFECT, t] = stretch * (by_winter + winter[t] * size)
-        shock = min(abs(errors[t]), volatility[LIMIT]) / stretch
-        by_omega = 1 + beta * by_omega
-        by_alpha = shock + beta * by_alpha
-        by_beta = size + beta * by_beta
-        by_winter = beta * by_winter - alpha * shock * winter[t]
-        size = size_step(volatility, size, errors[t], stretch)
+    """The next h, each σ, and its derivatives by `volatility`. The errors end with `table`."""
+    values, slopes = np.empty(len(errors)), np.empty((LIMIT, len(errors)))
+    of_size = np.zeros(LIMIT)
+    for day in range(len(errors)):
+        t = len(table) - len(errors) + day
+        stretch = stretch_on(volatility, table, t)
+        values[day], shock = stretch * size, min(abs(errors[day]), volatility[LIMIT]) / stretch
+        for place in range(LIMIT):
+            slopes[place, day] = stretch * of_size[place]
+            of_size[place] *= volatility[BETA]
+        of_size[OMEGA] += 1
+        of_size[ALPHA] += shock
+        of_size[BETA] += size
+        for place, column in ((WINTER_EFFECT, WINTER), (MONDAY_EFFECT, MONDAY)):
+            slopes[place, day] += values[day] * table[t, column]
+            of_size[place] -= volatility[ALPHA] * shock * table[t, column]
+        size = size_step(volatility, size, errors[day], stretch)
     return size, values, slopes
 
 
@@ -179,7 +182,7 @@ def simulate(
     for path in range(len(shocks)):
         size = first_size
         for t in range(first, len(table)):
-            stretch = season(volatility, table[t, WINTER])
+            stretch = stretch_on(volatility, table, t)
             error = stretch * size * shocks[path, t - first]
             table[t, EXPLAINED] = step(table, t, terms, coefficients) + error
             shocks[path, t - first] = table[t, EXPLAINED] + table[t, OPERATOR]

@@ -1,5 +1,5 @@
-from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,11 +21,12 @@ from tailcast_demand._options import ArdlOptions, NardlOptions, TardlOptions
 from tailcast_demand._signals import POSITIVE_ROLES
 
 if TYPE_CHECKING:
-    from tailcast_demand import _diagnostics, _equation, _estimation, _stream
+    from tailcast_demand import _diagnostics, _equation, _estimation, _later_inputs, _stream
 else:
     _diagnostics = lazy_import("tailcast_demand._diagnostics")
     _equation = lazy_import("tailcast_demand._equation")
     _estimation = lazy_import("tailcast_demand._estimation")
+    _later_inputs = lazy_import("tailcast_demand._later_inputs")
     _stream = lazy_import("tailcast_demand._stream")
 
 
@@ -41,7 +42,7 @@ class Ardl(Model):
     Given the operator's forecast, q is the log of consumption over that forecast, and the terms in
     p are left out. The paper stops at the mean; here
 
-        ε(t) = exp(w W(t)) h(t) z(t)        z ~ skew-t with mean 0 and variance 1
+        ε(t) = exp(w W(t) + m Monday(t)) h(t) z(t)        z ~ skew-t with mean 0 and variance 1
         h(t+1) = ω + a |h(t) z(t)| + b h(t)
     """
 
@@ -53,6 +54,11 @@ class Ardl(Model):
         "temperature": Role("The day's temperature, as forecast the day before", lead=True),
         "operator_forecast": Role("The grid operator's forecast, by gas day", lead=True),
     }
+
+    @classmethod
+    def check_options(cls, folder: Path) -> dict[str, Any]:
+        """The checks replay the model's paths to it with the inputs held."""
+        return {"later_inputs": "held"}
 
     @property
     def min_history(self) -> int:
@@ -79,7 +85,7 @@ class Ardl(Model):
         _stream.warm_up(self.options)
 
     def fit(self, history: History, previous: Values | None, context: Context) -> Fit:
-        return _estimation.Estimation(self.options, self._form(), history).fit()
+        return _estimation.Estimation(self.options, self._form(), history).fit(previous)
 
     def diagnose(self, fit: Fit, history: History, context: Context) -> Diagnosis:
         estimation = _estimation.Estimation(self.options, self._form(), history)
@@ -99,17 +105,17 @@ class Ardl(Model):
     def predict(
         self, parameters: Values, state: Values, ahead: Ahead, context: Context
     ) -> Prediction:
-        table, delay = (
-            _stream.table_ahead(self.options, parameters, state, ahead),
-            self.options.delay,
-        )
-        exact = None if delay else [_stream.next_day(parameters, state, table)]
+        table = _stream.table_ahead(self.options, parameters, state, ahead)
+        exact = None if self.options.delay else [_stream.next_day(parameters, state, table)]
         if exact and len(ahead.dates) == 1:
-            prediction = Prediction([exact])
-        else:
-            paths = _stream.simulate(parameters, state, table, self.options.paths, context.rng)
-            prediction = Prediction.from_paths(paths[:, delay:, None], exact)
-        return replace(prediction, warnings=list(_warnings(ahead)))
+            return Prediction([exact], warnings=_warnings(ahead))
+        count = self.options.paths
+        paths = _stream.simulate(parameters, state, table, count, context.rng)
+        paths = paths[:, self.options.delay :]
+        if self.options.later_inputs == "uncertain":
+            effects = parameters["input_effects"]
+            paths[:, 1:] *= _later_inputs.draw(effects, ahead.dates[1:], count, context.rng)
+        return replace(Prediction.from_paths(paths[:, :, None], exact), warnings=_warnings(ahead))
 
     def _form(self) -> "_equation.Form":
         return _equation.Form()
@@ -142,10 +148,9 @@ class Tardl(Ardl):
         return _equation.Form(self.options.asymmetry, True, self.options.threshold)
 
 
-def _warnings(ahead: Ahead) -> Iterator[str]:
-    for role in POSITIVE_ROLES:
-        if role in ahead.inputs and (value := ahead.inputs[role][0]) <= 0:
-            yield f"{role} is {value:g} for {ahead.dates[0]}, so its last positive value is used"
-    held = [role for role in ("temperature", "operator_forecast") if role in ahead.inputs]
-    if held and len(ahead.dates) > 1:
-        yield f"days after the first assume no change in {' or '.join(held)}, so are too narrow"
+def _warnings(ahead: Ahead) -> list[str]:
+    return [
+        f"{role} is {values[0]:g} for {ahead.dates[0]}, so its last positive value is used"
+        for role, values in ahead.inputs.items()
+        if role in POSITIVE_ROLES and values[0] <= 0
+    ]

@@ -39,6 +39,10 @@ class ArdlOptions(Options, frozen=True):
     ridge: Annotated[
         float, Meta(ge=1e-6, le=1e9, description="Shrinkage of recursive coefficients, in days")
     ] = 20.0
+    later_inputs: Annotated[
+        Literal["uncertain", "held"],
+        Meta(description="Whether days after the first allow for changes in the inputs"),
+    ] = "uncertain"
     paths: Annotated[int, Meta(ge=100, le=1_000_000, description="Paths simulated")] = 10_000
 
 

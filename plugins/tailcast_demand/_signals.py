@@ -43,10 +43,16 @@ def observed(
     return table
 
 
+def weekdays_of(dates: Dates) -> np.typing.NDArray[np.int64]:
+    """Monday is 0."""
+    return (dates.view(np.int64) + _THURSDAY) % 7
+
+
 def _mark_dates(table: Floats, options: ArdlOptions, dates: Dates) -> None:
     is_winter = np.array([month in options.winter for month in range(1, 13)])
     table[:, ONE] = 1
     table[:, WINTER] = is_winter[dates.astype("datetime64[M]").view(np.int64) % 12]
-    table[np.arange(len(dates)), MONDAY + (dates.view(np.int64) + _THURSDAY) % 7] = 1
+    if options.weekdays:
+        table[np.arange(len(dates)), MONDAY + weekdays_of(dates)] = 1
     if options.holidays:
         table[:, [HOLIDAY, BRIDGE]] = days_off(options.holidays, dates)

@@ -42,7 +42,7 @@ def start(options: ArdlOptions, parameters: Values, history: History) -> Values:
     table = table_of(options, history)
     _kernels.complete(table, 0, *parameters["split"])
     # A rolling window moves the day on which the partial sums begin, so they are tied to the fit's.
-    row = max(history.dates.view(np.int64).searchsorted(parameters["last_day"], "right") - 1, 0)
+    row = max(int(np.sum(history.dates.view(np.int64) <= parameters["last_day"])) - 1, 0)
     table[:, _SUMS] += parameters["last_sums"] - table[row, _SUMS]
     state = untaught(parameters) | {"size": parameters["first_size"]}
     return _follow(options, parameters, state, table)
@@ -62,7 +62,7 @@ def next_day(parameters: Values, state: Values, table: Floats) -> Distribution:
     """The exact distribution of consumption on the first day that has not been learnt from."""
     t = parameters["reach"]
     expected = _kernels.step(table, t, parameters["terms"], state["coefficients"])
-    sigma = state["size"] * _kernels.season(parameters["volatility"], table[t, signal.WINTER])
+    sigma = state["size"] * _kernels.stretch_on(parameters["volatility"], table, t)
     location = expected + table.item(t, signal.OPERATOR)
     return _LOG.to_prices(SkewT(location, sigma, *parameters["shape"]))
 
@@ -85,10 +85,10 @@ def warm_up(options: ArdlOptions) -> None:
     _kernels.complete(table, 1, 0.0, 0.0, False)
     _kernels.fixed_errors(table, 1, terms, none)
     _kernels.recursive_errors(table, 1, terms, none, empty, none, none, 1.0, 1.0, 1.0)
-    _kernels.sigmas(volatility, 1.0, none, none)
+    _kernels.sigmas(volatility, 1.0, none, table)
     _kernels.simulate(table, terms, none, volatility, 1.0, empty)
     _kernels.step(table, 1, terms, none)
-    _kernels.season(volatility, 0.0)
+    _kernels.stretch_on(volatility, table, 0)
 
 
 def _extended(
@@ -109,6 +109,5 @@ def _follow(options: ArdlOptions, parameters: Values, state: Values, table: Floa
     """Learn from each row that has its lags before it, except for the delayed ones at the end."""
     first, known = parameters["reach"], table[: len(table) - options.delay]
     learnt, errors = learn(parameters, state, known, first)
-    winter = known[first:, signal.WINTER].copy()
-    size, _, _ = _kernels.sigmas(parameters["volatility"], state["size"], errors, winter)
+    size, _, _ = _kernels.sigmas(parameters["volatility"], state["size"], errors, known)
     return learnt | {"size": size, "recent": table[len(known) - first :].copy()}
