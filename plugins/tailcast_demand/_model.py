@@ -72,6 +72,10 @@ class Ardl(Model):
     def open_days_only(self) -> bool:
         return self.options.days == "working"
 
+    def suits(self, history: History) -> bool:
+        """It forecasts consumption, so it has no place in an ensemble of price models."""
+        return False
+
     def ablations(self) -> dict[str, dict[str, Any]]:
         off: dict[str, Any] = {"weekdays": False, "winter": [], "holidays": None}
         switches = {key: {key: value} for key, value in off.items() if getattr(self.options, key)}
