@@ -1,8 +1,11 @@
+"""The default forecast: a model of linked prices, and an ensemble that learns as it goes."""
+
 from tailcast.plugin import Model, hookimpl
+from tailcast_auto._linked import Linked
 
 TAILCAST_API = 1
 
 
 @hookimpl
 def tailcast_models() -> list[type[Model]]:
-    return []
+    return [Linked]

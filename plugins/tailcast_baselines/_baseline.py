@@ -48,6 +48,9 @@ class Baseline(Model):
     def follow(self, parameters: Values, state: Values, errors: Floats, context: Context) -> Floats:
         """The prices that `errors` lead to, both by path and day."""
 
+    def suits(self, history: History) -> bool:
+        return False
+
     def fit(self, history: History, previous: Values | None, context: Context) -> Fit:
         numerics.typical_move(np.diff(history.target), history.series[0])
         mean = self.fit_mean(history, previous, context)

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 import numpy as np
 from msgspec import Meta
 
-from tailcast.plugin import Floats
+from tailcast.plugin import Floats, History
 from tailcast_statespace._model import Flags, SharedOptions, StateSpace
 from tailcast_statespace._sample import Form
 from tailcast_statespace._seasonal import Days, week_a_year_before
@@ -38,6 +38,10 @@ class ArmaxTgarch(StateSpace):
         self, known: Floats, following: Floats, before: Days, days: Days
     ) -> tuple[dict[str, Floats], Flags]:
         return {}, np.zeros(len(days), bool)
+
+    def suits(self, history: History) -> bool:
+        """No: it would add nothing to `day-ahead`, which nests it."""
+        return False
 
     def ablations(self) -> dict[str, dict[str, Any]]:
         return super().ablations() | self._switches("arma")

@@ -5,7 +5,7 @@ import numpy as np
 from msgspec import Meta
 
 from tailcast.calendars import RollOption, roll_rule
-from tailcast.plugin import Floats, Role
+from tailcast.plugin import Floats, History, Role
 from tailcast_statespace._model import INPUTS, Flags, SharedOptions, StateSpace
 from tailcast_statespace._sample import Form
 from tailcast_statespace._seasonal import Days, month_a_year_before
@@ -62,6 +62,9 @@ class MonthAhead(StateSpace):
         if len(days) == 1:
             return following
         return np.where(np.cumsum(self._rolls(before, days)) <= 1, following, last)
+
+    def suits(self, history: History) -> bool:
+        return "next" in history.inputs
 
     def ablations(self) -> dict[str, dict[str, Any]]:
         return super().ablations() | self._switches("rollover", "risk", "first_day")

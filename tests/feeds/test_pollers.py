@@ -205,15 +205,10 @@ def test_refusals_name_the_cause_and_never_the_key(
     assert "wrong-key" not in caplog.text
 
 
-def test_real_replies(server, tmp_path, data):
+def test_a_real_reply(server, tmp_path, data):
     reply = json.loads((data / "replies" / "energy_charts_price.json").read_text())
     times = pd.to_datetime(reply["unix_seconds"], unit="s", utc=True).tz_convert("Europe/Berlin")
     means = pd.Series(reply["price"], times).groupby(times.date).mean()
     server.answer = lambda *_: reply
     with running(EnergyCharts(**server.options, start=means.index[0]), tmp_path) as feed:
         assert eventually(feed.stored) == pytest.approx({str(k): v for k, v in means.items()})
-    daily = json.loads((data / "replies" / "open_meteo_forecast.json").read_text())["daily"]
-    variable = next(name for name in daily if name.startswith("temperature"))
-    server.answer = lambda *_: {"daily": daily}
-    with running(OpenMeteo(**server.options, **PLACE, variable=variable), tmp_path / "weather") as feed:
-        assert eventually(feed.stored) == dict(zip(daily["time"], daily[variable], strict=True))

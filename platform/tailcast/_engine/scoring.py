@@ -46,8 +46,10 @@ class Panel:
         """Scores for each of one horizon's `marginals` that has an actual price on `when`."""
         joint: Scores = {}
         if samples is not None and len(actuals) > 1 and not np.isnan(actuals).any():
-            samples = np.ascontiguousarray(samples[:SCORED_PATHS])
-            joint = {s.name: self._ask(s, s.score_jointly, samples, actuals) for s in self.scorers}
+            # On levels, the gaps between series would drown the dependence that is to be scored.
+            last = np.array([marginal.last for marginal in marginals])
+            moves = (samples[:SCORED_PATHS] - last, actuals - last)
+            joint = {s.name: self._ask(s, s.score_jointly, *moves) for s in self.scorers}
         for marginal, actual in zip(marginals, actuals.tolist(), strict=True):
             if math.isnan(actual):
                 continue

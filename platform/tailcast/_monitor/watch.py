@@ -108,7 +108,7 @@ class Watch:
             }
         if self.runner.held and (held := self.runner.held.intersection(live.job.series())):
             troubles["waiting"] = f"waiting for the last part of an upload of {min(held)}"
-        elif published is None:
+        elif published is None and not any(troubles.values()):
             troubles["waiting"] = live.waiting or "starting"
         return JobHealth(
             name,

@@ -91,6 +91,10 @@ class Model(Component, ABC):
         """For each component in use, the options that switch it off."""
         return {}
 
+    def suits(self, history: History) -> bool:
+        """Whether an ensemble such as `auto` should use it here. A slow model should say no."""
+        return True
+
     def warm_up(self) -> None:
         """Import or compile what the first forecast would otherwise wait for."""
 

@@ -37,7 +37,10 @@ class Scorer(Component, ABC):
         """The scores of one forecast, from the outcome alone."""
 
     def score_jointly(self, samples: Floats, actual: Floats) -> Mapping[str, float]:
-        """The scores of a joint forecast for one date. `samples` is by draw, then series."""
+        """The scores of a joint forecast for one date.
+
+        Both arguments are changes from the origin's prices. `samples` is by draw, then series.
+        """
         return {}
 
     def summarise(self, scores: Mapping[str, Floats], horizon: int) -> Mapping[str, float]:
