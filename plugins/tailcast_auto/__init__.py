@@ -1,6 +1,7 @@
 """The default forecast: a model of linked prices, and an ensemble that learns as it goes."""
 
 from tailcast.plugin import Model, hookimpl
+from tailcast_auto._auto import Auto
 from tailcast_auto._linked import Linked
 
 TAILCAST_API = 1
@@ -8,4 +9,4 @@ TAILCAST_API = 1
 
 @hookimpl
 def tailcast_models() -> list[type[Model]]:
-    return [Linked]
+    return [Auto, Linked]

@@ -1,4 +1,5 @@
 from collections.abc import Mapping
+from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
@@ -41,6 +42,7 @@ ROLES = {
 }
 # The scale is logarithmic above so many typical moves from zero, and linear below.
 _MOVES_TO_UNIT = 5
+_WEEKLY_TERMS = ("rest_of_week", "same_weekday", "profile")
 _HOLIDAY, _WEEKEND = 7, 5
 _AFTER_WEEKEND, _AFTER_HOLIDAY = 1, 2
 
@@ -76,19 +78,13 @@ class Linked(Model):
         return 60
 
     def warm_up(self) -> None:
-        dates = np.datetime64("2020-01-01") + np.arange(80)
-        history = History(dates, ("price",), 9 + np.sin(np.arange(80.0)[:, None] ** 2))
-        context = context_for()
-        parameters = self.fit(history, None, context).parameters
-        state = self.update(parameters, self.start(parameters, history[:-1], None, context), history.day(-1), context)
-        self.predict(parameters, state, Ahead(context.calendar.after(history.day(-1).date, 2)), context)
+        rehearse(self)
 
     def fit(self, history: History, previous: Values | None, context: Context) -> Fit:
         shape = self._shape(history)
         sample, _ = self._sample(shape, history)
         usable = np.ones(sample.regressors.shape[1], bool)
-        usable[2:6] = shape["weekly"]
-        usable[4] = True
+        usable[[kernels.OWN_TERMS.index(term) for term in _WEEKLY_TERMS]] = shape["weekly"]
         unit = numerics.typical_move(sample.moves, history.series[0])
         has_range = {"high", "low"} <= history.inputs.keys()
         warm = None if previous is None else previous["values"]
@@ -123,7 +119,9 @@ class Linked(Model):
         error = price[0] - kernels.expect(memory, parameters["coefficients"], kind, scratch)
         kernels.remember(memory, price[0], kind, parameters["weekly"], links, span[0])
         error /= parameters["stretches"][group]
-        sigma = kernels.next_sigma(memory, parameters["values"][:-3], state["sigma"], error, scratch)
+        sigma = kernels.next_sigma(
+            memory, parameters["values"][:-3], state["sigma"], error, scratch
+        )
         return {"memory": memory, "sigma": sigma, "day": int(dates[1].astype(int))}
 
     def predict(
@@ -169,7 +167,9 @@ class Linked(Model):
 
     def _filtered(self, parameters: Values, sample: "_linked_fit.Sample") -> tuple[Floats, Floats]:
         mean = (parameters["coefficients"], parameters["stretches"])
-        return _linked_fit.filtered(sample, *mean, parameters["values"][:-3], parameters["first_sigma"])
+        return _linked_fit.filtered(
+            sample, *mean, parameters["values"][:-3], parameters["first_sigma"]
+        )
 
     def _kinds_and_groups(self, shape: Values, dates: Dates) -> tuple[Any, Any]:
         """For the dates after the first: their place in the weekly profile, and their stretch."""
@@ -180,7 +180,22 @@ class Linked(Model):
             kinds = np.where(is_holiday, _HOLIDAY, weekdays)
             return kinds, kinds
         pause = days[1:] - days[:-1]
-        return weekdays, np.where((pause == 3) & (weekdays == 0), _AFTER_WEEKEND, _AFTER_HOLIDAY * (pause > 1))
+        return weekdays, np.where(
+            (pause == 3) & (weekdays == 0), _AFTER_WEEKEND, _AFTER_HOLIDAY * (pause > 1)
+        )
+
+
+def rehearse(model: Model) -> None:
+    """Run each operation once on made-up prices, so that all its kernels are loaded."""
+    dates, context = np.busday_offset([date(2020, 1, 1)], np.arange(120)), context_for()
+    prices = 50 + np.random.default_rng(0).standard_t(5, (120, 1)).cumsum(axis=0) / 2
+    history = History(dates, ("price",), prices)
+    parameters = model.fit(history, None, context).parameters
+    state = model.start(parameters, history[:-1], None, context)
+    state = model.update(parameters, state, history.day(-1), context)
+    model.predict(
+        parameters, state, Ahead(context.calendar.after(history.day(-1).date, 2)), context
+    )
 
 
 def _links(targets: Floats, inputs: Mapping[str, Floats]) -> Floats:
@@ -188,12 +203,16 @@ def _links(targets: Floats, inputs: Mapping[str, Floats]) -> Floats:
     return np.concatenate([targets[..., :0], *given], axis=-1)
 
 
-def _scaled(shape: Values, targets: Floats, inputs: Mapping[str, Floats]) -> tuple[Floats, Floats, Floats]:
+def _scaled(
+    shape: Values, targets: Floats, inputs: Mapping[str, Floats]
+) -> tuple[Floats, Floats, Floats]:
     """The price, the related prices and the high less the low, for one day or for many."""
     prices = np.arcsinh(targets / shape["unit"])
     spans = prices * np.nan
     if "high" in inputs and "low" in inputs:
-        spans = np.arcsinh(inputs["high"] / shape["unit"]) - np.arcsinh(inputs["low"] / shape["unit"])
+        spans = np.arcsinh(inputs["high"] / shape["unit"]) - np.arcsinh(
+            inputs["low"] / shape["unit"]
+        )
     return prices, np.arcsinh(_links(targets, inputs) / shape["link_units"]), spans
 
 
@@ -207,11 +226,27 @@ def _following(sample: "_linked_fit.Sample", errors: Floats) -> Floats:
 
 def _named(parameters: Values, history: History, usable: Any) -> dict[str, float]:
     links = [name for role in ("future", "related") for name in history.input_series.get(role, ())]
-    terms = [*kernels.OWN_TERMS, *(f"{name}:{term}" for name in links for term in kernels.LINK_TERMS)]
-    named = {t: b for t, b, used in zip(terms, parameters["coefficients"].tolist(), usable, strict=True) if used}
+    terms = [
+        *kernels.OWN_TERMS,
+        *(f"{name}:{term}" for name in links for term in kernels.LINK_TERMS),
+    ]
+    named = {
+        t: b
+        for t, b, used in zip(terms, parameters["coefficients"].tolist(), usable, strict=True)
+        if used
+    }
     others = [*kernels.VOLATILITY_TERMS, "beta", "shift", "skew", "dof"]
     named |= zip(others, parameters["values"].tolist(), strict=True)
     days = ["ordinary_day", "after_weekend", "after_holiday"]
     if parameters["weekly"]:
-        days = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday", "holiday"]
+        days = [
+            "monday",
+            "tuesday",
+            "wednesday",
+            "thursday",
+            "friday",
+            "saturday",
+            "sunday",
+            "holiday",
+        ]
     return named | dict(zip(days, parameters["stretches"].tolist(), strict=False))

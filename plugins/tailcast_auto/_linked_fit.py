@@ -41,14 +41,23 @@ class Estimates(NamedTuple):
     first_sigma: float
 
 
-def filtered(sample: Sample, coefficients: Floats, stretches: Floats, volatility: Floats, first: float) -> tuple[Floats, Floats]:
+def filtered(
+    sample: Sample, coefficients: Floats, stretches: Floats, volatility: Floats, first: float
+) -> tuple[Floats, Floats]:
     """Each day's error less its stretch, and σ before each day and after the last."""
     errors = (sample.moves - sample.regressors @ coefficients) / stretches[sample.groups]
     terms = kernels.drivers(sample.memories, errors)
     return errors, kernels.sigmas_and_slopes(terms, volatility[:-1], volatility[-1], first)[0]
 
 
-def estimate(sample: Sample, unit: float, usable: Floats, has_range: bool, group_count: int, warm: Floats | None) -> Estimates:
+def estimate(
+    sample: Sample,
+    unit: float,
+    usable: Floats,
+    has_range: bool,
+    group_count: int,
+    warm: Floats | None,
+) -> Estimates:
     """`usable` marks the regressors that may have a coefficient."""
     age = 0.5 ** (np.arange(len(sample.moves))[::-1] / _HALF_LIFE)
     parameters = _parameters(unit)
@@ -57,8 +66,12 @@ def estimate(sample: Sample, unit: float, usable: Floats, has_range: bool, group
     first = 1.3 * max(starting_move(sample.moves), unit / 10)
     for _ in range(_ROUNDS):
         errors, sigmas = filtered(sample, coefficients, stretches, values[:-3], first)
-        stretches = _stretches(sample.groups, errors * stretches[sample.groups] / sigmas[:-1], age, group_count)
-        coefficients = _sparse_regression(sample, sigmas[:-1] * stretches[sample.groups], age, usable)
+        stretches = _stretches(
+            sample.groups, errors * stretches[sample.groups] / sigmas[:-1], age, group_count
+        )
+        coefficients = _sparse_regression(
+            sample, sigmas[:-1] * stretches[sample.groups], age, usable
+        )
     errors, _ = filtered(sample, coefficients, stretches, values[:-3], first)
     absent = {"range": not has_range, "gap_size": sample.memories.shape[1] == kernels.LINKS}
     free = np.array([not absent.get(parameter.name) for parameter in parameters])
@@ -132,4 +145,6 @@ class _Likelihood(NamedTuple):
         sigmas, slopes = kernels.sigmas_and_slopes(self.terms[:-1], values[:-4], beta, self.first)
         found = skew_t_likelihood(self.errors - shift * sigmas, sigmas, skew, dof)
         by_volatility = slopes * (found.by_sigma - shift * found.by_error)
-        return found.total, np.vstack([by_volatility, -sigmas * found.by_error, found.by_skew, found.by_dof])
+        return found.total, np.vstack(
+            [by_volatility, -sigmas * found.by_error, found.by_skew, found.by_dof]
+        )

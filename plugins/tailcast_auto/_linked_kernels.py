@@ -25,7 +25,7 @@ VOLATILITY_TERMS = ("omega", "rise", "fall", "usual", "range", "gap_size")
 
 _LEVEL_GAIN = 1 / 30
 _USUAL_GAIN = 1 / 100
-_PROFILE_GAIN = 1 / 25
+_PROFILE_GAIN, _HOLIDAY_GAIN = 1 / 25, 4 / 25
 _GAP_GAIN = 1 / 60
 # In usual moves. A spike beyond it is news of one day, and would otherwise be felt for months.
 _LARGEST_SHOCK = 20.0
@@ -47,7 +47,9 @@ def regressors(memory: Floats, kind: int, out: Floats) -> None:
 
 
 @kernel
-def remember(memory: Floats, price: float, kind: int, weekly: bool, links: Floats, span: float) -> None:
+def remember(
+    memory: Floats, price: float, kind: int, weekly: bool, links: Floats, span: float
+) -> None:
     """Take in a day. Prices are kept less the weekly profile. `span` is high less low, or NaN."""
     plain = price - memory[PROFILE + kind]
     move = min(abs(plain - memory[0]), _LARGEST_SHOCK * memory[USUAL])
@@ -55,7 +57,8 @@ def remember(memory: Floats, price: float, kind: int, weekly: bool, links: Float
         memory[lag] = memory[lag - 1]
     memory[0] = plain
     if weekly:
-        memory[PROFILE + kind] += _PROFILE_GAIN * (1 + 3 * (kind == 7)) * (plain - memory[:LAGS].mean())
+        gain = _HOLIDAY_GAIN if kind == KINDS_OF_DAY - 1 else _PROFILE_GAIN
+        memory[PROFILE + kind] += gain * (plain - memory[:LAGS].mean())
     memory[LEVEL] += _LEVEL_GAIN * (plain - memory[LEVEL])
     memory[USUAL] += _USUAL_GAIN * (move - memory[USUAL]) * (move > 0)
     memory[RANGE] = min(span, _LARGEST_SHOCK * memory[USUAL]) if span >= 0 else 2 * move
@@ -100,7 +103,9 @@ def drivers(memories: Floats, errors: Floats) -> Floats:
 
 
 @kernel
-def sigmas_and_slopes(terms: Floats, weights: Floats, beta: float, first: float) -> tuple[Floats, Floats]:
+def sigmas_and_slopes(
+    terms: Floats, weights: Floats, beta: float, first: float
+) -> tuple[Floats, Floats]:
     """σ(t+1) = weights·terms(t) + β σ(t) from `first` on, and its slopes in the weights, then β."""
     count, width = terms.shape
     sigmas, slopes = np.empty(count + 1), np.zeros((width + 1, count + 1))
@@ -124,7 +129,9 @@ def expect(memory: Floats, coefficients: Floats, kind: int, scratch: Floats) -> 
 
 
 @kernel
-def next_sigma(memory: Floats, volatility: Floats, sigma: float, error: float, scratch: Floats) -> float:
+def next_sigma(
+    memory: Floats, volatility: Floats, sigma: float, error: float, scratch: Floats
+) -> float:
     """`volatility` holds the terms' weights, then β."""
     volatility_terms(memory, error, scratch)
     sigma *= volatility[-1]
@@ -158,6 +165,8 @@ def simulate(
             error = sigma * draws[path, day]
             price = expect(memory, coefficients, kinds[day], scratch) + stretches[day] * error
             for link in range(len(links)):
-                links[link] += following[0, link] * error + following[1, link] * link_draws[path, day, link]
+                links[link] += (
+                    following[0, link] * error + following[1, link] * link_draws[path, day, link]
+                )
             remember(memory, price, kinds[day], weekly, links, np.nan)
             sigma, draws[path, day] = next_sigma(memory, volatility, sigma, error, scratch), price

@@ -64,6 +64,10 @@ class Heston(Model):
     def positive_only(self) -> str:
         return "use egarch, with its scale set to asinh or level"
 
+    def suits(self, history: History) -> bool:
+        """No: a fit takes a hundred times as long as any other member's."""
+        return False
+
     def warm_up(self) -> None:
         draws, cloud, rng = np.ones((1, 5)), np.ones((1, 1)), np.random.default_rng(0)
         _heston_kernels.run(draws, 0.0, cloud, np.zeros(1), rng)

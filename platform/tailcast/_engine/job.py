@@ -10,7 +10,7 @@ from tailcast._errors import TailcastError, listed, unknown
 from tailcast.calendars import calendar
 from tailcast.plugin import Model, Registry
 
-DEFAULT_MODEL = "day-ahead"
+DEFAULT_MODEL = "auto"
 DEFAULT_REFIT_EVERY = 21
 LONGEST_HORIZON = 1000
 
