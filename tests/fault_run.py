@@ -1,6 +1,6 @@
 """The service under random faults while a client streams prices. For a long run:
 
-    python tests/fault_run.py KILLS [SEED]
+python tests/fault_run.py KILLS [SEED]
 """
 
 import json
@@ -100,13 +100,20 @@ def refit_workers(service):
     for listing in Path(f"/proc/{service.process.pid}/task").glob("*/children"):
         with suppress(OSError):
             for child in listing.read_text().split():
-                found += [int(child)] * (b"_workers.child" in Path(f"/proc/{child}/cmdline").read_bytes())
+                found += [int(child)] * (
+                    b"_workers.child" in Path(f"/proc/{child}/cmdline").read_bytes()
+                )
     return found
 
 
 def run(folder, kills, seed):
     rng, counts = random.Random(seed), Counter()
-    frame = pd.DataFrame({name: prices(_HISTORY + kills * _DAYS_PER_KILL, n) for n, name in enumerate(["gas", "coal"])})
+    frame = pd.DataFrame(
+        {
+            name: prices(_HISTORY + kills * _DAYS_PER_KILL, n)
+            for n, name in enumerate(["gas", "coal"])
+        }
+    )
     jobs, script = _JOBS.format(start=frame.index[_HISTORY - 1].date()), list(messages(frame, rng))
     with RedisServer(folder) as redis:
         faulty, clean = Service(folder / "faulty", jobs, redis.url), Service(folder / "clean", jobs)
@@ -120,7 +127,9 @@ def run(folder, kills, seed):
             sender.join()
             assert sender.error is None, sender.error
             for job in ("gas", "coal"):
-                counts["documents"] += _verify(faulty, job, numbers(clean.wait_for(job, frame.index[-1])))
+                counts["documents"] += _verify(
+                    faulty, job, numbers(clean.wait_for(job, frame.index[-1]))
+                )
             cli("export", faulty.config, "--out", folder / "export")
         finally:
             faulty.kill()

@@ -17,7 +17,9 @@ _PEAK = (8, 20)
 
 
 class NationalGasOptions(PollerOptions, frozen=True, kw_only=True):
-    id: Annotated[str, Meta(description="The data item; the default is the daily price")] = "PUBOB603"
+    id: Annotated[str, Meta(description="The data item; the default is the daily price")] = (
+        "PUBOB603"
+    )
 
 
 class NationalGas(Poller):
@@ -73,7 +75,9 @@ class EnergyCharts(Poller):
         for day in {datetime.fromtimestamp(hour * _HOUR, zone).date() for hour in periods}:
             # Counted in Unix time, a local day has its 23, 24 or 25 hours.
             midnight = datetime.combine(day, time(), zone)
-            edges = (int((midnight + timedelta(hours=h)).timestamp()) // _HOUR for h in (opens, closes))
+            edges = (
+                int((midnight + timedelta(hours=h)).timestamp()) // _HOUR for h in (opens, closes)
+            )
             hours = [periods.get(hour, [None]) for hour in range(*edges)]
             if len({len(hour) for hour in hours}) == 1 and not any(None in hour for hour in hours):
                 yield day, round(fmean(price or 0.0 for hour in hours for price in hour), 6)

@@ -6,7 +6,15 @@ from typing import Annotated, Any
 
 from msgspec import Meta
 
-from tailcast.plugin import Feed, Intake, Observation, ReadingOptions, Site, TailcastError, read_observations
+from tailcast.plugin import (
+    Feed,
+    Intake,
+    Observation,
+    ReadingOptions,
+    Site,
+    TailcastError,
+    read_observations,
+)
 from tailcast_feeds._upload import finish, upload
 
 _IN_PROGRESS = (".tmp", ".temp", ".part", ".partial", ".crdownload", ".filepart", ".swp", "~")
@@ -21,7 +29,9 @@ log = logging.getLogger("tailcast")
 class FileOptions(ReadingOptions, frozen=True, kw_only=True):
     path: Annotated[str, Meta(description="A file, or a folder of them")]
     pattern: Annotated[str, Meta(pattern=r"^[^/]+$", description="In a folder, which files")] = "*"
-    series: Annotated[dict[str, str], Meta(description="Series and their columns; default all")] = {}
+    series: Annotated[
+        dict[str, str], Meta(description="Series and their columns; default all")
+    ] = {}
     prefix: Annotated[str, Meta(description="Begins each series; {file} is the file's stem")] = ""
     settle: Annotated[float, Meta(gt=0, le=3600, description="Seconds a file must rest")] = 1.5
 
@@ -63,7 +73,9 @@ class FileFeed(Feed):
         paths = [self._path]
         if self._path.is_dir():
             found = self._path.glob(self.options.pattern)
-            paths = [p for p in found if p.name[0] not in ".~" and not p.name.endswith(_IN_PROGRESS)]
+            paths = [
+                p for p in found if p.name[0] not in ".~" and not p.name.endswith(_IN_PROGRESS)
+            ]
         versions = {path: version for path in paths if (version := _version(path))}
         self._watched = {
             path: known
@@ -110,7 +122,9 @@ class FileFeed(Feed):
         for note in notes:
             log.info("%s: %s", path.name, note)
         prefix = options.prefix.replace("{file}", path.stem)
-        return [one._replace(series=prefix + names.get(one.series, one.series)) for one in observations]
+        return [
+            one._replace(series=prefix + names.get(one.series, one.series)) for one in observations
+        ]
 
 
 def _version(path: Path) -> tuple[int, ...] | None:

@@ -30,7 +30,9 @@ class PollerOptions(Options, frozen=True, kw_only=True):
     series: Annotated[str, Meta(min_length=1, description="The name to store it under")]
     start: Annotated[date, Meta(description="The first date to fetch")] = date(2018, 1, 1)
     every: Annotated[float, Meta(gt=0, le=1e6, description="Seconds between polls")] = 3600.0
-    overlap: Annotated[int, Meta(ge=0, le=3660, description="Days fetched again, for revisions")] = 14
+    overlap: Annotated[
+        int, Meta(ge=0, le=3660, description="Days fetched again, for revisions")
+    ] = 14
     timeout: Annotated[float, Meta(gt=0, le=3600, description="Seconds to wait for a reply")] = 30.0
     url: Annotated[str, Meta(pattern="^(https?://|$)", description="A mirror or proxy")] = ""
 
@@ -112,7 +114,9 @@ class Poller(Feed):
     def dates(self, newest: date | None, today: date) -> tuple[date, date]:
         """What to ask for, given the newest date that is stored."""
         start = self.options.start
-        return start if newest is None else max(start, newest - timedelta(self.options.overlap)), today
+        return start if newest is None else max(
+            start, newest - timedelta(self.options.overlap)
+        ), today
 
     def open(self, site: Site) -> None:
         self.key = os.environ.get(self.key_variable, "").strip()
@@ -135,7 +139,9 @@ class Poller(Feed):
                 except _StoppingError:
                     return
                 except Exception as error:
-                    cause = error if isinstance(error, TailcastError) else f"an odd reply: {error!r}"
+                    cause = (
+                        error if isinstance(error, TailcastError) else f"an odd reply: {error!r}"
+                    )
                     intake.report(self.hidden(f"{options.series}: {cause}")[:400])
                     pause = min(2 * pause or 2.0, options.every)
                 intake.stopping.wait(pause or options.every)

@@ -17,7 +17,8 @@ class OpenMeteoOptions(PollerOptions, frozen=True, kw_only=True):
     latitude: Annotated[float, Meta(ge=-90, le=90, description="Degrees north")]
     longitude: Annotated[float, Meta(ge=-180, le=180, description="Degrees east")]
     source: Annotated[
-        Literal["archive", "forecast"], Meta(description="What was observed, or tomorrow's forecast")
+        Literal["archive", "forecast"],
+        Meta(description="What was observed, or tomorrow's forecast"),
     ] = "archive"
     variable: Annotated[str, Meta(description="A daily variable")] = "temperature_2m_mean"
 

@@ -12,8 +12,9 @@ class Crps(Scorer):
     name = "crps"
 
     def score(self, outcome: Outcome) -> dict[str, float]:
-        losses = pinball_loss(outcome.quantiles, outcome.actual)
-        return {"crps": 2 * float(losses.sum()) / len(losses)}
+        # The sum of `pinball_loss` as one product, since this runs for every outcome.
+        excess = outcome.quantiles - outcome.actual
+        return {"crps": 2 * float(excess.dot((excess > 0) - LEVELS)) / len(LEVELS)}
 
 
 class Pinball(Scorer):

@@ -1,5 +1,6 @@
 import hashlib
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -26,7 +27,7 @@ _GAP, _DISPLACED = 2, 3
 # One script for each document, because MULTI goes on after a refused XADD and would move `latest`.
 _PUBLISH = f"""
 local delivered, stream, latest = KEYS[1], KEYS[2], KEYS[3]
-local store, kind, sequence, body, cap, channel, job = unpack(ARGV)
+local store, kind, sequence, cap, channel, job, body = unpack(ARGV)
 local owner, reached = unpack(redis.call('HMGET', delivered, 'store', kind))
 if owner and owner ~= store then
     -- Another store numbered this job's documents. The newcomer takes over, once.
@@ -57,6 +58,7 @@ end
 return 1
 """
 _DIGEST = hashlib.sha1(_PUBLISH.encode(), usedforsecurity=False).hexdigest()
+_COMMAND = b"*13\r\n" + b"$%d\r\n%b\r\n" * 13
 _KEYS = {"forecast": "forecasts", "score": "scores", "paths": "paths"}
 
 
@@ -134,19 +136,27 @@ class RedisSink(Sink):
             self._server.stop()
 
     def _send(self, documents: Sequence[Document]) -> list[Any]:
-        prefix, cap = self.options.prefix, self.options.maxlen
-        pipeline = self._redis.pipeline(transaction=False)
-        for job, kind, sequence, body, superseded in documents:
-            stem = f"{prefix}:{{{job}}}:"
-            keys = (stem + "delivered", stem + _KEYS[kind], stem + "latest")
-            channel = f"{prefix}:updates" if kind == "forecast" and not superseded else ""
-            arguments = (self._store, kind, sequence, body, cap, channel, job)
-            pipeline.execute_command("EVALSHA", _DIGEST, 3, *keys, *arguments)
-        replies: list[Any] = pipeline.execute(raise_on_error=False)
-        for reply in replies:
-            if isinstance(reply, Exception):
-                raise reply
-        return replies
+        # The client's pipeline spends longer encoding a command than Redis does running it.
+        pool = self._redis.connection_pool
+        connection = pool.get_connection()
+        try:
+            connection.send_packed_command([b"".join(map(self._command, documents))])
+            return [connection.read_response() for _ in documents]
+        except BaseException:
+            connection.disconnect()  # Replies may still be on their way.
+            raise
+        finally:
+            pool.release(connection)
+
+    def _command(self, document: Document) -> bytes:
+        job, kind, sequence, body, superseded = document
+        prefix = self.options.prefix
+        stem = f"{prefix}:{{{job}}}:"
+        keys = (stem + "delivered", stem + _KEYS[kind], stem + "latest")
+        channel = f"{prefix}:updates" if kind == "forecast" and not superseded else ""
+        settings = (self._store, kind, str(sequence), str(self.options.maxlen), channel, job)
+        parts = [*map(str.encode, ("EVALSHA", _DIGEST, "3", *keys, *settings)), body]
+        return _COMMAND % tuple(chain.from_iterable(zip(map(len, parts), parts, strict=True)))
 
     def _run_id(self) -> bytes:
         try:

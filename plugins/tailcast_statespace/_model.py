@@ -168,9 +168,10 @@ class StateSpace(Model):
         if self.options.smooth_temperature and "temperature" in day.inputs:
             column = _temperature_column(day.inputs)
             known[column] += _TEMPERATURE_MEMORY * (state["known"][column] - known[column])
-        regression, _, _ = self._ahead(parameters, state, [today])
+        has_terms = len(parameters["coefficients"])
+        regression = self._ahead(parameters, state, [today])[0][0] if has_terms else 0.0
         filtered = _kernels.step(
-            parameters["dynamics"], tuple(state["filter"]), regression[0], known[0]
+            parameters["dynamics"], tuple(state["filter"]), regression, known[0]
         )
         state = state | {"filter": list(filtered), "day": today, "known": known}
         if self.options.seasonal:
@@ -203,6 +204,8 @@ class StateSpace(Model):
         """For one day or for many."""
         scale = self._scale(units)
         columns = [scale.forward(targets)]
+        if not inputs:
+            return columns[0].copy()
         for role in filter(inputs.__contains__, INPUTS):
             as_given = scale.name == "level" or role in _NOT_PRICES
             columns.append(inputs[role] if as_given else np.arcsinh(inputs[role] / units[role]))
@@ -248,7 +251,7 @@ class StateSpace(Model):
 
         Inputs stay as they were last known.
         """
-        dates = np.array([state["day"], *coming])
+        dates = np.array([state["day"], *coming], np.int64)
         before, days, known = dates[:-1], dates[1:], state["known"]
         following = self.held(known[-1 if state["has_next"] else 0], known[0], before, days)
         terms, elevated = self.own_terms(known[0], following, before, days)

@@ -1,7 +1,6 @@
 """What the likelihood is given: the prices with their regressors, and which terms are in use."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np

@@ -6,10 +6,17 @@ from tailcast.testing import checks_for
 
 REGISTRY = installed().registry
 # The pollers are checked beside their mock servers, and ZeroMQ and Redis by the tests of the service.
-COMPONENTS = [*REGISTRY.models.values(), *REGISTRY.scorers.values(), REGISTRY.feeds["file"], REGISTRY.sinks["jsonl"]]
+COMPONENTS = [
+    *REGISTRY.models.values(),
+    *REGISTRY.scorers.values(),
+    REGISTRY.feeds["file"],
+    REGISTRY.sinks["jsonl"],
+]
 
 
-@pytest.mark.parametrize("check", [check for one in COMPONENTS for check in checks_for(one)], ids=str)
+@pytest.mark.parametrize(
+    "check", [check for one in COMPONENTS for check in checks_for(one)], ids=str
+)
 def test_conforms(check):
     check()
 

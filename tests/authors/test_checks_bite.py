@@ -113,7 +113,11 @@ class Hoards(Sound):
 class AssumesNoGap(Sound):
     def update(self, parameters, state, day, context):
         elapsed = day.date.toordinal() - state["day"]
-        return {"price": [day.target], "day": day.date.toordinal(), "bias": state["bias"] + (0 if elapsed < 9 else np.nan)}
+        return {
+            "price": [day.target],
+            "day": day.date.toordinal(),
+            "bias": state["bias"] + (0 if elapsed < 9 else np.nan),
+        }
 
     def start(self, parameters, history, previous, context):
         return {"price": [history.target[-1]], "day": history.day(-1).date.toordinal(), "bias": 0.0}
@@ -144,7 +148,11 @@ class Cumulative(SoundScorer):
 
 class CentresInPlace(SoundScorer):
     def score(self, outcome):
-        return {"error": float(np.subtract(outcome.quantiles, outcome.actual, out=outcome.quantiles)[49])}
+        return {
+            "error": float(
+                np.subtract(outcome.quantiles, outcome.actual, out=outcome.quantiles)[49]
+            )
+        }
 
 
 class NeedsTwoRows(SoundScorer):
@@ -222,7 +230,11 @@ class ForgetsOnRestart(SoundSink):
 
 
 MISTAKES = [
-    (with_first(lambda location, scale: Normal(location, -scale)), "valid-distributions", "ascending"),
+    (
+        with_first(lambda location, scale: Normal(location, -scale)),
+        "valid-distributions",
+        "ascending",
+    ),
     (with_first(WrongCdf), "valid-distributions", "WrongCdf.cdf"),
     (with_first(WrongSample), "valid-distributions", "WrongSample.sample"),
     (Lagging, "update-equals-start", "one step function"),

@@ -34,14 +34,39 @@ def test_each_kind_is_scaffolded_built_checked_and_run(service, tmp_path):
         cli("new-plugin", f"my-{kind}", "--kind", kind, cwd=tmp_path)
     offline = ["--offline", "--no-deps", "--no-build-isolation", "--python", sys.executable]
     folders = [tmp_path / f"my-{kind}" for kind in KINDS]
-    subprocess.run([sys.executable, "-m", "uv", "pip", "install", *offline, "--target", tmp_path / "site", *folders], check=True)
+    subprocess.run(
+        [
+            sys.executable,
+            "-m",
+            "uv",
+            "pip",
+            "install",
+            *offline,
+            "--target",
+            tmp_path / "site",
+            *folders,
+        ],
+        check=True,
+    )
     env = {"PYTHONPATH": str(tmp_path / "site")}
-    assert "0 failed, 0 skipped" in cli("check", *(folder.name for folder in folders), env=env).stdout
-    own_tests = [sys.executable, "-m", "pytest", "-q", "-o", f"pythonpath={tmp_path / 'site'}", *folders]
+    assert (
+        "0 failed, 0 skipped" in cli("check", *(folder.name for folder in folders), env=env).stdout
+    )
+    own_tests = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-o",
+        f"pythonpath={tmp_path / 'site'}",
+        *folders,
+    ]
     subprocess.run(own_tests, check=True, cwd=tmp_path)
 
     parts = '[[feeds]]\nuse = "my-feed"\n[[sinks]]\nuse = "my-sink"\n'
-    live = service(parts + job("a", "simulated", "my-model", "horizon = 2", date(2025, 6, 1)), env=env)
+    live = service(
+        parts + job("a", "simulated", "my-model", "horizon = 2", date(2025, 6, 1)), env=env
+    )
     assert eventually(lambda: live.stream("a", "scores"))[0]["scores"]["my-scorer"] > 0
     with closing(sqlite3.connect(live.folder / "my-sink.db")) as database:
         (first,) = eventually(lambda: database.execute("SELECT json FROM forecasts").fetchone())
@@ -50,7 +75,12 @@ def test_each_kind_is_scaffolded_built_checked_and_run(service, tmp_path):
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
-    [(["My Model"], "lower-case"), (["day-ahead"], "taken"), (["kept"], "already exists"), (["a", "--kind", "modle"], "'model'")],
+    [
+        (["My Model"], "lower-case"),
+        (["day-ahead"], "taken"),
+        (["kept"], "already exists"),
+        (["a", "--kind", "modle"], "'model'"),
+    ],
 )
 def test_the_scaffold_refuses_and_overwrites_nothing(tmp_path, arguments, cause):
     (tmp_path / "kept").write_text("mine")
@@ -65,7 +95,9 @@ def test_the_tutorial_works(tmp_path):
     (tmp_path / "test_reverting.py").write_text(test)
     subprocess.run([sys.executable, "-m", "pytest", "-q"], check=True, cwd=tmp_path)
     GAS.to_csv(tmp_path / "prices.csv")
-    found = json.loads(cli("fit", tmp_path / "prices.csv", "--model", "reverting", "--json", env=env).stdout)
+    found = json.loads(
+        cli("fit", tmp_path / "prices.csv", "--model", "reverting", "--json", env=env).stdout
+    )
     slope = np.polyfit(GAS[:-1], GAS[1:], 1)[0]
     assert found["parameters"]["persistence"] == pytest.approx(slope)
 
@@ -124,7 +156,10 @@ WALKS = """
 def test_a_misbehaving_model_costs_only_its_own_job(service, tmp_path):
     names = ("hangs", "raises", "nonsense", "tires", "walk")
     jobs = "".join(job(name, model=name, start=DATES[100]) for name in names)
-    live = service("[workers]\nfit_timeout = 6\n" + jobs, env=install(tmp_path, "walks", WALKS.format(version=1)))
+    live = service(
+        "[workers]\nfit_timeout = 6\n" + jobs,
+        env=install(tmp_path, "walks", WALKS.format(version=1)),
+    )
     live.send(GAS)
     assert live.wait_for("walk", DATES[-1])["sequence"] == 30
     assert "crps" in live.stream("walk", "scores")[-1]["scores"]
@@ -141,13 +176,19 @@ def test_a_misbehaving_model_costs_only_its_own_job(service, tmp_path):
 
 
 def test_a_new_state_version_is_rebuilt_from_the_journal(service, tmp_path):
-    live = service(job(model="walk", start=DATES[100]), env=install(tmp_path, "walks", WALKS.format(version=1)))
+    live = service(
+        job(model="walk", start=DATES[100]), env=install(tmp_path, "walks", WALKS.format(version=1))
+    )
     live.send(GAS)
     live.wait_for("a", DATES[-1])
     live.stop()
     install(tmp_path, "walks", WALKS.format(version=2))
     rebuilt = live.start().wait_for("a", DATES[-1], revision=1)
-    assert rebuilt["forecasts"][0]["distribution"] == {"family": "normal", "location": GAS.iloc[-1], "scale": 2}
+    assert rebuilt["forecasts"][0]["distribution"] == {
+        "family": "normal",
+        "location": GAS.iloc[-1],
+        "scale": 2,
+    }
 
 
 def test_a_plugin_that_cannot_load_is_explained_and_the_others_work(tmp_path):
@@ -155,9 +196,15 @@ def test_a_plugin_that_cannot_load_is_explained_and_the_others_work(tmp_path):
     causes = {
         "raises": ("raise ImportError('no such library')", "no such library"),
         "misspelt": (head + "def tailcast_model(): return []", "did you mean 'tailcast_models'"),
-        "clashes": (head + "def tailcast_models(): return [RandomWalk]", "taken by the plugin baselines"),
+        "clashes": (
+            head + "def tailcast_models(): return [RandomWalk]",
+            "taken by the plugin baselines",
+        ),
         "future": ("TAILCAST_API = 2", "upgrade Tailcast"),
-        "abstract": (head + "def tailcast_models(): return [type('A', (Model,), {'name': 'a'})]", "must implement fit"),
+        "abstract": (
+            head + "def tailcast_models(): return [type('A', (Model,), {'name': 'a'})]",
+            "must implement fit",
+        ),
     }
     for name, (source, _) in causes.items():
         env = install(tmp_path, name, source)
@@ -169,4 +216,7 @@ def test_a_plugin_that_cannot_load_is_explained_and_the_others_work(tmp_path):
     GAS.to_csv(tmp_path / "prices.csv")
     cli("forecast", tmp_path / "prices.csv", "--model", "random-walk", env=env)
     (tmp_path / "tailcast.toml").write_text('[plugins]\ndisable = ["raises"]')
-    assert "raises (raises 1.2): disabled" in cli("plugins", "--config", tmp_path / "tailcast.toml", env=env).stdout
+    assert (
+        "raises (raises 1.2): disabled"
+        in cli("plugins", "--config", tmp_path / "tailcast.toml", env=env).stdout
+    )

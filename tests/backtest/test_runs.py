@@ -17,20 +17,49 @@ DATES = FRAME.index
 
 
 def backtest(frame=FRAME, model="day-ahead", **settings):
-    return tailcast.backtest(frame, "gas", model=model, **({"start": DATES[300], "workers": 1} | settings))
+    return tailcast.backtest(
+        frame, "gas", model=model, **({"start": DATES[300], "workers": 1} | settings)
+    )
 
 
 def test_the_files_have_their_promised_columns_and_dates(tmp_path):
     FRAME.drop(DATES[352]).to_csv(tmp_path / "prices.csv")
-    models = ["--model", "random-walk", "--model", "normal=random-walk", "--set", "normal.errors=normal"]
+    models = [
+        "--model",
+        "random-walk",
+        "--model",
+        "normal=random-walk",
+        "--set",
+        "normal.errors=normal",
+    ]
     period = ["--start", "2020-05-02", "--end", "2020-05", "--horizon", 2]
-    done = cli("backtest", tmp_path / "prices.csv", "--target", "gas", *models, *period, "--out", tmp_path)
+    done = cli(
+        "backtest", tmp_path / "prices.csv", "--target", "gas", *models, *period, "--out", tmp_path
+    )
     forecasts, scores = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("forecasts", "scores"))
-    assert list(forecasts) == ["job", "model", "series", "origin", "horizon", "date", "actual", "mean", *QUANTILES]
+    assert list(forecasts) == [
+        "job",
+        "model",
+        "series",
+        "origin",
+        "horizon",
+        "date",
+        "actual",
+        "mean",
+        *QUANTILES,
+    ]
     assert list(scores)[:8] == ["job", "model", "series", "horizon", "n", "crps", "mae", "rmse"]
-    assert scores[["job", "n"]].to_numpy().tolist() == [["random-walk", 18], ["normal", 18], ["random-walk", 17], ["normal", 17]]
+    assert scores[["job", "n"]].to_numpy().tolist() == [
+        ["random-walk", 18],
+        ["normal", 18],
+        ["random-walk", 17],
+        ["normal", 17],
+    ]
     assert (forecasts["origin"].min(), forecasts["date"].max()) == ("2020-05-04", "2020-05-29")
-    assert forecasts.query("origin == '2020-05-06'")["date"].tolist()[:2] == ["2020-05-08", "2020-05-11"]
+    assert forecasts.query("origin == '2020-05-06'")["date"].tolist()[:2] == [
+        "2020-05-08",
+        "2020-05-11",
+    ]
     assert forecasts["actual"].tolist() == FRAME["gas"][forecasts["date"]].tolist()
     assert "is best" in done.stdout
 
@@ -45,14 +74,20 @@ def test_later_rows_change_no_earlier_forecast():
     assert (one[~known]["q50"] != other[~known]["q50"]).all()
 
 
-@pytest.mark.parametrize(("window", "every", "lag"), [(None, 10, 1), (50, 10, 0), (50, 1, 3), (None, 0, 1)])
+@pytest.mark.parametrize(
+    ("window", "every", "lag"), [(None, 10, 1), (50, 10, 0), (50, 1, 3), (None, 0, 1)]
+)
 def test_each_forecast_uses_the_fit_that_the_schedule_says(window, every, lag):
     schedule = {"window": window, "refit_every": every, "refit_lag": lag}
-    found = backtest(model="random-walk", options={"random-walk": {"errors": "normal"}}, **schedule).forecasts
+    found = backtest(
+        model="random-walk", options={"random-walk": {"errors": "normal"}}, **schedule
+    ).forecasts
     for count, row in found.iterrows():
         through = 300 + (max(count - lag, 0) // every * every if every else 0)
         seen = FRAME["gas"].to_numpy()[: through + 1][-(window or 999) :]
-        assert row["q95"] - row["mean"] == pytest.approx(1.6448536 * np.sqrt(np.mean(np.diff(seen) ** 2)))
+        assert row["q95"] - row["mean"] == pytest.approx(
+            1.6448536 * np.sqrt(np.mean(np.diff(seen) ** 2))
+        )
 
 
 def test_a_lagged_input_is_seen_late():
@@ -63,7 +98,10 @@ def test_a_lagged_input_is_seen_late():
 
 def test_a_model_that_fails_on_some_origins_is_reported_and_compared_on_the_rest():
     result = backtest(model=["day-ahead", "random-walk"], start=DATES[79])
-    assert result.forecasts["job"].value_counts().to_dict() == {"random-walk": 320, "day-ahead": 300}
+    assert result.forecasts["job"].value_counts().to_dict() == {
+        "random-walk": 320,
+        "day-ahead": 300,
+    }
     assert result.scores["n"].tolist() == [300, 300]
     assert "day-ahead on gas gave no forecast at 20 of 320 origins" in result.notes[0]
     with pytest.raises(TailcastError, match=r"nothing to score.*needs 100"):
@@ -73,7 +111,10 @@ def test_a_model_that_fails_on_some_origins_is_reported_and_compared_on_the_rest
 def test_one_row_and_identical_models_have_defined_results(tmp_path):
     twins = ["a=random-walk", "b=random-walk"]
     result = backtest(model=twins)
-    assert result.compare("pinball_05")["p_value"].tolist() == [1, 1] and "tie exactly" in result.verdict
+    assert (
+        result.compare("pinball_05")["p_value"].tolist() == [1, 1]
+        and "tie exactly" in result.verdict
+    )
     assert result.confidence_set["p_value"].tolist() == [1, 1]
     single = backtest(model=["random-walk", "day-ahead"], start=DATES[-2])
     single.write(tmp_path)
@@ -81,10 +122,14 @@ def test_one_row_and_identical_models_have_defined_results(tmp_path):
 
 
 def test_ablation_runs_the_model_without_each_part():
-    scores = backtest(inputs={"coal": "coal"}, ablate=True, refit_every=0).scores.set_index("job")["crps"]
+    scores = backtest(inputs={"coal": "coal"}, ablate=True, refit_every=0).scores.set_index("job")[
+        "crps"
+    ]
     assert len(scores) == 8
     assert scores["day-ahead without coal"] == backtest(refit_every=0).scores["crps"][0]
-    no_arma = backtest(inputs={"coal": "coal"}, options={"day-ahead": {"arma": False}}, refit_every=0)
+    no_arma = backtest(
+        inputs={"coal": "coal"}, options={"day-ahead": {"arma": False}}, refit_every=0
+    )
     assert scores["day-ahead without arma"] == no_arma.scores["crps"][0]
 
 
@@ -98,9 +143,15 @@ def test_where_stretches_end_changes_nothing(monkeypatch):
 def cluster(tmp_path):
     address = f"127.0.0.1:{free_port()}"
     quiet = ["--host", "127.0.0.1", "--no-dashboard"]
-    commands = [["scheduler", *quiet, "--port", address.split(":")[1], "--dashboard-address", "127.0.0.1:0"]]
-    commands += [["worker", address, *quiet, "--no-nanny", "--nthreads", "1", "--name", n] for n in "12"]
-    processes = [subprocess.Popen([sys.executable, "-m", "dask", *c], cwd=tmp_path) for c in commands]
+    commands = [
+        ["scheduler", *quiet, "--port", address.split(":")[1], "--dashboard-address", "127.0.0.1:0"]
+    ]
+    commands += [
+        ["worker", address, *quiet, "--no-nanny", "--nthreads", "1", "--name", n] for n in "12"
+    ]
+    processes = [
+        subprocess.Popen([sys.executable, "-m", "dask", *c], cwd=tmp_path) for c in commands
+    ]
     try:
         with Client(address, timeout=60, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
@@ -113,7 +164,11 @@ def cluster(tmp_path):
 
 def test_one_process_several_and_a_cluster_that_loses_a_worker_agree(cluster, service):
     client, processes = cluster
-    settings = {"model": ["day-ahead", "month-ahead", "random-walk"], "horizon": 3, "refit_every": 2}
+    settings = {
+        "model": ["day-ahead", "month-ahead", "random-walk"],
+        "horizon": 3,
+        "refit_every": 2,
+    }
     alone = backtest(**settings)
     with ThreadPoolExecutor() as background:
         remote = background.submit(backtest, scheduler=client.scheduler.address, **settings)

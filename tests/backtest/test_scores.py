@@ -15,7 +15,9 @@ from tailcast_scores._joint import Energy, Variogram
 
 
 def test_scores_agree_with_scoringrules():
-    result = tailcast.backtest(prices(), model="random-walk", options={"random-walk": {"errors": "normal"}})
+    result = tailcast.backtest(
+        prices(), model="random-walk", options={"random-walk": {"errors": "normal"}}
+    )
     forecasts, scores = result.forecasts, result.scores.iloc[0]
     actual, quantiles, mean = (forecasts[name].to_numpy() for name in ("actual", QUANTILES, "mean"))
     sigma = (quantiles[:, 94] - mean) / stats.norm.ppf(0.95)

@@ -21,7 +21,9 @@ DATES = pd.bdate_range("2015-01-01", periods=1500)
 @pytest.mark.parametrize(("variance", "half_width"), [(100, 19.6), (0.01, 0.196)])
 def test_normal_errors_give_textbook_intervals(variance, half_width):
     zigzag = pd.Series(50 + np.sqrt(variance) * (np.arange(200) % 2), DATES[:200])
-    found = tailcast.forecast(zigzag, model="random-walk", options=NORMAL, horizon=4)["distribution"]
+    found = tailcast.forecast(zigzag, model="random-walk", options=NORMAL, horizon=4)[
+        "distribution"
+    ]
     assert found[0].quantile(0.975) - zigzag.iloc[-1] == pytest.approx(half_width, rel=1e-4)
     assert found[3].quantile(0.975) - zigzag.iloc[-1] == pytest.approx(2 * half_width, rel=0.05)
 
@@ -30,7 +32,9 @@ def test_t_errors_match_scipy():
     series = prices(1500)
     dof, _, width = stats.t.fit(np.diff(series), floc=0)
     found = tailcast.forecast(series, model="random-walk")
-    assert found["q05"][0] - series.iloc[-1] == pytest.approx(stats.t.ppf(0.05, dof, 0, width), rel=1e-3)
+    assert found["q05"][0] - series.iloc[-1] == pytest.approx(
+        stats.t.ppf(0.05, dof, 0, width), rel=1e-3
+    )
 
 
 def test_a_period_repeats_last_week():
@@ -52,18 +56,24 @@ def test_var_matches_statsmodels():
     moves = np.random.default_rng(0).normal(size=(1500, 2))
     moves[1:, 0] += 0.7 * moves[:-1, 1]
     frame = pd.DataFrame(moves.cumsum(axis=0), DATES, ["gas", "oil"])
-    found = tailcast.forecast(frame, "gas", model="var", inputs={"oil": "oil"}, options=NORMAL, horizon=2)
+    found = tailcast.forecast(
+        frame, "gas", model="var", inputs={"oil": "oil"}, options=NORMAL, horizon=2
+    )
     expected = VAR(moves[1:]).fit(10, ic="aic").forecast(moves, 1)[0, 0] + frame["gas"].iloc[-1]
     assert found["mean"][0] == pytest.approx(expected)
     assert found["q84"][1] - found["q50"][1] == pytest.approx(np.sqrt(2 + 0.7**2), rel=0.06)
     with pytest.raises(TailcastError, match=r"gas, oil.*collinear"):
-        tailcast.forecast(frame.assign(oil=frame["gas"] * 2), "gas", model="var", inputs={"oil": "oil"})
+        tailcast.forecast(
+            frame.assign(oil=frame["gas"] * 2), "gas", model="var", inputs={"oil": "oil"}
+        )
 
 
 def test_the_stored_forest_predicts_as_scikit_learn_does():
     rng = np.random.default_rng(0)
     features, known = rng.normal(size=(300, 8)), rng.normal(size=(2, 4))
-    forest = RandomForestRegressor(25, random_state=0).fit(features, features[:, 3] + features[:, 6])
+    forest = RandomForestRegressor(25, random_state=0).fit(
+        features, features[:, 3] + features[:, 6]
+    )
     nodes = tuple(_trees.as_arrays(forest).values())
     found = _trees.follow(nodes, np.pad(known, ((0, 0), (0, 2)), "edge"), np.array([[0.5, 0.0]]))[0]
     first = forest.predict([known.ravel()])[0] + 0.5

@@ -40,7 +40,9 @@ def test_roll_rules_match_the_exchanges(data, rule, file, since):
 
 
 def test_nymex_is_open_when_futures_traded(data):
-    traded = pd.read_csv(data / "henry_hub.csv", index_col=0, parse_dates=True)["m1"]["2015":].dropna()
+    traded = pd.read_csv(data / "henry_hub.csv", index_col=0, parse_dates=True)["m1"][
+        "2015":
+    ].dropna()
     weekdays = pd.bdate_range(traded.index[0], traded.index[-1])
     is_open = calendar("nymex").is_open(weekdays.to_numpy("datetime64[D]"))
     assert np.mean(is_open == weekdays.isin(traded.index)) > 0.995

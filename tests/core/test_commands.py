@@ -27,11 +27,22 @@ def test_forecast_as_json_python_and_picture_agree(file, tmp_path):
     flags += ["--set", "day-ahead.scale=log"]
     printed = cli("forecast", file, *flags, "--json", "--plot", tmp_path / "fan.png").stdout
     frame = tailcast.forecast(
-        pd.read_csv(file), "gas", model="day-ahead", inputs={"coal": "coal"}, horizon=3, options={"scale": "log"}
+        pd.read_csv(file),
+        "gas",
+        model="day-ahead",
+        inputs={"coal": "coal"},
+        horizon=3,
+        options={"scale": "log"},
     )
     document = json.loads(printed)
-    assert [one["quantiles"] for one in document["forecasts"]] == frame[QUANTILES].to_numpy().tolist()
-    assert [one["date"] for one in document["forecasts"]] == ["2020-07-14", "2020-07-15", "2020-07-16"]
+    assert [one["quantiles"] for one in document["forecasts"]] == frame[
+        QUANTILES
+    ].to_numpy().tolist()
+    assert [one["date"] for one in document["forecasts"]] == [
+        "2020-07-14",
+        "2020-07-15",
+        "2020-07-16",
+    ]
     assert tailcast.Forecast.from_json(printed).distribution(3).quantile(0.5) == frame["q50"][2]
     assert imread(tmp_path / "fan.png").std() > 0.05
     assert f"{frame['q05'][0]:.2f}" in cli("forecast", file, *flags).stdout
@@ -71,7 +82,10 @@ def test_the_energy_test_sees_dependence_without_correlation():
         (["forecast"], "--target from gas, coal"),
         (["forecast", "--target", "gass"], "did you mean 'gas'"),
         (["forecast", "--target", "gas", "--set", "scale=log"], "MODEL.scale=log"),
-        (["fit", "--target", "gas", "--model", "random-walk", "--input", "coal=coal"], "role 'coal'"),
+        (
+            ["fit", "--target", "gas", "--model", "random-walk", "--input", "coal=coal"],
+            "role 'coal'",
+        ),
         (["backtest", "--target", "gas", "--out", "out", "--start", "2030"], "ends on 2020-07-13"),
     ],
 )
@@ -105,7 +119,9 @@ def test_the_demo_shows_real_prices_beside_forecasts_from_redis(tmp_path):
     from arch.data import wti
 
     lines = cli("demo", cwd=tmp_path).stdout.splitlines()
-    _, low, _, high, actual, _ = next(line for line in lines if line.startswith("2019-01-02")).split()
+    _, low, _, high, actual, _ = next(
+        line for line in lines if line.startswith("2019-01-02")
+    ).split()
     assert float(actual) == wti.load().iloc[-1, 0] and float(low) < float(actual) < float(high)
     assert sum(" simulated " in line for line in lines) == 4
     assert not list(tmp_path.iterdir())

@@ -55,15 +55,25 @@ def test_a_bad_config_exits_2_without_its_secret(tmp_path):
 
 
 PLAIN = st.booleans() | st.integers() | st.floats() | st.text(max_size=5) | st.dates()
-WORDS = st.sampled_from(["gas", "day-ahead", "redis", "zeromq", "series", "lag", "coal", "bind", "~x"])
-VALUES = st.recursive(PLAIN | WORDS, lambda v: st.lists(v, max_size=2) | st.dictionaries(WORDS, v, max_size=2), max_leaves=4)
+WORDS = st.sampled_from(
+    ["gas", "day-ahead", "redis", "zeromq", "series", "lag", "coal", "bind", "~x"]
+)
+VALUES = st.recursive(
+    PLAIN | WORDS,
+    lambda v: st.lists(v, max_size=2) | st.dictionaries(WORDS, v, max_size=2),
+    max_leaves=4,
+)
 KEYS = "name model target each inputs options calendar calendars horizon start window combinations overdue_hours"
 
 
 @settings(max_examples=600, derandomize=True, deadline=None, database=None)
 @given(
     st.dictionaries(st.sampled_from(KEYS.split()), VALUES, max_size=2),
-    st.dictionaries(st.sampled_from(["state_dir", "feeds", "http", "plugins", "scorers", "monitoring"]), VALUES, max_size=1),
+    st.dictionaries(
+        st.sampled_from(["state_dir", "feeds", "http", "plugins", "scorers", "monitoring"]),
+        VALUES,
+        max_size=1,
+    ),
 )
 def test_any_config_loads_or_is_refused_in_words(job, rest):
     data = {"jobs": [{"name": "a", "model": "day-ahead", "target": "gas"} | job], **rest}

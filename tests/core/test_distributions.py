@@ -24,7 +24,9 @@ def test_skew_t_matches_values_found_by_quadrature(skew, dof, expected):
         return integrate.quad(function, low, high, epsabs=1e-10)[0]
 
     size = area(z.cdf, -np.inf, 0) + area(lambda x: 1 - z.cdf(x), 0, np.inf)
-    crps = area(lambda x: z.cdf(x) ** 2, -np.inf, 1.5) + area(lambda x: (1 - z.cdf(x)) ** 2, 1.5, np.inf)
+    crps = area(lambda x: z.cdf(x) ** 2, -np.inf, 1.5) + area(
+        lambda x: (1 - z.cdf(x)) ** 2, 1.5, np.inf
+    )
     found = [np.exp(z.log_density(0)), z.cdf(-1), *z.quantile([0.01, 0.99]), size, crps]
     np.testing.assert_allclose(found, expected, atol=2e-8)
 
@@ -53,7 +55,9 @@ def test_the_parts_of_a_distribution_agree(distribution):
     near = {"abs": 0.05 * draws.std()}
     assert distribution.mean() == pytest.approx(draws.mean(), **near)
     assert distribution.expected_shortfall(0.05) == pytest.approx(draws[:10_000].mean(), **near)
-    assert distribution.expected_shortfall(0.2, "upper") == pytest.approx(draws[-40_000:].mean(), **near)
+    assert distribution.expected_shortfall(0.2, "upper") == pytest.approx(
+        draws[-40_000:].mean(), **near
+    )
     again = Distribution.from_json(json.loads(json.dumps(distribution.to_json())))
     assert again.quantile(levels).tolist() == distribution.quantile(levels).tolist()
 

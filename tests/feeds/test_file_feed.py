@@ -9,7 +9,9 @@ from tailcast_feeds._files import FileFeed
 
 def test_appended_and_corrected_prices_are_picked_up(tmp_path):
     path = tmp_path / "prices.csv"
-    with running(FileFeed(path="prices.csv", settle=0.05, series={"gas": "Close"}), tmp_path) as feed:
+    with running(
+        FileFeed(path="prices.csv", settle=0.05, series={"gas": "Close"}), tmp_path
+    ) as feed:
         eventually(lambda: "does not exist" in feed.problem)
         path.write_text("date,open,close\n2024-03-01,1,25.4\n")
         eventually(lambda: feed.stored() == {"2024-03-01": 25.4})

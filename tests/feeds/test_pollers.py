@@ -35,7 +35,9 @@ def expected(first, last=TODAY):
 
 
 def fred(query, headers, column="observation_date"):
-    rows = (f"{d},{['', '.'][d.month % 2] if d.day == 13 else value_on(d)}" for d in days(query["cosd"]))
+    rows = (
+        f"{d},{['', '.'][d.month % 2] if d.day == 13 else value_on(d)}" for d in days(query["cosd"])
+    )
     return "\n".join([f"{column},{query['id']}", *rows])
 
 
@@ -43,7 +45,10 @@ def eia(query, headers):
     if query.get("api_key") != KEY:
         return 403, {}, json.dumps({"error": f"invalid api_key {query.get('api_key')}"})
     assert (query["facets[series][]"], query["frequency"]) == ("RNGWHHD", "daily")
-    rows = [{"period": str(d), "value": None if d.day == 13 else str(value_on(d))} for d in days(query["start"])]
+    rows = [
+        {"period": str(d), "value": None if d.day == 13 else str(value_on(d))}
+        for d in days(query["start"])
+    ]
     page = rows[int(query["offset"]) :][: min(int(query["length"]), 5000)]
     return {"response": {"total": str(len(rows)), "data": page}, "request": {"api_key": KEY}}
 
@@ -53,13 +58,15 @@ def national_gas(query, headers):
     if len(asked) > 366:
         return 400, {}, "too long a range"
     rows = [
-        f"{d + timedelta(late):%d/%m/%Y} 12:40:00,{d:%d/%m/%Y},\"SAP, Actual Day\",{value},"
+        f'{d + timedelta(late):%d/%m/%Y} 12:40:00,{d:%d/%m/%Y},"SAP, Actual Day",{value},'
         f"{d + timedelta(late):%d/%m/%Y} 12:41:00,"
         for d in asked
         for late, value in ((30, value_on(d)), (1, 999))
         if d.day != 13
     ]
-    return "\n".join(["Applicable At,Applicable For,Data Item,Value,Generated Time,Quality Indicator", *rows])
+    return "\n".join(
+        ["Applicable At,Applicable For,Data Item,Value,Generated Time,Quality Indicator", *rows]
+    )
 
 
 def energy_charts(query, headers):
@@ -67,16 +74,30 @@ def energy_charts(query, headers):
     end = min(pd.Timestamp(query["end"]) + pd.Timedelta(days=1), pd.Timestamp(f"{TODAY} 12:00"))
     times = pd.date_range(query["start"], end, freq="15min", tz="Europe/Berlin", inclusive="left")
     times = times[(times.minute == 0) | (times >= pd.Timestamp("2025-10-01", tz="Europe/Berlin"))]
-    prices = [None if (t.day, t.hour) == (13, 5) else value_on(t) + 12 * (t.hour == 9) - 12 * (t.hour == 22) for t in times]
-    return {"unix_seconds": [int(t.timestamp()) for t in times], "price": prices, "unit": "EUR / MWh"}
+    prices = [
+        None
+        if (t.day, t.hour) == (13, 5)
+        else value_on(t) + 12 * (t.hour == 9) - 12 * (t.hour == 22)
+        for t in times
+    ]
+    return {
+        "unix_seconds": [int(t.timestamp()) for t in times],
+        "price": prices,
+        "unit": "EUR / MWh",
+    }
 
 
 def agsi(query, headers):
     if headers.get("x-key") != KEY:
         return {"last_page": 0, "error": "access denied", "message": "Invalid key", "data": []}
     size, asked = min(int(query["size"]), 300), days(query["from"], query["to"])[::-1]
-    rows = [{"gasDayStart": str(d), "full": "-" if d.day == 13 else str(value_on(d))} for d in asked]
-    return {"last_page": -(-len(rows) // size), "data": rows[(int(query["page"]) - 1) * size :][:size]}
+    rows = [
+        {"gasDayStart": str(d), "full": "-" if d.day == 13 else str(value_on(d))} for d in asked
+    ]
+    return {
+        "last_page": -(-len(rows) // size),
+        "data": rows[(int(query["page"]) - 1) * size :][:size],
+    }
 
 
 def open_meteo(query, headers):
@@ -137,7 +158,9 @@ def test_backfill_and_conformance(server, tmp_path, poller, answer, options, fir
         eventually(lambda: str(first) in feed.stored() or feed.problem)
         assert not feed.problem
         assert feed.stored() == pytest.approx(expected(first, last))
-    for check in checks_for(poller, server.options | options | {"start": TODAY - timedelta(9), "every": 0.1}):
+    for check in checks_for(
+        poller, server.options | options | {"start": TODAY - timedelta(9), "every": 0.1}
+    ):
         check()
 
 
@@ -163,7 +186,9 @@ def test_a_weather_forecast_is_not_replaced_with_hindsight(server, tmp_path):
             "temperature_2m_mean": [len(server.asked)] * 2,
         }
     }
-    with running(OpenMeteo(**server.options, **PLACE, source="forecast", every=0.05), tmp_path) as feed:
+    with running(
+        OpenMeteo(**server.options, **PLACE, source="forecast", every=0.05), tmp_path
+    ) as feed:
         eventually(lambda: feed.stored().get(str(TODAY + timedelta(1)), 0) > 1)
         assert feed.stored()[str(TODAY)] == 1
 
@@ -174,10 +199,14 @@ def test_faults_are_reported_then_outlasted(server, tmp_path):
             return 429, {"Retry-After": "1"}, "slow down"
         if len(server.asked) == 2:
             time.sleep(1)
-        return {3: (503, {}, "down"), 4: "<html>maintenance</html>"}.get(len(server.asked)) or fred(query, headers)
+        return {3: (503, {}, "down"), 4: "<html>maintenance</html>"}.get(len(server.asked)) or fred(
+            query, headers
+        )
 
     server.answer, seen = answer, set()
-    with running(Fred(**server.options, start=date(2024, 1, 1), every=0.1, timeout=0.5), tmp_path) as feed:
+    with running(
+        Fred(**server.options, start=date(2024, 1, 1), every=0.1, timeout=0.5), tmp_path
+    ) as feed:
         eventually(lambda: seen.add(feed.problem) or (feed.stored() and not feed.problem))
     for cause in ("HTTP 429", "Timeout", "HTTP 503"):
         assert any(cause in problem for problem in seen)

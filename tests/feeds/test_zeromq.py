@@ -39,7 +39,14 @@ def feed(endpoint, tmp_path):
 
 def test_receipts_count_new_repeated_and_revised_prices(feed):
     first = message(("2024-03-01", 25.4), ("2024-03-04", 0))
-    assert feed.ask(first) == {"v": 1, "id": "a", "ok": True, "accepted": 2, "duplicates": 0, "revised": 0}
+    assert feed.ask(first) == {
+        "v": 1,
+        "id": "a",
+        "ok": True,
+        "accepted": 2,
+        "duplicates": 0,
+        "revised": 0,
+    }
     reply = feed.ask(message(("2024-03-01", 26), ("2024-03-04", 0), id="b"))
     assert (reply["duplicates"], reply["revised"]) == (1, 1)
     assert feed.ask(first)["duplicates"] == 2
@@ -86,11 +93,19 @@ def test_too_many_series_are_refused(feed):
 
 
 def test_any_frame_gets_an_answer(feed):
-    plain = st.none() | st.booleans() | st.floats() | st.integers() | st.text() | st.dates().map(str)
+    plain = (
+        st.none() | st.booleans() | st.floats() | st.integers() | st.text() | st.dates().map(str)
+    )
     keys = st.sampled_from(["v", "id", "more", "observations", "series", "date", "value"])
-    anything = st.recursive(plain, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(keys, inner))
-    row = st.fixed_dictionaries({"series": st.text(), "date": st.dates().map(str) | plain, "value": plain})
-    near = st.fixed_dictionaries({"v": st.just(1), "id": plain, "observations": st.lists(row, max_size=2)})
+    anything = st.recursive(
+        plain, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(keys, inner)
+    )
+    row = st.fixed_dictionaries(
+        {"series": st.text(), "date": st.dates().map(str) | plain, "value": plain}
+    )
+    near = st.fixed_dictionaries(
+        {"v": st.just(1), "id": plain, "observations": st.lists(row, max_size=2)}
+    )
 
     @settings(max_examples=500, derandomize=True, deadline=None, database=None)
     @given(st.binary() | (anything | near).map(lambda value: json.dumps(value).encode()))
@@ -133,7 +148,9 @@ def test_curve_admits_only_listed_keys(endpoint, tmp_path):
     (public, secret), listed, stranger = keygen(), keygen(), keygen()
     prices(3).to_csv(path := tmp_path / "prices.csv")
     send = ("send", path, "--to", endpoint, "--timeout", 1)
-    with running(ZeroMQFeed(bind=endpoint, secret_key=secret, client_keys=[listed[0]]), tmp_path) as feed:
+    with running(
+        ZeroMQFeed(bind=endpoint, secret_key=secret, client_keys=[listed[0]]), tmp_path
+    ) as feed:
         assert "no answer" in cli(*send, expect=2).stderr
         cli(*send, "--server-key", public, env={"TAILCAST_SECRET_KEY": stranger[1]}, expect=2)
         assert not feed.stored()

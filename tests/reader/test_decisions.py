@@ -37,11 +37,17 @@ def series(reading, name=None):
         (b"PK\x03\x04 cut short", "not a readable workbook"),
         ('{"date": "2024-01-01", "gas": 1}\n{"date": ', "line 2 is not JSON"),
         ("date,gas\n03/04/2024,1\n04/04/2024,2\n", "--date-order dmy or --date-order mdy"),
-        ("date,gas\n13/04/2024,1\n04/14/2024,2\n15/04/2024,2\n", "line 3: '04/14/2024' read as dmy"),
+        (
+            "date,gas\n13/04/2024,1\n04/14/2024,2\n15/04/2024,2\n",
+            "line 3: '04/14/2024' read as dmy",
+        ),
         ("date,gas\n2024-02-28,1\n2024-02-30,2\n", "line 3: '2024-02-30' is not a date"),
         ("date,gas\n2024-02-27,1\n2024-0x-28,2\n2024-02-29,2\n", "line 3: '2024-0x-28' is not"),
         ("date,gas\n2024-01-02,1\n2024-01-02,2\n", "1 on line 2 and 2 on line 3.*--duplicates"),
-        ('date,gas\n2024-01-02,"1,234"\n2024-01-03,"1,250"\n', "--decimal comma or --decimal point"),
+        (
+            'date,gas\n2024-01-02,"1,234"\n2024-01-03,"1,250"\n',
+            "--decimal comma or --decimal point",
+        ),
         ("date,gas\n2024-01-02,1,234.5\n2024-01-03,999.5\n", "line 2 has more cells"),
         ("date,gas\n2024-01-02,5\n2024-01-03,about 6\n2024-01-04,7\n", "line 3 has 'about 6'"),
         ("date;gas\n2024-01-02;5,1\n2024-01-03;5.2\n2024-01-04;5,3\n", "line 3 has '5.2'"),
@@ -83,7 +89,9 @@ def test_a_bad_column_costs_only_those_who_ask_for_it(read):
 
 
 def test_a_long_table_names_a_series_for_each_key(read):
-    rows = [f"2024-01-0{d},{hub},{d + n},9\n" for d in (2, 3) for n, hub in enumerate(["TTF", "NBP"])]
+    rows = [
+        f"2024-01-0{d},{hub},{d + n},9\n" for d in (2, 3) for n, hub in enumerate(["TTF", "NBP"])
+    ]
     reading = read("date,hub,settle,volume\n" + "".join(rows))
     assert series(reading, "nbp") == {"2024-01-02": 3, "2024-01-03": 4}
     assert reading.names() == ["TTF", "NBP", "TTF volume", "NBP volume"]
@@ -138,7 +146,9 @@ def test_limits_are_refused_before_the_work(read, tmp_path):
 
 def test_the_command_prints_tidy_csv_and_says_what_it_assumed(tmp_path):
     path = tmp_path / "prices.csv"
-    path.write_text("Prices\nDatum;Hoch;Schluss;=oil\n14.01.2024;9,9;2,5;\n13.01.2024;9,9;1,5;7\nSumme;;4\n")
+    path.write_text(
+        "Prices\nDatum;Hoch;Schluss;=oil\n14.01.2024;9,9;2,5;\n13.01.2024;9,9;1,5;7\nSumme;;4\n"
+    )
     done = cli("read", path)
     assert done.stdout == "date,Schluss,'=oil\n2024-01-13,1.5,7.0\n2024-01-14,2.5,\n"
     for said in ("1 title row", "Summe", "day first", "comma", "left out Hoch"):

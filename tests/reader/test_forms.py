@@ -44,7 +44,9 @@ TEXTS = {
     "semicolons and decimal commas": text("Datum;Gas", "%d.%m.%Y", german, ";"),
     "quoted decimal commas": text(number=lambda value: f'"{german(value)}"'),
     "quoted thousands": text(number='"{:,.2f}"'.format),
-    "spaces as thousands": text("date;gas", number=lambda v: german(v).replace(".", "\u202f"), separator=";"),
+    "spaces as thousands": text(
+        "date;gas", number=lambda v: german(v).replace(".", "\u202f"), separator=";"
+    ),
     "apostrophes as thousands": text(number=lambda value: f"{value:,.2f}".replace(",", "'")),
     "currency signs": text(number="${:.2f}".format),
     "exponents": text(number="{:.6e}".format),
@@ -62,9 +64,12 @@ TEXTS = {
     "a repeated header": with_rows("date,gas"),
     "a repeated row": with_rows(text().split("\n")[1]),
     "missing values": with_rows(
-        *(f"2018-01-{day:02},{word}" for day, word in enumerate(
-            ["", ".", "-", "NA", "n/a", "#N/A", "NaN", "null", "#VALUE!", "holiday", "-9999"], 1
-        ))
+        *(
+            f"2018-01-{day:02},{word}"
+            for day, word in enumerate(
+                ["", ".", "-", "NA", "n/a", "#N/A", "NaN", "null", "#VALUE!", "holiday", "-9999"], 1
+            )
+        )
     ),
     "newest first": text(rows=CLEAN[::-1]),
     "shuffled": text(rows=CLEAN.sample(frac=1, random_state=0)),
@@ -86,7 +91,9 @@ TEXTS = {
     "twelve-hour times": text(date="%m/%d/%Y 5:30 PM"),
     "a time zone": text(date=lambda when: when.tz_localize("Europe/Berlin").isoformat()),
     "local midnights in UTC": text(
-        date=lambda when: f"{when.tz_localize('Europe/Berlin').tz_convert('UTC'):%Y-%m-%dT%H:%M:%SZ}"
+        date=lambda when: (
+            f"{when.tz_localize('Europe/Berlin').tz_convert('UTC'):%Y-%m-%dT%H:%M:%SZ}"
+        )
     ),
     "year, month and day": text("Year,Month,Day,gas", "%Y,%m,%d"),
     "a row number": CLEAN.reset_index().to_csv(),
@@ -95,11 +102,17 @@ TEXTS = {
     "hourly": hourly(60, lambda t: t.hour - 11.5),
     "hour ending": hourly(60, lambda t: t.hour - 11.5, shift="1h"),
     "quarter-hourly": hourly(15, lambda t: t.minute - 22.5),
-    "numbered hours": hourly(60, lambda t: t.hour - 11.5, lambda t: f"{t:%F},{t.hour + 1}").replace("date,", "date,hour,"),
-    "a column for each hour": pd.DataFrame({f"H{h:02}": CLEAN + h - 12.5 for h in range(1, 25)}).to_csv(),
+    "numbered hours": hourly(60, lambda t: t.hour - 11.5, lambda t: f"{t:%F},{t.hour + 1}").replace(
+        "date,", "date,hour,"
+    ),
+    "a column for each hour": pd.DataFrame(
+        {f"H{h:02}": CLEAN + h - 12.5 for h in range(1, 25)}
+    ).to_csv(),
     "revisions": text("date,gas,published", number="{:.2f},2020-01-02 09:00".format)
     + text("", number=lambda value: f"{value + 1},2020-01-01 18:00"),
-    "JSON Lines": "".join(json.dumps({"date": f"{d:%F}", "gas": v}) + "\n" for d, v in CLEAN.items()),
+    "JSON Lines": "".join(
+        json.dumps({"date": f"{d:%F}", "gas": v}) + "\n" for d, v in CLEAN.items()
+    ),
     "JSON Lines from pandas": "".join(
         json.dumps({"date": int(d.timestamp() * 1000), "gas": v}) + "\n" for d, v in CLEAN.items()
     ),
@@ -111,7 +124,9 @@ def assert_is_clean(*paths):
     days, values = reading.table[reading.targets([])[0]]
     assert days.view("datetime64[D]").tolist() == [when.date() for when in CLEAN.index]
     np.testing.assert_allclose(values, CLEAN, rtol=1e-12)
-    forecast, expected = (tailcast.forecast(data, model="random-walk") for data in (paths[0], CLEAN))
+    forecast, expected = (
+        tailcast.forecast(data, model="random-walk") for data in (paths[0], CLEAN)
+    )
     if len(paths) == 1:
         assert forecast["q05"][0] == pytest.approx(expected["q05"][0], rel=1e-6)
 
@@ -151,7 +166,9 @@ def test_workbook_with_a_notes_sheet_and_a_title(tmp_path):
 def test_old_workbook_with_serial_dates(tmp_path):
     book = xlwt.Workbook()
     sheet = book.add_sheet("Data")
-    for row, cells in enumerate([("date", "gas"), *((int(serial(d)), v) for d, v in CLEAN.items())]):
+    for row, cells in enumerate(
+        [("date", "gas"), *((int(serial(d)), v) for d, v in CLEAN.items())]
+    ):
         for column, cell in enumerate(cells):
             sheet.write(row, column, cell)
     book.save(tmp_path / "prices.xls")

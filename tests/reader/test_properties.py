@@ -11,7 +11,16 @@ from tailcast import TailcastError
 from tailcast._reader import read_content
 from tailcast.plugin import ReadingOptions
 
-FORMATS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%Y%m%d", "%d %b %Y", "%B %d, %Y", "%F 00:00:00"]
+FORMATS = [
+    "%Y-%m-%d",
+    "%d/%m/%Y",
+    "%m/%d/%Y",
+    "%d.%m.%y",
+    "%Y%m%d",
+    "%d %b %Y",
+    "%B %d, %Y",
+    "%F 00:00:00",
+]
 SEEDED = settings(max_examples=250, derandomize=True, deadline=None, database=None)
 
 
@@ -45,7 +54,9 @@ def test_generated_files_round_trip(
     csv.writer(file, delimiter=separator, quoting=quoting, lineterminator=line_end).writerows(
         [["Prices, daily"], []] * has_title + rows + [[], ["Source: an exchange"]] * has_footer
     )
-    found = read_content(file.getvalue().encode(encoding), Path("prices.csv"), ReadingOptions()).table
+    found = read_content(
+        file.getvalue().encode(encoding), Path("prices.csv"), ReadingOptions()
+    ).table
     assert found["Gas"][0].view("datetime64[D]").tolist() == days
     assert found["Gas"][1].tolist() == [gas / 100 for gas, _ in cents]
     assert found["Öl"][1].tolist() == [oil / 100 for row, (_, oil) in enumerate(cents) if row != 7]

@@ -10,7 +10,17 @@ from threading import Event, Thread
 import pytest
 
 import fault_run
-from harness import RedisServer, cli, eventually, free_port, is_listening, job, observations, prices, program
+from harness import (
+    RedisServer,
+    cli,
+    eventually,
+    free_port,
+    is_listening,
+    job,
+    observations,
+    prices,
+    program,
+)
 
 GAS = prices(700)
 DATES = GAS.index
@@ -66,7 +76,10 @@ def test_checkpoints_and_monitoring_rows_are_bounded(service):
     live.send(GAS)
     live.wait_for("a", DATES[-1])
     with closing(sqlite3.connect(live.folder / "state" / "tailcast.db")) as store:
-        rows = {t: store.execute(f"SELECT count(*) FROM {t}").fetchone()[0] for t in ("checkpoints", "fits", "outcomes")}
+        rows = {
+            t: store.execute(f"SELECT count(*) FROM {t}").fetchone()[0]
+            for t in ("checkpoints", "fits", "outcomes")
+        }
     assert rows["checkpoints"] == 24 and rows["fits"] <= 24 and rows["outcomes"] == 60
 
 
@@ -93,7 +106,10 @@ def test_a_write_whose_reply_is_lost_is_not_repeated(service, tmp_path):
     def relay(listener, port):
         with suppress(OSError):
             while True:
-                with listener.accept()[0] as client, socket.create_connection(("127.0.0.1", port)) as server:
+                with (
+                    listener.accept()[0] as client,
+                    socket.create_connection(("127.0.0.1", port)) as server,
+                ):
                     while request := client.recv(1 << 20):
                         server.sendall(request)
                         time.sleep(0.02)
@@ -105,7 +121,9 @@ def test_a_write_whose_reply_is_lost_is_not_repeated(service, tmp_path):
 
     with RedisServer(tmp_path) as redis, socket.create_server(("127.0.0.1", 0)) as listener:
         Thread(target=relay, args=(listener, redis.port), daemon=True).start()
-        live = service(job(start=DATES[99]), redis_url=f"redis://127.0.0.1:{listener.getsockname()[1]}")
+        live = service(
+            job(start=DATES[99]), redis_url=f"redis://127.0.0.1:{listener.getsockname()[1]}"
+        )
         live.redis = type(live.redis).from_url(redis.url)
         live.send(GAS[:100])
         assert lost.wait(60)
@@ -123,7 +141,9 @@ def test_redis_with_tls_and_a_password_that_is_never_shown(service, tmp_path):
     port = free_port()
     with RedisServer(tmp_path, "--tls-port", port, *files, "--requirepass", "right-secret"):
         url = f"rediss://:right-secret@127.0.0.1:{port}/0?ssl_ca_certs={certificate}"
-        right, wrong = (service(job(), redis_url=one) for one in (url, url.replace("right", "wrong")))
+        right, wrong = (
+            service(job(), redis_url=one) for one in (url, url.replace("right", "wrong"))
+        )
         right.send(GAS[:100])
         assert right.wait_for("a", DATES[99])["sequence"] == 1
         eventually(lambda: "sink redis" in wrong.get("/").text)

@@ -73,7 +73,9 @@ def test_late_repeated_corrected_and_retracted_prices_converge(service):
     expected = numbers(clean.wait_for("a", DATES[394]))
     eventually(lambda: numbers(messy.latest("a")) == expected, explain=messy.log)
     stream = messy.stream("a")
-    assert first in stream and [one["sequence"] for one in stream] == list(range(1, len(stream) + 1))
+    assert first in stream and [one["sequence"] for one in stream] == list(
+        range(1, len(stream) + 1)
+    )
 
 
 def test_a_late_input_is_listed_then_revised_and_the_last_revision_is_scored(service):
@@ -114,7 +116,9 @@ def test_each_makes_a_job_for_every_series_that_matches_and_files_get_each_docum
     paths = json.loads(live.redis.get("tailcast:{ng.NG1}:paths"))
     assert (paths["sequence"], len(paths["paths"]), len(paths["paths"][0])) == (2, 1000, 2)
     live.stop()
-    lines = [json.loads(line) for line in (live.folder / "forecasts.jsonl").read_text().splitlines()]
+    lines = [
+        json.loads(line) for line in (live.folder / "forecasts.jsonl").read_text().splitlines()
+    ]
     assert len(lines) == 3 and all(document in lines for document in documents)
 
 
@@ -123,9 +127,14 @@ def test_jobs_may_be_added_changed_and_removed(service):
     live.send(FRAME[:370])
     before = {name: live.wait_for(name, DATES[369]) for name in ("changed", "removed", "kept")}
     live.stop()
-    live.configure(job("changed", model="random-walk") + job("kept") + job("added", model="random-walk"))
+    live.configure(
+        job("changed", model="random-walk") + job("kept") + job("added", model="random-walk")
+    )
     live.start()
-    changed, added = live.wait_for("changed", DATES[369], revision=1), live.wait_for("added", DATES[369])
+    changed, added = (
+        live.wait_for("changed", DATES[369], revision=1),
+        live.wait_for("added", DATES[369]),
+    )
     assert (changed["sequence"], changed["forecasts"]) == (11, added["forecasts"])
     live.send(FRAME[370:371])
     assert live.wait_for("kept", DATES[370])["sequence"] == 11

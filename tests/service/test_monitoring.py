@@ -19,7 +19,9 @@ AWKWARD = '<script>alert("a")</script> \\ /../ & ü'
 def metrics(service):
     families = text_string_to_metric_families(service.get("/metrics").text)
     samples = (sample for family in families for sample in family.samples)
-    return {(one.name.removeprefix("tailcast_"), *one.labels.values()): one.value for one in samples}
+    return {
+        (one.name.removeprefix("tailcast_"), *one.labels.values()): one.value for one in samples
+    }
 
 
 def test_a_well_service_says_so_everywhere(service):
@@ -30,24 +32,36 @@ def test_a_well_service_says_so_everywhere(service):
     assert cli("status", live.config).stdout.startswith("well: 0 of 1 jobs")
     assert live.get(f"/api/jobs/{quote(AWKWARD, safe='')}/latest").json() == latest
     assert live.get("/api/jobs/absent/latest").status_code == 404
-    assert all({"time", "level", "message"} <= json.loads(line).keys() for line in live.log().splitlines())
+    assert all(
+        {"time", "level", "message"} <= json.loads(line).keys() for line in live.log().splitlines()
+    )
 
     found, scores = metrics(live), [one["scores"] for one in live.stream(AWKWARD, "scores")[-60:]]
     moves = GAS.diff().abs()
     usual = pd.Series([moves[41:100].mean(), *moves[100:]]).ewm(alpha=0.03, adjust=False).mean()
     excess = np.outer(usual[-61:-1], stats.t.ppf(LEVELS, 4)) - GAS.diff().to_numpy()[-60:, None]
     walk = 2 * np.mean(excess * ((excess > 0) - LEVELS))
-    assert found["job_crps_ratio", AWKWARD] == pytest.approx(np.mean([s["crps"] for s in scores]) / walk)
-    assert found["job_coverage_90", AWKWARD] == pytest.approx(np.mean([s["coverage_90"] for s in scores]))
+    assert found["job_crps_ratio", AWKWARD] == pytest.approx(
+        np.mean([s["crps"] for s in scores]) / walk
+    )
+    assert found["job_coverage_90", AWKWARD] == pytest.approx(
+        np.mean([s["coverage_90"] for s in scores])
+    )
     assert (found["observations_total", "zeromq"], found["latency_seconds_count",]) == (200, 1)
     live.stop()
     assert "is not running" in cli("status", live.config, expect=1).stdout
 
 
 def test_every_kind_of_trouble_shows(service):
-    jobs = job("late", "old") + job("patient", "old", more="overdue_hours = 200") + job("empty", "none")
+    jobs = (
+        job("late", "old")
+        + job("patient", "old", more="overdue_hours = 200")
+        + job("empty", "none")
+    )
     jobs += job("misprinted", model="var", more='inputs = { oil = "old" }') + job("flat", "flat")
-    live = service('[monitoring]\nsilence_hours = 1e-6\n[[feeds]]\nuse = "file"\npath = "absent"\n' + jobs)
+    live = service(
+        '[monitoring]\nsilence_hours = 1e-6\n[[feeds]]\nuse = "file"\npath = "absent"\n' + jobs
+    )
     live.send(pd.DataFrame({"gas": GAS[:-1], "old": GAS[:-5] ** 2, "flat": 5.0}))
     live.wait_for("misprinted", DATES[-2])
     live.send(100 * GAS[-1:])
@@ -73,7 +87,9 @@ def test_every_kind_of_trouble_shows(service):
 
 
 def test_a_token_guards_everything_but_the_bare_probes(service):
-    live = service(job(), http='token = "${DASHBOARD_TOKEN}"', env={"DASHBOARD_TOKEN": "open-sesame"})
+    live = service(
+        job(), http='token = "${DASHBOARD_TOKEN}"', env={"DASHBOARD_TOKEN": "open-sesame"}
+    )
     for path in ("/", "/metrics", "/api/status", "/job?name=a"):
         assert live.get(path).status_code == live.get(path, auth=("", "wrong")).status_code == 401
         assert live.get(path, headers={"Authorization": "Bearer open-sesame"}).status_code == 200
@@ -83,7 +99,11 @@ def test_a_token_guards_everything_but_the_bare_probes(service):
 
 def test_the_dashboard_in_a_browser(service, page):
     many = '[[jobs]]\nname = "z"\nmodel = "random-walk"\neach = "s*"\n'
-    live = service(job(AWKWARD, model="day-ahead", start=DATES[150], more="horizon = 5") + job("~late", "old") + many)
+    live = service(
+        job(AWKWARD, model="day-ahead", start=DATES[150], more="horizon = 5")
+        + job("~late", "old")
+        + many
+    )
     assert live.get("/", headers={"Host": "elsewhere.example"}).status_code == 403
     live.send(pd.DataFrame({"gas": GAS[:-1], "old": GAS[:-9]}))
     live.wait_for(AWKWARD, DATES[-2])
@@ -96,7 +116,7 @@ def test_the_dashboard_in_a_browser(service, page):
     assert "overdue" in page.locator("tbody tr").first.inner_text()
     page.fill("input", "SCRIPT")
     page.press("input", "Enter")
-    page.click(f"a:has-text('alert')")
+    page.click("a:has-text('alert')")
     assert page.inner_text("h1") == AWKWARD and page.locator("svg.fan polygon").count() == 6
     for part in ("Track record", "Calibration", "omega", f"{DATES[-2]:%F}"):
         assert part in page.inner_text("main")

@@ -39,10 +39,14 @@ def test_export_writes_what_was_published_and_keeps_names_text(service, tmp_path
     live.send(GAS.rename("@gas"))
     latest = live.wait_for("=SUM(A1)", DATES[-1])
     cli("export", live.config, "--out", tmp_path)
-    stored, forecasts, scores = (pd.read_csv(tmp_path / f"{n}.csv") for n in ("prices", "forecasts", "scores"))
+    stored, forecasts, scores = (
+        pd.read_csv(tmp_path / f"{n}.csv") for n in ("prices", "forecasts", "scores")
+    )
     assert stored["value"].tolist() == GAS.tolist()
     assert forecasts[QUANTILES].iloc[-1].tolist() == latest["forecasts"][0]["quantiles"]
-    assert scores["crps"].tolist() == [one["scores"]["crps"] for one in live.stream("=SUM(A1)", "scores")]
+    assert scores["crps"].tolist() == [
+        one["scores"]["crps"] for one in live.stream("=SUM(A1)", "scores")
+    ]
     assert {*scores["job"], *stored["series"]} == {"'=SUM(A1)", "'@gas"}
 
 
@@ -62,7 +66,9 @@ def test_a_store_of_format_1_opens_whole_and_goes_on(old):
     old.start().send(recorded["next"])
     for name, expected in recorded["jobs"].items():
         latest = old.wait_for(name, recorded["next"][0]["date"])
-        assert latest["forecasts"][0]["quantiles"][4] == pytest.approx(expected["next_q05"], rel=1e-3)
+        assert latest["forecasts"][0]["quantiles"][4] == pytest.approx(
+            expected["next_q05"], rel=1e-3
+        )
         earlier = [one["forecasts"][0]["quantiles"][4] for one in old.stream(name)]
         assert earlier[: len(expected["q05"])] == expected["q05"]
     cli("export", old.config, "--out", old.folder)
@@ -73,7 +79,10 @@ def test_a_newer_format_or_a_damaged_file_is_refused_untouched(old):
     path = old.folder / "state" / "tailcast.db"
     with closing(sqlite3.connect(path)) as store:
         store.execute("PRAGMA user_version = 99")
-    for content, cause in ((path.read_bytes(), "store format 99"), (b"not a store" * 99, "cannot open")):
+    for content, cause in (
+        (path.read_bytes(), "store format 99"),
+        (b"not a store" * 99, "cannot open"),
+    ):
         path.write_bytes(content)
         assert cause in cli("run", old.config, expect=2).stderr
         assert cause in cli("backup", old.config, old.folder / "backup", expect=2).stderr

@@ -11,7 +11,9 @@ from tailcast_statespace._month_ahead import MonthAhead
 
 FORMS = [
     *checks_for(DayAhead, {"scale": "log", "seasonal": True}, roles=["coal", "temperature"]),
-    *checks_for(MonthAhead, {"scale": "asinh", "seasonal": True, "roll": "ice-ttf"}, roles=["next", "oil"]),
+    *checks_for(
+        MonthAhead, {"scale": "asinh", "seasonal": True, "roll": "ice-ttf"}, roles=["next", "oil"]
+    ),
 ]
 
 
@@ -73,7 +75,12 @@ def test_accuracy_on_real_gas_prices(data):
     inputs = {"coal": "coal", "carbon": "carbon", "power": "power_peak"}
     period = {"end": "2020-02-29", "workers": 1}
     ttf = tailcast.backtest(
-        data / "ttf_day_ahead.csv", "day_ahead", model=["day-ahead", "random-walk"], inputs=inputs, start="2017-01-01", **period
+        data / "ttf_day_ahead.csv",
+        "day_ahead",
+        model=["day-ahead", "random-walk"],
+        inputs=inputs,
+        start="2017-01-01",
+        **period,
     )
     model, walk = ttf.scores["crps"]
     assert model <= 0.425 and model <= 0.98 * walk

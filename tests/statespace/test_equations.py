@@ -29,7 +29,9 @@ def test_one_step_on_paper():
 
 def test_an_input_counts_from_the_day_after_its_own():
     dates = pd.bdate_range("2024-03-04", periods=7)
-    frame = pd.DataFrame({"gas": [10.0, 11, 13, 12, 15, 14, 16], "coal": np.arange(7.0) ** 2}, dates)
+    frame = pd.DataFrame(
+        {"gas": [10.0, 11, 13, 12, 15, 14, 16], "coal": np.arange(7.0) ** 2}, dates
+    )
     history, model = history_of(frame, "gas", {"coal": "coal"}), DayAhead(**TGARCH)
     parameters = {"dynamics": np.array([1.0, 0, 0, 2, 0, 0, 0, 1]), "coefficients": np.array([0.5])}
     parameters |= {"skew": 1.0, "dof": 5.0, "first_move": 1.0, "units": _units(history)}
@@ -44,10 +46,17 @@ def test_an_input_counts_from_the_day_after_its_own():
 
 @pytest.mark.parametrize(
     "model",
-    [DayAhead(seasonal=True), DayAhead(volatility="igarch", scale="log"), MonthAhead(seasonal=True), MonthAhead(volatility="constant")],
+    [
+        DayAhead(seasonal=True),
+        DayAhead(volatility="igarch", scale="log"),
+        MonthAhead(seasonal=True),
+        MonthAhead(volatility="constant"),
+    ],
 )
 def test_scores_match_finite_differences(model):
-    frame = pd.DataFrame({name: prices(600, seed) for seed, name in enumerate(["gas", "a", "b", "c"])})
+    frame = pd.DataFrame(
+        {name: prices(600, seed) for seed, name in enumerate(["gas", "a", "b", "c"])}
+    )
     inputs = {"coal": "a", "temperature": "b"} | ({"next": "c"} if "next" in model.roles else {})
     history = history_of(frame, "gas", inputs)
     likelihood = Likelihood(model._sample(history, _units(history))[0], model.form)
@@ -122,9 +131,16 @@ def test_table_5_is_recovered():
     gas, sigma = np.full(len(frame), 15.0), 0.3
     for t in range(1, len(frame)):
         rolls = months[t] > months[t - 1]
-        mean = p["constant"] + p["seasonal"] * gas[starts[t] : max(stops[t], 1)].mean() + inputs[t - 1]
-        mean += p["last_price"] * (gas[t - 1] + rolls * spread[t - 1]) + (not rolls) * p["risk"] * decay[t]
+        mean = (
+            p["constant"] + p["seasonal"] * gas[starts[t] : max(stops[t], 1)].mean() + inputs[t - 1]
+        )
+        mean += (
+            p["last_price"] * (gas[t - 1] + rolls * spread[t - 1])
+            + (not rolls) * p["risk"] * decay[t]
+        )
         error = shocks[t] * sigma * (p["delta"] if rolls else 1)
         gas[t], sigma = mean + error, next_sigma(p, sigma, error)
     model = MonthAhead(seasonal=True, smooth_temperature=False)
-    assert_recovered(frame.assign(gas=gas, next=gas + spread), model, {r: r for r in [*roles, "next"]}, p)
+    assert_recovered(
+        frame.assign(gas=gas, next=gas + spread), model, {r: r for r in [*roles, "next"]}, p
+    )

@@ -41,7 +41,8 @@ def status(config: ConfigPath, as_json: AsJson = False) -> None:
 def _show(health: "Health") -> None:
     faulty = sum(job.is_faulty for job in health.jobs)
     print(
-        "well:" if health.well else "UNWELL:", f"{faulty:,} of {len(health.jobs):,} jobs have a fault"
+        "well:" if health.well else "UNWELL:",
+        f"{faulty:,} of {len(health.jobs):,} jobs have a fault",
     )
     for part, problem in health.problems.items():
         print(f"  {part}: {problem}")

@@ -62,6 +62,8 @@ class Aligner:
     def closed(self, first: int, final: bool) -> Rows:
         """The closed dates from `first` on. If the data is `final`, no target is waited for."""
         days, targets = self.targets(first)
+        if len(self.job.targets) == 1 and not self.job.inputs:
+            return Rows(days, targets, _NO_INPUTS, _NO_INPUTS, [])
         inputs = ahead = _NO_INPUTS
         awaited = []
         if len(days) and self.job.inputs:

@@ -1,10 +1,10 @@
 """Moving a job from one closed date to the next."""
 
-import copy
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from tailcast._days import AFTER_ALL, BEFORE_ALL, Floats, to_date
@@ -116,10 +116,10 @@ class Engine:
     def _enter(
         self, before: Position, day: int, rows: Rows, row: int, aligner: Aligner
     ) -> Position:
-        now = copy.copy(before)
-        now.origin, now.warnings, now.failure = day, [], ""
-        now.ahead = rows.ahead.row(row)
-        now.stale = sorted({*rows.inputs.stale_on(row), *rows.ahead.stale_on(row)})
+        now = msgspec.structs.replace(before, origin=day, warnings=[], failure="")
+        if self.job.inputs:
+            now.ahead = rows.ahead.row(row)
+            now.stale = sorted({*rows.inputs.stale_on(row), *rows.ahead.stale_on(row)})
         targets = rows.targets[row]
         now.observe(self.job.targets, targets.tolist())
         if len(targets) > 1 and (missing := aligner.missing(day, targets)):

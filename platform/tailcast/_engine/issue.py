@@ -86,8 +86,8 @@ def _marginal(
     # NaN fails every comparison, so ordered quantiles with finite ends are all finite.
     if not (
         quantiles.shape == LEVELS.shape
-        and math.isfinite(mean + quantiles[0] + quantiles[-1])
-        and (quantiles[1:] >= quantiles[:-1]).all()
+        and math.isfinite(mean + quantiles.item(0) + quantiles.item(-1))
+        and np.count_nonzero(quantiles[1:] >= quantiles[:-1]) == len(LEVELS) - 1
     ):
         raise TailcastError(f"its quantiles of {series} for {when} are not finite and in order")
     return Marginal(series, horizon, when, last, mean, quantiles, distribution)

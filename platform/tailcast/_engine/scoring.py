@@ -66,7 +66,7 @@ class Panel:
         self, scorer: Scorer, method: Callable[..., Mapping[str, float]], *arguments: Any
     ) -> dict[str, float]:
         try:
-            scores = dict(method(*arguments))
+            scores = {**method(*arguments)}
             if math.isfinite(sum(scores.values())):
                 return scores
             return {name: value for name, value in scores.items() if math.isfinite(value)}

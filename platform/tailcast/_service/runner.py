@@ -24,7 +24,7 @@ from tailcast._store.progress import Progress, Record
 from tailcast._workers import Workers
 
 # The engine commits, and lets the feeds at the store, at least this often.
-_SLICE_SECONDS = 0.05
+_SLICE_SECONDS = 0.2
 _CURSOR = "journal cursor"
 
 
@@ -76,6 +76,7 @@ class Runner:
         self._ready: dict[str, LiveJob] = {}
         self._parked: dict[str, LiveJob] = {}
         self._arrivals: dict[str, float] = {}
+        self._shared.publisher.forget_unstored()
         with self._database.transaction():
             self._cursor: int = self._database.get(_CURSOR, 0)
             self._series = set(self._shared.journal.series())

@@ -124,8 +124,10 @@ def _open_for_writing(path: Path) -> sqlite3.Connection:
         is_new = not connection.execute("SELECT 1 FROM sqlite_master").fetchone()
         if not is_new:
             _require_readable(connection, path)
+        connection.execute("PRAGMA page_size = 16384")  # Several documents to a page.
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA wal_autocheckpoint = 3000")
         connection.execute("PRAGMA cache_size = -65536")
         connection.execute("PRAGMA journal_size_limit = 67108864")
         if is_new:

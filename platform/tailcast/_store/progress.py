@@ -1,6 +1,5 @@
 """How far each job has come, and the checkpoints from which it can start again."""
 
-import copy
 from typing import NamedTuple
 
 import msgspec
@@ -56,8 +55,7 @@ class Progress:
         self, job: str, record: Record, position: Position, fit: FitReport | None
     ) -> None:
         """Keep `position`. Parameters can be large, so each fit is stored once, apart."""
-        bare = copy.copy(position)
-        bare.parameters = None
+        bare = msgspec.structs.replace(position, parameters=None)
         self._execute("REPLACE INTO checkpoints VALUES (?, ?, ?)", (bare.origin, job, pack(bare)))
         if fit is not None and fit.through == position.fitted_through:
             self._execute("REPLACE INTO fits VALUES (?, ?, ?)", (job, fit.through, pack(fit)))

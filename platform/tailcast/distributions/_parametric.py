@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -79,8 +79,8 @@ class SkewT(Distribution):
 
     def cdf(self, values: ArrayLike) -> Floats:
         u = self._to_student(values)
-        tail = 2 / (1 + self.skew**2) * special.stdtr(self.dof, -np.abs(u))
-        return np.where(u < 0, tail, 1 - self.skew**2 * tail)
+        tail = 2 / (1 + self.skew**2) * special.stdtr(self.dof, -abs(u))
+        return tail * (1 - (u >= 0) * (1 + self.skew**2)) + (u >= 0)
 
     def log_density(self, values: ArrayLike) -> Floats:
         u = self._to_student(values)
@@ -107,8 +107,10 @@ class SkewT(Distribution):
 
     def _to_student(self, values: ArrayLike) -> Floats:
         m, s, _ = skew_t_constants(self.skew, self.dof)
-        x = m + s * (np.asarray(values, float) - self.location) / self.scale
-        return np.where(x < 0, x * self.skew, x / self.skew)
+        # Each outcome is scored alone, and a scalar is ten times as quick as an array of one.
+        values = values if isinstance(values, float) else np.asarray(values, float)
+        x: Any = m + s * (values - self.location) / self.scale
+        return x * self.skew ** (1.0 - 2 * (x >= 0))
 
     def _mean_between(self, low: float, high: float) -> float:
         standard = (self._mean_up_to(high) - self._mean_up_to(low)) / (high - low)
@@ -131,6 +133,7 @@ def log_beta_half(tau: float) -> float:
     return math.lgamma(0.5) + math.lgamma(tau / 2) - math.lgamma((tau + 1) / 2)
 
 
+@lru_cache(maxsize=16)
 def skew_t_constants(nu: float, tau: float) -> tuple[float, float, float]:
     """m, s and the log of the density at its mode, as in `SkewT`."""
     beta = math.exp(log_beta_half(tau))

@@ -11,7 +11,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: it assumes that there is no NaN, and gaps are NaN.
-_SETTINGS = {"nogil": True, "error_model": "numpy"}
+_SETTINGS = {"error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
