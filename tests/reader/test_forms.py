@@ -185,3 +185,9 @@ def test_overlapping_files_continue_each_other(tmp_path):
     (tmp_path / "early.csv").write_text(text(rows=CLEAN[:100]))
     (tmp_path / "late.csv").write_text(text("Date;GAS", "%d.%m.%Y", german, ";", CLEAN[80:]))
     assert_is_clean(tmp_path / "early.csv", tmp_path / "late.csv")
+
+
+def test_a_stray_byte_does_not_garble_the_rest_of_utf8(tmp_path):
+    name = "Цена природного газа"
+    (tmp_path / "prices.csv").write_bytes(text(f"date,{name}").encode() + b"\xa9 the exchange\n")
+    assert read_files([tmp_path / "prices.csv"]).names() == [name]

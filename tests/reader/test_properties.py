@@ -63,7 +63,8 @@ def test_generated_files_round_trip(
 
 
 CELLS = ["", "date", "hour", "series", "updated", "gas", "2024-01-02", "2024-01-03 24:00", "3/4/5",
-         "13.01.2024", "45000", "1,5", "1.5", "1e400", "²", "12:00", '"', "x", "99999999"]  # fmt: skip
+         "13.01.2024", "45000", "1,5", "1.5", "1e400", "²", "12:00", '"', "x",
+         "99999999"]  # fmt: skip
 
 
 @settings(SEEDED, max_examples=1500)

@@ -8,10 +8,13 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from tailcast._errors import TailcastError, listed
+from tailcast._reader.dates import parse_dates
 from tailcast._reader.grids import LARGEST_FILE, Grid, grids_of
-from tailcast._reader.joining import join
-from tailcast._reader.layout import NoTableError, find_table
+from tailcast._reader.joining import join, side_by_side
+from tailcast._reader.layout import FoundTable, NoTableError, find_tables
 from tailcast._reader.reading import Reading
 from tailcast._reader.series import daily_series
 from tailcast.plugin._reading import ReadingOptions
@@ -49,21 +52,31 @@ def read_content(content: bytes, path: Path, hints: ReadingOptions) -> Reading:
 
 
 def _read_sheets(grids: list[Grid], hints: ReadingOptions, stem: str) -> Reading:
-    tables, failures = [], []
+    sheets, failures = {}, []
     for grid in grids:
         try:
-            tables.append(find_table(grid, hints, stem))
+            sheets[grid.sheet] = find_tables(grid, hints, stem)
         except NoTableError as error:
             failures.append((len(grid.rows), str(error)))
-    if not tables:
+    if not sheets:
         raise TailcastError(max(failures, default=(0, "it is empty"))[1])
     # A contents or notes sheet may hold a release date beside a number or two.
-    longest = max(len(table.lines) for table in tables)
-    tables = [table for table in tables if len(table.lines) >= min(longest, 5)]
-    if len(grids) == 1:
-        return daily_series(tables[0], hints)
-    reading = join([(Path(t.sheet), daily_series(t, hints)) for t in tables], hints)
-    used = [table.sheet for table in tables]
+    lengths = {name: max(len(table.lines) for table in tables) for name, tables in sheets.items()}
+    used = [name for name, length in lengths.items() if length >= min(max(lengths.values()), 5)]
+    reading = join([(Path(name), _read_tables(sheets[name], hints)) for name in used], hints)
     if others := [grid.sheet for grid in grids if grid.sheet not in used]:
         reading.notes.insert(0, f"read the sheet {listed(used)}, and not {listed(others)}")
+    return reading
+
+
+def _read_tables(tables: list[FoundTable], hints: ReadingOptions) -> Reading:
+    """Tables side by side come from one hand, so a long one settles a short one's date order."""
+    if len(tables) > 1 and hints.date_order is None:
+        cells = [cell for table in tables for cell in table.dates.cells]
+        lines = [line for table in tables for line in table.lines]
+        hints = replace(hints, date_order=parse_dates(cells, lines, None, tables[0].notes)[1])
+    filled = [table for table in tables if table.has_values()] or tables
+    reading = side_by_side([daily_series(table, hints) for table in filled])
+    if empty := [c.name for table in tables if table not in filled for c in table.columns]:
+        reading.notes.append(f"left out {listed(empty)}: no values")
     return reading

@@ -41,8 +41,9 @@ def to_daily(
         return timing.days, values, notes
     moments = timing.days * 86_400 + np.round(60 * np.nan_to_num(timing.minutes)).astype(np.int64)
     periods_a_day = np.unique(np.unique(moments) // 86_400, return_counts=True)[1]
-    if np.median(periods_a_day) < _FEWEST_PERIODS or (
-        hints.duplicates in ("first", "last") and (np.median(periods_a_day) < 23)
+    periods = np.median(periods_a_day)
+    if periods < _FEWEST_PERIODS or (
+        periods < 23 and (hints.duplicates in ("first", "last") or not _is_regular(moments))
     ):
         rows, values = _one_each(name, timing.days, values, timing, hints, notes)
         return timing.days[rows], values, notes
@@ -50,6 +51,13 @@ def to_daily(
         name, _with_clock_change(moments, timing), values, timing, hints, notes
     )
     return *_averaged(values, timing.of(rows), hints, notes), notes
+
+
+def _is_regular(moments: Days) -> bool:
+    """Blocks of unequal length, or trades at odd times, have no plain mean that is the day's."""
+    distinct = np.unique(moments)
+    steps = np.diff(distinct)[np.diff(distinct // 86_400) == 0]
+    return bool(np.mean(steps == np.median(steps)) > 0.8)
 
 
 def _with_clock_change(moments: Days, timing: Timing) -> Days:

@@ -24,31 +24,37 @@ _SAMPLED_LINES = 60
 
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     try:
-        text = content.decode(encoding or _encoding(content, notes))
+        text = content.decode(encoding) if encoding else _detected(content, notes)
     except LookupError:
         raise TailcastError(f"unknown encoding {encoding!r}: give one such as cp1250") from None
     except UnicodeError as error:
         raise TailcastError(f"it is not text ({error}); --encoding names another") from None
     if "\0" in text.rstrip("\0"):
-        raise TailcastError("it is not CSV, a workbook, Parquet or JSON Lines; unpack an archive")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise TailcastError(
+            f"line {line} has a NUL byte, so it is damaged or is not CSV, a workbook, Parquet or "
+            "JSON Lines; unpack an archive"
+        )
     return text.replace("\ufeff", "").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(content: bytes, notes: list[str]) -> str:
+def _detected(content: bytes, notes: list[str]) -> str:
     for mark, name in _MARKS:
         if content.startswith(mark):
-            return name
+            return content.decode(name)
     head = content[:2000]
     for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > len(head) / 3:
-            return name
-    try:
-        content.decode("utf-8")
-    except UnicodeError:
-        name = _code_page(content)
-        notes.append(f"read the text as {name}; --encoding names another")
-        return name
-    return "utf-8"
+            return content.decode(name)
+    text = content.decode("utf-8", "replace")
+    if stray := text.count("\ufffd") - content.count("\ufffd".encode()):
+        # A code page seldom makes valid UTF-8 by chance.
+        if len(text) - len(text.encode("ascii", "ignore")) < 10 * stray:
+            name = _code_page(content)
+            notes.append(f"read the text as {name}; --encoding names another")
+            return content.decode(name)
+        notes.append(f"read the text as UTF-8, but for {stray} of its characters")
+    return text
 
 
 def _code_page(content: bytes) -> str:

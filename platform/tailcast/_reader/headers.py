@@ -7,6 +7,8 @@ from itertools import accumulate
 from tailcast._reader import words
 from tailcast._reader.numbers import Cell, is_missing
 
+Rows = Sequence[Sequence[Cell]]
+
 _MOST_HEADER_ROWS = 8
 
 
@@ -56,9 +58,9 @@ def column_names(
 
 def _tell_apart(names: dict[int, str], row: dict[int, str], columns: Sequence[int]) -> None:
     """Put a group's name, which stands over its first column only, before names that repeat."""
-    cells = [row[column] for column in columns]
-    spread: Iterable[str] = accumulate(cells, lambda left, cell: cell or left)
-    joined = {c: f"{group} {names[c]}".strip() for c, group in zip(columns, spread, strict=True)}
+    spread: Iterable[str] = accumulate(row.values(), lambda left, cell: cell or left)
+    groups = dict(zip(row, spread, strict=True))
+    joined = {c: f"{groups[c]} {names[c]}".strip() for c in columns}
     if len(set(joined.values())) > len({names[column] for column in columns}) and any(
         count > 1 for name, count in Counter(names[c] for c in columns).items() if name
     ):

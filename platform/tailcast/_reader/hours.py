@@ -16,13 +16,21 @@ DAY = 1440
 _FRIDAY, _SUNDAY = 1, 3  # Day numbers modulo seven.
 
 
+def period_length(highest: float) -> int | None:
+    """In minutes. Periods that stop well short of a day's end may be months to delivery."""
+    fitting = (n for n in (60, 30, 15, 5) if 19 * 60 <= highest * n <= 25 * 60)
+    return next(fitting, None)
+
+
 def clock_of_periods(days: Days, cells: Sequence[Cell]) -> Floats | None:
-    """Minutes since midnight, for hours, half hours or quarter hours numbered from 0 or 1."""
+    """Minutes since midnight, for the periods of a day numbered from 0 or 1."""
     matches = [re.match(r"\D{0,5}(\d{1,3})(?!\d)", text_of(cell)) for cell in cells]
     numbers = np.array([int(match[1]) for match in matches if match], float)
     if len(numbers) < len(cells) or len(np.unique(days)) == len(days):
         return None
-    length = 60 if numbers.max() <= 25 else 30 if numbers.max() <= 50 else 15
+    length = period_length(numbers.max())
+    if length is None:
+        return None
     # The extra hour of a clock change must not run into the next day.
     return np.asarray(np.minimum((numbers - min(numbers.min(), 1)) * length, DAY - length))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from tailcast._days import Days, Floats, to_date
 from tailcast._engine.prices import Table
+from tailcast._errors import TailcastError
 from tailcast._reader.reading import Reading
 from tailcast.plugin._reading import ReadingOptions
 
@@ -41,6 +42,20 @@ def join(parts: Sequence[tuple[Path, Reading]], hints: ReadingOptions) -> Readin
             f"{', '.join(apart)}; --duplicates last makes the later one a correction"
         )
     return joined
+
+
+def side_by_side(parts: Sequence[Reading]) -> Reading:
+    """The tables of one sheet, whose columns have different names already."""
+    whole = parts[0]
+    for part in parts[1:]:
+        if shared := set(whole.names()) & set(part.names()):
+            raise TailcastError(f"two tables side by side both hold {min(shared)}: rename one")
+        whole.table |= part.table
+        whole.faults |= part.faults
+        whole.aliases |= part.aliases
+        whole.order += part.order
+        whole.notes += [note for note in part.notes if note not in whole.notes]
+    return whole
 
 
 def _continued(

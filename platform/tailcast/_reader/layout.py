@@ -4,17 +4,15 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tailcast._errors import TailcastError, listed, unknown
+from tailcast._errors import TailcastError, listed
 from tailcast._reader import words
+from tailcast._reader.date_columns import date_columns, series_by_dates, share_of_dates
+from tailcast._reader.dated_rows import dated_rows, first_row
 from tailcast._reader.dates import looks_like_date
 from tailcast._reader.grids import Grid
-from tailcast._reader.headers import column_names, header_rows, text_of
-from tailcast._reader.numbers import Cell, is_missing, looks_like_number
+from tailcast._reader.headers import Rows, column_names, header_rows, text_of
+from tailcast._reader.numbers import Cell, looks_like_number
 from tailcast.plugin._reading import ReadingOptions
-
-Rows = Sequence[Sequence[Cell]]
-
-_SAMPLED_ROWS = 200
 
 
 class NoTableError(TailcastError):
@@ -30,7 +28,7 @@ class Column:
     is_named: bool = True
 
 
-@dataclass
+@dataclass(eq=False)
 class FoundTable:
     sheet: str
     separator: str
@@ -40,111 +38,92 @@ class FoundTable:
     columns: list[Column]
     notes: list[str]
 
+    def has_values(self) -> bool:
+        return any(any(map(looks_like_number, column.cells)) for column in self.columns)
 
-def find_table(grid: Grid, hints: ReadingOptions, stem: str) -> FoundTable:
-    """`stem` names a column that has no name."""
+
+def find_tables(grid: Grid, hints: ReadingOptions, stem: str) -> list[FoundTable]:
+    """One table, or several side by side with their own dates. `stem` names an unnamed column."""
     notes: list[str] = []
     rows = _with_dates_in_a_column(grid.rows, notes)
-    dated = _date_columns(rows, numeric=False) or _date_columns(rows, numeric=True)
-    first = min((_first_row(rows, column) for column in dated), default=len(rows))
+    dated = date_columns(rows, numeric=False) or date_columns(rows, numeric=True)
+    first = min((first_row(rows, column) for column in dated), default=len(rows))
     if first == len(rows):
         raise NoTableError("it has no row with both a date and a number")
-    header = header_rows(rows, first)
-    filled = [c for c in range(len(rows[0])) if any(row[c] != "" for row in rows[first:])]
-    header = _aligned(header, rows, first, filled, dated)
+    body = rows[first:]
+    filled = [c for c in range(len(rows[0])) if any(row[c] != "" for row in body)]
+    dated = [c for c in filled if c in dated or share_of_dates(body, c, numeric=False) > 0.9]
+    header = _aligned(header_rows(rows, first), rows, first, filled, dated)
     names, aliases = column_names(header, filled, dated)
     # A stamp of publication may be text while the dates themselves are serial numbers.
-    named = [c for c in filled if c not in dated and words.DATE.within(names[c])]
-    dated += [c for c in named if _share_of_dates(rows[first:], c, numeric=True) > 0.9]
-    chosen = _chosen_dates(dated, names, rows[first], hints.date_column, notes)
-    kept = _dated_rows(rows, first, chosen, notes)
+    named = [c for c in filled if words.SERIAL_DATE.are(names[c]) or names[c] == hints.date_column]
+    dated = sorted({*dated, *(c for c in named if share_of_dates(body, c, numeric=True) > 0.9)})
+    groups = series_by_dates(body, names, dated, hints.date_column, notes)
     if skipped := sum(any(cell != "" for cell in row) for row in rows[:first]) - len(header):
         notes.append(f"skipped {skipped} title row{'s' * (skipped > 1)}")
-    unnamed = stem if len(filled) - len(dated) == 1 else ""
-    columns = {
-        c: Column(
-            names[c] or unnamed or f"column {c + 1}",
-            [rows[row][c] for row in kept],
-            aliases[c],
-            bool(names[c]),
+
+    def table(dating: int, others: list[int]) -> FoundTable:
+        own_notes = notes.copy()
+        dates = dated_rows(rows, first, dating, others, own_notes)
+        unnamed = stem if len(filled) - len(dated) == 1 else ""
+        if len(groups) > 1 and len(others) == 1 and not words.DATE.within(names[dating]):
+            unnamed = names[dating]
+        columns = {
+            c: Column(
+                names[c] or unnamed or f"column {c + 1}",
+                [rows[row][c] for row in dates],
+                aliases[c],
+                bool(names[c]),
+            )
+            for c in others
+        }
+        other_dates = [columns.pop(c) for c in others if c in dated]
+        lines = [row + 1 for row in dates]
+        own = Column(names[dating], list(dates.values()))
+        return FoundTable(
+            grid.sheet, grid.separator, lines, own, other_dates, [*columns.values()], own_notes
         )
-        for c in filled
-    }
-    dates = columns.pop(chosen)
-    others = [columns.pop(c) for c in dated if c != chosen]
-    lines = [row + 1 for row in kept]
-    return FoundTable(grid.sheet, grid.separator, lines, dates, others, [*columns.values()], notes)
+
+    return [table(dating, others) for dating, others in groups.items()]
 
 
 def _with_dates_in_a_column(rows: Rows, notes: list[str]) -> Rows:
-    if _date_columns(rows, numeric=False):
+    if date_columns(rows, numeric=False):
         return rows
     for number, row in enumerate(rows[:50]):
-        names = [words.plain(text_of(cell)) for cell in row]
-        if {"year", "month", "day"} <= set(names):
+        if parts := _date_parts(row):
             notes.append("took the dates from the columns year, month and day")
-            parts = [names.index(part) for part in ("year", "month", "day")]
-            dates = ["-".join(text_of(one[part]) for part in parts) for one in rows]
-            dates[number] = "date"
-            return [[when.strip("-"), *one] for when, one in zip(dates, rows, strict=True)]
+            return [_with_date(one, parts, is_header=one is row) for one in rows]
         if sum(map(looks_like_date, row)) > max(2, len(row) / 2):
             notes.append("the dates run across, so each row is a series")
             return list(zip(*rows[number:], strict=True))
-    if not _date_columns(rows, numeric=True):
-        shown = next((row for row in rows if any(cell != "" for cell in row)), [])
-        raise NoTableError(
-            "found no column of daily dates, such as 2024-03-01, beside a column of numbers; "
-            f"its first row is {listed(text_of(cell)[:40] for cell in shown) or 'empty'}"
-        )
-    return rows
+    if date_columns(rows, numeric=True):
+        notes.append("the dates are bare numbers, read as yyyymmdd, serial days or Unix time")
+        return rows
+    joined = [_with_date(row, [0, 1, 2]) for row in rows if len(row) > 3]
+    if sum(
+        bool(re.fullmatch(r"(19|20)\d\d-\d\d?-\d\d?", str(row[0]))) for row in joined
+    ) > 0.7 * len(rows):
+        notes.append("took the first three columns as year, month and day")
+        return joined
+    shown = next((row for row in rows if any(cell != "" for cell in row)), [])
+    raise NoTableError(
+        "found no column of daily dates, such as 2024-03-01, beside a column of numbers; "
+        f"its first row is {listed(text_of(cell)[:40] for cell in shown if cell != '') or 'empty'}"
+    )
 
 
-def _share_of_dates(rows: Rows, column: int, numeric: bool) -> float:
-    sample = rows[:: len(rows) // _SAMPLED_ROWS + 1]
-    cells = [row[column] for row in sample if row[column] != ""]
-    return sum(looks_like_date(cell, numeric) for cell in cells) / max(len(cells), 1)
-
-
-def _date_columns(rows: Rows, numeric: bool) -> list[int]:
-    sample = rows[:: len(rows) // _SAMPLED_ROWS + 1]
-    sample = [row for row in sample if any(map(looks_like_number, row))]
-    counts = [
-        sum(looks_like_date(cell, numeric) for cell in cells) for cells in zip(*sample, strict=True)
-    ]
+def _date_parts(row: Sequence[Cell]) -> list[int]:
+    """The columns of the year, the month and the day, if `row` names all three."""
     found = [
-        column
-        for column, count in enumerate(counts)
-        if count > max(counts) / 2 and _share_of_dates(sample, column, numeric) >= 0.5
+        [c for c, cell in enumerate(row) if part.are(text_of(cell))] for part in words.DATE_PARTS
     ]
-    if not numeric:
-        return found
-    # Many a quantity lies in the range of serial dates, so such a column must be named or first.
-    top = rows[:50]
-    named = [c for c in found if any(words.DATE.within(text_of(row[c])) for row in top)]
-    return named or [c for c in found[:1] if not any(row[:c] != [""] * c for row in sample)]
+    return [columns[0] for columns in found] if all(found) else []
 
 
-def _first_row(rows: Rows, column: int) -> int:
-    """The first row of prices. A dated title row is told from it by the header that follows."""
-
-    def is_dated(row: Sequence[Cell]) -> bool:
-        return looks_like_date(row[column], numeric=True)
-
-    def is_header(row: Sequence[Cell]) -> bool:
-        texts = [cell for cell in row if not is_missing(cell)]
-        return len(texts) > 1 and not is_dated(row) and not any(map(looks_like_number, texts))
-
-    for number, row in enumerate(rows):
-        if is_dated(row):
-            following = rows[number + 1 : number + 8]
-            header = next((n for n, one in enumerate(following) if is_header(one)), None)
-            if header is None or following[header] in rows[max(number - 5, 0) : number]:
-                return number
-            if sum(map(is_dated, following[:header])) > 1 or not any(
-                map(is_dated, following[header:])
-            ):
-                return number
-    return len(rows)
+def _with_date(row: Sequence[Cell], parts: list[int], is_header: bool = False) -> list[Cell]:
+    date = "date" if is_header else "-".join(text_of(row[part]) for part in parts).strip("-")
+    return [date, *(cell for column, cell in enumerate(row) if column not in parts)]
 
 
 def _aligned(header: Rows, rows: Rows, first: int, filled: list[int], dated: list[int]) -> Rows:
@@ -163,62 +142,3 @@ def _aligned(header: Rows, rows: Rows, first: int, filled: list[int], dated: lis
         f"line {longer[0]} has more cells than the header has names: if a number holds the "
         "separator, as in 1,234.5, put it in quotes; otherwise name every column"
     )
-
-
-def _chosen_dates(
-    dated: list[int],
-    names: dict[int, str],
-    row: Sequence[Cell],
-    wanted: str | None,
-    notes: list[str],
-) -> int:
-    if wanted is not None:
-        for column in dated:
-            if names[column].casefold() == wanted.casefold():
-                return column
-        raise unknown("column of dates", wanted, [names[column] for column in dated])
-
-    def rank(column: int) -> tuple[bool, ...]:
-        name, time = names[column], re.search(r"\d:\d\d(:\d\d)?", text_of(row[column]))
-        is_timed = time is not None and re.search("[1-9]", time[0]) is not None
-        return (
-            words.REVISION.within(name),
-            words.LATER_DATE.within(name),
-            words.plain(name) != "date",
-            is_timed,
-        )
-
-    chosen = min(dated, key=rank)
-    if others := [names[column] for column in dated if column != chosen]:
-        notes.append(f"dated by {names[chosen]}, not {listed(others)}; --date-column chooses")
-    return chosen
-
-
-def _dated_rows(rows: Rows, first: int, column: int, notes: list[str]) -> list[int]:
-    kept, dropped = [], []
-    is_date = {c: looks_like_date(c, numeric=True) for c in {row[column] for row in rows[first:]}}
-    for number, row in enumerate(rows[first:], first):
-        if is_date[row[column]]:
-            kept.append(number)
-        elif not all(map(is_missing, row)):
-            text = text_of(row[column])
-            others = [cell for place, cell in enumerate(row) if place != column]
-            is_label = re.search(r"[^\W\d]{4}", text) and not re.search(
-                r"\d\d[-/.]\d\d[-/.]\d\d", text
-            )
-            if re.search(r"\d", text) and not is_label and any(map(looks_like_number, others)):
-                raise TailcastError(f"line {number + 1}: {text!r:.60} is not a date")
-            dropped.append(number)
-    blank = [n for n in dropped if rows[n][column] == "" and any(map(looks_like_number, rows[n]))]
-    if len(blank) > max(len(kept), 10):
-        raise TailcastError(
-            f"most rows, such as line {blank[0] + 1}, have no date: if cells are merged, "
-            "repeat the date in every row"
-        )
-    if dropped:
-        example = ", ".join(text_of(cell) for cell in rows[dropped[0]] if cell != "")
-        notes.append(
-            f"dropped {len(dropped)} row{'s' * (len(dropped) > 1)} without a date, "
-            f"from line {dropped[0] + 1}: {example!r:.60}"
-        )
-    return kept

@@ -63,15 +63,23 @@ def _match(text: str) -> re.Match[str] | None:
 def decimal_marks(columns: Sequence[Sequence[Cell]], separator: str) -> list[Decimal | None]:
     """For each column, the mark that its own cells prove, or else the rest of the file's.
 
-    None is left where every comma could be a decimal or a thousands mark.
+    None is left where every mark could be a decimal or a thousands mark.
     """
     proved = [_proved_mark(column) for column in columns]
     in_file = set(filter(None, proved))
     shared = in_file.pop() if len(in_file) == 1 else None
     return [
-        own or shared or _likely_mark(column, separator)
+        own or _borrowed_mark(column, shared, separator)
         for own, column in zip(proved, columns, strict=True)
     ]
+
+
+def _borrowed_mark(
+    column: Sequence[Cell], shared: Decimal | None, separator: str
+) -> Decimal | None:
+    likely = _likely_mark(column, separator)
+    # A spreadsheet gives its numbers commas and leaves the points in text such as 0.53%.
+    return None if (shared, likely) == ("point", "comma") else shared or likely
 
 
 def _digits(column: Iterable[Cell]) -> Iterable[str]:
@@ -99,19 +107,22 @@ def _proved_mark(column: Sequence[Cell]) -> Decimal | None:
 
 def _likely_mark(column: Sequence[Cell], separator: str) -> Decimal | None:
     written = list(_digits(column))
-    if not any("," in digits for digits in written):
-        return "point"
     # 987 beside 1,012 is a count that crossed a thousand; decimals would show as 1,01 somewhere.
-    if any(digits.isdigit() and len(digits) == 3 for digits in written):
+    has_hundreds = any(digits.isdigit() and len(digits) == 3 for digits in written)
+    if not any("," in digits for digits in written):
+        # Semicolons come from the locales that write a thousand as 1.000.
+        is_open = separator == ";" or (has_hundreds and separator == "\t")
+        return None if is_open and any("." in digits for digits in written) else "point"
+    if has_hundreds:
         return "point"
     return "comma" if separator == ";" else None
 
 
 def parse_numbers(column: Sequence[Cell], decimal: Decimal | None) -> Numbers:
     if decimal is None:
-        example = next(cell for cell in column if isinstance(cell, str) and "," in cell)
+        example = next(cell for cell in column if re.search(r"\d[.,]\d", str(cell)))
         raise TailcastError(
-            f"the comma in {example!r} could mark decimals or thousands: "
+            f"the mark in {example!r} could be for decimals or thousands: "
             "say which with --decimal comma or --decimal point"
         )
     values = np.full(len(column), np.nan)

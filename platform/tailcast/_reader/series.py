@@ -1,6 +1,5 @@
 """From a table's columns to named series, whether it is wide or long."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
@@ -11,18 +10,14 @@ from tailcast._engine.prices import Table
 from tailcast._errors import TailcastError, listed, unknown
 from tailcast._reader import words
 from tailcast._reader.daily import Timing, to_daily
-from tailcast._reader.dates import looks_like_date, minutes_of, parse_dates
 from tailcast._reader.headers import text_of
-from tailcast._reader.hours import clock_of_periods, local_times
 from tailcast._reader.layout import Column, FoundTable
 from tailcast._reader.numbers import decimal_marks, is_missing, looks_like_number, parse_numbers
 from tailcast._reader.reading import Reading, obvious_price
-from tailcast.plugin._reading import DateOrder, ReadingOptions
+from tailcast._reader.timing import stack_hours, timing_of
+from tailcast.plugin._reading import ReadingOptions
 
 _SAMPLED_CELLS = 200
-_HOUR_NAME = re.compile(
-    r"(?:h|he|hr|hour|stunde|heure|hora)? ?(\d\d?)[ab]?(?::00)?(?: ?-.*)?h?", re.I
-)
 
 
 def daily_series(found: FoundTable, hints: ReadingOptions) -> Reading:
@@ -30,13 +25,13 @@ def daily_series(found: FoundTable, hints: ReadingOptions) -> Reading:
     columns = [column for column in found.columns if not all(map(is_missing, column.cells))]
     if empty := [column.name for column in found.columns if column not in columns]:
         reading.notes.append(f"left out {listed(empty)}: no values")
-    timing = _timing(found, columns, hints)
+    timing = timing_of(found, columns, hints)
     keys = _series_columns(columns, found.other_dates, timing, hints.series_column)
     numeric = [c for c in columns if c not in keys and _is_numeric(c) and not _is_counter(c)]
     if texts := [column.name for column in columns if column not in (*numeric, *keys)]:
         reading.notes.append(f"left out {listed(texts)}: not prices")
     values = _numbers(numeric, found, hints, reading)
-    values, timing = _stack_hours(values, timing)
+    values, timing = stack_hours(values, timing, reading.notes)
     if keys:
         reading.notes.append(f"each {' and '.join(key.name for key in keys)} is a series")
         if reading.faults:
@@ -61,40 +56,6 @@ def daily_series(found: FoundTable, hints: ReadingOptions) -> Reading:
     reading.order = [name for name in values if not keys]
     reading.aliases = {c.name: c.aliases for c in numeric if c.name in reading.table}
     return reading
-
-
-def _timing(found: FoundTable, columns: list[Column], hints: ReadingOptions) -> Timing:
-    """When each row is for, and when it was published. Takes the columns it uses off `columns`."""
-    stamps, order = parse_dates(found.dates.cells, found.lines, hints.date_order, found.notes)
-    clocks = [c for c in columns if all(minutes_of(cell) is not None for cell in c.cells)]
-    periods = [c for c in columns if words.HOUR.are(c.name) and c not in clocks]
-    if not np.nan_to_num(stamps.minutes).any():
-        if clocks and not words.REVISION.within(clocks[0].name):
-            stamps = stamps._replace(minutes=np.array([minutes_of(c) for c in clocks[0].cells]))
-        elif periods and (clock := clock_of_periods(stamps.days, periods[0].cells)) is not None:
-            stamps = stamps._replace(minutes=clock)
-            clocks.append(periods[0])
-    columns[:] = [column for column in columns if column not in clocks]
-    days, minutes = local_times(stamps, hints.timezone, found.notes)
-    return Timing(days, minutes, np.array(found.lines), *_revisions(found, columns, order))
-
-
-def _revisions(
-    found: FoundTable, columns: Sequence[Column], order: DateOrder | None
-) -> tuple[Floats | None, str]:
-    for column in (*found.other_dates, *columns):
-        if not words.REVISION.within(column.name):
-            continue
-        try:
-            if all(looks_like_date(cell) for cell in column.cells):
-                stamps, _ = parse_dates(column.cells, found.lines, order, [])
-                clock = np.nan_to_num(stamps.minutes) - np.nan_to_num(stamps.offsets)
-                return stamps.days + clock / 1440, column.name
-            if words.REVISION.are(column.name) and all(map(looks_like_number, column.cells)):
-                return parse_numbers(column.cells, "point").values, column.name
-        except TailcastError:  # Without it, a date with two prices is still refused.
-            continue
-    return None, ""
 
 
 def _is_numeric(column: Column) -> bool:
@@ -182,22 +143,6 @@ def _numbers(
     return values
 
 
-def _stack_hours(values: dict[str, Floats], timing: Timing) -> tuple[dict[str, Floats], Timing]:
-    """A column for each hour of the day becomes one series of hours."""
-    hours = {name: int(match[1]) for name in values if (match := _HOUR_NAME.fullmatch(name))}
-    first = min(hours.values(), default=0)
-    if first > 1 or not set(range(first, first + 24)) <= set(hours.values()) <= set(range(26)):
-        return values, timing
-    # Bare numbers up to 24 may as well be months to delivery.
-    if all(map(str.isdecimal, hours)) and first == 1 and "01" not in hours:
-        return values, timing
-    stacked = timing.of(np.tile(np.arange(len(timing.days)), len(hours)))
-    minutes = np.repeat([60.0 * (hour - first) for hour in hours.values()], len(timing.days))
-    return {"price": np.concatenate([values[name] for name in hours])}, stacked._replace(
-        minutes=minutes
-    )
-
-
 def _series(
     values: dict[str, Floats], keys: Sequence[Column]
 ) -> Iterator[tuple[str, Floats, np.typing.NDArray[np.intp]]]:
@@ -210,7 +155,7 @@ def _series(
         groups[" ".join(map(text_of, cells))].append(row)
     price = obvious_price(list(values))
     for name, own in values.items():
-        if len(own) != len(keys[0].cells):
-            raise TailcastError("it has both a column for each hour and several series: split it")
+        # Columns of hours have been stacked, each as long as the table.
+        stacks = np.arange(0, len(own), len(keys[0].cells))
         for key, rows in groups.items():
-            yield key if name == price else f"{key} {name}", own, np.array(rows)
+            yield key if name == price else f"{key} {name}", own, np.add.outer(stacks, rows).ravel()

@@ -26,20 +26,38 @@ class Words:
 DATE = Words(
     r"\w*dat(?:e|es|um|a|o)|\w*day|\w*tag|fecha|jour|dia|giorno|\w*time|timestamp|period|ds|dt|ts"
 )
+#: What a column of bare numbers must be called to count as dates. "Day ahead" and "$/day" are not.
+SERIAL_DATE = Words(
+    r".*(?:dates?|datum|fecha|timestamp|datetime).*|data(?: .*)?|dato|jour|dia|giorno|period"
+    r"|ds|dt|ts|(?:gas|delivery|trade|trading|business|liefer|handels)? ?(?:day|tag)|.*time"
+    r"|expiry|expiration|expires|maturity|(?:delivery )?(?:start|end)|updated|published"
+)
+#: A date that says something more about its row, and so starts no series of its own.
+SECOND_DATE = Words(r"deliver\w*|liefer\w*|settle\w*|value|payment|start|from|utc|gmt")
+DATE_PARTS = [
+    Words("year|jahr|annee|ano|anno|jaar"),
+    Words("month|monat|mois|mes|mese|maand"),
+    Words("day|tag|jour|dia|giorno|dag"),
+]
 REVISION = Words(
     r"generated|updated?|published|publication|revised|revision|version|vintage|created|modified"
     r"|issued|released?|loaded|retrieved|downloaded|as of|asof|realtime start|stand"
 )
 LATER_DATE = Words(r"expiry|expiration|expires|maturity|end|ends|to|until|bis|fin|last trade")
 HOUR = Words(
-    r"(?:delivery |settlement |trading )?(?:hours?|hr|he|period|interval|stunde|heure|hora|ora|uur)"
-    r"(?: ending| beginning| of day)?"
+    r"(?:(?:delivery |settlement |trading |opr )?"
+    r"(?:hours?|hr|he|periodo?|interval|stunde|heure|hora|ora|uur)"
+    r"(?: ending| beginning| of day)? ?)+"
 )
 SERIES = Words(
     r"series|symbol|ticker|contract|product|instrument|tenor|maturity|expiry|hub|zone|id"
+    r"|strip|(?:contract|delivery) (?:month|year)"
 )
 REMARK = Words(r"status|quality|flags?|comments?|notes?|remarks?|units?|currency|source|revision")
-COUNTER = Words(r"|unnamed \d+|index|row|no|nr|id|year|month|day|week|weekday|version|revision")
+COUNTER = Words(
+    r"|unnamed \d+|index|row|no|nr|(?:\w+ )?id|(?:contract |delivery )?(?:year|month)|day|week"
+    r"|weekday|version|revision|jahr|monat|tag|annee|mois|jour|ano|mes|dia|anno|mese|giorno"
+)
 
 #: Names of the price itself, the most telling first.
 PRICE = [
