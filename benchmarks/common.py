@@ -14,6 +14,8 @@ import pandas as pd
 from tailcast.distributions import LEVELS, pinball_loss
 
 _PATHS = 10_000
+#: Forecasts beyond a day are made from every so many origins. They then never overlap.
+SIMULATED_EVERY = 22
 
 
 def data_path(name: str) -> Path:
@@ -75,40 +77,42 @@ def arch_losses(
     moves, first = np.diff(levels), int(prices.index.searchsorted(pd.Timestamp(start)))
     form: Any = {"vol": "EGARCH", "o": 1, "dist": "skewt"} if egarch else {"dist": "t"}
     losses = np.full((len(values) - 1 - first, len(horizons)), np.nan)
-    for begin in range(first, len(values) - 1, 21):
-        stop = min(begin + 21, len(values) - 1)
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            model = arch_model(moves[: stop - 1], rescale=False, **form)
+
+    def score(origin: int, horizon: int, changes: np.ndarray) -> None:
+        if origin + horizon < len(values):
+            quantiles = (
+                np.exp((levels[origin] + changes) / 100) if in_logs else levels[origin] + changes
+            )
+            loss = 2 * pinball_loss(quantiles, values[origin + horizon]).mean()
+            losses[origin - first, horizons.index(horizon)] = np.nan_to_num(loss, nan=np.inf)
+
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        for begin in range(first, len(values) - 1, 21):
+            model = arch_model(moves[: min(begin + 20, len(values) - 2)], rescale=False, **form)
             fit = model.fit(last_obs=begin, disp="off", show_warning=False)
-            for origin, changes in enumerate(_changes(fit, begin, horizons), begin):
-                quantiles = levels[origin] + changes
-                quantiles = np.exp(quantiles / 100) if in_logs else quantiles
-                for column, horizon in enumerate(horizons):
-                    if origin + horizon < len(values):
-                        loss = pinball_loss(quantiles[column], values[origin + horizon])
-                        losses[origin - first, column] = 2 * loss.mean()
+            for origin, changes in enumerate(_tomorrows(fit, begin), begin):
+                score(origin, 1, changes)
+                if len(horizons) > 1 and (origin - first) % SIMULATED_EVERY == 0:
+                    fixed = arch_model(moves[:origin], rescale=False, **form).fix(fit.params)
+                    paths = _paths(fixed, max(horizons), seed=origin)
+                    for horizon in horizons[1:]:
+                        score(origin, horizon, np.quantile(paths[:, horizon - 1], LEVELS))
     return pd.DataFrame(losses, prices.index[first:-1], list(horizons))
 
 
-def _changes(fit: Any, begin: int, horizons: tuple[int, ...]) -> np.ndarray:
-    """Quantiles of the cumulative move, by origin, horizon and level."""
-    distribution, count = fit.model.distribution, fit.model.distribution.num_params
-    shape = fit.params.to_numpy()[-count:]
-    tomorrow = fit.forecast(horizon=1, start=begin - 1)
-    sigmas = np.sqrt(tomorrow.variance.to_numpy())
-    exact = tomorrow.mean.to_numpy() + sigmas * distribution.ppf(LEVELS, shape)
-    if horizons == (1,):
-        return exact[:, None]
-    # One set of shocks serves every origin of a fit, as drawing them costs the most.
-    seeded = type(distribution)(seed=begin)
-    shocks = seeded.simulate(shape)((_PATHS, max(horizons)))
-    simulated = fit.forecast(
-        horizon=max(horizons),
-        start=begin - 1,
-        method="simulation",
-        simulations=_PATHS,
-        rng=lambda _: shocks,
-    ).simulations.values.cumsum(axis=2)
-    later = np.quantile(simulated[:, :, np.array(horizons) - 1], LEVELS, axis=1).transpose(1, 2, 0)
-    later[:, np.array(horizons) == 1] = exact[:, None]
-    return later
+def _shape(fit: Any) -> np.ndarray:
+    return fit.params.to_numpy()[-fit.model.distribution.num_params :]
+
+
+def _tomorrows(fit: Any, begin: int) -> np.ndarray:
+    """Quantiles of the next move, by origin and level."""
+    forecast = fit.forecast(horizon=1, start=begin - 1)
+    shocks = fit.model.distribution.ppf(LEVELS, _shape(fit))
+    return forecast.mean.to_numpy() + np.sqrt(forecast.variance.to_numpy()) * shocks
+
+
+def _paths(fit: Any, days: int, seed: int) -> np.ndarray:
+    """Cumulative moves, by path and day."""
+    shocks = type(fit.model.distribution)(seed=seed).simulate(_shape(fit))
+    forecast = fit.forecast(horizon=days, method="simulation", simulations=_PATHS, rng=shocks)
+    return forecast.simulations.values[-1].cumsum(axis=1)

@@ -27,7 +27,8 @@ prices = pd.read_csv(sys.argv[1], index_col=0, parse_dates=True).iloc[:, 0]
 fit = arch_model(100 * np.log(prices).diff().dropna(), dist="t").fit(disp="off")
 tomorrow = fit.forecast()
 shocks = fit.model.distribution.ppf(np.arange(1, 100) / 100, fit.params.iloc[-1:])
-print(prices.iloc[-1] * np.exp((tomorrow.mean.values + tomorrow.variance.values**0.5 * shocks) / 100))
+moves = tomorrow.mean.values + tomorrow.variance.values**0.5 * shocks
+print(prices.iloc[-1] * np.exp(moves / 100))
 """
 
 
@@ -89,7 +90,8 @@ def daily_refits() -> None:
         previous, losses = None, []
         for count in range(2000, 3000):
             fit = reference(count).fit(disp="off", starting_values=previous)
-            previous = fit.params
+            # arch ignores starting values that rounding has put just past its stationarity limit.
+            previous = fit.params * [1, 0.999, 0.999, 0.999, 1, 1]
             losses.append(
                 2 * pinball_loss(reference_quantiles(fit, count), PRICES.iloc[count]).mean()
             )

@@ -149,7 +149,8 @@ class Poller(Feed):
     def _poll(self, caller: Caller, intake: Intake) -> None:
         if self.key_variable and not self.key:
             raise TailcastError(f"put the service's key in the variable {self.key_variable}")
-        series, prices = self.options.series, {}
+        series = self.options.series
+        prices: dict[date, float] = {}
         newest = intake.newest(series)
         first, last = self.dates(newest, datetime.now(UTC).date())
         while first <= last:

@@ -116,7 +116,10 @@ class Auto(Model):
             return previous | {"states": [member.start(history, state) for member, state in pairs]}
         first = int(history.dates.view(np.int64).searchsorted(parameters["first_lesson"]))
         first = max(first, min(len(history) - 1, 100))
-        state = {"learned": _pool.untaught(len(members)), "last": float(history.target[first])}
+        state: Values = {
+            "learned": _pool.untaught(len(members)),
+            "last": float(history.target[first]),
+        }
         state["states"] = [member.start(history[: first + 1], None) for member in members]
         for row in range(first + 1, len(history)):
             state = _learn(members, state, history.day(row))

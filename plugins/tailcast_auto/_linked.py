@@ -150,9 +150,15 @@ class Linked(Model):
         sizes = np.abs(_links(history.targets, history.inputs)).mean(axis=0)
         link_units = np.maximum(sizes, 1e-300) * unit / np.abs(history.target).mean()
         weekend_share = 1 - np.is_busday(history.dates[-56:]).mean()
-        shape = {"unit": unit, "link_units": link_units, "weekly": bool(weekend_share > 0.2)}
+        shape: Values = {
+            "unit": unit,
+            "link_units": link_units,
+            "weekly": bool(weekend_share > 0.2),
+        }
         moves = np.diff(_scaled(shape, history.targets, history.inputs)[0][:, 0])
-        return shape | {"first_move": max(numerics.starting_move(moves), np.abs(moves).mean() / 4)}
+        return shape | {
+            "first_move": max(numerics.starting_move(moves), float(np.abs(moves).mean()) / 4)
+        }
 
     def _sample(self, shape: Values, history: History) -> tuple["_linked_fit.Sample", Floats]:
         """The days after the first, and the memory after the last."""
@@ -220,7 +226,7 @@ def _following(sample: "_linked_fit.Sample", errors: Floats) -> Floats:
     """Over the last year: each related move's slope in the error, and the size of what is left."""
     moves = sample.memories[-250:, kernels.LINKS + kernels.MOVE :: kernels.PER_LINK]
     errors = errors[-250:]
-    slopes = errors @ moves / max(errors @ errors, 1e-300)
+    slopes = errors @ moves / max(float(errors @ errors), 1e-300)
     return np.array([slopes, 1.25 * np.abs(moves - np.outer(errors, slopes)).mean(axis=0)])
 
 

@@ -1,5 +1,6 @@
 """Fitting `linked`: its mean by robust, sparse regression, and its volatility by likelihood."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from tailcast.numerics import (
 )
 from tailcast.plugin import Floats
 from tailcast_auto import _linked_kernels as kernels
+
+Flags = np.typing.NDArray[np.bool_]
 
 # Markets change: a day counts half as much as one so many days later.
 _HALF_LIFE = 1500
@@ -53,7 +56,7 @@ def filtered(
 def estimate(
     sample: Sample,
     unit: float,
-    usable: Floats,
+    usable: Flags,
     has_range: bool,
     group_count: int,
     warm: Floats | None,
@@ -112,7 +115,7 @@ def _stretches(groups: Any, standard: Floats, age: Floats, count: int) -> Floats
     )
 
 
-def _sparse_regression(sample: Sample, sigmas: Floats, age: Floats, usable: Floats) -> Floats:
+def _sparse_regression(sample: Sample, sigmas: Floats, age: Floats, usable: Flags) -> Floats:
     """Least squares with Student's weights, under a ridge that each term must earn its way out of.
 
     The penalties are MacKay's evidence updates, made stricter by `_EVIDENCE`.
@@ -135,7 +138,8 @@ def _sparse_regression(sample: Sample, sigmas: Floats, age: Floats, usable: Floa
     return coefficients
 
 
-class _Likelihood(NamedTuple):
+@dataclass(frozen=True)
+class _Likelihood:
     errors: Floats
     terms: Floats
     first: float

@@ -79,7 +79,7 @@ def _obstacle(model: Model, history: History) -> str:
 def _routed(
     model: Model, inputs: Mapping[str, Column], join: Callable[[list[Column]], Column]
 ) -> dict[str, Column]:
-    """A member gets the roles that it has. Its `related` also takes the prices that it has none for."""
+    """A member gets the roles that it has, and as `related` the prices that it has none for."""
     own = {r: v for r, v in inputs.items() if r in model.roles and not model.roles[r].lead}
     if "related" in model.roles:
         spare = [

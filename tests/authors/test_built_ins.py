@@ -5,7 +5,7 @@ from tailcast._loader import installed
 from tailcast.testing import checks_for
 
 REGISTRY = installed().registry
-# The pollers are checked beside their mock servers, and ZeroMQ and Redis by the tests of the service.
+# The pollers are checked beside their mock servers, and ZeroMQ and Redis by the command below.
 COMPONENTS = [
     *REGISTRY.models.values(),
     *REGISTRY.scorers.values(),

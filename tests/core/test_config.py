@@ -63,7 +63,8 @@ VALUES = st.recursive(
     lambda v: st.lists(v, max_size=2) | st.dictionaries(WORDS, v, max_size=2),
     max_leaves=4,
 )
-KEYS = "name model target each inputs options calendar calendars horizon start window combinations overdue_hours"
+KEYS = "name model target each inputs options calendar calendars"
+KEYS += " horizon start window combinations overdue_hours"
 
 
 @settings(max_examples=600, derandomize=True, deadline=None, database=None)

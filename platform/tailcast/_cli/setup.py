@@ -79,9 +79,7 @@ def parse_date(text: str | None, flag: str, period_end: bool = False) -> date | 
 
 def _from_config(path: Path, flags: JobFlags, reading: Reading, shared: dict[str, Any]) -> Setup:
     if flags.target or flags.model or flags.inputs or flags.options or flags.lag:
-        raise TailcastError(
-            "--config gives the jobs: leave out --target, --model, --input and --set"
-        )
+        raise TailcastError("--config gives the jobs: drop --target, --model, --input and --set")
     config = load_config(path, for_service=False)
     jobs = [msgspec.structs.replace(job, **shared) for job in config.jobs_over(reading.table)]
     if not jobs:

@@ -49,7 +49,8 @@ _JOBS: list[dict[str, Any]] = [
 
 def demo_prices() -> Table:
     """WTI spot prices (the EIA's, by way of FRED and arch), and a simulated market."""
-    days, wti = (column[-_DATES:] for column in _wti())
+    days, wti = _wti()
+    days, wti = days[-_DATES:], wti[-_DATES:]
     # Day-ahead prices run one date beyond the others.
     dates = np.append(days, np.busday_offset(days[-1:].view("datetime64[D]"), 1).view(np.int64))
     market = gas_market(dates.view("datetime64[D]"), seed=1)

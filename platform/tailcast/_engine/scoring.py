@@ -47,8 +47,8 @@ class Panel:
         joint: Scores = {}
         if samples is not None and len(actuals) > 1 and not np.isnan(actuals).any():
             # On levels, the gaps between series would drown the dependence that is to be scored.
-            last = np.array([marginal.last for marginal in marginals])
-            moves = (samples[:SCORED_PATHS] - last, actuals - last)
+            lasts = np.array([marginal.last for marginal in marginals])
+            moves = (samples[:SCORED_PATHS] - lasts, actuals - lasts)
             joint = {s.name: self._ask(s, s.score_jointly, *moves) for s in self.scorers}
         for marginal, actual in zip(marginals, actuals.tolist(), strict=True):
             if math.isnan(actual):
