@@ -1,7 +1,7 @@
 """What a backtest hands back."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import permutations
 from pathlib import Path
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tailcast._backtest.contest import Contest, Track, contests, headline
+from tailcast._backtest.notes import notes_on
 from tailcast._backtest.replay import Record
 from tailcast._backtest.verdict import verdict
 from tailcast._engine.job import Job
@@ -23,7 +24,6 @@ _COMPARISON_COLUMNS = [
     "series", "horizon", "loss", "job", "against", "n", "difference", "statistic", "p_value",
 ]  # fmt: skip
 _LOSSES = ("crps", "absolute_error", "squared_error", "log_score", "energy", "variogram")
-_MOST_WARNINGS = 3
 
 
 class BacktestResult:
@@ -37,7 +37,7 @@ class BacktestResult:
     def __init__(
         self, runs: Sequence[tuple[Job, Sequence[Record]]], scorers: Sequence[Scorer]
     ) -> None:
-        self.notes = list(dict.fromkeys(note for run in runs for note in _notes(*run)))
+        self.notes = notes_on(runs)
         self._tracks = [Track.of(job, records) for job, records in runs]
         self._details = {
             (job.name, job.targets): details
@@ -165,20 +165,3 @@ def _head(track: Track) -> dict[str, Any]:
         "horizon": track.field("horizon").astype(int),
         "date": track.dates(),
     }
-
-
-def _notes(job: Job, records: Sequence[Record]) -> Iterator[str]:
-    who = f"{job.name} on {', '.join(job.targets)}"
-    failures = [failure for record in records for failure in record.failures.items()]
-    origins = sum(record.origins for record in records)
-    for when, cause in failures[:1]:
-        share = f"{len(failures)} of {origins} origins"
-        yield f"{who} gave no forecast at {share}, first {when}: {cause}"
-    if not origins and not failures:
-        yield f"{who} has no origin with an outcome"
-    warnings = list(dict.fromkeys(warning for record in records for warning in record.warnings))
-    yield from (f"{who}: {warning}" for warning in warnings[:_MOST_WARNINGS])
-    if len(warnings) > _MOST_WARNINGS:
-        yield f"{who}: {len(warnings) - _MOST_WARNINGS} more warnings"
-    for scorer, fault in {k: v for record in records for k, v in record.faults.items()}.items():
-        yield f"the scorer {scorer} failed: {fault}"

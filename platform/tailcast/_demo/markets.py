@@ -42,7 +42,7 @@ _JOBS: list[dict[str, Any]] = [
         "name": "simulated-demand",
         "model": "tardl",
         "target": "simulated.demand",
-        "inputs": {"gas_price": "simulated.spot", "power_price": "simulated.power"},
+        "inputs": {"gas_price": "simulated.day_ahead", "power_price": "simulated.power"},
     },
 ]
 
@@ -55,8 +55,8 @@ def demo_prices() -> Table:
     dates = np.append(days, np.busday_offset(days[-1:].view("datetime64[D]"), 1).view(np.int64))
     market = gas_market(dates.view("datetime64[D]"), seed=1)
     table = Table({"wti": (days, wti)})
-    for name, values in market.items():
-        rows = slice(None if name in ("spot", "power") else -1)
+    for name, values in (market | {"day_ahead": market["spot"]}).items():
+        rows = slice(None if name in ("day_ahead", "power") else -1)
         table[f"simulated.{name}"] = dates[rows], values[rows].round(3)
     return table
 

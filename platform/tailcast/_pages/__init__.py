@@ -8,7 +8,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 def _number(value: float | None, digits: int = 4) -> str:
     if value is None or not math.isfinite(value):
         return "–"
-    if value == 0 or not 1e-4 <= abs(value) < 1e12:
+    if abs(value) < 1e-15:  # An estimate at its bound of zero, but for rounding.
+        return "0"
+    if not 1e-4 <= abs(value) < 1e12:
         return f"{value:.{digits}g}".replace("-", "−")
     decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
     return f"{value:,.{decimals}f}".replace("-", "−")

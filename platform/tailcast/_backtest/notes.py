@@ -1,0 +1,47 @@
+"""What went wrong in a backtest, the gravest first, and each thing once."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from tailcast._backtest.replay import Record
+from tailcast._engine.job import Job
+from tailcast._engine.position import SUSPECT
+from tailcast._errors import listed
+
+Runs = Sequence[tuple[Job, Sequence[Record]]]
+
+_MOST_OF_A_KIND = 3
+
+
+def notes_on(runs: Runs) -> list[str]:
+    faults = {k: v for _, records in runs for record in records for k, v in record.faults.items()}
+    return [
+        *(note for job, records in runs for note in _failures(job, records)),
+        *(f"the scorer {scorer} failed: {fault}" for scorer, fault in faults.items()),
+        *_warnings(runs),
+    ]
+
+
+def _failures(job: Job, records: Sequence[Record]) -> Iterator[str]:
+    who = f"{job.name} on {', '.join(job.targets)}"
+    failures = [failure for record in records for failure in record.failures.items()]
+    origins = sum(record.origins for record in records)
+    for when, cause in failures[:1]:
+        share = f"{len(failures)} of {origins} origins"
+        yield f"{who} gave no forecast at {share}, first {when}: {cause}"
+    if not origins and not failures:
+        yield f"{who} has no origin with an outcome"
+
+
+def _warnings(runs: Runs) -> Iterator[str]:
+    jobs_by_warning: dict[str, dict[str, None]] = defaultdict(dict)
+    for job, records in runs:
+        for warning in (warning for record in records for warning in record.warnings):
+            jobs_by_warning[warning][job.name] = None
+    by_subject = defaultdict(list)
+    for warning, jobs in jobs_by_warning.items():
+        by_subject["the prices" if warning.startswith(SUSPECT) else listed(jobs)].append(warning)
+    for subject, warnings in by_subject.items():
+        yield from (f"{subject}: {warning}" for warning in warnings[:_MOST_OF_A_KIND])
+        if len(warnings) > _MOST_OF_A_KIND:
+            yield f"{subject}: and {len(warnings) - _MOST_OF_A_KIND} more"
