@@ -62,7 +62,7 @@ def prepare(
 
 
 def parse_date(text: str | None, flag: str, period_end: bool = False) -> date | None:
-    """A date, or a year or month, which stands for its first day or, as a `period_end`, its last."""
+    """A date. A year or a month stands for its first day or, as a `period_end`, its last."""
     import numpy as np
 
     if text is None:
