@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import date
+from numbers import Integral
 from typing import Any
 
 import msgspec
@@ -13,6 +14,7 @@ import pandas as pd
 from tailcast._backtest.results import QUANTILE_COLUMNS, BacktestResult
 from tailcast._backtest.run import Plan, run_backtest
 from tailcast._config import sources
+from tailcast._days import parse_date
 from tailcast._diagnostics import examine
 from tailcast._engine.engine import Engine
 from tailcast._engine.issue import Issue
@@ -145,23 +147,30 @@ def backtest(
     for name, given in (options or {}).items():
         if not isinstance(given, Mapping):
             raise TailcastError(f"give options by model, as {{MODEL: {{{name!r}: {given!r}}}}}")
-    shared = {"horizon": horizon, "calendar": calendar, "seed": seed, "start": _date(start)}
+    shared = {
+        "horizon": horizon,
+        "calendar": calendar,
+        "seed": seed,
+        "start": _date(start, "start"),
+    }
     shared |= {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
     scorers = {k: dict(v) for k, v in (options or {}).items() if k in installed().registry.scorers}
     of_models = {k: v for k, v in (options or {}).items() if k not in scorers}
     jobs, table = _jobs(data, target, model, inputs, of_models, shared, split=True)
-    return run_backtest(Plan(jobs, table, _date(end), scorers, (), ablate, workers, scheduler))
+    return run_backtest(
+        Plan(jobs, table, _date(end, "end"), scorers, (), ablate, workers, scheduler)
+    )
 
 
-def _date(given: str | date | None) -> date | None:
-    try:
-        return None if given is None else pd.to_datetime(given, format="ISO8601").date()
-    except ValueError:
-        raise TailcastError(f"{given!r} is not a date such as 2024-03-01") from None
+def _date(given: str | date | None, name: str) -> date | None:
+    text = given if given is None else str(given)[:10]
+    return parse_date(text, name, period_end=name == "end")
 
 
-def _listed(names: Names) -> list[str]:
-    return [names] if isinstance(names, str) else list(() if names is None else names)
+def _listed(names: Any) -> list[str]:
+    if names is None:
+        return []
+    return [str(name) for name in names] if pd.api.types.is_list_like(names) else [str(names)]
 
 
 def _jobs(
@@ -173,6 +182,12 @@ def _jobs(
     shared: dict[str, Any],
     split: bool = False,
 ) -> tuple[list[Job], Table]:
+    if not isinstance(inputs, Mapping | None):
+        raise TailcastError('give `inputs` by role, such as {"future": "m1"}')
+    for name in shared.keys() - {"calendar", "start"}:
+        if not isinstance(shared[name], Integral | None):
+            raise TailcastError(f"{name} must be a whole number, not {shared[name]!r}")
+        shared[name] = shared[name] and int(shared[name])
     reading = reading_of(data)
     given = {role: sources(role, columns) for role, columns in (inputs or {}).items()}
     request = Request(_listed(target), _listed(model), given, options, shared)

@@ -1,9 +1,12 @@
 """Inside the core a date is a day number, counted from 1970-01-01 as `datetime64[D]` counts."""
 
+import re
 from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
+
+from tailcast._errors import TailcastError
 
 Floats = NDArray[np.float64]
 Days = NDArray[np.int64]
@@ -28,3 +31,17 @@ def to_dates(days: Days) -> Dates:
 
 BEFORE_ALL = to_day(EARLIEST) - 1
 AFTER_ALL = to_day(LATEST) + 1
+
+
+def parse_date(text: str | None, flag: str, period_end: bool = False) -> date | None:
+    """A date. A year or a month stands for its first day or, as a `period_end`, its last."""
+    if text is None:
+        return None
+    try:
+        if not re.fullmatch(r"\d{4}(-\d\d){0,2}", text) or text < "1":
+            raise ValueError
+        first = (np.datetime64(text) + period_end).astype("datetime64[D]")
+    except ValueError:
+        raise TailcastError(f"{flag} takes a date such as 2024-03-01, not {text!r}") from None
+    when: date = (first - period_end).item()
+    return when

@@ -184,3 +184,14 @@ def test_one_process_several_and_a_cluster_that_loses_a_worker_agree(cluster, se
     client.get_task_stream()
     assert_live_equals_backtest(live, "a", FRAME)
     assert len(client.get_task_stream()) >= 3
+
+
+def test_a_month_as_the_end_counts_whole():
+    found = backtest(model="random-walk", end="2020-05").forecasts
+    assert found["date"].max() == pd.Timestamp("2020-05-29")
+
+
+@pytest.mark.parametrize("mistake", [{"horizon": 5.0}, {"inputs": ["coal"]}, {"end": "May"}])
+def test_mistaken_arguments_are_named(mistake):
+    with pytest.raises(TailcastError, match=next(iter(mistake))):
+        backtest(**mistake)

@@ -139,3 +139,26 @@ def test_jobs_may_be_added_changed_and_removed(service):
     live.send(FRAME[370:371])
     assert live.wait_for("kept", DATES[370])["sequence"] == 11
     assert live.latest("removed") == before["removed"]
+
+
+def test_mistakes_in_the_data_stay_with_their_job_and_show_in_its_health(service):
+    inputs = 'inputs = { gas_price = "fr_gas", power_price = "coal" }'
+    each = f'[[jobs]]\nname = "fr"\nmodel = "ardl"\neach = "fr_*"\n{inputs}\n'
+    walk = {"model": "random-walk", "start": DATES[-1]}
+    live = service(each + job("typo", **walk) + job("withdrawn", "coal", **walk))
+    live.send(FRAME.assign(fr_gas=1.0))
+    live.wait_for("withdrawn", DATES[-1])
+    live.send(price(-1, None, "coal"))
+    live.send([{"series": "gas", "date": "2030-07-15", "value": FRAME["gas"].iloc[-1]}])
+    assert "first date since 2020-07-13" in live.wait_for("typo", "2030-07-15")["warnings"][0]
+    health = live.get("/healthz").json()
+    assert "cannot be the target itself" in health["problems"]["job fr.fr_gas"]
+    assert "suspect" in health["jobs"]["typo"]
+    assert "no price is left" in health["jobs"]["withdrawn"]["failing"]
+
+
+def test_seven_day_prices_are_recognised_even_if_the_job_starts_before_them(service):
+    daily = prices(60).set_axis(pd.date_range(end="2024-03-01", periods=60))
+    live = service(job(model="random-walk", start=daily.index[0]))
+    assert_live_equals_backtest(live, "a", daily)
+    assert live.latest("a")["forecasts"][0]["date"] == "2024-03-02"

@@ -81,7 +81,8 @@ def backtest(
     from rich.progress import Progress
 
     from tailcast._backtest.run import Plan, run_backtest
-    from tailcast._cli.setup import parse_date, prepare
+    from tailcast._cli.setup import prepare
+    from tailcast._days import parse_date
 
     schedule = {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
     last = parse_date(end, "--end", period_end=True)

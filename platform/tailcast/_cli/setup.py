@@ -1,11 +1,9 @@
 """From a file command's flags to its data and jobs."""
 
-import re
 import tomllib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
-from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -59,22 +57,6 @@ def prepare(
     if not flags.target and len(reading.table) > 1:
         note(f"took {jobs[0].targets[0]} as the price; --target chooses another column")
     return Setup(reading.table, jobs, scorers)
-
-
-def parse_date(text: str | None, flag: str, period_end: bool = False) -> date | None:
-    """A date. A year or a month stands for its first day or, as a `period_end`, its last."""
-    import numpy as np
-
-    if text is None:
-        return None
-    try:
-        if not re.fullmatch(r"\d{4}(-\d\d){0,2}", text) or text < "1":
-            raise ValueError
-        first = (np.datetime64(text) + period_end).astype("datetime64[D]")
-    except ValueError:
-        raise TailcastError(f"{flag} takes a date such as 2024-03-01, not {text!r}") from None
-    when: date = (first - period_end).item()
-    return when
 
 
 def _from_config(path: Path, flags: JobFlags, reading: Reading, shared: dict[str, Any]) -> Setup:

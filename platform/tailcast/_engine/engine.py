@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from tailcast._days import AFTER_ALL, BEFORE_ALL, Floats, to_date
 from tailcast._engine.align import Aligner, Rows, keeps_open_days
 from tailcast._engine.fitting import FitReport, FitTask, Fitter, Operation, Setting
 from tailcast._engine.issue import Issue, checked_issue
 from tailcast._engine.job import Job, model_for
-from tailcast._engine.position import Position
+from tailcast._engine.position import SUSPECT, Position
 from tailcast._engine.prices import Prices
 from tailcast._errors import TailcastError, describe
 from tailcast._loader import installed
@@ -21,6 +21,8 @@ from tailcast.calendars._calendar import infer_calendar
 from tailcast.plugin import Ahead, Context, Day, Model, Values
 
 _PRICES_FOR_USUAL_MOVE = 60
+# In days. A mistyped month or year would stay the newest origin, and hide the real ones.
+_SUSPECT_GAP = 25
 
 
 class Step(NamedTuple):
@@ -76,6 +78,13 @@ class Engine:
         aligner = self.aligner(prices, position.calendar)
         rows = aligner.closed(position.origin + 1, final)
         for row, day in enumerate(rows.days.tolist()):
+            # A start before the history leaves the calendar to be judged as the dates come in.
+            if (
+                position.parameters is None
+                and (market := self.market(prices, day + 1)) != position.calendar
+            ):
+                yield from self.advance(replace(position, calendar=market), prices, fitter, final)
+                return
             position = self._enter(position, day, rows, row, aligner)
             fit = None
             if (through := self._fit_due(position)) is not None:
@@ -116,7 +125,7 @@ class Engine:
     def _enter(
         self, before: Position, day: int, rows: Rows, row: int, aligner: Aligner
     ) -> Position:
-        now = msgspec.structs.replace(before, origin=day, warnings=[], failure="")
+        now = replace(before, origin=day, warnings=[], failure="")
         if self.job.inputs:
             now.ahead = rows.ahead.row(row)
             now.stale = sorted({*rows.inputs.stale_on(row), *rows.ahead.stale_on(row)})
@@ -127,6 +136,10 @@ class Engine:
         if self.model.positive_only:
             targets = self._positive(now, targets)
         if now.parameters is not None:
+            if day - before.origin > _SUSPECT_GAP:
+                now.warn(
+                    f"{SUSPECT}: {to_date(day)} is the first date since {to_date(before.origin)}"
+                )
             now.earlier = [before.origin, *before.earlier[: self.job.horizon - 1]]
             now.count += 1
             if self.job.refit_every and now.count % self.job.refit_every == 0:

@@ -38,10 +38,10 @@ class Watch:
         return time.monotonic() - (self.runner.busy_since or time.monotonic()) < _STUCK_SECONDS
 
     def is_ready(self) -> bool:
-        vital = ("store", "engine", "sink ")
-        return self.is_alive() and not any(
-            part.startswith(vital) for part in [*self.vitals.problems]
+        failing = (
+            part.startswith(("store", "engine", "sink ")) for part in [*self.vitals.problems]
         )
+        return self.vitals.is_warm and self.is_alive() and not any(failing)
 
     def health(self) -> Health:
         now, counts = time.time(), self.vitals.counts

@@ -107,6 +107,8 @@ class LiveJob:
                 self._publish(self.position)
             self.engine.ask_early(self.position, journal, self._fit)
             self.awaits_fit = False
+        elif not self.awaits_fit and self.record.outdated and self.record.published is not None:
+            self._fail("its newest forecast is out of date, and no price is left from its start on")
         return False
 
     def _begin(self) -> Position | None:
@@ -119,6 +121,8 @@ class LiveJob:
             newest, _ = self.engine.newest_origin(journal)
         except TailcastError as error:
             self.waiting = f"waiting for history: {error}"
+            if record.published is not None:
+                self._fail(self.waiting)
             return None
         # A remembered start stands, unless its price has since been retracted.
         record.start = newest if record.start is None else min(record.start, newest)

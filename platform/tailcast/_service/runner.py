@@ -92,8 +92,12 @@ class Runner:
             if job.name in self._jobs:
                 self._vitals.report(f"job {job.name}", "two jobs have this name; the first is run")
                 continue
-            record = self._dormant.pop(job.name, None) or Record()
-            live = LiveJob(Engine(job, self._config.disable), record, self._shared)
+            try:
+                engine = Engine(job, self._config.disable)
+            except Exception as error:  # `each` may match a series that the job cannot take.
+                self._vitals.report(f"job {job.name}", describe(error))
+                continue
+            live = LiveJob(engine, self._dormant.pop(job.name, None) or Record(), self._shared)
             self._jobs[job.name] = self._ready[job.name] = live
             for series in job.series():
                 self._readers[series].append(live)

@@ -53,7 +53,6 @@ def running(config: Config) -> Iterator[Service]:
             closing(workers(settings.count, settings.scheduler, settings.fit_timeout))
         )
         runner = Runner(config, database, pool, vitals)
-        _warm_up(config)
         watch, dashboard = Watch(config, vitals, runner, couriers), None
         if config.http is not None:
             from tailcast._monitor.web import serving
@@ -63,13 +62,20 @@ def running(config: Config) -> Iterator[Service]:
 
         issued = [courier.issued for courier in couriers]
         stack.enter_context(_threads([courier.run for courier in couriers], issued))
-        stack.enter_context(_threads([partial(runner.run, listeners=issued)], [runner.wake]))
+
+        def run_engine(stopping: Event) -> None:
+            # A first start compiles for a minute, during which prices are already taken.
+            _warm_up(config)
+            vitals.is_warm = True
+            log.info("ready with %d jobs", len(runner.jobs))
+            runner.run(stopping, issued)
+
+        stack.enter_context(_threads([run_engine], [runner.wake]))
 
         def run_feed(label: str, stopping: Event) -> None:
             FeedIntake(label, database, vitals, runner.wake, stopping).keep_running(feeds[label])
 
         stack.enter_context(_threads([partial(run_feed, label) for label in feeds], []))
-        log.info("ready with %d jobs", len(runner.jobs))
         yield Service(watch, dashboard)
 
 

@@ -26,6 +26,7 @@ class Latency:
 class Vitals:
     def __init__(self) -> None:
         self.started = time.time()
+        self.is_warm = False
         self.problems: dict[str, str] = {}
         """For each part of the service that is unwell, why."""
         self.counts: Counter[tuple[str, str]] = Counter()
