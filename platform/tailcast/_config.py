@@ -63,7 +63,7 @@ def is_loopback(host: str) -> bool:
 
 
 class Monitoring(Options, frozen=True):
-    overdue_hours: Annotated[float, Meta(ge=0)] = 36.0
+    overdue_hours: Annotated[float, Meta(ge=-240)] = 36.0
     """From midnight UTC at the start of the date whose price is awaited."""
     silence_hours: Annotated[float, Meta(gt=0)] = 120.0
 
@@ -113,7 +113,7 @@ class _JobTable(Options, frozen=True):
     window: int | None = None
     seed: int = 0
     paths: bool = False
-    overdue_hours: Annotated[float, Meta(ge=0)] | None = None
+    overdue_hours: Annotated[float, Meta(ge=-240)] | None = None
     combinations: dict[str, dict[str, Annotated[float, Meta(ge=-1e12, le=1e12)]]] = {}
 
 
