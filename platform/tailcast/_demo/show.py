@@ -4,6 +4,7 @@ import math
 import socket
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from threading import Event
 
@@ -43,7 +44,8 @@ def run_demo(stop: Event, serve: bool) -> None:
             print(f"Prices go in at {endpoint}, and forecasts come out at {url}.\n", flush=True)
             try:
                 with Client(url) as client:
-                    _stream(table, days, _sender.Link(endpoint), config.jobs, service.watch, stop)
+                    _stream(table, days, _sender.Link(endpoint), config.jobs)
+                    _await_forecasts(client, days[-1], service.watch, stop)
                     _show_wti(client, config.jobs[0], table)
                     _show_all(client, config.jobs, table)
             except _StoppedError:
@@ -74,29 +76,24 @@ def _free_port(preferred: int) -> int:
         return _free_port(0)
 
 
-def _stream(
-    table: Table,
-    days: list[int],
-    link: _sender.Link,
-    jobs: Sequence[Job],
-    watch: Watch,
-    stop: Event,
-) -> None:
+def _stream(table: Table, days: list[int], link: _sender.Link, jobs: Sequence[Job]) -> None:
     """The history in one go, then the last dates one at a time, as a market gives them."""
     first, needed = days[0], dict.fromkeys(series for job in jobs for series in job.series())
     for last in (*days[-_STREAMED:-1], AFTER_ALL):
         _sender.send(Table({name: table.span(name, first, last) for name in needed}), link)
         first = last + 1
-    while True:
-        health = watch.health()
-        for job in health.jobs:
+
+
+def _await_forecasts(client: Client, origin: int, watch: Watch, stop: Event) -> None:
+    while not stop.wait(0.1):
+        jobs = watch.health().jobs
+        for job in jobs:
             if cause := job.troubles.get("stalled") or job.troubles.get("failing"):
                 raise TailcastError(f"the job {job.name} failed: {cause}")
-        issued = all(job.origin and to_day(job.origin) >= days[-1] for job in health.jobs)
-        if issued and not any(sink.backlog for sink in watch.health().sinks):
-            return
-        if stop.wait(0.1):
-            raise _StoppedError
+        with suppress(TailcastError):  # Until a job's first forecast.
+            if all(to_day(client.latest(job.name).origin) == origin for job in jobs):
+                return
+    raise _StoppedError
 
 
 def _show_wti(client: Client, job: Job, table: Table) -> None:
