@@ -97,7 +97,7 @@ class Runner:
             except Exception as error:  # `each` may match a series that the job cannot take.
                 self._vitals.report(f"job {job.name}", describe(error))
                 continue
-            live = LiveJob(engine, self._dormant.pop(job.name, None) or Record(), self._shared)
+            live = LiveJob(engine, self._dormant.pop(job.name, Record()), self._shared)
             self._jobs[job.name] = self._ready[job.name] = live
             for series in job.series():
                 self._readers[series].append(live)
