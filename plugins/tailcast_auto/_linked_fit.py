@@ -64,6 +64,8 @@ def estimate(
     """`usable` marks the regressors that may have a coefficient."""
     age = 0.5 ** (np.arange(len(sample.moves))[::-1] / _HALF_LIFE)
     parameters = _parameters(unit)
+    if is_mostly_still(sample.moves):
+        parameters = _without_a_spike(parameters, float(np.sqrt(np.mean(sample.moves**2))))
     values = np.array([parameter.start for parameter in parameters]) if warm is None else warm
     coefficients, stretches = np.zeros(len(usable)), np.ones(group_count)
     first = 1.3 * max(starting_move(sample.moves), unit / 10)
@@ -105,6 +107,22 @@ def _parameters(unit: float) -> list[Parameter]:
         Parameter("shift", 0.0, -0.5, 0.5),
         *SKEW_T_PARAMETERS,
     ]
+
+
+def is_mostly_still(moves: Floats) -> bool:
+    return bool(np.mean(moves == 0) > 0.5)
+
+
+def _without_a_spike(parameters: list[Parameter], spread: float) -> list[Parameter]:
+    """Left free, the likelihood of mostly unchanged prices peaks at a forecast of no width."""
+    limits: dict[str, dict[str, Any]] = {
+        "omega": {"start": spread, "lower": spread},
+        "beta": {"start": 0.1},
+        "shift": {"lower": -1e-3, "upper": 1e-3},
+        "skew": {"lower": 0.99, "upper": 1.01},
+        "dof": {"lower": 3.0},
+    }
+    return [parameter._replace(**limits.get(parameter.name, {})) for parameter in parameters]
 
 
 def _stretches(groups: Any, standard: Floats, age: Floats, count: int) -> Floats:

@@ -22,6 +22,7 @@ from tailcast.plugin import (
     Values,
 )
 from tailcast_auto import _pool
+from tailcast_auto._linked_fit import is_mostly_still
 
 Column = TypeVar("Column")
 
@@ -41,7 +42,10 @@ def choose(
     for name in (*names, *settings):
         registry.models.find(name)
     preferred, chosen = _preferred_options(history.target), []
-    for name in names or sorted(registry.models, key=lambda name: name != FIRST):
+    candidates = sorted(registry.models, key=lambda name: name != FIRST)
+    if FIRST in candidates and is_mostly_still(np.diff(history.target)):
+        candidates = [FIRST]  # Other models would put nearly all their weight on no change.
+    for name in names or candidates:
         options = {**preferred.get(name, {}), **settings.get(name, {})}
         try:
             model = registry.models[name](**options)

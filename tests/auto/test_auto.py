@@ -127,3 +127,11 @@ def test_the_future_improves_real_spot_forecasts(data):
         "crps"
     ]
     assert auto < 0.92 * egarch
+
+
+def test_prices_that_seldom_change_still_get_a_forecast_with_width():
+    ticks = prices(900).round()
+    found = tailcast.forecast(ticks, horizon=60)
+    spread = (found["q95"] - found["q05"]).iloc[-1] / (2 * 1.645)
+    # The floor is the spread of the daily moves, and the last moves add to it.
+    assert 0.8 < spread / (np.sqrt(60) * ticks.diff().std()) < 2
