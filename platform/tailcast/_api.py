@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 import pandas as pd
 
-from tailcast._backtest.results import QUANTILE_COLUMNS, BacktestResult
+from tailcast._backtest.results import BacktestResult
 from tailcast._backtest.run import Plan, run_backtest
 from tailcast._config import sources
 from tailcast._days import parse_date
@@ -25,6 +25,7 @@ from tailcast._errors import TailcastError
 from tailcast._frames import reading_of
 from tailcast._jobs import Request, jobs_for
 from tailcast._loader import installed
+from tailcast._text import QUANTILE_COLUMNS
 
 Names = str | Sequence[str] | None
 Settings = Mapping[str, Any] | None

@@ -1,4 +1,6 @@
-"""Names come from outside, and must stay text wherever they are written."""
+"""What the CSV files share."""
+
+QUANTILE_COLUMNS = [f"q{percent:02}" for percent in range(1, 100)]
 
 
 def as_text(name: str) -> str:

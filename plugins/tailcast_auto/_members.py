@@ -129,9 +129,9 @@ class Member:
 
     def fit(self, history: History) -> Fit | None:
         """A fit that converged. A member that still lacks history waits without fault."""
-        if self._model is None or len(self.seen(history)) < self._model.min_history:
+        if self._model is None or len(seen := self.seen(history)) < self._model.min_history:
             return None
-        fit: Fit | None = self._tried(self._fit, self.seen(history))
+        fit: Fit | None = self._tried(self._fit, seen)
         return fit
 
     def _fit(self, history: History) -> Fit:
@@ -146,10 +146,10 @@ class Member:
         return fit
 
     def diagnose(self, fit: Fit, history: History) -> Diagnosis:
-        prefix = f"{self.name}."
-        own = {k.removeprefix(prefix): v for k, v in fit.estimates.items() if k.startswith(prefix)}
         if self.parameters is None:
             return Diagnosis()
+        prefix = f"{self.name}."
+        own = {k.removeprefix(prefix): v for k, v in fit.estimates.items() if k.startswith(prefix)}
         arguments = (Fit(self.parameters, own), self.seen(history), self.context)
         return self._tried(self._model.diagnose, *arguments) or Diagnosis()
 

@@ -16,10 +16,9 @@ from tailcast._backtest.replay import Record
 from tailcast._backtest.verdict import verdict
 from tailcast._engine.job import Job
 from tailcast._errors import TailcastError, describe, unknown
-from tailcast._text import as_text
+from tailcast._text import QUANTILE_COLUMNS, as_text
 from tailcast.plugin import Scorer
 
-QUANTILE_COLUMNS = [f"q{percent:02}" for percent in range(1, 100)]
 _COMPARISON_COLUMNS = [
     "series", "horizon", "loss", "job", "against", "n", "difference", "statistic", "p_value",
 ]  # fmt: skip

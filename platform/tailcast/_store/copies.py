@@ -13,7 +13,7 @@ import msgspec
 from tailcast._days import to_date
 from tailcast._errors import TailcastError
 from tailcast._store.database import FILE_NAME, IS_BACKUP, open_for_reading
-from tailcast._text import as_text
+from tailcast._text import QUANTILE_COLUMNS, as_text
 
 _FORECAST_HEAD = ("job", "model", "sequence", "revision", "issued_at", "origin")
 _ENTRY_HEAD = ("series", "horizon", "date", "mean")
@@ -53,10 +53,12 @@ def export(state_dir: Path, folder: Path) -> dict[str, int]:
             [*(score[key] for key in _SCORE_HEAD), *map(score["scores"].get, names)]
             for score in _documents(store, "score")
         )
-        quantiles = [f"q{percent:02}" for percent in range(1, 100)]
         tables: dict[str, tuple[Sequence[str], Iterable[Sequence[Any]]]] = {
             "prices.csv": (("date", "series", "value"), ((to_date(d), s, v) for d, s, v in prices)),
-            "forecasts.csv": ((*_FORECAST_HEAD, *_ENTRY_HEAD, *quantiles), _forecast_rows(store)),
+            "forecasts.csv": (
+                (*_FORECAST_HEAD, *_ENTRY_HEAD, *QUANTILE_COLUMNS),
+                _forecast_rows(store),
+            ),
             "scores.csv": ((*_SCORE_HEAD, *names), scores),
         }
         return {name: _write(folder / name, *table) for name, table in tables.items()}
