@@ -7,7 +7,7 @@ _PINBALL_NAMES = [f"pinball_{round(100 * level):02}" for level in LEVELS]
 
 
 class Crps(Scorer):
-    """Twice the mean pinball loss over the 99 percentiles, in the price's unit."""
+    """The 99 pinball losses, averaged and doubled. It has the unit of the price."""
 
     name = "crps"
 
