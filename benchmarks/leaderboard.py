@@ -13,11 +13,11 @@ from threadpoolctl import threadpool_limits
 
 import tailcast
 from common import SIMULATED_EVERY, arch_losses, market, show_table
-from tailcast._days import to_day
+from tailcast._base.days import to_day
 from tailcast._engine.engine import Engine
 from tailcast._engine.fitting import fit_now
 from tailcast._engine.job import Job
-from tailcast._frames import reading_of
+from tailcast._reader.frames import reading_of
 from tailcast.distributions import pinball_loss
 
 HORIZONS = (1, 5, 21)

@@ -3,8 +3,8 @@
 from contextlib import closing, contextmanager
 from threading import Event, Thread
 
+from tailcast._service.health import ServiceHealth
 from tailcast._service.intake import FeedIntake
-from tailcast._service.vitals import Vitals
 from tailcast._store.database import Database
 from tailcast.plugin import Site
 
@@ -29,7 +29,7 @@ class Running:
 
 @contextmanager
 def running(feed, folder):
-    vitals, stopping = Vitals(), Event()
+    vitals, stopping = ServiceHealth(), Event()
     with closing(Database(folder / "state")) as database:
         feed.open(Site(folder, folder / "state", database.store_id))
         intake = FeedIntake("feed", database, vitals, Event(), stopping)

@@ -24,13 +24,13 @@ _PERIODS = {
 
 # For north by NARDL and TARDL, then south likewise.
 _ESTIMATES = {
-    "Table 4, symmetry": {
+    "PriceTable 4, symmetry": {
         "Wald, both runs": (3.19, 7.89, 3.85, 4.60),
         "Wald, long run": (2.12, 0.15, 0.02, 2.07),
         "Wald, short run": (23.65, 41.67, 45.48, 48.25),
         "p of Wald, short run": (0.01, 0.01, 0.01, 0.01),
     },
-    "Table 5, diagnostics": {
+    "PriceTable 5, diagnostics": {
         "p of Ljung-Box (5)": (0.93, 0.55, 0.63, 0.72),
         "p of ARCH (5)": (0.44, 0.18, 0.60, 0.92),
         "p of RESET (2, 3)": (0.28, 0.37, 0.06, 0.81),
@@ -52,7 +52,7 @@ _ESTIMATES = {
         "Bounds F": (8.12, 7.25, 14.03, 13.60),
         "adjusted R² of levels": (0.974, 0.975, 0.974, 0.975),
     },
-    "Table 8, the long-run price elasticity": {
+    "PriceTable 8, the long-run price elasticity": {
         "elasticity to gas": (-1.18, -0.42, -1.10, -1.02),
         "p of elasticity to gas": (0.01, 0.01, 0.01, 0.01),
     },
@@ -136,7 +136,7 @@ def table_nine(frame: pd.DataFrame, zone: str) -> None:
     )
     paper = pd.DataFrame(_ACCURACY[zone], [*_MODELS, "operator"], dtype=float)
     show_table(
-        f"Table 9, {zone}, fitted once", pd.concat({"ours": ours.T, "paper": paper.T}, axis=1)
+        f"PriceTable 9, {zone}, fitted once", pd.concat({"ours": ours.T, "paper": paper.T}, axis=1)
     )
 
 

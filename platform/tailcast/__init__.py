@@ -6,12 +6,12 @@ This module is for those who use forecasts. Plugin authors start at `tailcast.pl
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from tailcast._errors import TailcastError
+from tailcast._base.errors import TailcastError
 
 if TYPE_CHECKING:
-    from tailcast._api import FitResult, backtest, fit, forecast, scenarios
+    from tailcast._api.client import Client, Forecast
+    from tailcast._api.functions import FitResult, backtest, fit, forecast, scenarios
     from tailcast._backtest.results import BacktestResult
-    from tailcast._client import Client, Forecast
 
 __all__ = [
     "BacktestResult",
@@ -27,14 +27,14 @@ __all__ = [
 
 # Imported on first use: pandas and redis would slow every command and worker.
 _HOMES = {
-    "Client": "_client",
-    "Forecast": "_client",
-    "FitResult": "_api",
+    "Client": "_api.client",
+    "Forecast": "_api.client",
+    "FitResult": "_api.functions",
     "BacktestResult": "_backtest.results",
-    "backtest": "_api",
-    "fit": "_api",
-    "forecast": "_api",
-    "scenarios": "_api",
+    "backtest": "_api.functions",
+    "fit": "_api.functions",
+    "forecast": "_api.functions",
+    "scenarios": "_api.functions",
 }
 
 

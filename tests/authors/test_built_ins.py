@@ -1,7 +1,7 @@
 import pytest
 
 from harness import cli
-from tailcast._loader import installed
+from tailcast._contracts.loader import installed
 from tailcast.testing import checks_for
 
 REGISTRY = installed().registry

@@ -11,7 +11,7 @@ from matplotlib.image import imread
 
 import tailcast
 from harness import QUANTILES, cli, prices
-from tailcast._diagnostics import energy_test
+from tailcast._engine.diagnostics import energy_test
 from tailcast.calendars import _calendar
 from tailcast.distributions import LEVELS, _parametric, _quantiles
 

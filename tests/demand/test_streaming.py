@@ -16,7 +16,7 @@ from demand_support import (
     open_ended,
     predicted,
 )
-from tailcast._values import pack, unpack
+from tailcast._base.serialisation import pack, unpack
 from tailcast.distributions import LEVELS
 from tailcast.plugin import TailcastError, context_for
 from tailcast.testing import checks_for

@@ -6,7 +6,8 @@ import pytest
 
 from harness import cli
 from tailcast import TailcastError
-from tailcast._reader import grids, read_files
+from tailcast._reader import grids
+from tailcast._reader.files import read_files
 from tailcast.plugin import ReadingOptions
 
 

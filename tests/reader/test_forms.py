@@ -9,7 +9,7 @@ import xlwt
 
 import tailcast
 from harness import prices
-from tailcast._reader import read_files
+from tailcast._reader.files import read_files
 
 CLEAN = (prices(150) * 100).round(2)
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tailcast import TailcastError
-from tailcast._reader import read_content
+from tailcast._reader.files import read_content
 from tailcast.plugin import ReadingOptions
 
 FORMATS = [

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from tailcast import TailcastError
-from tailcast._reader import read_content
+from tailcast._reader.files import read_content
 from tailcast.plugin import ReadingOptions
 
 

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator
 
 from tailcast._backtest import statistics
-from tailcast._backtest.contest import Contest, Track
+from tailcast._backtest.comparison import Comparison, JobResults
 from tailcast._backtest.verdict import SIGNIFICANT
-from tailcast._plots import BLUE, GREY, INK, PALETTE, STYLE, Panel, bands, draw
+from tailcast._pictures.plots import BLUE, GREY, INK, PALETTE, STYLE, Panel, bands, draw
 
 MOST_DRAWN = 8
 _FAN_DATES = 130
@@ -31,12 +31,12 @@ def picture(panels: Mapping[str, Panel], columns: int, height: float) -> str:
     return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
 
 
-def fans(contest: Contest) -> str:
+def fans(contest: Comparison) -> str:
     panels = {t.job.name: partial(_fan, t[-_FAN_DATES:]) for t in contest.ranked[:2]}
     return picture(panels, 1, 2.9)
 
 
-def _fan(track: Track, axes: Axes) -> None:
+def _fan(track: JobResults, axes: Axes) -> None:
     dates, actual, missed = track.dates(), track.field("actual"), ~track.covered(98)
     bands(axes, dates, track.quantiles)
     axes.plot(dates, actual, ".-", color=INK, linewidth=0.8, markersize=3, label="outcome")
@@ -47,12 +47,12 @@ def _fan(track: Track, axes: Axes) -> None:
     axes.legend(ncols=5, loc="lower right", bbox_to_anchor=(1, 0.98))
 
 
-def pit_histograms(contest: Contest) -> str:
+def pit_histograms(contest: Comparison) -> str:
     panels = {t.job.name: partial(_histogram, t) for t in contest.ranked[:MOST_DRAWN]}
     return picture(panels, 4, 2.2)
 
 
-def _histogram(track: Track, axes: Axes) -> None:
+def _histogram(track: JobResults, axes: Axes) -> None:
     deciles_below = (track.quantiles[:, 9::10] < track.field("actual")[:, None]).sum(axis=1)
     shares = np.bincount(deciles_below, minlength=_BINS) / len(deciles_below)
     axes.bar((np.arange(_BINS) + 0.5) / _BINS, 100 * shares, 0.092, color=BLUE, alpha=0.75)
@@ -61,7 +61,7 @@ def _histogram(track: Track, axes: Axes) -> None:
     axes.yaxis.set_major_formatter("{x:.0f}%")
 
 
-def losses(contest: Contest) -> str:
+def losses(contest: Comparison) -> str:
     panels: dict[str, Panel] = {"Pinball loss by percentile": partial(_pinball, contest)}
     if len(contest.tracks) > 1:
         best = contest.ranked[0].job.name
@@ -70,14 +70,14 @@ def losses(contest: Contest) -> str:
     return picture(panels, 3 if len(panels) > 1 else 2, 3.4)
 
 
-def _pinball(contest: Contest, axes: Axes) -> None:
+def _pinball(contest: Comparison, axes: Axes) -> None:
     for track in contest.ranked[:MOST_DRAWN]:
         axes.plot(range(1, 100), track.pinball.mean(axis=0), label=f" {track.job.name}")
     axes.set(xlabel="percentile", ylim=(0, None))
     axes.legend(loc="lower center", fontsize=8)
 
 
-def _excess(contest: Contest, axes: Axes) -> None:
+def _excess(contest: Comparison, axes: Axes) -> None:
     best, percents = contest.ranked[0], np.arange(1, 100)
     for colour, track in zip(PALETTE[1:], contest.ranked[1:MOST_DRAWN], strict=False):
         differences = track.pinball - best.pinball
@@ -91,7 +91,7 @@ def _excess(contest: Contest, axes: Axes) -> None:
     axes.yaxis.set_major_formatter("{x:g}%")
 
 
-def _cumulative(contest: Contest, axes: Axes) -> None:
+def _cumulative(contest: Comparison, axes: Axes) -> None:
     best = contest.ranked[0]
     for colour, track in zip(PALETTE[1:], contest.ranked[1:MOST_DRAWN], strict=False):
         axes.plot(track.dates(), np.cumsum(track.crps - best.crps), color=colour, linewidth=1.2)

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from tailcast._backtest.replay import Record
+from tailcast._backtest.replay import SegmentResult
+from tailcast._base.errors import listed
 from tailcast._engine.job import Job
-from tailcast._engine.position import SUSPECT
-from tailcast._errors import listed
+from tailcast._engine.state import SUSPECT
 
-Runs = Sequence[tuple[Job, Sequence[Record]]]
+Runs = Sequence[tuple[Job, Sequence[SegmentResult]]]
 
 _MOST_OF_A_KIND = 3
 
@@ -22,7 +22,7 @@ def notes_on(runs: Runs) -> list[str]:
     ]
 
 
-def _failures(job: Job, records: Sequence[Record]) -> Iterator[str]:
+def _failures(job: Job, records: Sequence[SegmentResult]) -> Iterator[str]:
     who = f"{job.name} on {', '.join(job.targets)}"
     failures = [failure for record in records for failure in record.failures.items()]
     origins = sum(record.origins for record in records)

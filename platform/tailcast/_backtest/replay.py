@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from tailcast._days import Floats, to_date, to_day
+from tailcast._base.days import Floats, to_date, to_day
+from tailcast._base.errors import TailcastError
+from tailcast._base.prices import PriceTable
+from tailcast._contracts.loader import installed
+from tailcast._contracts.scorer import Outcome
 from tailcast._engine.engine import Engine
 from tailcast._engine.fitting import fit_now
 from tailcast._engine.job import Job
-from tailcast._engine.position import Position
-from tailcast._engine.prices import Table
-from tailcast._engine.scoring import Panel, Scores
-from tailcast._errors import TailcastError
-from tailcast._loader import installed
-from tailcast.plugin import Outcome
+from tailcast._engine.scoring import Scorers, Scores
+from tailcast._engine.state import JobState
 
 _SECONDS = 2.0
 
@@ -30,10 +30,10 @@ FIELDS = ("series", "origin", "horizon", "date", "actual", "point", "mean")
 
 
 @dataclass
-class Record:
+class SegmentResult:
     """What a stretch found."""
 
-    position: Position
+    position: JobState
     finished: bool = False
     origins: int = 0
     forecasts: Floats = field(default_factory=lambda: np.empty((0, len(FIELDS) + 99)))
@@ -48,16 +48,16 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Segment:
     job: Job
-    table: Table
-    position: Position
+    table: PriceTable
+    position: JobState
     scorers: dict[str, dict[str, Any]]
     disable: tuple[str, ...]
 
-    def __call__(self) -> Record:
-        engine, record = Engine(self.job, self.disable), Record(self.position)
-        panel = Panel(installed(self.disable).registry, self.scorers)
+    def __call__(self) -> SegmentResult:
+        engine, record = Engine(self.job, self.disable), SegmentResult(self.position)
+        panel = Scorers(installed(self.disable).registry, self.scorers)
         days, actuals = engine.aligner(self.table, self.position.calendar).targets()
         scored: list[tuple[Outcome, Scores]] = []
         deadline = time.monotonic() + _SECONDS
@@ -79,7 +79,7 @@ class Stretch:
 
 
 def _score(
-    engine: Engine, panel: Panel, record: Record, days: list[int], actuals: Floats
+    engine: Engine, panel: Scorers, record: SegmentResult, days: list[int], actuals: Floats
 ) -> list[tuple[Outcome, Scores]]:
     origin, width = to_date(record.position.origin), len(engine.job.targets)
     try:

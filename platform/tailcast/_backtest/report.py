@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from tailcast._backtest import charts
-from tailcast._backtest.contest import Contest, Track
+from tailcast._backtest.comparison import Comparison, JobResults
 from tailcast._backtest.verdict import SIGNIFICANT, days_ahead, verdict
-from tailcast._pages import pages
+from tailcast._pictures.pages import pages
 
 Details = Mapping[tuple[str, tuple[str, ...]], Mapping[date, Mapping[str, float]]]
 
@@ -24,7 +24,7 @@ _HEADINGS = {
 
 
 def render(
-    contests: Sequence[Contest], scores: pd.DataFrame, notes: Sequence[str], details: Details
+    contests: Sequence[Comparison], scores: pd.DataFrame, notes: Sequence[str], details: Details
 ) -> str:
     rows = {(row["job"], row["series"], row["horizon"]): row for row in scores.to_dict("records")}
     illustrated = sorted(contests, key=lambda contest: contest.horizon)[:_MOST_ILLUSTRATED]
@@ -45,7 +45,7 @@ def render(
     )
 
 
-def _section(contest: Contest, rows: Mapping[Any, Any], illustrated: bool) -> dict[str, Any]:
+def _section(contest: Comparison, rows: Mapping[Any, Any], illustrated: bool) -> dict[str, Any]:
     scores = [rows[track.job.name, contest.series, contest.horizon] for track in contest.ranked]
     shown = {k: v for k, v in _HEADINGS.items() if any(pd.notna(row.get(k)) for row in scores)}
     section = {
@@ -71,7 +71,7 @@ def _section(contest: Contest, rows: Mapping[Any, Any], illustrated: bool) -> di
     return section
 
 
-def _standing(contest: Contest, track: Track, scores: Mapping[str, Any]) -> dict[str, Any]:
+def _standing(contest: Comparison, track: JobResults, scores: Mapping[str, Any]) -> dict[str, Any]:
     best = contest.ranked[0]
     return {
         "scores": scores,

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailcast._backtest.contest import Contest, Track, contests, headline
+from tailcast._backtest.comparison import Comparison, JobResults, contests, headline
 from tailcast._backtest.notes import notes_on
-from tailcast._backtest.replay import Record
+from tailcast._backtest.replay import SegmentResult
 from tailcast._backtest.verdict import verdict
+from tailcast._base.csv_columns import QUANTILE_COLUMNS, as_text
+from tailcast._base.errors import TailcastError, describe, unknown
+from tailcast._contracts.scorer import Scorer
 from tailcast._engine.job import Job
-from tailcast._errors import TailcastError, describe, unknown
-from tailcast._text import QUANTILE_COLUMNS, as_text
-from tailcast.plugin import Scorer
 
 _COMPARISON_COLUMNS = [
     "series", "horizon", "loss", "job", "against", "n", "difference", "statistic", "p_value",
@@ -34,10 +34,10 @@ class BacktestResult:
     """Failures and warnings: read them before the scores."""
 
     def __init__(
-        self, runs: Sequence[tuple[Job, Sequence[Record]]], scorers: Sequence[Scorer]
+        self, runs: Sequence[tuple[Job, Sequence[SegmentResult]]], scorers: Sequence[Scorer]
     ) -> None:
         self.notes = notes_on(runs)
-        self._tracks = [Track.of(job, records) for job, records in runs]
+        self._tracks = [JobResults.of(job, records) for job, records in runs]
         self._details = {
             (job.name, job.targets): details
             for job, records in runs
@@ -130,7 +130,9 @@ class BacktestResult:
         ]
         return pd.DataFrame(list(filter(None, rows)), columns=_COMPARISON_COLUMNS)
 
-    def _summary(self, contest: Contest, track: Track, scorers: Sequence[Scorer]) -> dict[str, Any]:
+    def _summary(
+        self, contest: Comparison, track: JobResults, scorers: Sequence[Scorer]
+    ) -> dict[str, Any]:
         errors = track.field("actual") - [track.quantiles[:, 49], track.field("mean")]
         row = {"job": track.job.name, "model": track.job.model, "series": contest.series}
         # These three are promised, so they do not depend on which scorers are switched on.
@@ -155,7 +157,7 @@ class BacktestResult:
         return row | fixed | {k: v for k, v in added.items() if k not in row | fixed}
 
 
-def _head(track: Track) -> dict[str, Any]:
+def _head(track: JobResults) -> dict[str, Any]:
     return {
         "job": track.job.name,
         "model": track.job.model,

@@ -11,25 +11,26 @@ from typing import Any
 import msgspec
 from threadpoolctl import threadpool_limits
 
-from tailcast._backtest.replay import Record, Stretch
+from tailcast._backtest.replay import Segment, SegmentResult
 from tailcast._backtest.results import BacktestResult
-from tailcast._days import AFTER_ALL, to_date, to_day
+from tailcast._base.days import AFTER_ALL, to_date, to_day
+from tailcast._base.errors import TailcastError
+from tailcast._base.prices import PriceTable
+from tailcast._contracts.loader import installed
 from tailcast._engine.engine import Engine
 from tailcast._engine.job import Job
-from tailcast._engine.prices import Table
-from tailcast._engine.scoring import Panel
-from tailcast._errors import TailcastError
-from tailcast._loader import installed
-from tailcast._workers import Workers, WorkLostError, cores, workers
+from tailcast._engine.scoring import Scorers
+from tailcast._workers.pool import Workers, WorkLostError, cores
+from tailcast._workers.start import start_workers
 
 _USUAL_TRAINING = 750
 _ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
-class Plan:
+class BacktestPlan:
     jobs: Sequence[Job]
-    table: Table
+    table: PriceTable
     end: date | None = None
     scorers: dict[str, dict[str, Any]] = field(default_factory=dict)
     disable: tuple[str, ...] = ()
@@ -39,15 +40,15 @@ class Plan:
 
 
 def run_backtest(
-    plan: Plan, progress: Callable[[int, int], object] | None = None
+    plan: BacktestPlan, progress: Callable[[int, int], object] | None = None
 ) -> BacktestResult:
     """`progress` is told how many origins are done, and how many there are."""
     if plan.workers is not None and plan.workers < 1:
         raise TailcastError(f"workers must be at least 1, not {plan.workers}")
-    panel = Panel(installed(plan.disable).registry, plan.scorers)
+    panel = Scorers(installed(plan.disable).registry, plan.scorers)
     jobs = list(_with_ablations(plan)) if plan.ablate else plan.jobs
     stretches, total = _first_stretches([Engine(job, plan.disable) for job in jobs], plan)
-    records: list[list[Record]] = [[] for _ in jobs]
+    records: list[list[SegmentResult]] = [[] for _ in jobs]
     done = 0
     for number, record in _replay(stretches, plan):
         records[number].append(record)
@@ -57,7 +58,7 @@ def run_backtest(
     return BacktestResult(list(zip(jobs, records, strict=True)), panel.scorers)
 
 
-def _with_ablations(plan: Plan) -> Iterator[Job]:
+def _with_ablations(plan: BacktestPlan) -> Iterator[Job]:
     for job in plan.jobs:
         yield job
         model = Engine(job, plan.disable).model
@@ -72,7 +73,7 @@ def _with_ablations(plan: Plan) -> Iterator[Job]:
             yield msgspec.structs.replace(job, name=f"{job.name} without {part}", **change)
 
 
-def _first_stretches(engines: Sequence[Engine], plan: Plan) -> tuple[list[Stretch], int]:
+def _first_stretches(engines: Sequence[Engine], plan: BacktestPlan) -> tuple[list[Segment], int]:
     end = to_day(plan.end) if plan.end else AFTER_ALL
     needed: dict[str, int] = {}
     for engine in engines:
@@ -90,7 +91,7 @@ def _first_stretches(engines: Sequence[Engine], plan: Plan) -> tuple[list[Stretc
             raise _too_short(job, days.tolist(), needed[job.targets[0]])
         start = int(days[first]) if first < len(days) else end
         stretches.append(
-            Stretch(job, table, engine.begin(table, start), plan.scorers, plan.disable)
+            Segment(job, table, engine.begin(table, start), plan.scorers, plan.disable)
         )
         total += max(len(days) - 1 - first, 0)
     return stretches, total
@@ -109,22 +110,22 @@ def _too_short(job: Job, days: list[int], needed: int) -> TailcastError:
     )
 
 
-def _replay(stretches: list[Stretch], plan: Plan) -> Iterator[tuple[int, Record]]:
+def _replay(stretches: list[Segment], plan: BacktestPlan) -> Iterator[tuple[int, SegmentResult]]:
     # Each refit starts from the one before, so a job cannot be spread over processes.
     count = min(plan.workers or cores(), len(stretches))
     if count > 1 or plan.scheduler:
-        with closing(workers(count, plan.scheduler)) as pool:
+        with closing(start_workers(count, plan.scheduler)) as pool:
             yield from _replay_on(pool, stretches)
         return
     with threadpool_limits(1):
         for number, stretch in enumerate(stretches):
-            record = Record(stretch.position)
+            record = SegmentResult(stretch.position)
             while not record.finished:
                 record = replace(stretch, position=record.position)()
                 yield number, record
 
 
-def _replay_on(pool: Workers, stretches: list[Stretch]) -> Iterator[tuple[int, Record]]:
+def _replay_on(pool: Workers, stretches: list[Segment]) -> Iterator[tuple[int, SegmentResult]]:
     running = {pool.submit(stretch): (number, stretch) for number, stretch in enumerate(stretches)}
     losses: Counter[int] = Counter()
     while running:
@@ -135,7 +136,7 @@ def _replay_on(pool: Workers, stretches: list[Stretch]) -> Iterator[tuple[int, R
                 losses[number] = 0
             except WorkLostError as error:
                 losses[number] += 1
-                record = Record(stretch.position, finished=losses[number] == _ATTEMPTS)
+                record = SegmentResult(stretch.position, finished=losses[number] == _ATTEMPTS)
                 if record.finished:
                     cause = f"its worker was lost {_ATTEMPTS} times, so it stops here: {error}"
                     record.failures[to_date(stretch.position.origin + 1)] = cause

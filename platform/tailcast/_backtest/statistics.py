@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tailcast._days import Floats
+from tailcast._base.days import Floats
 
 Flags = np.typing.NDArray[np.bool_]
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tailcast._backtest import statistics
-from tailcast._backtest.contest import Contest, Track
+from tailcast._backtest.comparison import Comparison, JobResults
 
 SIGNIFICANT = 0.05
 _MOST_SERIES_APART = 6
@@ -18,7 +18,7 @@ def days_ahead(horizon: int) -> str:
     return "one day ahead" if horizon == 1 else f"{horizon} days ahead"
 
 
-def verdict(contests: Sequence[Contest]) -> list[str]:
+def verdict(contests: Sequence[Comparison]) -> list[str]:
     """A paragraph for each contest or, if there are many series, for each horizon."""
     if len({contest.series for contest in contests}) <= _MOST_SERIES_APART:
         return [f"{_ranking(one)} {_calibration(one.ranked[0], one.horizon)}" for one in contests]
@@ -26,7 +26,7 @@ def verdict(contests: Sequence[Contest]) -> list[str]:
     return [_across([one for one in contests if one.horizon == horizon]) for horizon in horizons]
 
 
-def _ranking(contest: Contest) -> str:
+def _ranking(contest: Comparison) -> str:
     best, *others = contest.ranked
     crps, count = float(best.crps.mean()), len(best.crps)
     opening = f"For {contest.series}, {days_ahead(contest.horizon)}, {best.job.name}"
@@ -51,7 +51,7 @@ def _p(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
-def _calibration(track: Track, horizon: int) -> str:
+def _calibration(track: JobResults, horizon: int) -> str:
     covered = {percent: track.covered(percent) for percent in (90, 98)}
     held_90, held_98 = covered[90].mean(), covered[98].mean()
     shares = f"90% and 98% intervals held {held_90:.1%} and {held_98:.1%} of outcomes"
@@ -64,8 +64,8 @@ def _calibration(track: Track, horizon: int) -> str:
     return f"It is calibrated as far as can be told: its {shares}."
 
 
-def _across(contests: Sequence[Contest]) -> str:
-    by_model: dict[str, list[Track]] = defaultdict(list)
+def _across(contests: Sequence[Comparison]) -> str:
+    by_model: dict[str, list[JobResults]] = defaultdict(list)
     relative: dict[str, list[float]] = defaultdict(list)
     wins: Counter[str] = Counter()
     clear_wins: Counter[str] = Counter()
@@ -93,6 +93,6 @@ def _across(contests: Sequence[Contest]) -> str:
     return f"{text} Its 90% intervals held {held:.1%} of outcomes."
 
 
-def _label(track: Track) -> str:
+def _label(track: JobResults) -> str:
     """A job that `each` made is called NAME.SERIES."""
     return track.job.name.replace(f".{track.job.targets[0]}", "")

@@ -8,11 +8,11 @@ from typing import Annotated
 
 import typer
 
+from tailcast._base.errors import TailcastError
+from tailcast._base.secrets import hidden
 from tailcast._cli import authors, files, operators, service
 from tailcast._cli.arguments import with_groups
-from tailcast._errors import TailcastError
-from tailcast._secrets import hidden
-from tailcast._workers import ONE_THREAD
+from tailcast._workers.pool import ONE_THREAD
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option
 from tailcast._cli.arguments import AsJson
 
 if TYPE_CHECKING:
-    from tailcast._loader import Plugin
+    from tailcast._contracts.loader import Plugin
 
 
 def plugins(
@@ -20,8 +20,8 @@ def plugins(
     """List the installed plugins, their roles and options, and why any did not load."""
     import msgspec
 
-    from tailcast._config import load_config
-    from tailcast._loader import installed
+    from tailcast._config.file import load_config
+    from tailcast._contracts.loader import installed
 
     disable = load_config(config, for_service=False).disable if config else ()
     described = [_describe(plugin) for plugin in installed(disable).plugins]
@@ -36,7 +36,7 @@ def new_plugin(
     kind: Annotated[str, Option(metavar="model|feed|scorer|sink")] = "model",
 ) -> None:
     """Write the folder NAME: an installable package with a small working plugin and its test."""
-    from tailcast._scaffold import scaffold
+    from tailcast._cli.scaffold import scaffold
 
     scaffold(name, kind, Path(name))
     print(f"Wrote {name}. Next:\n\n    pip install -e ./{name}\n    tailcast check {name}")
@@ -54,7 +54,7 @@ def check(
 ) -> None:
     """Run the conformance checks. Exits 1 if any fails."""
     from tailcast._cli.checking import run_checks
-    from tailcast._cli.setup import parse_options
+    from tailcast._cli.inputs import parse_options
 
     if not run_checks(names or [], parse_options(options or [])):
         raise Exit(1)
@@ -68,8 +68,8 @@ def _describe(plugin: "Plugin") -> dict[str, Any]:
 def _describe_component(kind: str, component: Any) -> dict[str, Any]:
     import msgspec
 
-    from tailcast._settings import in_words
-    from tailcast.plugin._component import options_type
+    from tailcast._base.validation import in_words
+    from tailcast._contracts.component import options_type
 
     options = {}
     for field in msgspec.structs.fields(options_type(component)):

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 from unittest import SkipTest
 
-from tailcast._errors import unknown
-from tailcast._loader import installed
+from tailcast._base.errors import unknown
+from tailcast._contracts.loader import installed
 from tailcast.testing import Check, checks_for
 
 

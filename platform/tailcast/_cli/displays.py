@@ -7,14 +7,14 @@ from tailcast._cli.terminal import note, price_format, print_table
 
 if TYPE_CHECKING:
     from tailcast._backtest.results import BacktestResult
-    from tailcast._diagnostics import Examined
-    from tailcast._engine.issue import Issue
+    from tailcast._engine.diagnostics import FitAnalysis
+    from tailcast._engine.forecast import CheckedForecast
     from tailcast._engine.job import Job
 
 _PERCENTS = (1, 5, 25, 50, 75, 95, 99)
 
 
-def show_forecast(job: "Job", issue: "Issue") -> None:
+def show_forecast(job: "Job", issue: "CheckedForecast") -> None:
     rows = []
     for one in (*issue.marginals, *issue.combinations):
         numbers = (one.last, one.mean, *(one.quantiles[percent - 1] for percent in _PERCENTS))
@@ -26,7 +26,7 @@ def show_forecast(job: "Job", issue: "Issue") -> None:
     print_table(f"{_title(job)} from {issue.origin}", header, rows)
 
 
-def show_fit(job: "Job", found: "Examined") -> None:
+def show_fit(job: "Job", found: "FitAnalysis") -> None:
     history, fit = found.task.history, found.fit
     print(f"{_title(job)} on {', '.join(job.targets)}")
     print(f"{len(history):,} dates from {history.dates[0]} to {history.dates[-1]}")
@@ -43,7 +43,7 @@ def show_fit(job: "Job", found: "Examined") -> None:
             print_table(title, list(rows[0]), [list(row.values()) for row in rows])
 
 
-def fit_as_json(job: "Job", found: "Examined") -> dict[str, Any]:
+def fit_as_json(job: "Job", found: "FitAnalysis") -> dict[str, Any]:
     return {
         "job": job.name,
         "model": job.model,

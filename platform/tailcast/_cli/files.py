@@ -7,10 +7,10 @@ from typing import Annotated
 
 from typer import Option
 
+from tailcast._base.csv_columns import as_text
 from tailcast._cli import displays
 from tailcast._cli.arguments import AsJson, FileFlags, JobFlags, Paths, Targets
 from tailcast._cli.terminal import note
-from tailcast._text import as_text
 
 Plot = Annotated[Path | None, Option(metavar="PNG", help="Draw it in this file.")]
 
@@ -19,7 +19,7 @@ def forecast(
     files: Paths, flags: JobFlags, file_flags: FileFlags, as_json: AsJson = False, plot: Plot = None
 ) -> None:
     """Forecast from the last date."""
-    from tailcast._cli.setup import prepare
+    from tailcast._cli.inputs import prepare
     from tailcast._engine.documents import forecast_document
     from tailcast._engine.engine import Engine
     from tailcast._engine.once import forecast_once
@@ -28,7 +28,7 @@ def forecast(
     for number, job in enumerate(setup.jobs):
         issue = forecast_once(Engine(job, setup.disable), setup.table)
         if plot:
-            from tailcast._plots import plot_forecast
+            from tailcast._pictures.plots import plot_forecast
 
             plot_forecast(_numbered(plot, number), job.model, issue, setup.table)
         if as_json:
@@ -43,8 +43,8 @@ def fit(
     files: Paths, flags: JobFlags, file_flags: FileFlags, as_json: AsJson = False, plot: Plot = None
 ) -> None:
     """Show a model's parameters, standard errors and diagnostics."""
-    from tailcast._cli.setup import prepare
-    from tailcast._diagnostics import examine
+    from tailcast._cli.inputs import prepare
+    from tailcast._engine.diagnostics import examine
     from tailcast._engine.documents import encode
     from tailcast._engine.engine import Engine
     from tailcast._engine.once import whole_history
@@ -53,7 +53,7 @@ def fit(
     for number, job in enumerate(setup.jobs):
         found = examine(whole_history(Engine(job, setup.disable), setup.table))
         if plot:
-            from tailcast._plots import plot_fit
+            from tailcast._pictures.plots import plot_fit
 
             plot_fit(_numbered(plot, number), found)
         if as_json:
@@ -80,14 +80,14 @@ def backtest(
     from rich.console import Console
     from rich.progress import Progress
 
-    from tailcast._backtest.run import Plan, run_backtest
-    from tailcast._cli.setup import prepare
-    from tailcast._days import parse_date
+    from tailcast._backtest.run import BacktestPlan, run_backtest
+    from tailcast._base.days import parse_date
+    from tailcast._cli.inputs import prepare
 
     schedule = {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
     last = parse_date(end, "--end", period_end=True)
     setup = prepare(files, file_flags, flags, {**schedule, "start": parse_date(start, "--start")})
-    plan = Plan(
+    plan = BacktestPlan(
         setup.jobs, setup.table, last, setup.scorers, setup.disable, ablate, workers, scheduler
     )
     out.mkdir(parents=True, exist_ok=True)
@@ -106,11 +106,11 @@ def read(files: Paths, file_flags: FileFlags, targets: Targets = None) -> None:
     """Print a file as it is understood: tidy CSV, with what was assumed on stderr."""
     import numpy as np
 
-    from tailcast._cli import setup
-    from tailcast._days import to_dates
-    from tailcast._engine.prices import side_by_side
+    from tailcast._base.days import to_dates
+    from tailcast._base.prices import side_by_side
+    from tailcast._cli import inputs
 
-    reading = setup.read(files, file_flags)
+    reading = inputs.read(files, file_flags)
     names = [reading.column(name) for name in targets or reading.prices()]
     if not targets and (others := [name for name in reading.names() if name not in names]):
         note(f"left out {', '.join(others)}; --target shows any column")

@@ -11,8 +11,8 @@ from typing import Annotated
 
 from typer import Option
 
+from tailcast._base.secrets import hidden
 from tailcast._cli.arguments import ConfigPath, FileFlags, Paths, Targets
-from tailcast._secrets import hidden
 
 
 class _JsonLines(logging.Formatter):
@@ -33,8 +33,8 @@ def run(config: ConfigPath) -> None:
     """Run the live service until it is told to stop."""
     stop = _stop_signal()
 
-    from tailcast._config import load_config
-    from tailcast._service.service import running
+    from tailcast._config.file import load_config
+    from tailcast._monitor.running import running
 
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonLines())
@@ -60,16 +60,16 @@ def send(
     ] = None,
 ) -> None:
     """Send prices to a running service, and wait until all are stored."""
-    from tailcast import _sender
-    from tailcast._cli.setup import read
-    from tailcast._engine.prices import Table
+    from tailcast._base.prices import PriceTable
+    from tailcast._cli import sender
+    from tailcast._cli.inputs import read
 
     reading = read(files, file_flags)
-    table = Table(
+    table = PriceTable(
         {name: reading.table[reading.column(name)] for name in targets or reading.names()}
     )
     secret_key = os.environ.get("TAILCAST_SECRET_KEY") if server_key else None
-    counts = _sender.send(table, _sender.Link(to, timeout, server_key, secret_key))
+    counts = sender.send(table, sender.Link(to, timeout, server_key, secret_key))
     print(
         f"{len(table)} series: {counts['accepted']:,} prices accepted, "
         f"{counts['duplicates']:,} duplicates, {counts['revised']:,} revised"
@@ -80,6 +80,6 @@ def demo(
     serve: Annotated[bool, Option("--serve", help="Stay up, with the dashboard.")] = False,
 ) -> None:
     """Run the whole service on bundled data, and print the forecasts that reach Redis."""
-    from tailcast._demo.show import run_demo
+    from tailcast._cli.demo.show import run_demo
 
     run_demo(_stop_signal(), serve)

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast._days import AFTER_ALL, BEFORE_ALL, Days, Floats, to_date, to_dates
+from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Days, Floats, to_date, to_dates
+from tailcast._base.errors import TailcastError
+from tailcast._base.prices import Prices, side_by_side
+from tailcast._contracts.history import History
+from tailcast._contracts.model import Model
 from tailcast._engine.job import Input, Job
-from tailcast._engine.prices import Prices, side_by_side
-from tailcast._errors import TailcastError
 from tailcast.calendars import Calendar, calendar
-from tailcast.plugin import History, Model
 
 Flags = np.typing.NDArray[np.bool_]
 

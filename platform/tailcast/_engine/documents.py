@@ -7,12 +7,12 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from tailcast._days import Floats
-from tailcast._engine.issue import Issue, Marginal
+from tailcast._base.days import Floats
+from tailcast._base.errors import TailcastError
+from tailcast._contracts.scorer import Outcome
+from tailcast._engine.forecast import CheckedForecast, Marginal
 from tailcast._engine.job import Job
-from tailcast._errors import TailcastError
 from tailcast.distributions import LEVELS, Distribution, Quantiles
-from tailcast.plugin import Outcome
 
 PUBLISHED_PATHS = 1000
 _RISK_LEVELS = (0.01, 0.025, 0.05)
@@ -28,7 +28,9 @@ def _plain(value: Any) -> Any:
 encode = msgspec.json.Encoder(enc_hook=_plain).encode
 
 
-def forecast_document(job: Job, issue: Issue, sequence: int = 1, revision: int = 0) -> bytes:
+def forecast_document(
+    job: Job, issue: CheckedForecast, sequence: int = 1, revision: int = 0
+) -> bytes:
     document = {
         "v": 1,
         "job": job.name,
@@ -72,7 +74,7 @@ def _risk(combination: Marginal) -> dict[str, dict[str, float]]:
     }
 
 
-def paths_document(job: Job, issue: Issue, paths: Floats, sequence: int) -> bytes:
+def paths_document(job: Job, issue: CheckedForecast, paths: Floats, sequence: int) -> bytes:
     dates = [marginal.date for marginal in issue.marginals[:: len(job.targets)]]
     head = {"v": 1, "job": job.name, "sequence": sequence, "origin": issue.origin}
     return encode(head | {"series": job.targets, "dates": dates, "paths": paths[:PUBLISHED_PATHS]})

@@ -7,18 +7,20 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from tailcast._days import AFTER_ALL, BEFORE_ALL, Floats, to_date
+from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Floats, to_date
+from tailcast._base.errors import TailcastError, describe
+from tailcast._base.prices import Prices
+from tailcast._contracts.history import Ahead, Day
+from tailcast._contracts.loader import installed
+from tailcast._contracts.model import Context, Model
+from tailcast._contracts.results import Values
 from tailcast._engine.align import Aligner, Rows, keeps_open_days
-from tailcast._engine.fitting import FitReport, FitTask, Fitter, Operation, Setting
-from tailcast._engine.issue import Issue, checked_issue
+from tailcast._engine.fitting import ContextFactory, FitReport, FitTask, Fitter, Operation
+from tailcast._engine.forecast import CheckedForecast, checked_forecast
 from tailcast._engine.job import Job, model_for
-from tailcast._engine.position import SUSPECT, Position
-from tailcast._engine.prices import Prices
-from tailcast._errors import TailcastError, describe
-from tailcast._loader import installed
+from tailcast._engine.state import SUSPECT, JobState
 from tailcast.calendars import calendar
 from tailcast.calendars._calendar import infer_calendar
-from tailcast.plugin import Ahead, Context, Day, Model, Values
 
 _PRICES_FOR_USUAL_MOVE = 60
 # In days. A mistyped month or year would stay the newest origin, and hide the real ones.
@@ -26,7 +28,7 @@ _SUSPECT_GAP = 25
 
 
 class Step(NamedTuple):
-    position: Position
+    position: JobState
     actuals: Floats
     fit: FitReport | None
     """The fit that was applied or refused on this date."""
@@ -40,7 +42,7 @@ class Engine:
     def __init__(self, job: Job, disable: tuple[str, ...] = (), model: Model | None = None) -> None:
         self.job = job
         self.model = model or model_for(job, installed(disable).registry)
-        self.setting = Setting(job.seed, disable)
+        self.setting = ContextFactory(job.seed, disable)
 
     def aligner(self, prices: Prices, market: str) -> Aligner:
         return Aligner(self.job, self.model, calendar(market), prices)
@@ -60,7 +62,7 @@ class Engine:
         aligner.history(int(rows.days[-1]))
         return int(rows.days[-1]), rows.awaited
 
-    def begin(self, prices: Prices, start: int) -> Position:
+    def begin(self, prices: Prices, start: int) -> JobState:
         """The position from which the first origin is the first target date from `start` on."""
         market = self.market(prices, start)
         last, usual_move = [], []
@@ -69,10 +71,10 @@ class Engine:
             moves = np.abs(np.diff(known))
             last.append(float(known[-1]) if len(known) else math.nan)
             usual_move.append(float(moves.sum() / max(np.count_nonzero(moves), 1)))
-        return Position(market, start - 1, last, usual_move)
+        return JobState(market, start - 1, last, usual_move)
 
     def advance(
-        self, position: Position, prices: Prices, fitter: Fitter, final: bool = False
+        self, position: JobState, prices: Prices, fitter: Fitter, final: bool = False
     ) -> Iterator[Step]:
         """A step for each closed date after `position`, until one needs a fit that is not ready."""
         aligner = self.aligner(prices, position.calendar)
@@ -96,7 +98,7 @@ class Engine:
                 self._restart(position, position.parameters, aligner)
             yield Step(position, rows.targets[row], fit)
 
-    def ask_early(self, position: Position, prices: Prices, fitter: Fitter) -> None:
+    def ask_early(self, position: JobState, prices: Prices, fitter: Fitter) -> None:
         """Have the next refit run in the idle time before it is due."""
         if position.refits:
             aligner = self.aligner(prices, position.calendar)
@@ -107,7 +109,7 @@ class Engine:
         market = aligner.market.name
         return FitTask(self.model, self.setting, market, through, history, previous, note)
 
-    def forecast(self, position: Position, wants_paths: bool = False) -> Issue:
+    def forecast(self, position: JobState, wants_paths: bool = False) -> CheckedForecast:
         """The forecast at `position`. Raises `TailcastError` if there is none fit to publish."""
         if position.parameters is None or position.state is None:
             raise TailcastError(position.failure)
@@ -118,13 +120,13 @@ class Engine:
         context = self._context(position, "predict")
         try:
             prediction = self.model.predict(position.parameters, position.state, ahead, context)
-            return checked_issue(job, position, ahead, prediction, context)
+            return checked_forecast(job, position, ahead, prediction, context)
         except (Exception, SystemExit) as error:
             raise TailcastError(f"{job.model} could not predict: {describe(error)}") from error
 
     def _enter(
-        self, before: Position, day: int, rows: Rows, row: int, aligner: Aligner
-    ) -> Position:
+        self, before: JobState, day: int, rows: Rows, row: int, aligner: Aligner
+    ) -> JobState:
         now = replace(before, origin=day, warnings=[], failure="")
         if self.job.inputs:
             now.ahead = rows.ahead.row(row)
@@ -148,7 +150,7 @@ class Engine:
                 self._update(now, now.parameters, Day(to_date(day), targets, rows.inputs.row(row)))
         return now
 
-    def _positive(self, now: Position, targets: Floats) -> Floats:
+    def _positive(self, now: JobState, targets: Floats) -> Floats:
         for column in np.flatnonzero(targets <= 0):
             now.warn(
                 f"skipped {self.job.targets[column]} = {targets[column]:g} on "
@@ -156,7 +158,7 @@ class Engine:
             )
         return np.where(targets > 0, targets, np.nan)
 
-    def _update(self, now: Position, parameters: Values, day: Day) -> None:
+    def _update(self, now: JobState, parameters: Values, day: Day) -> None:
         if now.state is None:
             return
         try:
@@ -166,20 +168,20 @@ class Engine:
             now.state = None
             now.warn(f"the state was rebuilt from the history, as update failed: {describe(error)}")
 
-    def _fit_due(self, now: Position) -> int | None:
+    def _fit_due(self, now: JobState) -> int | None:
         if now.parameters is None:
             return now.origin
         return now.refits[0][0] if now.refits and now.refits[0][1] <= now.count else None
 
     def _ask(
-        self, fitter: Fitter, now: Position, through: int, aligner: Aligner
+        self, fitter: Fitter, now: JobState, through: int, aligner: Aligner
     ) -> FitReport | None:
         try:
             return fitter(through, lambda: self.fit_task(aligner, through, now.parameters))
         except TailcastError as error:
             return FitReport(through, None, str(error))
 
-    def _apply(self, now: Position, fit: FitReport, aligner: Aligner) -> None:
+    def _apply(self, now: JobState, fit: FitReport, aligner: Aligner) -> None:
         now.refits = now.refits[1:]
         if fit.parameters is not None and self._restart(now, fit.parameters, aligner):
             now.fitted_through, now.fit_warning, now.fit_refused = fit.through, fit.message, False
@@ -194,7 +196,7 @@ class Engine:
                 f"and the previous parameters kept: {cause}"
             )
 
-    def _restart(self, now: Position, parameters: Values, aligner: Aligner) -> bool:
+    def _restart(self, now: JobState, parameters: Values, aligner: Aligner) -> bool:
         try:
             history, _ = aligner.history(now.origin)
             state = self.model.start(parameters, history, now.state, self._context(now, "start"))
@@ -204,7 +206,7 @@ class Engine:
             return False
         return True
 
-    def _context(self, position: Position, operation: Operation) -> Context:
+    def _context(self, position: JobState, operation: Operation) -> Context:
         return self.setting.context(position.calendar, position.origin, operation)
 
 

@@ -5,19 +5,21 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from tailcast._days import BEFORE_ALL
-from tailcast._errors import TailcastError, describe
-from tailcast._loader import installed
-from tailcast._values import pack, unpack
+from tailcast._base.days import BEFORE_ALL
+from tailcast._base.errors import TailcastError, describe
+from tailcast._base.serialisation import pack, unpack
+from tailcast._contracts.history import History
+from tailcast._contracts.loader import installed
+from tailcast._contracts.model import Context, Model
+from tailcast._contracts.results import Fit, Values
 from tailcast.calendars import calendar
-from tailcast.plugin import Context, Fit, History, Model, Values
 
 Operation = Literal["fit", "start", "update", "predict"]
 _STREAMS = {"fit": 0, "start": 1, "update": 2, "predict": 3}
 
 
 @dataclass(frozen=True, slots=True)
-class Setting:
+class ContextFactory:
     """What a job's contexts are made from."""
 
     seed: int
@@ -41,7 +43,7 @@ class FitReport:
 @dataclass(frozen=True)
 class FitTask:
     model: Model
-    setting: Setting
+    setting: ContextFactory
     market: str
     through: int
     history: History

@@ -6,9 +6,9 @@ from typing import Any
 
 import msgspec
 
-from tailcast._errors import TailcastError, listed, unknown
+from tailcast._base.errors import TailcastError, listed, unknown
+from tailcast._contracts.model import Model, Registry
 from tailcast.calendars import calendar
-from tailcast.plugin import Model, Registry
 
 DEFAULT_MODEL = "auto"
 DEFAULT_REFIT_EVERY = 21

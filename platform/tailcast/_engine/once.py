@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from tailcast._days import BEFORE_ALL, to_date
+from tailcast._base.days import BEFORE_ALL, to_date
+from tailcast._base.errors import TailcastError
+from tailcast._base.prices import PriceTable
 from tailcast._engine.engine import Engine
 from tailcast._engine.fitting import FitTask, fit_now
-from tailcast._engine.issue import Issue
-from tailcast._engine.prices import Table
-from tailcast._errors import TailcastError
+from tailcast._engine.forecast import CheckedForecast
 
 
-def forecast_once(engine: Engine, table: Table, wants_paths: bool = False) -> Issue:
+def forecast_once(engine: Engine, table: PriceTable, wants_paths: bool = False) -> CheckedForecast:
     _require_positive(engine, table)
     origin, awaited = engine.newest_origin(table, final=True)
     step = next(engine.advance(engine.begin(table, origin), table, fit_now, final=True))
@@ -21,13 +21,13 @@ def forecast_once(engine: Engine, table: Table, wants_paths: bool = False) -> Is
     return engine.forecast(step.position, wants_paths)
 
 
-def whole_history(engine: Engine, table: Table) -> FitTask:
+def whole_history(engine: Engine, table: PriceTable) -> FitTask:
     _require_positive(engine, table)
     aligner = engine.aligner(table, engine.market(table))
     return engine.fit_task(aligner, int(aligner.targets()[0].max(initial=BEFORE_ALL + 1)), None)
 
 
-def _require_positive(engine: Engine, table: Table) -> None:
+def _require_positive(engine: Engine, table: PriceTable) -> None:
     """A running job skips such a price, but here there is someone to choose a better model."""
     if remedy := engine.model.positive_only:
         days, targets = engine.aligner(table, engine.market(table)).targets()

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from tailcast._days import Floats
-from tailcast._engine.issue import Marginal
-from tailcast._errors import TailcastError, describe
-from tailcast.plugin import Outcome, Registry, Scorer
+from tailcast._base.days import Floats
+from tailcast._base.errors import TailcastError, describe
+from tailcast._contracts.model import Registry
+from tailcast._contracts.scorer import Outcome, Scorer
+from tailcast._engine.forecast import Marginal
 
 #: Joint scores use this many paths, which the service must keep until the outcome is known.
 SCORED_PATHS = 1000
@@ -19,7 +20,7 @@ SCORED_PATHS = 1000
 Scores = dict[str, dict[str, float]]
 
 
-class Panel:
+class Scorers:
     """Every installed scorer. One that fails loses its own scores, and is named in `faults`."""
 
     def __init__(self, registry: Registry, options: Mapping[str, Mapping[str, Any]]) -> None:

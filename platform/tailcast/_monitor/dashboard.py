@@ -9,15 +9,15 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from tailcast._days import to_date, to_day
+from tailcast._base.days import to_date, to_day
+from tailcast._base.serialisation import unpack
 from tailcast._engine.job import Job
 from tailcast._monitor.fan import Band, fan_chart
 from tailcast._monitor.health import Health
-from tailcast._monitor.watch import Watch
-from tailcast._pages import pages
+from tailcast._monitor.monitor import Monitor
+from tailcast._pictures.pages import pages
 from tailcast._store.archive import Archive
 from tailcast._store.database import open_for_reading
-from tailcast._values import unpack
 
 _PER_PAGE = 100
 _MOST_SERIES = 8
@@ -39,7 +39,7 @@ def overview(health: Health, search: str, page: str) -> str:
     )
 
 
-def job_page(watch: Watch, name: str) -> str | None:
+def job_page(watch: Monitor, name: str) -> str | None:
     if (live := watch.runner.jobs.get(name)) is None:
         return None
     latest, sections, estimates = None, [], {}

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from tailcast._days import to_date
+from tailcast._base.days import to_date
 
 WIDTH, HEIGHT = 1080, 300
 _LEFT, _RIGHT, _TOP, _BOTTOM = 60, 30, 10, 26

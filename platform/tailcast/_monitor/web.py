@@ -16,13 +16,13 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
-from tailcast._config import Http, is_loopback
-from tailcast._errors import TailcastError
+from tailcast._base.errors import TailcastError
+from tailcast._config.file import Http, is_loopback
 from tailcast._monitor import dashboard
 from tailcast._monitor.metrics import Metrics
-from tailcast._monitor.watch import Watch
-from tailcast._pages import pages
-from tailcast._service.vitals import log
+from tailcast._monitor.monitor import Monitor
+from tailcast._pictures.pages import pages
+from tailcast._service.health import log
 from tailcast._store.archive import Archive
 from tailcast._store.database import open_for_reading
 
@@ -38,7 +38,7 @@ _MOST_NAMED = 20
 
 
 @contextmanager
-def serving(settings: Http, watch: Watch) -> Iterator[str]:
+def serving(settings: Http, watch: Monitor) -> Iterator[str]:
     """Serve until the block ends. Gives the address."""
     host, port = settings.address()
     try:
@@ -61,7 +61,7 @@ def serving(settings: Http, watch: Watch) -> Iterator[str]:
 
 
 class _Site:
-    def __init__(self, settings: Http, watch: Watch) -> None:
+    def __init__(self, settings: Http, watch: Monitor) -> None:
         self._settings, self._watch = settings, watch
 
     def application(self) -> Starlette:

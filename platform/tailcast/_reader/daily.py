@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast._days import Days, Floats, to_date
-from tailcast._errors import TailcastError
-from tailcast.plugin._reading import ReadingOptions
+from tailcast._base.days import Days, Floats, to_date
+from tailcast._base.errors import TailcastError
+from tailcast._reader.options import ReadingOptions
 
 Rows = np.typing.NDArray[np.intp]
 

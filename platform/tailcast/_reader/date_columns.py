@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from tailcast._errors import TailcastError, listed, unknown
+from tailcast._base.errors import TailcastError, listed, unknown
 from tailcast._reader import words
 from tailcast._reader.dates import looks_like_date
 from tailcast._reader.headers import Rows, text_of

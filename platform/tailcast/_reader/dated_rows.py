@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from tailcast._errors import TailcastError
+from tailcast._base.errors import TailcastError
 from tailcast._reader import words
 from tailcast._reader.dates import looks_like_date
 from tailcast._reader.headers import Rows, text_of

@@ -9,10 +9,10 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from tailcast._days import EARLIEST, LATEST, Days, Floats, to_day
-from tailcast._errors import TailcastError
+from tailcast._base.days import EARLIEST, LATEST, Days, Floats, to_day
+from tailcast._base.errors import TailcastError
 from tailcast._reader.numbers import Cell
-from tailcast.plugin._reading import DateOrder
+from tailcast._reader.options import DateOrder
 
 # How each month begins in English, German, French, Spanish, Italian, Dutch and Portuguese.
 _MONTHS = [

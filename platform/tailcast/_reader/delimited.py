@@ -6,7 +6,7 @@ import io
 import re
 from typing import Any
 
-from tailcast._errors import TailcastError
+from tailcast._base.errors import TailcastError
 from tailcast._reader.dates import looks_like_date
 from tailcast._reader.numbers import looks_like_number
 

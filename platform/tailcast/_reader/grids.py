@@ -10,10 +10,10 @@ from typing import Any
 
 import msgspec
 
-from tailcast._errors import TailcastError, describe, unknown
+from tailcast._base.errors import TailcastError, describe, unknown
 from tailcast._reader.delimited import decode, split
 from tailcast._reader.numbers import Cell
-from tailcast.plugin._reading import ReadingOptions
+from tailcast._reader.options import ReadingOptions
 
 LARGEST_FILE = 200 * 2**20
 MOST_CELLS = 30_000_000

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from tailcast._days import Days, Floats, to_day
+from tailcast._base.days import Days, Floats, to_day
 from tailcast._reader.dates import Stamps
 from tailcast._reader.headers import text_of
 from tailcast._reader.numbers import Cell

@@ -6,18 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from tailcast._days import Days, Floats, to_date
-from tailcast._engine.prices import Table
-from tailcast._errors import TailcastError
+from tailcast._base.days import Days, Floats, to_date
+from tailcast._base.errors import TailcastError
+from tailcast._base.prices import PriceTable
+from tailcast._reader.options import ReadingOptions
 from tailcast._reader.reading import Reading
-from tailcast.plugin._reading import ReadingOptions
 
 
 def join(parts: Sequence[tuple[Path, Reading]], hints: ReadingOptions) -> Reading:
     """Columns of one name continue each other, or if they disagree are named by their source."""
     if len(parts) == 1:
         return parts[0][1]
-    joined = Reading(Table())
+    joined = Reading(PriceTable())
     sources = defaultdict(list)
     stems_differ = len({path.stem for path, _ in parts}) == len(parts)
     for path, part in parts:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tailcast._errors import TailcastError, listed
+from tailcast._base.errors import TailcastError, listed
 from tailcast._reader import words
 from tailcast._reader.date_columns import date_columns, series_by_dates, share_of_dates
 from tailcast._reader.dated_rows import dated_rows, first_row
@@ -12,7 +12,7 @@ from tailcast._reader.dates import looks_like_date
 from tailcast._reader.grids import Grid
 from tailcast._reader.headers import Rows, column_names, header_rows, text_of
 from tailcast._reader.numbers import Cell, looks_like_number
-from tailcast.plugin._reading import ReadingOptions
+from tailcast._reader.options import ReadingOptions
 
 
 class NoTableError(TailcastError):

@@ -8,10 +8,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from tailcast._days import Floats
-from tailcast._errors import TailcastError
-from tailcast._observations import LARGEST_VALUE
-from tailcast.plugin._reading import Decimal
+from tailcast._base.days import Floats
+from tailcast._base.errors import TailcastError
+from tailcast._contracts.limits import LARGEST_VALUE
+from tailcast._reader.options import Decimal
 
 Cell: TypeAlias = str | float
 

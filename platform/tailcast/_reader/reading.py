@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from tailcast._engine.prices import Table
-from tailcast._errors import TailcastError, listed, unknown
+from tailcast._base.errors import TailcastError, listed, unknown
+from tailcast._base.prices import PriceTable
 from tailcast._reader import words
 
 
 @dataclass
 class Reading:
-    table: Table
+    table: PriceTable
     notes: list[str] = field(default_factory=list)
     """What was assumed or dropped."""
     faults: dict[str, str] = field(default_factory=dict)

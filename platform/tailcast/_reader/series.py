@@ -5,23 +5,23 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tailcast._days import Floats
-from tailcast._engine.prices import Table
-from tailcast._errors import TailcastError, listed, unknown
+from tailcast._base.days import Floats
+from tailcast._base.errors import TailcastError, listed, unknown
+from tailcast._base.prices import PriceTable
 from tailcast._reader import words
 from tailcast._reader.daily import Timing, to_daily
 from tailcast._reader.headers import text_of
 from tailcast._reader.layout import Column, FoundTable
 from tailcast._reader.numbers import decimal_marks, is_missing, looks_like_number, parse_numbers
+from tailcast._reader.options import ReadingOptions
 from tailcast._reader.reading import Reading, obvious_price
 from tailcast._reader.timing import stack_hours, timing_of
-from tailcast.plugin._reading import ReadingOptions
 
 _SAMPLED_CELLS = 200
 
 
 def daily_series(found: FoundTable, hints: ReadingOptions) -> Reading:
-    reading = Reading(Table(), found.notes)
+    reading = Reading(PriceTable(), found.notes)
     columns = [column for column in found.columns if not all(map(is_missing, column.cells))]
     if empty := [column.name for column in found.columns if column not in columns]:
         reading.notes.append(f"left out {listed(empty)}: no values")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tailcast._days import Days, Floats
-from tailcast._errors import TailcastError, listed
+from tailcast._base.days import Days, Floats
+from tailcast._base.errors import TailcastError, listed
 from tailcast._reader import words
 from tailcast._reader.daily import Timing
 from tailcast._reader.dates import looks_like_date, minutes_of, parse_dates
@@ -14,7 +14,7 @@ from tailcast._reader.headers import text_of
 from tailcast._reader.hours import DAY, clock_of_periods, local_times, period_length
 from tailcast._reader.layout import Column, FoundTable
 from tailcast._reader.numbers import looks_like_number, parse_numbers
-from tailcast.plugin._reading import DateOrder, ReadingOptions
+from tailcast._reader.options import DateOrder, ReadingOptions
 
 _PERIOD_NAME = re.compile(
     r"(?:h|he|hr|hour|stunde|heure|hora|ora|sp|period)?[ _]?(\d{1,3})[ab]?(?: ?-.*)?h?", re.I

@@ -6,20 +6,20 @@ from collections.abc import Sequence
 from datetime import date
 from threading import Event
 
-from tailcast._days import to_date
-from tailcast._errors import TailcastError, describe
-from tailcast._observations import checked_rows
-from tailcast._service.vitals import Vitals, log
+from tailcast._base.days import to_date
+from tailcast._base.errors import TailcastError, describe
+from tailcast._contracts.feed import Feed, Observation, Receipt
+from tailcast._contracts.limits import checked_rows
+from tailcast._service.health import ServiceHealth, log
 from tailcast._store.database import Database
 from tailcast._store.journal import Journal
-from tailcast.plugin import Feed, Observation, Receipt
 
 _LONGEST_PAUSE = 60.0
 
 
 class FeedIntake:
     def __init__(
-        self, label: str, database: Database, vitals: Vitals, arrived: Event, stopping: Event
+        self, label: str, database: Database, vitals: ServiceHealth, arrived: Event, stopping: Event
     ) -> None:
         self.stopping = stopping
         self._label, self._database, self._vitals, self._arrived = label, database, vitals, arrived

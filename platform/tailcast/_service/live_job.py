@@ -8,16 +8,16 @@ from dataclasses import dataclass
 
 import msgspec
 
-from tailcast._days import BEFORE_ALL, to_day
+from tailcast._base.days import BEFORE_ALL, to_day
+from tailcast._base.errors import TailcastError, describe
 from tailcast._engine.engine import Engine, Step
 from tailcast._engine.fitting import FitReport, FitTask
-from tailcast._engine.position import Position
-from tailcast._errors import TailcastError, describe
+from tailcast._engine.state import JobState
+from tailcast._service.health import ServiceHealth, log
 from tailcast._service.publisher import Publisher
 from tailcast._service.refits import Refits
-from tailcast._service.vitals import Vitals, log
 from tailcast._store.journal import Change, Journal
-from tailcast._store.progress import Progress, Record
+from tailcast._store.progress import JobProgress, Progress
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Shared:
     progress: Progress
     publisher: Publisher
     refits: Refits
-    vitals: Vitals
+    vitals: ServiceHealth
 
 
 class LiveJob:
@@ -43,14 +43,14 @@ class LiveJob:
         "waiting",
     )
 
-    def __init__(self, engine: Engine, record: Record, shared: Shared) -> None:
+    def __init__(self, engine: Engine, record: JobProgress, shared: Shared) -> None:
         self.engine, self.job, self.record, self._shared = engine, engine.job, record, shared
         self.failure = ""
         """Why the newest origin has no forecast."""
         self.waiting = ""
         """Why the job has not begun."""
         self.awaits_fit = False
-        self.position: Position | None = None
+        self.position: JobState | None = None
         described = msgspec.json.encode((engine.job, engine.model.state_version), order="sorted")
         fingerprint = hashlib.sha256(described).hexdigest()[:16]
         if record.fingerprint == fingerprint:
@@ -111,7 +111,7 @@ class LiveJob:
             self._fail("its newest forecast is out of date, and no price is left from its start on")
         return False
 
-    def _begin(self) -> Position | None:
+    def _begin(self) -> JobState | None:
         journal, record = self._shared.journal, self.record
         if self.job.start is not None:
             record.start = to_day(self.job.start)
@@ -148,7 +148,7 @@ class LiveJob:
             self._publish(position)
         record.furthest = max(position.origin, record.furthest or BEFORE_ALL)
 
-    def _publish(self, position: Position) -> None:
+    def _publish(self, position: JobState) -> None:
         try:
             issue = self.engine.forecast(position)
             self._shared.publisher.forecast(self.job, self.record, issue, position.earlier)

@@ -6,25 +6,25 @@ from functools import cache
 
 import msgspec
 
-from tailcast._days import to_date, to_day
+from tailcast._base.days import to_date, to_day
+from tailcast._contracts.scorer import Outcome
 from tailcast._engine import documents
 from tailcast._engine.engine import Step
-from tailcast._engine.issue import Issue, Marginal
+from tailcast._engine.forecast import CheckedForecast, Marginal
 from tailcast._engine.job import Job
-from tailcast._engine.position import Position
-from tailcast._engine.scoring import SCORED_PATHS, Panel, flatten
+from tailcast._engine.scoring import SCORED_PATHS, Scorers, flatten
+from tailcast._engine.state import JobState
 from tailcast._store.archive import Archive
-from tailcast._store.outcomes import Outcomes
-from tailcast._store.progress import Record
+from tailcast._store.progress import JobProgress
+from tailcast._store.track_records import TrackRecords
 from tailcast.distributions import LEVELS, SkewT, pinball_loss
-from tailcast.plugin import Outcome
 
 # Paths outlive their last outcome by this many days, so that a corrected one is scored in full.
 _CORRECTION_DAYS = 14
 
 
 class Publisher:
-    def __init__(self, archive: Archive, outcomes: Outcomes, panel: Panel) -> None:
+    def __init__(self, archive: Archive, outcomes: TrackRecords, panel: Scorers) -> None:
         self._archive, self._outcomes, self._panel = archive, outcomes, panel
         # Each job's newest forecast of the next date, so that it need not be read back to score.
         self._tomorrow: dict[str, tuple[int, list[Marginal]]] = {}
@@ -33,7 +33,9 @@ class Publisher:
         """Call it after a transaction is undone."""
         self._tomorrow.clear()
 
-    def forecast(self, job: Job, record: Record, issue: Issue, earlier: list[int]) -> None:
+    def forecast(
+        self, job: Job, record: JobProgress, issue: CheckedForecast, earlier: list[int]
+    ) -> None:
         origin, revision = to_day(issue.origin), 0
         if record.furthest is not None and origin <= record.furthest:
             revision = len(self._archive.bodies(job.name, "forecast", origin))
@@ -52,7 +54,7 @@ class Publisher:
         record.sequence, record.published, record.outdated = sequence, origin, False
         self._tomorrow[job.name] = origin, issue.marginals[: len(job.targets)]
 
-    def scores(self, job: Job, record: Record, before: Position, step: Step) -> None:
+    def scores(self, job: Job, record: JobProgress, before: JobState, step: Step) -> None:
         """Score the forecasts that reach the step's date; in a replay, only changed outcomes."""
         position = step.position
         replaying = record.furthest is not None and position.origin <= record.furthest
@@ -85,7 +87,7 @@ class Publisher:
         return documents.read_horizon(revisions[-1], horizon) if revisions else []
 
     def _track(
-        self, job: Job, before: Position, count: int, outcome: Outcome, crps: float | None
+        self, job: Job, before: JobState, count: int, outcome: Outcome, crps: float | None
     ) -> None:
         column, actual = job.targets.index(outcome.series), outcome.actual
         if crps is not None and (usual := before.usual_move[column]) > 0:

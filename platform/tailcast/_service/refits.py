@@ -6,11 +6,11 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from threading import Event
 
-from tailcast._days import BEFORE_ALL
+from tailcast._base.days import BEFORE_ALL
+from tailcast._base.errors import describe
 from tailcast._engine.fitting import FitReport, FitTask
-from tailcast._errors import describe
-from tailcast._service.vitals import Vitals, log
-from tailcast._workers import Workers
+from tailcast._service.health import ServiceHealth, log
+from tailcast._workers.pool import Workers
 
 _TRIES = 3
 
@@ -26,7 +26,7 @@ class _Attempt:
 class Refits:
     """Only the engine's thread may use it."""
 
-    def __init__(self, workers: Workers, vitals: Vitals, wake: Event) -> None:
+    def __init__(self, workers: Workers, vitals: ServiceHealth, wake: Event) -> None:
         self._workers, self._vitals, self._wake = workers, vitals, wake
         self._attempts: dict[str, _Attempt] = {}
         self._running = 0

@@ -5,43 +5,43 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from threading import Event
 
-from tailcast._config import Config
-from tailcast._days import BEFORE_ALL
+from tailcast._base.days import BEFORE_ALL
+from tailcast._base.errors import describe
+from tailcast._config.file import Config
+from tailcast._contracts.loader import installed
 from tailcast._engine.engine import Engine
 from tailcast._engine.job import Job
-from tailcast._engine.scoring import Panel
-from tailcast._errors import describe
-from tailcast._loader import installed
+from tailcast._engine.scoring import Scorers
+from tailcast._service.health import ServiceHealth, log
 from tailcast._service.live_job import LiveJob, Shared
 from tailcast._service.publisher import Publisher
 from tailcast._service.refits import Refits
-from tailcast._service.vitals import Vitals, log
 from tailcast._store.archive import Archive
 from tailcast._store.database import Database
 from tailcast._store.journal import Journal
-from tailcast._store.outcomes import Outcomes
-from tailcast._store.progress import Progress, Record
-from tailcast._workers import Workers
+from tailcast._store.progress import JobProgress, Progress
+from tailcast._store.track_records import TrackRecords
+from tailcast._workers.pool import Workers
 
 # The engine commits, and lets the feeds at the store, at least this often.
 _SLICE_SECONDS = 0.2
 _CURSOR = "journal cursor"
 
 
-class Runner:
+class JobRunner:
     def __init__(
-        self, config: Config, database: Database, workers: Workers, vitals: Vitals
+        self, config: Config, database: Database, workers: Workers, vitals: ServiceHealth
     ) -> None:
         self.wake = Event()
         self.jobs: dict[str, LiveJob] = {}
         self.held: set[str] = set()
         self.busy_since: float | None = None
         self.current_job = ""
-        self.panel = Panel(installed(config.disable).registry, config.scorers)
+        self.panel = Scorers(installed(config.disable).registry, config.scorers)
         self.refits = Refits(workers, vitals, self.wake)
         self._config, self._database, self._vitals = config, database, vitals
         self._archive = Archive(database.connection)
-        self._outcomes = Outcomes(database.connection)
+        self._outcomes = TrackRecords(database.connection)
         publisher = Publisher(self._archive, self._outcomes, self.panel)
         self._shared = Shared(Journal(database), Progress(database), publisher, self.refits, vitals)
         self._load()
@@ -97,12 +97,12 @@ class Runner:
             except Exception as error:  # `each` may match a series that the job cannot take.
                 self._vitals.report(f"job {job.name}", describe(error))
                 continue
-            live = LiveJob(engine, self._dormant.pop(job.name, Record()), self._shared)
+            live = LiveJob(engine, self._dormant.pop(job.name, JobProgress()), self._shared)
             self._jobs[job.name] = self._ready[job.name] = live
             for series in job.series():
                 self._readers[series].append(live)
 
-    def _retire(self, name: str, record: Record) -> None:
+    def _retire(self, name: str, record: JobProgress) -> None:
         """Its numbering stays, so that it goes on from there should the job come back."""
         log.info("job %s is no longer configured; its documents stay on record", name)
         record.fingerprint = ""

@@ -1,4 +1,4 @@
-"""Starting the parts in order, and stopping them in reverse."""
+"""Starting the parts of the service in order, and stopping them in reverse."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -7,19 +7,19 @@ from dataclasses import dataclass
 from functools import partial
 from threading import Event, Thread
 
-from tailcast._config import Config
+from tailcast._base.errors import TailcastError, describe
+from tailcast._config.file import Config
+from tailcast._contracts.component import Site
+from tailcast._contracts.feed import Feed
+from tailcast._contracts.sink import Sink
 from tailcast._engine.engine import Engine
-from tailcast._errors import TailcastError, describe
-from tailcast._monitor.enquiry import answer
-from tailcast._monitor.watch import Watch
-from tailcast._service.courier import Courier
+from tailcast._service.delivery import SinkDelivery
+from tailcast._service.health import ServiceHealth, labels, log
 from tailcast._service.intake import FeedIntake
-from tailcast._service.runner import Runner
-from tailcast._service.vitals import Vitals, labels, log
+from tailcast._service.runner import JobRunner
 from tailcast._store.database import Database
 from tailcast._store.journal import Journal
-from tailcast._workers import workers
-from tailcast.plugin import Feed, Sink, Site
+from tailcast._workers.start import start_workers
 
 # For each of feeds, engine and sinks. Whatever is cut short is redone after the next start.
 _STOP_SECONDS = 1.2
@@ -27,16 +27,46 @@ _STOP_SECONDS = 1.2
 
 @dataclass(frozen=True)
 class Service:
-    watch: Watch
-    dashboard: str | None
-    """Its address."""
+    """The parts of a service. Get one from `open_service`."""
+
+    config: Config
+    database: Database
+    health: ServiceHealth
+    runner: JobRunner
+    feeds: dict[str, Feed]
+    """By label."""
+    deliveries: list[SinkDelivery]
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Run the sinks, the jobs and the feeds, each in its own thread, until the block ends."""
+        sinks = [delivery.run for delivery in self.deliveries]
+        feeds = [partial(self._run_feed, label) for label in self.feeds]
+        with (
+            threads(sinks, [delivery.new_documents for delivery in self.deliveries]),
+            threads([self._run_jobs], [self.runner.wake]),
+            threads(feeds),
+        ):
+            yield
+
+    def _run_jobs(self, stopping: Event) -> None:
+        # A first start compiles for a minute, during which prices are already taken.
+        _warm_up(self.config)
+        self.health.is_warm = True
+        log.info("ready with %d jobs", len(self.runner.jobs))
+        self.runner.run(stopping, [delivery.new_documents for delivery in self.deliveries])
+
+    def _run_feed(self, label: str, stopping: Event) -> None:
+        intake = FeedIntake(label, self.database, self.health, self.runner.wake, stopping)
+        intake.keep_running(self.feeds[label])
 
 
 @contextmanager
-def running(config: Config) -> Iterator[Service]:
+def open_service(config: Config) -> Iterator[Service]:
+    """Open the store, the feeds, the sinks and the workers. Nothing runs until `running`."""
     if not (config.jobs or config.templates):
         raise TailcastError("the config has no [[jobs]], so there is nothing to run")
-    vitals = Vitals()
+    health = ServiceHealth()
     with ExitStack() as stack:
         database = stack.enter_context(closing(Database(config.state_dir)))
         site = Site(config.folder, config.state_dir, database.store_id)
@@ -47,36 +77,14 @@ def running(config: Config) -> Iterator[Service]:
                 stack.enter_context(_opened(f"{kind} {label}", part, site))
         with database.transaction():
             Journal(database).release_holds(except_feeds=list(feeds))
-            couriers = [Courier(label, sink, database, vitals) for label, sink in sinks.items()]
+            deliveries = [
+                SinkDelivery(name, sink, database, health) for name, sink in sinks.items()
+            ]
         settings = config.workers
-        pool = stack.enter_context(
-            closing(workers(settings.count, settings.scheduler, settings.fit_timeout))
-        )
-        runner = Runner(config, database, pool, vitals)
-        watch, dashboard = Watch(config, vitals, runner, couriers), None
-        if config.http is not None:
-            from tailcast._monitor.web import serving
-
-            dashboard = stack.enter_context(serving(config.http, watch))
-        stack.enter_context(_threads([partial(answer, config.state_dir, watch.health)], []))
-
-        issued = [courier.issued for courier in couriers]
-        stack.enter_context(_threads([courier.run for courier in couriers], issued))
-
-        def run_engine(stopping: Event) -> None:
-            # A first start compiles for a minute, during which prices are already taken.
-            _warm_up(config)
-            vitals.is_warm = True
-            log.info("ready with %d jobs", len(runner.jobs))
-            runner.run(stopping, issued)
-
-        stack.enter_context(_threads([run_engine], [runner.wake]))
-
-        def run_feed(label: str, stopping: Event) -> None:
-            FeedIntake(label, database, vitals, runner.wake, stopping).keep_running(feeds[label])
-
-        stack.enter_context(_threads([partial(run_feed, label) for label in feeds], []))
-        yield Service(watch, dashboard)
+        workers = start_workers(settings.count, settings.scheduler, settings.fit_timeout)
+        stack.callback(workers.close)
+        runner = JobRunner(config, database, workers, health)
+        yield Service(config, database, health, runner, feeds, deliveries)
 
 
 @contextmanager
@@ -95,21 +103,26 @@ def _opened(label: str, part: Feed | Sink, site: Site) -> Iterator[None]:
 
 
 @contextmanager
-def _threads(tasks: Sequence[Callable[[Event], None]], alarms: Sequence[Event]) -> Iterator[None]:
-    """Run each task until the block ends. The `alarms` wake them to see that it has."""
+def threads(
+    tasks: Sequence[Callable[[Event], None]], wake_events: Sequence[Event] = ()
+) -> Iterator[None]:
+    """Run each task in a thread, and set the event that it is given when the block ends.
+
+    `wake_events` are those that the tasks sleep on. They are set too, so that the tasks notice.
+    """
     stopping = Event()
-    threads = [Thread(target=task, args=(stopping,), daemon=True) for task in tasks]
-    for thread in threads:
+    started = [Thread(target=task, args=(stopping,), daemon=True) for task in tasks]
+    for thread in started:
         thread.start()
     try:
         yield
     finally:
         stopping.set()
         deadline = time.monotonic() + _STOP_SECONDS
-        for thread in threads:
+        for thread in started:
             while thread.is_alive() and time.monotonic() < deadline:
-                for alarm in alarms:
-                    alarm.set()
+                for event in wake_events:
+                    event.set()
                 thread.join(0.02)
 
 

@@ -3,9 +3,9 @@
 import sqlite3
 from collections.abc import Mapping
 
-from tailcast._days import Floats
-from tailcast._values import pack, unpack
-from tailcast.plugin import Document
+from tailcast._base.days import Floats
+from tailcast._base.serialisation import pack, unpack
+from tailcast._contracts.sink import Document
 
 _BATCH_DOCUMENTS = 500
 _BATCH_BYTES = 4 << 20

@@ -10,10 +10,10 @@ from typing import Any
 
 import msgspec
 
-from tailcast._days import to_date
-from tailcast._errors import TailcastError
+from tailcast._base.csv_columns import QUANTILE_COLUMNS, as_text
+from tailcast._base.days import to_date
+from tailcast._base.errors import TailcastError
 from tailcast._store.database import FILE_NAME, IS_BACKUP, open_for_reading
-from tailcast._text import QUANTILE_COLUMNS, as_text
 
 _FORECAST_HEAD = ("job", "model", "sequence", "revision", "issued_at", "origin")
 _ENTRY_HEAD = ("series", "horizon", "date", "mean")

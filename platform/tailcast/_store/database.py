@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from tailcast._errors import TailcastError
+from tailcast._base.errors import TailcastError
 
 FORMAT = 1
 FILE_NAME = "tailcast.db"

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from tailcast._days import Days, Floats
-from tailcast._errors import TailcastError
-from tailcast._observations import MOST_SERIES, Row
+from tailcast._base.days import Days, Floats
+from tailcast._base.errors import TailcastError
+from tailcast._contracts.feed import Receipt
+from tailcast._contracts.limits import MOST_SERIES, Row
 from tailcast._store.database import Database
-from tailcast.plugin import Receipt
 
 _SPAN = "SELECT day, value FROM prices WHERE series = ?1 AND day BETWEEN {} AND ?3 ORDER BY day"
 _CARRIED_FROM = "coalesce((SELECT max(day) FROM prices WHERE series = ?1 AND day <= ?2), ?2)"

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import msgspec
 
+from tailcast._base.serialisation import pack, unpack
 from tailcast._engine.fitting import FitReport
-from tailcast._engine.position import Position
+from tailcast._engine.state import JobState
 from tailcast._store.database import Database
-from tailcast._values import pack, unpack
 
 # Most corrections are to the last few days. One older than every checkpoint replays from `start`.
 _RECENT, _SPACING, _SPACED = 8, 32, 16
@@ -19,7 +19,7 @@ class Checkpoint(NamedTuple):
     fitted_through: int | None
 
 
-class Record(msgspec.Struct, omit_defaults=True):
+class JobProgress(msgspec.Struct, omit_defaults=True):
     """What outlives a rewind, and even a change to the job."""
 
     fingerprint: str = ""
@@ -41,18 +41,18 @@ class Progress:
     def __init__(self, database: Database) -> None:
         self._execute = database.execute
 
-    def records(self) -> dict[str, Record]:
+    def records(self) -> dict[str, JobProgress]:
         rows = self._execute("SELECT name, record FROM jobs")
-        return {name: unpack(record, Record) for name, record in rows}
+        return {name: unpack(record, JobProgress) for name, record in rows}
 
-    def save(self, job: str, record: Record) -> None:
+    def save(self, job: str, record: JobProgress) -> None:
         self._execute(
             "INSERT INTO jobs VALUES (?1, ?2) ON CONFLICT DO UPDATE SET record = ?2",
             (job, pack(record)),
         )
 
     def checkpoint(
-        self, job: str, record: Record, position: Position, fit: FitReport | None
+        self, job: str, record: JobProgress, position: JobState, fit: FitReport | None
     ) -> None:
         """Keep `position`. Parameters can be large, so each fit is stored once, apart."""
         bare = msgspec.structs.replace(position, parameters=None)
@@ -67,25 +67,25 @@ class Progress:
         elif len(kept) > _RECENT + _SPACED:
             self._drop(job, record, 0)
 
-    def rewind(self, job: str, record: Record, before: int) -> None:
+    def rewind(self, job: str, record: JobProgress, before: int) -> None:
         """Forget every checkpoint from the day `before` on."""
         while record.checkpoints and record.checkpoints[-1].origin >= before:
             self._drop(job, record, -1)
 
-    def position(self, job: str, record: Record) -> Position | None:
+    def position(self, job: str, record: JobProgress) -> JobState | None:
         """The newest checkpoint."""
         if not record.checkpoints:
             return None
         query = "SELECT position FROM checkpoints WHERE day = ? AND job = ?"
         (packed,) = self._execute(query, (record.checkpoints[-1].origin, job)).fetchone()
-        position: Position = unpack(packed, Position)
+        position: JobState = unpack(packed, JobState)
         if position.fitted_through is not None:
             query = "SELECT report FROM fits WHERE job = ? AND through = ?"
             (packed,) = self._execute(query, (job, position.fitted_through)).fetchone()
             position.parameters = unpack(packed)["parameters"]
         return position
 
-    def _drop(self, job: str, record: Record, index: int) -> None:
+    def _drop(self, job: str, record: JobProgress, index: int) -> None:
         origin, _, through = record.checkpoints.pop(index)
         self._execute("DELETE FROM checkpoints WHERE day = ? AND job = ?", (origin, job))
         if all(kept.fitted_through != through for kept in record.checkpoints):

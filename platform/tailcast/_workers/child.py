@@ -6,7 +6,7 @@ import sys
 import threading
 from queue import SimpleQueue
 
-from tailcast._errors import describe
+from tailcast._base.errors import describe
 
 
 def _listen(inbox: SimpleQueue[bytes]) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from tailcast._errors import TailcastError, describe
-from tailcast._workers import Result, WorkLostError
+from tailcast._base.errors import TailcastError, describe
+from tailcast._workers.pool import Result, WorkLostError
 
 _CONNECT_SECONDS = 15
 

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from tailcast._workers import ONE_THREAD, Result, WorkLostError
+from tailcast._workers.pool import ONE_THREAD, Result, WorkLostError
 
 # With a timeout, work that runs this long stops counting against the pool's size, so that a few
 # fits that hang cannot hold up every other job until they are killed.

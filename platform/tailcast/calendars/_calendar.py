@@ -4,8 +4,8 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from tailcast._days import Dates, Days, to_dates
-from tailcast._errors import unknown
+from tailcast._base.days import Dates, Days, to_dates
+from tailcast._base.errors import unknown
 from tailcast.calendars._holidays import MARKETS
 
 _DATES_TO_JUDGE_BY = 56

@@ -8,8 +8,8 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
-from tailcast._days import EARLIEST, LATEST, Dates
-from tailcast._errors import TailcastError, unknown
+from tailcast._base.days import EARLIEST, LATEST, Dates
+from tailcast._base.errors import TailcastError, unknown
 from tailcast.calendars._calendar import calendar
 
 #: The type for a model's `roll` option. In a config, a file is found relative to the config.

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailcast._days import Floats
-from tailcast._errors import TailcastError, unknown
+from tailcast._base.days import Floats
+from tailcast._base.errors import TailcastError, unknown
 
 #: The 99 percentiles that are published and scored.
 LEVELS: Floats = np.arange(1, 100) / 100

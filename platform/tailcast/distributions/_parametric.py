@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailcast._days import Floats
-from tailcast._lazy import lazy_import
+from tailcast._base.days import Floats
+from tailcast._base.lazy import lazy_import
+from tailcast._base.skew_t import skew_t_constants
 from tailcast.distributions._base import Distribution
 
 if TYPE_CHECKING:
@@ -126,20 +127,6 @@ class SkewT(Distribution):
         beyond = math.exp(log_peak) / s * tau / (tau - 1) * (1 + u * u / tau) ** ((1 - tau) / 2)
         up_to = -beyond / nu**2 if u < 0 else m - beyond * nu**2
         return (up_to - m * level) / s
-
-
-def log_beta_half(tau: float) -> float:
-    """log Beta(1/2, τ/2)."""
-    return math.lgamma(0.5) + math.lgamma(tau / 2) - math.lgamma((tau + 1) / 2)
-
-
-@lru_cache(maxsize=16)
-def skew_t_constants(nu: float, tau: float) -> tuple[float, float, float]:
-    """m, s and the log of the density at its mode, as in `SkewT`."""
-    beta = math.exp(log_beta_half(tau))
-    m = 2 * math.sqrt(tau) * (nu - 1 / nu) / ((tau - 1) * beta)
-    s = math.sqrt(tau / (tau - 2) * (nu**2 + nu**-2 - 1) - m * m)
-    return m, s, math.log(2 * nu * s / ((1 + nu * nu) * beta * math.sqrt(tau)))
 
 
 def _standard_quantiles(nu: float, tau: float, levels: Floats) -> Floats:

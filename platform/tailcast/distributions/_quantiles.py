@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailcast._days import Floats
+from tailcast._base.days import Floats
 from tailcast.distributions._base import CLIP, LEVELS, Distribution
 
 _GRID = np.concatenate([[0.001, 0.002, 0.005], LEVELS, [0.995, 0.998, 0.999]])

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailcast._days import Floats
+from tailcast._base.days import Floats
 from tailcast.distributions._base import Distribution
 
 # Far beyond any price, yet small enough that sums of squares of wild paths stay finite.

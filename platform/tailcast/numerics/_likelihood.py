@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from tailcast._days import Floats
+from tailcast._base.days import Floats
 from tailcast.numerics._step import bfgs_update, constrained_step
 
 #: From parameter values to the log-likelihood and its scores, by parameter and observation.

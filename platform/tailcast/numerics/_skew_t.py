@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import digamma
 
-from tailcast._days import Floats
-from tailcast.distributions._parametric import log_beta_half, skew_t_constants
+from tailcast._base.days import Floats
+from tailcast._base.skew_t import log_beta_half, skew_t_constants
 from tailcast.numerics._kernel import kernel
 from tailcast.numerics._likelihood import Parameter
 

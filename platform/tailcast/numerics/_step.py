@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tailcast._days import Floats
+from tailcast._base.days import Floats
 from tailcast.numerics._kernel import kernel
 
 # Keeps the step finite along directions in which the likelihood is flat.

@@ -1,7 +1,7 @@
 import numpy as np
 
-from tailcast._days import Floats
-from tailcast._errors import TailcastError
+from tailcast._base.days import Floats
+from tailcast._base.errors import TailcastError
 from tailcast.numerics._kernel import kernel
 
 _FEWEST_MOVES = 10

@@ -1,19 +1,21 @@
 """Everything needed to write a model, feed, scorer or sink."""
 
-from tailcast._days import Dates, Floats
-from tailcast._errors import TailcastError
-from tailcast._lazy import lazy_import
-from tailcast.plugin._component import Options, Site
-from tailcast.plugin._data import Ahead, Day, History
-from tailcast.plugin._direct import context_for, history_of
-from tailcast.plugin._feed import Feed, Intake, Observation, Receipt
-from tailcast.plugin._hooks import hookimpl
-from tailcast.plugin._model import Context, Model, Role
-from tailcast.plugin._reading import ReadingOptions, read_observations
-from tailcast.plugin._registry import Registry
-from tailcast.plugin._results import Diagnosis, Fit, HypothesisTest, Prediction, Values
-from tailcast.plugin._scorer import Outcome, Scorer
-from tailcast.plugin._sink import Document, DocumentsLostError, Sink
+from tailcast._base.days import Dates, Floats
+from tailcast._base.errors import TailcastError
+from tailcast._base.lazy import lazy_import
+from tailcast._contracts.component import Options, Site
+from tailcast._contracts.feed import Feed, Intake, Observation, Receipt
+from tailcast._contracts.fields import Fields
+from tailcast._contracts.history import Ahead, Day, History
+from tailcast._contracts.hooks import hookimpl
+from tailcast._contracts.loader import context_for
+from tailcast._contracts.model import Context, Model, Registry, Role
+from tailcast._contracts.results import Diagnosis, Fit, HypothesisTest, Prediction, Values
+from tailcast._contracts.scorer import Outcome, Scorer
+from tailcast._contracts.sink import Document, DocumentsLostError, Sink
+from tailcast._reader.history import history_of
+from tailcast._reader.observations import read_observations
+from tailcast._reader.options import ReadingOptions
 
 __all__ = [
     "Ahead",
@@ -24,6 +26,7 @@ __all__ = [
     "Document",
     "DocumentsLostError",
     "Feed",
+    "Fields",
     "Fit",
     "Floats",
     "History",

@@ -7,13 +7,15 @@ from datetime import date
 
 import numpy as np
 
-from tailcast._days import Floats, to_day
-from tailcast._engine.fitting import Operation, Setting
-from tailcast._errors import TailcastError
-from tailcast._simulated import gas_market
+from tailcast._base.days import Floats, to_day
+from tailcast._base.errors import TailcastError
+from tailcast._contracts.history import Ahead, Day, History
+from tailcast._contracts.model import Context, Model
+from tailcast._contracts.results import Fit, Prediction, Values
+from tailcast._engine.fitting import ContextFactory, Operation
 from tailcast.calendars import calendar
 from tailcast.distributions import LEVELS
-from tailcast.plugin import Ahead, Context, Day, Fit, History, Model, Prediction, Values
+from tailcast.testing._market import gas_market
 from tailcast.testing._trial import Trial, require
 
 SPARE_DAYS = 1000
@@ -43,7 +45,7 @@ class Bench:
         self.is_random = context._rng is not None
 
     def context(self, operation: Operation, origin: date, seed: int = 0) -> Context:
-        return Setting(seed, ()).context("weekdays", to_day(origin), operation)
+        return ContextFactory(seed, ()).context("weekdays", to_day(origin), operation)
 
     def start(self, rows: int, history: History | None = None) -> Values:
         seen = copy.deepcopy((history or self.history)[:rows])

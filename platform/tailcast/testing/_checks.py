@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 from unittest import SkipTest
 
-from tailcast._errors import TailcastError, describe, unknown
-from tailcast._loader import BASES
-from tailcast.plugin._component import Component
+from tailcast._base.errors import TailcastError, describe, unknown
+from tailcast._contracts.component import Component
+from tailcast._contracts.loader import BASES
 from tailcast.testing import _feeds, _models, _scorers, _sinks
 from tailcast.testing._trial import CheckFailedError, Trial
 

@@ -7,9 +7,9 @@ from datetime import date
 from threading import Event, Thread
 from unittest import SkipTest
 
-from tailcast._errors import TailcastError, describe
-from tailcast._observations import checked_rows
-from tailcast.plugin import Feed, Observation, Receipt
+from tailcast._base.errors import TailcastError, describe
+from tailcast._contracts.feed import Feed, Observation, Receipt
+from tailcast._contracts.limits import checked_rows
 from tailcast.testing._trial import CheckFailedError, Trial, require
 
 _WAIT_SECONDS = 2.0

@@ -8,12 +8,13 @@ from unittest import SkipTest
 
 import numpy as np
 
-from tailcast._days import Floats
+from tailcast._base.days import Floats
+from tailcast._base.errors import TailcastError
+from tailcast._base.serialisation import pack, unpack
+from tailcast._contracts.model import Model
+from tailcast._contracts.results import Prediction, Values
 from tailcast._engine.documents import encode
-from tailcast._errors import TailcastError
-from tailcast._values import pack, unpack
 from tailcast.distributions import LEVELS, Distribution
-from tailcast.plugin import Model, Prediction, Values
 from tailcast.testing._bench import SPARE_DAYS, Bench, bench_of, distance, fresh_bench, scaled
 from tailcast.testing._trial import CheckFailedError, Trial, require
 

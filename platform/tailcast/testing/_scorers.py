@@ -8,9 +8,9 @@ from numbers import Real
 
 import numpy as np
 
-from tailcast._days import Floats
+from tailcast._base.days import Floats
+from tailcast._contracts.scorer import Outcome, Scorer
 from tailcast.distributions import LEVELS, Distribution, Normal, Quantiles, Scale, SkewT
-from tailcast.plugin import Outcome, Scorer
 from tailcast.testing._trial import Trial, require
 
 

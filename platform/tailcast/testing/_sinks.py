@@ -8,12 +8,13 @@ from unittest import SkipTest
 
 import numpy as np
 
+from tailcast._base.errors import describe
+from tailcast._contracts.scorer import Outcome
+from tailcast._contracts.sink import Document, DocumentsLostError, Sink
 from tailcast._engine import documents
-from tailcast._engine.issue import Issue, Marginal
+from tailcast._engine.forecast import CheckedForecast, Marginal
 from tailcast._engine.job import Job
-from tailcast._errors import describe
 from tailcast.distributions import LEVELS, Normal
-from tailcast.plugin import Document, DocumentsLostError, Outcome, Sink
 from tailcast.testing._trial import CheckFailedError, Trial, require
 
 _AWKWARD_NAME = 'NG/../Å "1", 2'
@@ -28,7 +29,7 @@ def _documents(name: str, sequence: int) -> list[Document]:
         distribution.quantile(LEVELS),
     )
     marginal = Marginal("gas", 1, when, 25.0, 25.0, quantiles, distribution)
-    issue = Issue(origin, date(1987, 5, 1), [marginal], [], None, [], [], {})
+    issue = CheckedForecast(origin, date(1987, 5, 1), [marginal], [], None, [], [], {})
     earlier = issue._replace(origin=date(1987, 5, 1))
     outcome = Outcome("gas", earlier.origin, 1, when, 25.5, 25.0, distribution, 25.0, quantiles)
     paths = documents.paths_document(job, earlier, np.full((2, 1, 1), 25.0), sequence)

@@ -8,8 +8,7 @@ from unittest import SkipTest
 
 import msgspec
 
-from tailcast.plugin import Site
-from tailcast.plugin._component import Component, options_type
+from tailcast._contracts.component import Component, Site, options_type
 
 Kind = TypeVar("Kind", bound=Component)
 

@@ -1,0 +1,95 @@
+"""Reading forecasts from Redis."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import Any, Self
+
+import msgspec
+import redis
+
+from tailcast._base.errors import TailcastError, listed, unknown
+from tailcast._engine.documents import read_entries
+from tailcast.distributions import Distribution
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """One forecast document."""
+
+    job: str
+    origin: date
+    sequence: int
+    revision: int
+    issued_at: datetime
+    warnings: list[str]
+    stale_inputs: list[str]
+    distributions: dict[tuple[str, int], Distribution] = field(repr=False)
+    """By series (or combination) and horizon."""
+    document: dict[str, Any] = field(repr=False)
+    """The JSON as it was published."""
+
+    @classmethod
+    def from_json(cls, document: str | bytes) -> Self:
+        """From an entry of a stream, a line of a file, or the output of `forecast --json`."""
+        fields = msgspec.json.decode(document)
+        entries = read_entries(document)
+        return cls(
+            fields["job"],
+            date.fromisoformat(fields["origin"]),
+            fields["sequence"],
+            fields["revision"],
+            datetime.fromisoformat(fields["issued_at"]),
+            fields["warnings"],
+            fields["stale_inputs"],
+            {
+                (entry.series, entry.horizon): entry.marginal().distribution
+                for entry in (*entries.forecasts, *entries.combinations)
+            },
+            fields,
+        )
+
+    def distribution(self, horizon: int = 1, series: str | None = None) -> Distribution:
+        """The forecast `horizon` dates ahead. A joint forecast needs `series` too."""
+        names = list(dict.fromkeys(name for name, _ in self.distributions))
+        if series is None and len(names) > 1:
+            raise TailcastError(f"name the series: {self.job} forecasts {listed(names)}")
+        if series is not None and series not in names:
+            raise unknown("series", series, names)
+        if (key := (series or names[0], horizon)) not in self.distributions:
+            longest = len(self.distributions) // len(names)
+            raise TailcastError(f"{self.job} has horizons 1 to {longest}, not {horizon}")
+        return self.distributions[key]
+
+
+class Client:
+    """Reads what a service has published to the Redis at `url` under `prefix`."""
+
+    def __init__(self, url: str = "redis://127.0.0.1:6379/0", *, prefix: str = "tailcast") -> None:
+        self._redis: Any = redis.Redis.from_url(url, socket_connect_timeout=5, socket_timeout=30)
+        self._prefix = prefix
+
+    def jobs(self) -> list[str]:
+        """The jobs that have published."""
+        return sorted(name.decode() for name in self._redis.smembers(f"{self._prefix}:jobs"))
+
+    def latest(self, job: str) -> Forecast:
+        """The job's newest forecast. Raises `TailcastError` if it has none."""
+        document = self._redis.get(f"{self._prefix}:{{{job}}}:latest")
+        if document is None:
+            others = listed(self.jobs()) or "none"
+            raise TailcastError(f"Redis has no forecast of the job {job!r}; its jobs are: {others}")
+        return Forecast.from_json(document)
+
+    def forecasts(self, job: str, after: int = 0) -> list[Forecast]:
+        """Those still in the job's stream whose sequence is above `after`, oldest first."""
+        entries = self._redis.xrange(f"{self._prefix}:{{{job}}}:forecasts", f"{after + 1}-0")
+        return [Forecast.from_json(fields[b"json"]) for _, fields in entries]
+
+    def close(self) -> None:
+        self._redis.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

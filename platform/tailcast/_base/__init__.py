@@ -1,0 +1,1 @@
+"""What every other layer uses: errors, day numbers, price tables and serialisation."""

@@ -1,0 +1,111 @@
+"""From a file command's flags to its data and jobs."""
+
+import tomllib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from tailcast._base.errors import TailcastError, unknown
+from tailcast._base.prices import PriceTable
+from tailcast._base.validation import convert
+from tailcast._cli.arguments import FileFlags, JobFlags
+from tailcast._cli.terminal import note
+from tailcast._config.arguments import Request, jobs_for
+from tailcast._config.file import load_config
+from tailcast._contracts.loader import installed
+from tailcast._engine.job import Input, Job
+from tailcast._reader.files import read_files
+from tailcast._reader.options import ReadingOptions
+from tailcast._reader.reading import Reading
+
+
+@dataclass(frozen=True)
+class CommandInputs:
+    table: PriceTable
+    jobs: list[Job]
+    scorers: dict[str, dict[str, Any]]
+    disable: tuple[str, ...] = ()
+
+
+def read(paths: Sequence[Path], flags: FileFlags) -> Reading:
+    given = {key: value for key, value in asdict(flags).items() if value is not None}
+    reading = read_files(paths, convert(given, ReadingOptions, "option"))
+    for remark in reading.notes:
+        note(remark)
+    return reading
+
+
+def prepare(
+    paths: Sequence[Path],
+    file_flags: FileFlags,
+    flags: JobFlags,
+    schedule: dict[str, Any] | None = None,
+) -> CommandInputs:
+    """A `schedule` makes it a backtest, in which a model of one series takes each target apart."""
+    shared = {"calendar": flags.calendar, "horizon": flags.horizon, "seed": flags.seed}
+    shared = {key: value for key, value in (shared | (schedule or {})).items() if value is not None}
+    reading = read(paths, file_flags)
+    if flags.config:
+        return _from_config(flags.config, flags, reading, shared)
+    registry, options = installed().registry, parse_options(flags.options or [])
+    scorers = {name: options.pop(name) for name in list(options) if name in registry.scorers}
+    request = Request(flags.target or [], flags.model or [], _inputs(flags), options, shared)
+    jobs = jobs_for(request, reading, registry, split=schedule is not None)
+    if not flags.target and len(reading.table) > 1:
+        note(f"took {jobs[0].targets[0]} as the price; --target chooses another column")
+    return CommandInputs(reading.table, jobs, scorers)
+
+
+def _from_config(
+    path: Path, flags: JobFlags, reading: Reading, shared: dict[str, Any]
+) -> CommandInputs:
+    if flags.target or flags.model or flags.inputs or flags.options or flags.lag:
+        raise TailcastError("--config gives the jobs: drop --target, --model, --input and --set")
+    config = load_config(path, for_service=False)
+    jobs = [msgspec.structs.replace(job, **shared) for job in config.jobs_over(reading.table)]
+    if not jobs:
+        raise TailcastError(f"{path} has no job for the series in these files")
+    named = {name: reading.table[reading.column(name)] for job in jobs for name in job.series()}
+    return CommandInputs(PriceTable(named), jobs, config.scorers, config.disable)
+
+
+def _pairs(given: Sequence[str], flag: str, form: str) -> Iterator[tuple[str, str]]:
+    for text in given:
+        key, sign, value = text.partition("=")
+        if not (key and sign and value):
+            raise TailcastError(f"{flag} takes {form}, not {text!r}")
+        yield key, value
+
+
+def _inputs(flags: JobFlags) -> dict[str, list[Input]]:
+    lags = dict(_pairs(flags.lag or [], "--lag", "ROLE=N"))
+    inputs = defaultdict(list)
+    for role, column in _pairs(flags.inputs or [], "--input", "ROLE=COL"):
+        inputs[role].append(convert({"series": column, "lag": lags.get(role, 0)}, Input, "flag"))
+    for role in lags.keys() - inputs.keys():
+        raise unknown("role in --lag", role, inputs)
+    return inputs
+
+
+def parse_options(given: Sequence[str]) -> dict[str, dict[str, Any]]:
+    options: dict[str, dict[str, Any]] = {}
+    for key, value in _pairs(given, "--set", "MODEL.OPTION=VALUE"):
+        owner, _, option = key.rpartition(".")
+        if not owner:
+            raise TailcastError(f"--set needs the model's name too, as MODEL.{key}={value}")
+        options.setdefault(owner, {})[option] = _value(value)
+    return options
+
+
+def _value(text: str) -> Any:
+    """Lists and tables are written as in TOML. Anything else takes its option's type later."""
+    if text[0] not in "[{" and "," not in text:
+        return text
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return [item.strip() for item in text.strip("[]").split(",")]

@@ -1,0 +1,1 @@
+"""Jobs and settings, from a TOML file or from a command's arguments."""

@@ -1,0 +1,61 @@
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from datetime import date
+from threading import Event
+from typing import NamedTuple, Protocol
+
+from tailcast._contracts.component import Component, Site
+
+
+class Observation(NamedTuple):
+    series: str
+    date: date
+    value: float | None
+    """None retracts the price."""
+
+
+class Receipt(NamedTuple):
+    """How many observations were new, were already stored, and changed a stored price."""
+
+    accepted: int
+    duplicates: int
+    revised: int
+
+
+class Intake(Protocol):
+    """The service, as a feed sees it."""
+
+    stopping: Event
+    """Set when `run` must return."""
+
+    def submit(
+        self, observations: Sequence[Observation], *, id: str | None = None, more: bool = False
+    ) -> Receipt:
+        """Store all of `observations` durably, or none and raise `TailcastError`.
+
+        A submission whose `id` and content were seen before changes nothing. With `more`, the
+        jobs that it touches wait for a submission without.
+        """
+
+    def newest(self, series: str) -> date | None:
+        """The date of the newest stored price, so that a feed knows where to resume."""
+
+    def reject(self, reason: str) -> None:
+        """Record a message that was too malformed to submit."""
+
+    def report(self, problem: str | None) -> None:
+        """Show a problem in the service's health until it is cleared with None."""
+
+
+class Feed(Component, ABC):
+    """A source of prices. Each runs in a thread of its own."""
+
+    def open(self, site: Site) -> None:
+        """Take hold of sockets or files. An error here stops the service from starting."""
+
+    @abstractmethod
+    def run(self, intake: Intake) -> None:
+        """Submit prices until `intake.stopping` is set. After an error it is called again."""
+
+    def close(self) -> None:
+        """Release what `open` took."""

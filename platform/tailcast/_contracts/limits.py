@@ -1,0 +1,42 @@
+"""The limits on what may be stored."""
+
+import math
+from collections.abc import Sequence
+from datetime import date
+
+from tailcast._base.days import EARLIEST, LATEST, to_day
+from tailcast._base.errors import TailcastError
+from tailcast._contracts.feed import Observation
+
+MOST_OBSERVATIONS = 100_000
+MOST_SERIES = 100_000
+LONGEST_NAME = 200
+LARGEST_VALUE = 1e15
+
+Row = tuple[str, int, float | None]
+
+
+def checked_rows(observations: Sequence[Observation]) -> list[Row]:
+    if len(observations) > MOST_OBSERVATIONS:
+        raise TailcastError(
+            f"a message may hold {MOST_OBSERVATIONS:,} observations, not {len(observations):,}: "
+            'split it, with "more": true on all but the last part'
+        )
+    rows = []
+    for number, (series, when, value) in enumerate(observations):
+        if fault := _fault(series, when, value):
+            raise TailcastError(f"observation {number}: {fault}")
+        rows.append((series, to_day(when), None if value is None else float(value)))
+    return rows
+
+
+def _fault(series: str, when: date, value: float | None) -> str | None:
+    if not (isinstance(series, str) and 0 < len(series) <= LONGEST_NAME and series.isprintable()):
+        return f"series {series!r:.60} must be 1 to {LONGEST_NAME} printable characters"
+    if type(when) is not date:
+        return f"date {when!r:.60} must be a datetime.date"
+    if not EARLIEST <= when <= LATEST:
+        return f"date '{when}' is outside {EARLIEST} to {LATEST}"
+    if value is not None and not math.fabs(value) <= LARGEST_VALUE:
+        return f"value {value} must be finite and no larger than {LARGEST_VALUE:g}"
+    return None

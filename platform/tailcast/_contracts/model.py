@@ -1,0 +1,158 @@
+"""What a forecasting model is, and what it is given besides its data."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from types import FunctionType
+from typing import Any, ClassVar, Generic
+
+import numpy as np
+
+from tailcast._contracts.catalogue import Catalogue
+from tailcast._contracts.component import Component
+from tailcast._contracts.feed import Feed
+from tailcast._contracts.fields import fields_arguments, loading_fields
+from tailcast._contracts.history import Ahead, Day, History
+from tailcast._contracts.results import Diagnosis, Fit, Parameters, Prediction, State, Values
+from tailcast._contracts.scorer import Scorer
+from tailcast._contracts.sink import Sink
+from tailcast.calendars import Calendar
+
+
+@dataclass(frozen=True)
+class Role:
+    """An input that a model can use, such as the coal price. A job says which series fills it."""
+
+    description: str = ""
+    required: bool = False
+    """Whether a job must fill it."""
+    many: bool = False
+    """Whether it may take several series."""
+    lead: bool = False
+    """Whether it is known a day ahead. If so `predict` sees that value, and waits for it."""
+    carry: bool = True
+    """Whether a date without a value shows the one before. If not, it shows NaN."""
+
+
+class Context:
+    """What a model may use besides its data.
+
+    `calendar` has the open days of the job's market, and `registry` the installed components.
+    `seed` is what `rng` is seeded with.
+    """
+
+    __slots__ = ("_rng", "_seed", "calendar", "registry")
+
+    def __init__(self, calendar: Calendar, registry: "Registry", seed: Sequence[int]) -> None:
+        self.calendar = calendar
+        self.registry = registry
+        self._seed = seed
+        self._rng: np.random.Generator | None = None
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """Seeded from the job's seed, the origin and the operation. Draw from nothing else."""
+        if self._rng is None:  # Seeding takes longer than most updates.
+            self._rng = np.random.default_rng(self._seed)
+        return self._rng
+
+
+class Model(Component, ABC, Generic[Parameters, State]):
+    """A forecasting model: four pure functions of their arguments and `self.options`.
+
+    `fit` estimates the parameters. `start` and `update` keep the state, which is all that `predict`
+    needs to know of the past. Both are dicts. To have them as classes with named fields, derive
+    those from `Fields`, and the model from `Model[MyParameters, MyState]`. An operation whose
+    arguments are annotated with these classes is given them, also when they come from the store.
+
+    Keep nothing on `self` and change no argument: the core stores parameters and state, and may
+    call any operation in any process. Raise `TailcastError` for data that the model cannot take.
+    """
+
+    roles: ClassVar[Mapping[str, Role]] = {}
+    """The inputs that it can use, by name."""
+    joint: ClassVar[bool] = False
+    """Whether it takes several targets. A joint model always gives paths."""
+    state_version: ClassVar[int] = 1
+    """Raise it when stored parameters or state change meaning; jobs are then rebuilt."""
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        for name in ("fit", "start", "update", "predict"):
+            if isinstance(operation := vars(cls).get(name), FunctionType):
+                setattr(cls, name, loading_fields(operation))
+
+    @abstractmethod
+    def fit(
+        self, history: History, previous: Parameters | None, context: Context
+    ) -> Fit[Parameters]:
+        """Estimate the parameters, starting from the `previous` ones if that helps."""
+
+    @abstractmethod
+    def start(
+        self, parameters: Parameters, history: History, previous: State | None, context: Context
+    ) -> State:
+        """The state after the last day of `history`.
+
+        After a refit, `previous` is the state on that same day under the old parameters.
+        """
+
+    @abstractmethod
+    def update(self, parameters: Parameters, state: State, day: Day, context: Context) -> State:
+        """The state one day later, in time and space that do not grow with the history."""
+
+    @abstractmethod
+    def predict(
+        self, parameters: Parameters, state: State, ahead: Ahead, context: Context
+    ) -> Prediction:
+        """A distribution for each date ahead and each target."""
+
+    def diagnose(self, fit: Fit[Parameters], history: History, context: Context) -> Diagnosis:
+        """Standard errors, residuals and tests. Only `tailcast fit` asks, so they may be slow."""
+        return Diagnosis()
+
+    def ablations(self) -> Mapping[str, Mapping[str, Any]]:
+        """For each part of the model that is in use, the options that switch it off."""
+        return {}
+
+    def suits(self, history: History) -> bool:
+        """Whether an ensemble such as `auto` should use it here. A slow model should say no."""
+        return True
+
+    def warm_up(self) -> None:
+        """Import or compile what the first forecast would otherwise wait for."""
+
+    @property
+    def min_history(self) -> int:
+        """The fewest days that `fit` is given."""
+        return 100
+
+    @property
+    def positive_only(self) -> str | None:
+        """None if the model takes any price. Otherwise, what a user with other prices should do.
+
+        Such a model is never shown a price of zero or less.
+        """
+        return None
+
+    @property
+    def open_days_only(self) -> bool:
+        """Whether its jobs ignore, by default, prices dated on days the calendar is closed."""
+        return False
+
+
+def typed_parameters(model: Model, stored: Values) -> Values:
+    """The parameters in the class that `model` declares, so that no operation has to load them."""
+    declared = fields_arguments(type(model).predict)
+    return declared[1].load(stored) if 1 in declared else stored
+
+
+# It is defined here because it lists models, and every model is given it through its `Context`.
+@dataclass(frozen=True, eq=False)
+class Registry:
+    """The installed components: four read-only mappings from name to class, in order of name."""
+
+    models: Catalogue[Model] = field(default_factory=lambda: Catalogue("model"))
+    feeds: Catalogue[Feed] = field(default_factory=lambda: Catalogue("feed"))
+    scorers: Catalogue[Scorer] = field(default_factory=lambda: Catalogue("scorer"))
+    sinks: Catalogue[Sink] = field(default_factory=lambda: Catalogue("sink"))

@@ -1,0 +1,48 @@
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from tailcast._base.days import Floats
+from tailcast._contracts.component import Component
+from tailcast.distributions import Distribution
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Outcome:
+    """A forecast of one series, and what then happened."""
+
+    series: str
+    origin: date
+    horizon: int
+    date: date
+    actual: float
+    last: float
+    """The newest price known at the origin."""
+    distribution: Distribution
+    mean: float
+    quantiles: Floats
+    """At `tailcast.distributions.LEVELS`."""
+    point: float | None = None
+    """The model's own point forecast, if it gave one."""
+
+
+class Scorer(Component, ABC):
+    """A measure of forecasts. Scores are finite numbers by name; omit one that is undefined."""
+
+    @abstractmethod
+    def score(self, outcome: Outcome) -> Mapping[str, float]:
+        """The scores of one forecast, from the outcome alone."""
+
+    def score_jointly(self, samples: Floats, actual: Floats) -> Mapping[str, float]:
+        """The scores of a joint forecast for one date.
+
+        Both arguments are changes from the origin's prices. `samples` is by draw, then series.
+        """
+        return {}
+
+    def summarise(self, scores: Mapping[str, Floats], horizon: int) -> Mapping[str, float]:
+        """The columns of `scores.csv`, from this scorer's scores of one series in date order."""
+        return {name: float(np.mean(values)) for name, values in scores.items()}

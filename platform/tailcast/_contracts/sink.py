@@ -1,0 +1,42 @@
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from tailcast._contracts.component import Component, Site
+
+DocumentKind = Literal["forecast", "score", "paths"]
+
+
+class Document(NamedTuple):
+    job: str
+    kind: DocumentKind
+    sequence: int
+    """Counts from 1 within a job and kind. Paths share their forecast's number."""
+    body: bytes
+    """One line of JSON."""
+    superseded: bool = False
+    """It is being sent again after a loss, and is no longer its job's newest."""
+
+
+class DocumentsLostError(Exception):
+    """Raised by a sink whose destination lacks documents that it once took: all are sent again."""
+
+
+class Sink(Component, ABC):
+    """A destination for documents. Each runs in a thread of its own, off the path of prices."""
+
+    def open(self, site: Site) -> None:
+        """Prepare. An error here stops the service from starting, so do not wait on a network."""
+
+    @abstractmethod
+    def publish(self, documents: Sequence[Document]) -> None:
+        """Deliver `documents` in order, or raise to have them offered again later.
+
+        After an error or a restart some may already have arrived: skip those by `sequence`.
+        """
+
+    def check(self) -> None:
+        """Raise if the destination is unwell. Called first, then about once a second."""
+
+    def close(self) -> None:
+        """Release what `open` took."""

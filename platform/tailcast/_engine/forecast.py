@@ -1,0 +1,121 @@
+"""A model's prediction, checked until it is fit to publish."""
+
+import math
+from collections.abc import Iterator
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from tailcast._base.days import Floats, to_date
+from tailcast._base.errors import TailcastError
+from tailcast._contracts.history import Ahead
+from tailcast._contracts.model import Context
+from tailcast._contracts.results import Prediction
+from tailcast._engine.job import Job
+from tailcast._engine.state import JobState
+from tailcast.distributions import LEVELS, Distribution, Quantiles
+
+_PATHS_OF_ONE_DAY = 10_000
+
+
+class Marginal(NamedTuple):
+    """The forecast of one series for one date."""
+
+    series: str
+    horizon: int
+    date: date
+    last: float
+    mean: float
+    quantiles: Floats
+    distribution: Distribution
+    point: float | None = None
+
+
+class CheckedForecast(NamedTuple):
+    origin: date
+    fitted_through: date
+    marginals: list[Marginal]
+    """By horizon, then series."""
+    combinations: list[Marginal]
+    paths: Floats | None
+    stale: list[str]
+    warnings: list[str]
+    details: dict[str, float]
+
+    def all_warnings(self) -> list[str]:
+        """For people, who would not look for stale inputs in a list of their own."""
+        stale = [f"the input {name} has no value of its own for this origin" for name in self.stale]
+        return [*self.warnings, *stale]
+
+
+def checked_forecast(
+    job: Job, position: JobState, ahead: Ahead, prediction: Prediction, context: Context
+) -> CheckedForecast:
+    if not isinstance(prediction, Prediction):
+        raise TailcastError(f"predict must return a Prediction, not {prediction!r:.80}")
+    if [len(row) for row in prediction.distributions] != [len(job.targets)] * job.horizon:
+        raise TailcastError(
+            f"predict must give {job.horizon} lists, one for each date ahead, "
+            f"of {len(job.targets)} distributions, one for each target"
+        )
+    marginals = [
+        _marginal(series, step + 1, ahead.dates[step], last, distribution)
+        for step, row in enumerate(prediction.distributions)
+        for series, last, distribution in zip(job.targets, position.last, row, strict=True)
+    ]
+    if prediction.points is not None:
+        marginals = _with_points(marginals, prediction.points)
+    paths = _checked_paths(job, prediction, context) if ahead.wants_paths else None
+    warnings = [*position.warnings, position.fit_warning, *map(str, prediction.warnings)]
+    assert position.fitted_through is not None
+    return CheckedForecast(
+        to_date(position.origin),
+        to_date(position.fitted_through),
+        marginals,
+        [] if paths is None else list(_combinations(job, position, ahead, paths)),
+        paths,
+        position.stale,
+        [warning for warning in warnings if warning],
+        {str(k): float(v) for k, v in prediction.details.items() if math.isfinite(v)},
+    )
+
+
+def _marginal(
+    series: str, horizon: int, when: date, last: float, distribution: Distribution
+) -> Marginal:
+    quantiles, mean = distribution.quantile(LEVELS), float(distribution.mean())
+    # NaN fails every comparison, so ordered quantiles with finite ends are all finite.
+    if not (
+        quantiles.shape == LEVELS.shape
+        and math.isfinite(mean + quantiles.item(0) + quantiles.item(-1))
+        and np.count_nonzero(quantiles[1:] >= quantiles[:-1]) == len(LEVELS) - 1
+    ):
+        raise TailcastError(f"its quantiles of {series} for {when} are not finite and in order")
+    return Marginal(series, horizon, when, last, mean, quantiles, distribution)
+
+
+def _with_points(marginals: list[Marginal], points: Floats) -> list[Marginal]:
+    if np.size(points) != len(marginals) or not np.isfinite(points).all():
+        raise TailcastError("its points must be finite, and one for each horizon and series")
+    pairs = zip(marginals, np.ravel(points).tolist(), strict=True)
+    return [marginal._replace(point=point) for marginal, point in pairs]
+
+
+def _checked_paths(job: Job, prediction: Prediction, context: Context) -> Floats:
+    paths = prediction.paths
+    if paths is None and job.horizon == len(job.targets) == 1:
+        return prediction.distributions[0][0].sample((_PATHS_OF_ONE_DAY, 1, 1), context.rng)
+    if paths is None or paths.shape[1:] != (job.horizon, len(job.targets)) or not len(paths):
+        raise TailcastError("it gave no paths by path, horizon and series, which this job needs")
+    if not np.isfinite(paths).all():
+        raise TailcastError("its paths are not all finite")
+    return paths
+
+
+def _combinations(job: Job, position: JobState, ahead: Ahead, paths: Floats) -> Iterator[Marginal]:
+    for step, when in enumerate(ahead.dates):
+        for name, by_series in job.combinations.items():
+            weights = np.array([by_series.get(series, 0.0) for series in job.targets])
+            distribution = Quantiles.from_samples(paths[:, step] @ weights)
+            yield _marginal(name, step + 1, when, float(weights @ position.last), distribution)

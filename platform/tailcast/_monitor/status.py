@@ -1,0 +1,41 @@
+"""How `tailcast status` asks the service, through two files, so that it needs no port or token."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from threading import Event
+
+import msgspec
+
+from tailcast._base.errors import describe
+from tailcast._monitor.health import Health
+from tailcast._service.health import log
+
+_QUESTION, _ANSWER = "status.asked", "status.json"
+_LOOK_SECONDS = 0.2
+_PATIENCE = 20.0
+
+
+def answer(folder: Path, health: Callable[[], Health], stopping: Event) -> None:
+    while not stopping.wait(_LOOK_SECONDS):
+        try:
+            if (folder / _QUESTION).exists():
+                (folder / _QUESTION).unlink()
+                partial = folder / f"{_ANSWER}.partial"
+                partial.write_bytes(msgspec.json.encode(health()))
+                partial.replace(folder / _ANSWER)
+        except Exception as error:
+            log.warning("could not answer `tailcast status`: %s", describe(error))
+
+
+def ask(folder: Path) -> Health | None:
+    """None if no answer comes."""
+    (folder / _ANSWER).unlink(missing_ok=True)
+    deadline = time.monotonic() + _PATIENCE
+    while time.monotonic() < deadline:
+        try:
+            return msgspec.json.decode((folder / _ANSWER).read_bytes(), type=Health)
+        except FileNotFoundError:
+            (folder / _QUESTION).touch()
+            time.sleep(0.05)
+    return None

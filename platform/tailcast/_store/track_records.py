@@ -1,0 +1,42 @@
+"""Each job's newest one-day-ahead results, beside those of a random walk, for monitoring."""
+
+import sqlite3
+from collections import defaultdict
+from typing import NamedTuple
+
+KEPT = 60
+
+
+class TrackRecord(NamedTuple):
+    outcomes: int
+    crps_ratio: float | None
+    """The job's CRPS over the random walk's; for several series, the mean of those ratios."""
+    coverage_90: float
+
+
+class TrackRecords:
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._execute = connection.execute
+
+    def add(self, job: str, series: str, count: int, crps: float, walk: float, held: bool) -> None:
+        """A date's `count` gives its slot, so the table is bounded and a correction replaces."""
+        row = (count % KEPT, job, series, crps, walk, held)
+        self._execute("REPLACE INTO outcomes VALUES (?, ?, ?, ?, ?, ?)", row)
+
+    def forget(self, job: str) -> None:
+        slots = ", ".join(map(str, range(KEPT)))
+        self._execute(f"DELETE FROM outcomes WHERE slot IN ({slots}) AND job = ?", (job,))
+
+    def track_records(self) -> dict[str, TrackRecord]:
+        by_job = defaultdict(list)
+        for job, *row in self._execute(
+            "SELECT job, count(*), sum(crps) / sum(walk), avg(held) "
+            "FROM outcomes GROUP BY job, series"
+        ):
+            by_job[job].append(row)
+        records = {}
+        for job, rows in by_job.items():
+            counts, ratios, shares = zip(*rows, strict=True)
+            ratio = None if None in ratios else sum(ratios) / len(rows)
+            records[job] = TrackRecord(max(counts), ratio, sum(shares) / len(rows))
+        return records
