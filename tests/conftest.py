@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import Service, missing
+from support.harness import Service, missing
 
 
 @pytest.fixture(scope="session")

@@ -2,8 +2,8 @@ import time
 
 import pandas as pd
 
-from feed_support import running
-from harness import eventually, prices
+from support.feeds import running
+from support.harness import eventually, prices
 from tailcast_feeds._files import FileFeed
 
 

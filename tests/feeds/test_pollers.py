@@ -10,8 +10,8 @@ from urllib.parse import parse_qsl, urlsplit
 import pandas as pd
 import pytest
 
-from feed_support import running
-from harness import eventually
+from support.feeds import running
+from support.harness import eventually
 from tailcast.testing import checks_for
 from tailcast_feeds._europe import Agsi, EnergyCharts, NationalGas
 from tailcast_feeds._united_states import Eia, Fred

@@ -6,8 +6,8 @@ import zmq
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from feed_support import running
-from harness import cli, eventually, free_port, prices
+from support.feeds import running
+from support.harness import cli, eventually, free_port, prices
 from tailcast import TailcastError
 from tailcast_feeds._zeromq import ZeroMQFeed
 

@@ -1,0 +1,178 @@
+"""The files under deploy/, as far as they can be run without containers."""
+
+import json
+import re
+import subprocess
+from pathlib import Path
+
+import httpx
+import pytest
+import yaml
+import zmq
+
+from support.harness import Service, eventually, free_port, is_listening, job, prices, program
+from tailcast._config.file import load_config
+from tailcast._monitor.health import TROUBLES
+
+ROOT = Path(__file__).parents[2]
+DEPLOY = ROOT / "deploy"
+PROMETHEUS = DEPLOY / "prometheus"
+RUNBOOK = (ROOT / "docs/operations.md").read_text()
+TOKEN = "a-token-for-tests"
+
+
+def read(path):
+    return yaml.safe_load(path.read_text())
+
+
+def manifests(kind):
+    files = read(DEPLOY / "kubernetes/kustomization.yaml")["resources"]
+    texts = [(DEPLOY / "kubernetes" / name).read_text() for name in files]
+    return [one for text in texts for one in yaml.safe_load_all(text) if one["kind"] == kind]
+
+
+def promtool(*arguments):
+    done = subprocess.run([program("promtool"), *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+RULES = {
+    rule["alert"]: rule["expr"]
+    for group in read(PROMETHEUS / "alerts.yml")["groups"]
+    for rule in group["rules"]
+}
+PANEL_QUERIES = [
+    target["expr"]
+    for panel in json.loads((DEPLOY / "grafana/dashboards/tailcast.json").read_text())["panels"]
+    for target in panel["targets"]
+]
+CONFIGS = {path.relative_to(DEPLOY).as_posix(): path.read_text() for path in DEPLOY.rglob("*.toml")}
+CONFIGS |= {f"ConfigMap {k}": v for one in manifests("ConfigMap") for k, v in one["data"].items()}
+
+
+@pytest.fixture(scope="module")
+def unwell(tmp_path_factory):
+    """A service whose prices stopped years ago, so that every metric has a sample."""
+    series = prices()
+    jobs = "[monitoring]\nsilence_hours = 1e-6\n" + job(start=series.index[-10])
+    service = Service(tmp_path_factory.mktemp("service"), jobs, http=f'token = "{TOKEN}"')
+    try:
+        service.start().send(series)
+        service.wait_for("a", series.index[-1])
+        yield service
+    finally:
+        service.kill()
+
+
+@pytest.fixture(scope="module")
+def prometheus(unwell, tmp_path_factory):
+    """Asks the API of a Prometheus that has the shipped config, and has scraped `unwell`."""
+    folder, port = tmp_path_factory.mktemp("prometheus"), free_port()
+    config = read(PROMETHEUS / "prometheus.yml")
+    config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+    config["rule_files"] = [str(PROMETHEUS / name) for name in config["rule_files"]]
+    (scrape,) = config["scrape_configs"]
+    scrape["static_configs"] = [{"targets": [unwell.http.removeprefix("http://")]}]
+    scrape["authorization"]["credentials_file"] = "token"
+    (folder / "token").write_text(TOKEN)
+    (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
+    command = [
+        program("prometheus"),
+        f"--config.file={folder / 'prometheus.yml'}",
+        f"--storage.tsdb.path={folder / 'data'}",
+        f"--web.listen-address=127.0.0.1:{port}",
+    ]
+    client = httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=60)
+
+    def ask(route, **query):
+        return client.get(f"/api/v1/{route}", params=query).raise_for_status().json()["data"]
+
+    with client, subprocess.Popen(command) as process:
+        try:
+            eventually(lambda: is_listening(port) and client.get("/-/ready").is_success)
+            eventually(lambda: ask("query", query="tailcast_job_crps_ratio")["result"])
+            yield ask
+        finally:
+            process.kill()
+
+
+def test_promtool_accepts_the_config_and_the_rules_pass_their_tests():
+    promtool("check", "config", "--syntax-only", PROMETHEUS / "prometheus.yml")
+    promtool("check", "rules", PROMETHEUS / "alerts.yml")
+    promtool("test", "rules", PROMETHEUS / "alerts.test.yml")
+
+
+def test_every_alert_has_a_test_in_which_it_fires_and_a_runbook_entry():
+    groups = read(PROMETHEUS / "alerts.test.yml")["tests"]
+    cases = [case for group in groups for case in group.get("alert_rule_test", [])]
+    assert {case["alertname"] for case in cases if case["exp_alerts"]} == set(RULES)
+    assert set(re.findall(r"^\| `(Tailcast\w+)`", RUNBOOK, re.MULTILINE)) == set(RULES)
+
+
+def test_a_real_prometheus_raises_the_alerts_of_a_real_service(prometheus):
+    def raised():
+        return {one["labels"]["alertname"]: one["labels"] for one in prometheus("alerts")["alerts"]}
+
+    expected = {"TailcastForecastOverdue", "TailcastFeedSilent", "TailcastPartFailing"}
+    eventually(lambda: set(raised()) == expected, explain=raised)
+    assert raised()["TailcastForecastOverdue"]["job_name"] == "a"
+    assert raised()["TailcastFeedSilent"]["feed"] == "zeromq"
+
+
+def test_rules_panels_and_runbook_name_only_what_the_service_exports(prometheus):
+    exported = {name for name in prometheus("label/__name__/values") if "tailcast_" in name}
+    queries = " ".join([*RULES.values(), *PANEL_QUERIES])
+    assert set(re.findall(r"tailcast_\w+", queries)) <= exported
+    assert set(re.findall(r'kind="(.*?)"', queries)) <= set(TROUBLES)
+    families = {re.sub(r"_(bucket|count|sum)$", "", name) for name in exported}
+    assert set(re.findall(r"`(tailcast_\w+)", RUNBOOK)) == families
+
+
+def test_every_panel_finds_data(prometheus, unwell):
+    instance = unwell.http.removeprefix("http://")
+    # The alerts of this service are minutes from firing.
+    for query in (one.replace("firing", "pending") for one in PANEL_QUERIES):
+        filled = query.replace("$instance", instance)
+        eventually(lambda q=filled: prometheus("query", query=q)["result"], 30, lambda q=query: q)
+
+
+@pytest.mark.parametrize("name", sorted(CONFIGS))
+def test_every_config_loads(name, tmp_path, monkeypatch):
+    public, secret = (key.decode() for key in zmq.curve_keypair())
+    secrets = {
+        "TAILCAST_TOKEN": TOKEN,
+        "REDIS_PASSWORD": "a-redis-password",
+        "REDIS_URL": "redis://127.0.0.1:6379/0",
+        "FEED_SECRET_KEY": secret,
+        "SENDER_PUBLIC_KEY": public,
+    }
+    is_example = name.startswith("examples/")
+    for variable, value in {} if is_example else secrets.items():
+        monkeypatch.setenv(variable, value)
+    (tmp_path / "tailcast.toml").write_text(CONFIGS[name])
+    config = load_config(tmp_path / "tailcast.toml")
+    assert config.feeds and config.sinks and config.http and (config.jobs or config.templates)
+    if is_example:
+        (feed,), (only,) = config.feeds, config.jobs
+        assert only.series() == [feed.options.series]
+        assert not feed.key_variable
+
+
+def test_all_yaml_parses():
+    paths = [*DEPLOY.rglob("*.yaml"), *DEPLOY.rglob("*.yml")]
+    assert paths and all(list(yaml.safe_load_all(path.read_text())) for path in paths)
+
+
+def test_compose_publishes_on_loopback_and_mounts_files_that_exist():
+    for service in read(DEPLOY / "compose/compose.yaml")["services"].values():
+        assert all(port.startswith("127.0.0.1:") for port in service["ports"])
+        for source in (volume.split(":")[0] for volume in service.get("volumes", [])):
+            assert not source.startswith(".") or (DEPLOY / "compose" / source).exists()
+
+
+def test_kubernetes_runs_one_service_that_takes_prices_while_it_is_not_ready():
+    (service,) = manifests("StatefulSet")
+    (address,) = (one for one in manifests("Service") if one["metadata"]["name"] == "tailcast")
+    assert service["spec"]["replicas"] == 1
+    assert address["spec"]["selector"] == service["spec"]["template"]["metadata"]["labels"]
+    assert address["spec"]["publishNotReadyAddresses"]

@@ -1,0 +1,32 @@
+import pytest
+
+from support.harness import cli
+from tailcast._contracts.loader import installed
+from tailcast.testing import checks_for
+
+REGISTRY = installed().registry
+# The pollers are checked beside their mock servers, and ZeroMQ and Redis by the command below.
+COMPONENTS = [
+    *REGISTRY.models.values(),
+    *REGISTRY.scorers.values(),
+    REGISTRY.feeds["file"],
+    REGISTRY.sinks["jsonl"],
+]
+
+
+@pytest.mark.parametrize(
+    "check", [check for one in COMPONENTS for check in checks_for(one)], ids=str
+)
+def test_conforms(check):
+    check()
+
+
+def test_every_plugin_loads():
+    assert [error for plugin in installed().plugins for error in plugin.errors] == []
+
+
+def test_the_command_gives_the_reason_for_each_skip():
+    lines = cli("check", "zeromq", "fred", "sinks").stdout.splitlines()
+    assert lines[-1] == "6 passed, 0 failed, 8 skipped"
+    assert "  skipped  close-releases: it needs the option series" in "\n".join(lines)
+    assert "did you mean 'zeromq'" in cli("check", "zeromg", expect=2).stderr
