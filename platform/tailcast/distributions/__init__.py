@@ -3,7 +3,7 @@
 from tailcast.distributions._base import LEVELS, Distribution, pinball_loss
 from tailcast.distributions._parametric import Normal, SkewT
 from tailcast.distributions._quantiles import Quantiles
-from tailcast.distributions._transformed import Scale, Transformed
+from tailcast.distributions._transformed import Scale, Transformed, asinh_unit
 
 __all__ = [
     "LEVELS",
@@ -13,5 +13,6 @@ __all__ = [
     "Scale",
     "SkewT",
     "Transformed",
+    "asinh_unit",
     "pinball_loss",
 ]

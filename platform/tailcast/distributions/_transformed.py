@@ -39,9 +39,29 @@ class Scale:
             return np.zeros_like(prices)
         return -np.log(prices if self.name == "log" else np.hypot(prices, self.unit))
 
+    def log_jacobian(self, prices: ArrayLike) -> float:
+        """What to add to a log-likelihood on this scale to get that of `prices` themselves."""
+        return float(self.log_slope(prices).sum())
+
     def to_prices(self, distribution: Distribution) -> Distribution:
         """The price's distribution, given its distribution on this scale."""
         return distribution if self.name == "level" else Transformed(distribution, self)
+
+
+def asinh_unit(prices: Floats) -> Floats:
+    """A `unit` for the asinh scale: half the median absolute price, or 1 if that is zero.
+
+    The scale is then close to logarithmic where prices usually are, and linear near zero. `prices`
+    has shape (days,) or (days, series), and the result shape () or (series,). NaN is skipped.
+
+    >>> asinh_unit(np.array([[20.0, 0.0], [-30.0, 0.0], [90.0, 4.0]]))
+    array([15.,  1.])
+    """
+    if not len(prices):
+        return np.ones(prices.shape[1:])
+    median = np.nanmedian if np.isnan(prices).any() else np.median  # The first is slower.
+    halves = median(np.abs(prices), axis=0) / 2
+    return np.where(halves > 0, halves, 1.0)
 
 
 @dataclass(frozen=True)

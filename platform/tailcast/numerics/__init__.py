@@ -1,7 +1,8 @@
 """Numerical parts that models share. Importing this module imports numba."""
 
 from tailcast.numerics._kernel import kernel
-from tailcast.numerics._likelihood import (
+from tailcast.numerics._likelihood import Likelihood
+from tailcast.numerics._optimiser import (
     Constraint,
     Maximum,
     Parameter,
@@ -9,11 +10,20 @@ from tailcast.numerics._likelihood import (
     standard_errors,
 )
 from tailcast.numerics._skew_t import SKEW_T_PARAMETERS, SkewTLikelihood, skew_t_likelihood
-from tailcast.numerics._volatility import starting_move, tgarch_step, typical_move
+from tailcast.numerics._volatility import (
+    TGARCH_CONSTRAINTS,
+    starting_move,
+    tgarch_parameters,
+    tgarch_scores,
+    tgarch_step,
+    typical_move,
+)
 
 __all__ = [
     "SKEW_T_PARAMETERS",
+    "TGARCH_CONSTRAINTS",
     "Constraint",
+    "Likelihood",
     "Maximum",
     "Parameter",
     "SkewTLikelihood",
@@ -22,6 +32,8 @@ __all__ = [
     "skew_t_likelihood",
     "standard_errors",
     "starting_move",
+    "tgarch_parameters",
+    "tgarch_scores",
     "tgarch_step",
     "typical_move",
 ]

@@ -9,7 +9,7 @@ from scipy.special import digamma
 from tailcast._base.days import Floats
 from tailcast._base.skew_t import log_beta_half, skew_t_constants
 from tailcast.numerics._kernel import kernel
-from tailcast.numerics._likelihood import Parameter
+from tailcast.numerics._optimiser import Parameter
 
 #: Start values and bounds for the shape.
 SKEW_T_PARAMETERS = (

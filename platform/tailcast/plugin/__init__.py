@@ -1,6 +1,6 @@
 """Everything needed to write a model, feed, scorer or sink."""
 
-from tailcast._base.days import Dates, Floats
+from tailcast._base.days import Dates, Days, Floats
 from tailcast._base.errors import TailcastError
 from tailcast._base.lazy import lazy_import
 from tailcast._contracts.component import Options, Site
@@ -10,6 +10,17 @@ from tailcast._contracts.history import Ahead, Day, History
 from tailcast._contracts.hooks import hookimpl
 from tailcast._contracts.loader import context_for
 from tailcast._contracts.model import Context, Model, Registry, Role
+from tailcast._contracts.model_kit import (
+    Ablations,
+    Flags,
+    PathsOption,
+    ScaleOption,
+    day_number,
+    dry_run,
+    exact_then_simulated,
+    fit_from,
+    switch_off,
+)
 from tailcast._contracts.results import Diagnosis, Fit, HypothesisTest, Prediction, Values
 from tailcast._contracts.scorer import Outcome, Scorer
 from tailcast._contracts.sink import Document, DocumentsLostError, Sink
@@ -18,16 +29,19 @@ from tailcast._reader.observations import read_observations
 from tailcast._reader.options import ReadingOptions
 
 __all__ = [
+    "Ablations",
     "Ahead",
     "Context",
     "Dates",
     "Day",
+    "Days",
     "Diagnosis",
     "Document",
     "DocumentsLostError",
     "Feed",
     "Fields",
     "Fit",
+    "Flags",
     "Floats",
     "History",
     "HypothesisTest",
@@ -36,19 +50,26 @@ __all__ = [
     "Observation",
     "Options",
     "Outcome",
+    "PathsOption",
     "Prediction",
     "ReadingOptions",
     "Receipt",
     "Registry",
     "Role",
+    "ScaleOption",
     "Scorer",
     "Sink",
     "Site",
     "TailcastError",
     "Values",
     "context_for",
+    "day_number",
+    "dry_run",
+    "exact_then_simulated",
+    "fit_from",
     "history_of",
     "hookimpl",
     "lazy_import",
     "read_observations",
+    "switch_off",
 ]

@@ -6,7 +6,7 @@ from arch.univariate import SkewStudent
 from scipy import integrate, stats
 
 from tailcast import TailcastError
-from tailcast.distributions import LEVELS, Distribution, Normal, Quantiles, Scale, SkewT
+from tailcast.distributions import LEVELS, Distribution, Normal, Quantiles, Scale, SkewT, asinh_unit
 
 
 @pytest.mark.parametrize(
@@ -76,3 +76,8 @@ def test_a_lognormal_has_its_textbook_mean():
 def test_a_level_in_per_cent_is_refused():
     with pytest.raises(TailcastError, match="between 0 and 1"):
         Normal(0, 1).expected_shortfall(5)
+
+
+def test_the_asinh_unit_skips_missing_prices_and_is_never_zero():
+    assert asinh_unit(np.array([np.nan, -8.0, 2.0, 100.0])) == 4
+    assert asinh_unit(np.zeros(3)) == asinh_unit(np.zeros(0)) == 1
