@@ -1,0 +1,24 @@
+"""Simulated prices with a column for every kind of model."""
+
+import numpy as np
+import pandas as pd
+
+from support.harness import prices
+
+
+def market(count):
+    """`count` weekdays of a spot price, three futures, coal, power and gas demand."""
+    rng = np.random.default_rng(1)
+    trend = prices(count)
+
+    def noise(size):
+        return np.exp(size * pd.Series(rng.normal(size=count), trend.index).ewm(alpha=0.5).mean())
+
+    premium = noise(0.05)
+    frame = pd.DataFrame({"spot": trend * premium, "coal": prices(count, seed=2)})
+    for month in (1, 2, 3):
+        damped = 25 * (trend / 25) ** (1 - 0.1 * month)
+        frame[f"m{month}"] = damped * premium ** (0.5**month) * noise(0.004)
+    frame["power"] = 2 * frame["spot"] * noise(0.15)
+    frame["demand"] = 900 * (frame["power"] / frame["spot"]) ** 0.3 * noise(0.04)
+    return frame.round(3)
