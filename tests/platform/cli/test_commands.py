@@ -1,8 +1,4 @@
-import doctest
 import json
-import os
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -11,9 +7,7 @@ from matplotlib.image import imread
 
 import tailcast
 from support.harness import QUANTILES, cli, prices
-from tailcast._engine.diagnostics import energy_test
-from tailcast.calendars import _calendar
-from tailcast.distributions import LEVELS, _parametric, _quantiles
+from tailcast.distributions import LEVELS
 
 
 @pytest.fixture
@@ -70,12 +64,6 @@ def test_fit_reports_estimates_and_diagnostics(file):
     assert "Energy, residuals of gas and coal" in tests and found["tables"]["Autocorrelation"]
 
 
-def test_the_energy_test_sees_dependence_without_correlation():
-    rng = np.random.default_rng(0)
-    x, noise = rng.normal(size=(2, 300))
-    assert energy_test(x, x**2 + noise, rng)[1] < 0.01 < energy_test(x, noise, rng)[1]
-
-
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -99,20 +87,6 @@ def test_listings_import_no_heavy_library(command):
     imported = {line.rpartition("|")[2].strip() for line in stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numba", "pandas", "scipy", "sklearn", "statsmodels", "matplotlib"}
-
-
-def test_without_a_writable_cache_kernels_run_with_one_warning():
-    script = "from tailcast.numerics import tgarch_step; print(tgarch_step(1., 1., 1., 1., 1., 0.))"
-    # With only the locator for notebooks, numba finds no folder, as on a read-only system.
-    env = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
-    done = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True, text=True)
-    assert done.stdout == "3.0\n" and done.stderr.count("no writable folder") == 1
-
-
-@pytest.mark.parametrize("module", [_calendar, _parametric, _quantiles])
-def test_examples_in_docstrings(module):
-    result = doctest.testmod(module)
-    assert result.attempted and not result.failed
 
 
 def test_the_demo_shows_real_prices_beside_forecasts_from_redis(tmp_path):

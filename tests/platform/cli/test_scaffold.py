@@ -1,0 +1,93 @@
+"""A plugin author's first steps: `new-plugin` and the tutorial."""
+
+import json
+import re
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from support.harness import cli, eventually, job, prices
+from support.plugins import install
+
+GAS = prices(130)
+
+KINDS = ("model", "feed", "scorer", "sink")
+
+
+def test_each_kind_is_scaffolded_built_checked_and_run(service, tmp_path):
+    for kind in KINDS:
+        cli("new-plugin", f"my-{kind}", "--kind", kind, cwd=tmp_path)
+    offline = ["--offline", "--no-deps", "--no-build-isolation", "--python", sys.executable]
+    folders = [tmp_path / f"my-{kind}" for kind in KINDS]
+    subprocess.run(
+        [
+            sys.executable,
+            "-m",
+            "uv",
+            "pip",
+            "install",
+            *offline,
+            "--target",
+            tmp_path / "site",
+            *folders,
+        ],
+        check=True,
+    )
+    env = {"PYTHONPATH": str(tmp_path / "site")}
+    assert (
+        "0 failed, 0 skipped" in cli("check", *(folder.name for folder in folders), env=env).stdout
+    )
+    own_tests = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-o",
+        f"pythonpath={tmp_path / 'site'}",
+        *folders,
+    ]
+    subprocess.run(own_tests, check=True, cwd=tmp_path)
+
+    parts = '[[feeds]]\nuse = "my-feed"\n[[sinks]]\nuse = "my-sink"\n'
+    live = service(
+        parts + job("a", "simulated", "my-model", "horizon = 2", date(2025, 6, 1)), env=env
+    )
+    assert eventually(lambda: live.stream("a", "scores"))[0]["scores"]["my-scorer"] > 0
+    with closing(sqlite3.connect(live.folder / "my-sink.db")) as database:
+        (first,) = eventually(lambda: database.execute("SELECT json FROM forecasts").fetchone())
+    assert json.loads(first) == live.stream("a")[0]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["My Model"], "lower-case"),
+        (["day-ahead"], "taken"),
+        (["kept"], "already exists"),
+        (["a", "--kind", "modle"], "'model'"),
+    ],
+)
+def test_the_scaffold_refuses_and_overwrites_nothing(tmp_path, arguments, cause):
+    (tmp_path / "kept").write_text("mine")
+    assert cause in cli("new-plugin", *arguments, cwd=tmp_path, expect=2).stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_the_tutorial_works(tmp_path):
+    tutorial = (Path(__file__).parents[3] / "docs" / "plugins.md").read_text()
+    model, test = re.findall(r"```python\n(.*?)```", tutorial, re.DOTALL)
+    env = install(tmp_path, "tailcast_reverting", model)
+    (tmp_path / "test_reverting.py").write_text(test)
+    subprocess.run([sys.executable, "-m", "pytest", "-q"], check=True, cwd=tmp_path)
+    GAS.to_csv(tmp_path / "prices.csv")
+    found = json.loads(
+        cli("fit", tmp_path / "prices.csv", "--model", "reverting", "--json", env=env).stdout
+    )
+    slope = np.polyfit(GAS[:-1], GAS[1:], 1)[0]
+    assert found["parameters"]["persistence"] == pytest.approx(slope)

@@ -1,0 +1,88 @@
+"""Each script in examples/ runs, and prints figures that agree with its data."""
+
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from arch.data import wti
+from scipy import stats
+
+from support.source import ROOT
+
+PRICES = wti.load()["DCOILWTICO"].dropna()["2015":]
+LAST = PRICES.iloc[-1]
+
+
+@pytest.fixture
+def run(tmp_path):
+    def output_of(example):
+        command = [sys.executable, ROOT / "examples" / f"{example}.py"]
+        done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+        return done.stdout.splitlines()
+
+    return output_of
+
+
+def decimals(line):
+    return [float(number) for number in re.findall(r"\d+\.\d+", line)]
+
+
+def test_every_example_has_a_test_and_uses_only_public_names():
+    for path in (ROOT / "examples").glob("*.py"):
+        assert f"test_{path.stem}" in globals()
+        assert not re.search(r"\._[a-z]|import _", path.read_text("utf-8"))
+
+
+def test_forecast(run):
+    first, _, *rows, chance = run("forecast")
+    assert first == f"WTI closed at {LAST:.2f} on 2019-01-03"
+    assert [row.split()[0] for row in rows] == [
+        f"{day:%F}" for day in pd.bdate_range("2019-01-04", periods=5)
+    ]
+    low, median, high = np.transpose([decimals(row) for row in rows])
+    assert median == pytest.approx(LAST, rel=0.02)
+    assert (np.diff(high - low) > 0).all()
+    assert low[-1] < 45 < median[-1] and 5 < decimals(chance)[0] < 50
+
+
+def test_backtest(run, tmp_path):
+    _, *rows, verdict = run("backtest")
+    forecasts = pd.read_csv(tmp_path / "results" / "forecasts.csv")
+    assert [row.split()[0] for row in rows] == ["egarch", "random-walk"]
+    for row in rows:
+        job, count, _, coverage = row.split()
+        own = forecasts[forecasts["job"] == job]
+        assert int(count) == len(PRICES["2018":"2018"]) - 1
+        held = own["actual"].between(own["q05"], own["q95"])
+        assert float(coverage) == pytest.approx(held.mean(), abs=5e-4)
+    assert "is best" in verdict and (tmp_path / "results" / "report.html").exists()
+
+
+def test_scenarios(run):
+    first, average, at_the_end, on_any_day = run("scenarios")
+    assert first == f"10000 paths of 21 days, from {LAST:.2f}"
+    low, high = decimals(average)
+    assert 0.7 * LAST < low < LAST < high < 1.3 * LAST
+    assert 0 < decimals(at_the_end)[0] < decimals(on_any_day)[0] < 50
+
+
+def test_own_model(run):
+    *checks, interval = run("own_model")
+    assert "passed no-look-ahead" in checks
+    moves = np.diff(PRICES)
+    expected = stats.norm.interval(0.9, LAST + moves.mean(), moves.std())
+    assert "2019-01-04" in interval and decimals(interval) == pytest.approx(expected, abs=0.005)
+
+
+def test_live_service(run):
+    sent, *forecasts = run("live_service")
+    assert f"{len(PRICES):,} prices accepted" in sent
+    origins = PRICES["2018-12-27":].items()
+    for sequence, (line, (origin, price)) in enumerate(zip(forecasts, origins, strict=True), 1):
+        assert line.startswith(f"#{sequence} from {origin:%F}")
+        low, high = decimals(line)
+        assert 0.85 * price < low < price < high < 1.15 * price
