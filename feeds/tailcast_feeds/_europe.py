@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from msgspec import Meta
 
 from tailcast.plugin import ReadingOptions, TailcastError, read_observations
-from tailcast_feeds._polling import Caller, Poller, PollerOptions, Prices, number
+from tailcast_feeds._polling import Poller, PollerOptions, Prices, RetryingClient, number
 
 _HOUR = 3600
 _PEAK = (8, 20)
@@ -32,9 +32,9 @@ class NationalGas(Poller):
     def address(self) -> str:
         return "https://data.nationalgas.com/api/find-gas-data-download"
 
-    def fetch(self, caller: Caller, first: date, last: date) -> Prices:
+    def fetch(self, client: RetryingClient, first: date, last: date) -> Prices:
         dates = {"applicableFor": "Y", "dateFrom": first, "dateTo": last, "dateType": "GASDAY"}
-        content = caller.get(dates | {"latestFlag": "Y", "ids": self.options.id, "type": "CSV"})
+        content = client.get(dates | {"latestFlag": "Y", "ids": self.options.id, "type": "CSV"})
         if len(content.strip().splitlines()) < 2 and not content.lstrip().startswith(b"<"):
             return []
         # Stated, since a few days early in a month would leave the order of day and month open.
@@ -65,8 +65,8 @@ class EnergyCharts(Poller):
     def dates(self, newest: date | None, today: date) -> tuple[date, date]:
         return super().dates(newest, today + timedelta(1))
 
-    def fetch(self, caller: Caller, first: date, last: date) -> Prices:
-        reply = caller.json({"bzn": self.options.zone, "start": first, "end": last})
+    def fetch(self, client: RetryingClient, first: date, last: date) -> Prices:
+        reply = client.json({"bzn": self.options.zone, "start": first, "end": last})
         zone = ZoneInfo(self.options.timezone)
         periods: dict[int, list[float | None]] = defaultdict(list)
         for second, price in zip(reply["unix_seconds"], reply["price"], strict=True):
@@ -97,11 +97,11 @@ class Agsi(Poller):
     def address(self) -> str:
         return "https://agsi.gie.eu/api"
 
-    def fetch(self, caller: Caller, first: date, last: date) -> Prices:
+    def fetch(self, client: RetryingClient, first: date, last: date) -> Prices:
         country = self.options.country
         query = {"type" if country == "eu" else "country": country, "from": first, "to": last}
         for page in count(1):
-            reply = caller.json(query | {"page": page, "size": 300}, {"x-key": self.key})
+            reply = client.json(query | {"page": page, "size": 300}, {"x-key": self.key})
             if reply.get("error"):  # A bad key is answered with HTTP 200.
                 raise TailcastError(f"{reply['error']}: {reply.get('message', '')}".rstrip(": "))
             for row in reply["data"]:

@@ -1,3 +1,5 @@
+"""The `file` feed, which watches a file or a folder."""
+
 import logging
 import time
 from dataclasses import dataclass
@@ -15,12 +17,12 @@ from tailcast.plugin import (
     TailcastError,
     read_observations,
 )
-from tailcast_feeds._upload import finish, upload
+from tailcast_feeds._upload import finish_upload, upload
 
 _IN_PROGRESS = (".tmp", ".temp", ".part", ".partial", ".crdownload", ".filepart", ".swp", "~")
 _BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1")
-# "25.4" may be the start of "25.43", so a last line without its end waits so many times as long.
-_UNENDED_PATIENCE = 10
+# A last line without a line end may be half written ("25.4" of "25.43"), so it waits longer.
+_SETTLE_FACTOR_IF_UNENDED = 10
 _LARGEST_READ = 256 << 20
 
 log = logging.getLogger("tailcast")
@@ -37,11 +39,13 @@ class FileOptions(ReadingOptions, frozen=True, kw_only=True):
 
 
 @dataclass
-class _Watched:
+class _WatchedFile:
+    """A file's current `version`, and the monotonic time `since` which it has been unchanged."""
+
     version: tuple[int, ...]
     since: float
-    patience: int = 1
-    """How many times `settle` it must rest before it is read, or 0 once it has been."""
+    settle_factor: int = 1
+    """It is read after staying unchanged for this multiple of `settle`. 0 once it has been read."""
     problem: str = ""
 
 
@@ -58,49 +62,50 @@ class FileFeed(Feed):
 
     def open(self, site: Site) -> None:
         self._path = site.config_dir / Path(self.options.path).expanduser()
-        self._watched: dict[Path, _Watched] = {}
+        self._watched: dict[Path, _WatchedFile] = {}
 
     def run(self, intake: Intake) -> None:
         while not intake.stopping.is_set():
-            self._look()
-            self._take_rested(intake)
+            self._scan()
+            self._submit_settled(intake)
             problems = [file.problem for file in self._watched.values() if file.problem]
             problems += [f"{self._path} does not exist"] * (not self._path.exists())
             intake.report("; ".join(problems[:3]) or None)
             intake.stopping.wait(min(self.options.settle / 3, 5))
 
-    def _look(self) -> None:
+    def _scan(self) -> None:
+        """List the files, and restart the wait of each one that is new or has changed."""
         paths = [self._path]
         if self._path.is_dir():
-            found = self._path.glob(self.options.pattern)
-            paths = [
-                p for p in found if p.name[0] not in ".~" and not p.name.endswith(_IN_PROGRESS)
-            ]
+            visible = (p for p in self._path.glob(self.options.pattern) if p.name[0] not in ".~")
+            paths = [path for path in visible if not path.name.endswith(_IN_PROGRESS)]
         versions = {path: version for path in paths if (version := _version(path))}
         self._watched = {
             path: known
             if (known := self._watched.get(path)) and known.version == version
-            else _Watched(version, time.monotonic())
+            else _WatchedFile(version, time.monotonic())
             for path, version in versions.items()
         }
 
-    def _take_rested(self, intake: Intake) -> None:
+    def _submit_settled(self, intake: Intake) -> None:
         now, settle = time.monotonic(), self.options.settle
-        rested = [p for p, f in self._watched.items() if 0 < f.patience * settle <= now - f.since]
+        files = self._watched.items()
+        settled = [path for path, f in files if 0 < f.settle_factor * settle <= now - f.since]
         # Oldest first, so that of two files with a price for one date the newer counts.
-        for path in sorted(rested, key=lambda path: (self._watched[path].version[0], path)):
-            self._take(path, self._watched[path], intake)
-        if rested:
-            finish(intake)
+        for path in sorted(settled, key=lambda path: (self._watched[path].version[0], path)):
+            self._submit_file(path, self._watched[path], intake)
+        if settled:
+            finish_upload(intake)
 
-    def _take(self, path: Path, file: _Watched, intake: Intake) -> None:
+    def _submit_file(self, path: Path, file: _WatchedFile, intake: Intake) -> None:
+        """Read one file and submit its prices, holding back a last line that may be unfinished."""
         content, whole = b"", True
         try:
             with path.open("rb") as opened:
                 content = opened.read(_LARGEST_READ)
             if _version(path) != file.version:
                 return
-            whole = file.patience > 1 or _is_ended(content)
+            whole = file.settle_factor > 1 or _is_ended(content)
             observations = self._read(content if whole else _ended_lines(content), path)
         except OSError as error:
             file.problem, file.since = f"{path}: {error.strerror}", time.monotonic()
@@ -113,7 +118,7 @@ class FileFeed(Feed):
             # The id keeps a restart from putting an old file's price back over its correction.
             upload(intake, observations, id=f"{path.name} {file.version[:2]}")
             file.problem = ""
-        file.patience = 0 if whole else _UNENDED_PATIENCE
+        file.settle_factor = 0 if whole else _SETTLE_FACTOR_IF_UNENDED
 
     def _read(self, content: bytes, path: Path) -> list[Observation]:
         options = self.options
@@ -128,6 +133,7 @@ class FileFeed(Feed):
 
 
 def _version(path: Path) -> tuple[int, ...] | None:
+    """A file's modification time, size and inode, or None if it is not a file."""
     try:
         status = path.stat()
     except OSError:
@@ -136,10 +142,14 @@ def _version(path: Path) -> tuple[int, ...] | None:
 
 
 def _is_ended(content: bytes) -> bool:
-    """A workbook or Parquet file that is cut short cannot be read at all, and neither can JSON."""
+    """Whether `content` is safe to read whole: it ends a line, or its format shows truncation.
+
+    A truncated workbook, Parquet or JSON file fails to parse, so it cannot give a wrong price.
+    """
     return content.startswith(_BINARY) or content.rstrip(b"\0").endswith((b"\n", b"\r", b"}", b"]"))
 
 
 def _ended_lines(content: bytes) -> bytes:
+    """`content` up to its last line end."""
     end = max(content.rfind(b"\n"), content.rfind(b"\r")) + 1
     return content[: end + (content[end : end + 1] == b"\0" and end % 2)]  # UTF-16 has two bytes.

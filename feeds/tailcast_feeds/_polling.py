@@ -1,4 +1,4 @@
-"""The one loop behind every public data service."""
+"""The base of the feeds that poll a public data service over HTTP."""
 
 import os
 from abc import abstractmethod
@@ -12,7 +12,7 @@ import msgspec
 from msgspec import Meta
 
 from tailcast.plugin import Feed, Intake, Observation, Options, Site, TailcastError, lazy_import
-from tailcast_feeds._upload import finish, upload
+from tailcast_feeds._upload import finish_upload, upload
 
 if TYPE_CHECKING:
     import httpx
@@ -38,32 +38,37 @@ class PollerOptions(Options, frozen=True, kw_only=True):
 
 
 class _StoppingError(Exception):
-    pass
+    """The service was asked to stop while a request was being retried."""
 
 
-class Caller:
-    """Requests to one service, tried again for as long as the fault looks passing."""
+class RetryingClient:
+    """Sends GET requests to a poller's service, and retries after temporary failures."""
 
     def __init__(self, client: "httpx.Client", intake: Intake, poller: "Poller") -> None:
         self._client, self._intake, self._poller = client, intake, poller
 
     def get(self, query: Mapping[str, Any], headers: Mapping[str, str] | None = None) -> bytes:
+        """Return the body of a successful reply.
+
+        Network errors and HTTP 408, 429 and 5xx are reported and retried, with a pause that
+        doubles. Any other failure raises `TailcastError`.
+        """
         pause = min(1.0, self._poller.options.every)
         while not self._intake.stopping.is_set():
-            asked = 0.0
+            retry_after = 0.0
             try:
                 reply, content = self._request(query, headers)
                 if reply.is_success:
                     return content
-                said = " ".join(self._poller.hidden(content.decode(errors="replace")).split())[:200]
-                fault = f"HTTP {reply.status_code}: {said}"
+                text = self._poller.without_key(content.decode(errors="replace"))
+                fault = f"HTTP {reply.status_code}: {' '.join(text.split())[:200]}"
                 if reply.status_code < 500 and reply.status_code not in (408, 429):
                     raise TailcastError(fault)
-                asked = _seconds(reply.headers.get("Retry-After", ""))
+                retry_after = _seconds(reply.headers.get("Retry-After", ""))
             except httpx.RequestError as error:
                 fault = f"no reply ({type(error).__name__}: {error})"
-            self._intake.report(self._poller.hidden(f"{self._poller.options.series}: {fault}"))
-            self._intake.stopping.wait(max(pause, asked))
+            self._intake.report(self._poller.without_key(f"{self._poller.options.series}: {fault}"))
+            self._intake.stopping.wait(max(pause, retry_after))
             pause = min(2 * pause, _LONGEST_PAUSE)
         raise _StoppingError
 
@@ -85,7 +90,7 @@ class Caller:
 
 
 def _seconds(retry_after: str) -> float:
-    """Retry-After is a number of seconds, or a time."""
+    """The wait in seconds that a Retry-After header asks for, as a number or as a time."""
     try:
         if retry_after.strip().isdecimal():
             return min(float(retry_after), _LONGEST_RETRY_AFTER)
@@ -96,7 +101,7 @@ def _seconds(retry_after: str) -> float:
 
 
 class Poller(Feed):
-    """A subclass says how to fetch a range of dates."""
+    """A feed that fetches one series at intervals. A subclass gives `address` and `fetch`."""
 
     options: PollerOptions
     #: The most days in one call of `fetch`.
@@ -105,24 +110,24 @@ class Poller(Feed):
     key_variable: ClassVar[str] = ""
 
     @abstractmethod
-    def address(self) -> str: ...
+    def address(self) -> str:
+        """The service's URL. The option `url` overrides it."""
 
     @abstractmethod
-    def fetch(self, caller: Caller, first: date, last: date) -> Prices:
-        """Each date's value, or None where the service has none."""
+    def fetch(self, client: RetryingClient, first: date, last: date) -> Prices:
+        """Fetch (date, value) pairs from `first` to `last` inclusive. A value may be None."""
 
     def dates(self, newest: date | None, today: date) -> tuple[date, date]:
-        """What to ask for, given the newest date that is stored."""
-        start = self.options.start
-        return start if newest is None else max(
-            start, newest - timedelta(self.options.overlap)
-        ), today
+        """The first and last date to fetch, given the `newest` one that is stored."""
+        start, overlap = self.options.start, timedelta(self.options.overlap)
+        first = start if newest is None else max(start, newest - overlap)
+        return first, today
 
     def open(self, site: Site) -> None:
         self.key = os.environ.get(self.key_variable, "").strip()
 
-    def hidden(self, text: str) -> str:
-        """Some services echo the key."""
+    def without_key(self, text: str) -> str:
+        """Mask the API key in `text`. Some services repeat it in their errors."""
         for form in (self.key, quote(self.key), quote_plus(self.key)) if self.key else ():
             text = text.replace(form, "***")
         return text
@@ -130,10 +135,10 @@ class Poller(Feed):
     def run(self, intake: Intake) -> None:
         options, pause = self.options, 0.0
         # A redirect could carry the key to another host.
-        with httpx.Client(timeout=options.timeout, follow_redirects=not self.key) as client:
+        with httpx.Client(timeout=options.timeout, follow_redirects=not self.key) as http:
             while not intake.stopping.is_set():
                 try:
-                    self._poll(Caller(client, intake, self), intake)
+                    self._poll(RetryingClient(http, intake, self), intake)
                     intake.report(None)
                     pause = 0.0
                 except _StoppingError:
@@ -142,11 +147,11 @@ class Poller(Feed):
                     cause = (
                         error if isinstance(error, TailcastError) else f"an odd reply: {error!r}"
                     )
-                    intake.report(self.hidden(f"{options.series}: {cause}")[:400])
+                    intake.report(self.without_key(f"{options.series}: {cause}")[:400])
                     pause = min(2 * pause or 2.0, options.every)
                 intake.stopping.wait(pause or options.every)
 
-    def _poll(self, caller: Caller, intake: Intake) -> None:
+    def _poll(self, client: RetryingClient, intake: Intake) -> None:
         if self.key_variable and not self.key:
             raise TailcastError(f"put the service's key in the variable {self.key_variable}")
         series = self.options.series
@@ -155,15 +160,15 @@ class Poller(Feed):
         first, last = self.dates(newest, datetime.now(UTC).date())
         while first <= last:
             end = first + timedelta(min(self.window - 1, (last - first).days))
-            fetched = self.fetch(caller, first, end)
+            fetched = self.fetch(client, first, end)
             prices |= {when: v for when, v in fetched if v is not None and first <= when <= end}
             first = end + timedelta(1)
         if not prices and newest is None:
             raise TailcastError(f"the service has no values from {self.options.start} on")
         upload(intake, [Observation(series, when, prices[when]) for when in sorted(prices)])
-        finish(intake)
+        finish_upload(intake)
 
 
 def number(value: object) -> float | None:
-    """Services give numbers as text too, and a missing one as null, "" or a dash."""
+    """Parse a value from a service's reply. Null, "", a dash and a dot mean that it has none."""
     return None if value in (None, "", "-", ".") else float(str(value))

@@ -7,7 +7,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from tailcast.plugin import TailcastError
-from tailcast_feeds._polling import Caller, Poller, PollerOptions, Prices, number
+from tailcast_feeds._polling import Poller, PollerOptions, Prices, RetryingClient, number
 
 _EIA_PAGE = 5000
 
@@ -25,8 +25,8 @@ class Fred(Poller):
     def address(self) -> str:
         return "https://fred.stlouisfed.org/graph/fredgraph.csv"
 
-    def fetch(self, caller: Caller, first: date, last: date) -> Prices:
-        content = caller.get({"id": self.options.id, "cosd": first})
+    def fetch(self, client: RetryingClient, first: date, last: date) -> Prices:
+        content = client.get({"id": self.options.id, "cosd": first})
         header, *rows = csv.reader(content.decode("utf-8-sig").splitlines())
         if header[0].lower() not in ("date", "observation_date"):
             raise TailcastError(f"the reply is no table of {self.options.id}: {header[0]!r:.60}")
@@ -48,7 +48,7 @@ class Eia(Poller):
     def address(self) -> str:
         return f"https://api.eia.gov/v2/{self.options.route}/data/"
 
-    def fetch(self, caller: Caller, first: date, last: date) -> Prices:
+    def fetch(self, client: RetryingClient, first: date, last: date) -> Prices:
         query = {
             "api_key": self.key,
             "frequency": "daily",
@@ -62,7 +62,7 @@ class Eia(Poller):
         }
         offset = 0
         while True:
-            page = caller.json(query | {"offset": offset})["response"]
+            page = client.json(query | {"offset": offset})["response"]
             yield from ((date.fromisoformat(r["period"]), number(r["value"])) for r in page["data"])
             offset += len(page["data"])
             if not page["data"] or offset >= (number(page.get("total")) or offset + 1):

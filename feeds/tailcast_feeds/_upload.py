@@ -1,3 +1,5 @@
+"""Submit more observations than fit in one message."""
+
 from collections.abc import Sequence
 
 from tailcast.plugin import Intake, Observation
@@ -6,10 +8,11 @@ _PER_PART = 20_000
 
 
 def upload(intake: Intake, observations: Sequence[Observation], id: str | None = None) -> None:
-    """Store any number of observations. Their jobs wait until `finish`."""
+    """Submit `observations` in parts. Jobs on their series wait until `finish_upload`."""
     for first in range(0, len(observations), _PER_PART):
         intake.submit(observations[first : first + _PER_PART], id=id, more=True)
 
 
-def finish(intake: Intake) -> None:
+def finish_upload(intake: Intake) -> None:
+    """Tell the service that the upload is complete, so that its jobs go on."""
     intake.submit([])

@@ -1,16 +1,18 @@
+"""Daily weather from Open-Meteo."""
+
 from datetime import date, timedelta
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from tailcast_feeds._polling import Caller, Poller, PollerOptions, Prices, number
+from tailcast_feeds._polling import Poller, PollerOptions, Prices, RetryingClient, number
 
 _ADDRESSES = {
     "archive": "https://archive-api.open-meteo.com/v1/archive",
     "forecast": "https://api.open-meteo.com/v1/forecast",
 }
 # The forecast service keeps about three months of the past.
-_FORECAST_MEMORY = timedelta(90)
+_FORECAST_HISTORY = timedelta(90)
 
 
 class OpenMeteoOptions(PollerOptions, frozen=True, kw_only=True):
@@ -38,12 +40,12 @@ class OpenMeteo(Poller):
         # No overlap: it would replace what was forecast for a day with hindsight.
         tomorrow = today + timedelta(1)
         first = self.options.start if newest is None else newest + timedelta(1)
-        return min(max(first, today - _FORECAST_MEMORY), tomorrow), tomorrow
+        return min(max(first, today - _FORECAST_HISTORY), tomorrow), tomorrow
 
-    def fetch(self, caller: Caller, first: date, last: date) -> Prices:
+    def fetch(self, client: RetryingClient, first: date, last: date) -> Prices:
         options = self.options
         place = {"latitude": options.latitude, "longitude": options.longitude, "timezone": "auto"}
         query = {**place, "daily": options.variable, "start_date": first, "end_date": last}
-        daily = caller.json(query)["daily"]
+        daily = client.json(query)["daily"]
         days = map(date.fromisoformat, daily["time"])
         return zip(days, map(number, daily[options.variable]), strict=True)

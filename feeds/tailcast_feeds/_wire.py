@@ -28,15 +28,17 @@ class _Message(msgspec.Struct, forbid_unknown_fields=True):
     more: bool = False
 
 
-class _Label(msgspec.Struct):
+class _IdOnly(msgspec.Struct):
+    """Decodes just the id, so that the reply to an invalid message can still carry it."""
+
     id: Id | None = None
 
 
 _decode = msgspec.json.Decoder(_Message).decode
 
 
-def answer(frames: list[bytes], intake: Intake) -> bytes:
-    """Store the message in `frames`, and return the reply."""
+def handle_message(frames: list[bytes], intake: Intake) -> bytes:
+    """Store the prices in a ZeroMQ message. Returns the JSON reply: a receipt or an error."""
     reply: dict[str, Any] = {"v": 1, "id": None, "ok": False}
     try:
         message, observations = _parse(frames)
@@ -79,6 +81,7 @@ def _date(text: str, number: int) -> date:
 
 
 def _in_plain_words(error: str) -> str:
+    """Reword a msgspec validation error so that it names the observation at fault."""
     cause, _, place = error.rpartition(" - at `$.") if " - at `$." in error else (error, "", "")
     if place == "v`":
         return 'this service speaks version 1: send "v": 1'
@@ -88,6 +91,6 @@ def _in_plain_words(error: str) -> str:
 
 def _id_of(frame: bytes) -> str | None:
     try:
-        return msgspec.json.decode(frame, type=_Label).id
+        return msgspec.json.decode(frame, type=_IdOnly).id
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         return None

@@ -1,3 +1,5 @@
+"""The `zeromq` feed: its socket and its CURVE security. `_wire` has the message format."""
+
 import ipaddress
 from collections.abc import Collection
 from pathlib import Path
@@ -6,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from msgspec import Meta
 
 from tailcast.plugin import Feed, Intake, Options, Site, TailcastError, lazy_import
-from tailcast_feeds._wire import LARGEST_MESSAGE, answer
+from tailcast_feeds._wire import LARGEST_MESSAGE, handle_message
 
 if TYPE_CHECKING:
     import zmq
@@ -54,11 +56,11 @@ class ZeroMQFeed(Feed):
     def open(self, site: Site) -> None:
         options = self.options
         self._context = zmq.Context()
-        self._guard: Any = None
+        self._authenticator: Any = None
         self._socket = socket = self._context.socket(zmq.SUB if options.subscribe else zmq.ROUTER)
         socket.linger = 200
         socket.sndhwm = 100_000
-        # ZeroMQ drops a peer without a word at its own limit, so ours must be the one reached.
+        # Above this size ZeroMQ silently drops the peer. Our own limit is lower, and gets a reply.
         socket.maxmsgsize = 4 * LARGEST_MESSAGE
         # Heartbeats find a link that died while idle, which is most of the day.
         socket.heartbeat_ivl, socket.heartbeat_timeout = 5_000, 15_000
@@ -75,20 +77,20 @@ class ZeroMQFeed(Feed):
     def run(self, intake: Intake) -> None:
         while not intake.stopping.is_set():
             if self.options.subscribe:
-                self._watch_link(intake)
+                self._report_connection(intake)
             if not self._socket.poll(_POLL_MILLISECONDS):
                 continue
             frames = self._socket.recv_multipart()
             if self.options.subscribe:
-                answer([frames[-1].removeprefix(self.options.topic.encode())], intake)
+                handle_message([frames[-1].removeprefix(self.options.topic.encode())], intake)
                 continue
             # A REQ client ends its address with an empty frame. A DEALER need not.
             body = frames.index(b"") + 1 if b"" in frames[:-1] else 1
-            self._socket.send_multipart([*frames[:body], answer(frames[body:], intake)])
+            self._socket.send_multipart([*frames[:body], handle_message(frames[body:], intake)])
 
     def close(self) -> None:
-        if self._guard is not None:
-            self._guard.stop()
+        if self._authenticator is not None:
+            self._authenticator.stop()
         if self.options.subscribe:
             self._socket.disable_monitor()
         self._context.destroy()
@@ -97,10 +99,10 @@ class ZeroMQFeed(Feed):
         if self.options.secret_key:
             from zmq.auth.thread import ThreadAuthenticator
 
-            self._guard = ThreadAuthenticator(self._context)
-            self._guard.start()
-            self._guard.configure_curve_callback(
-                credentials_provider=_Keys(self.options.client_keys)
+            self._authenticator = ThreadAuthenticator(self._context)
+            self._authenticator.start()
+            self._authenticator.configure_curve_callback(
+                credentials_provider=_AllowedKeys(self.options.client_keys)
             )
             self._socket.curve_secretkey = self.options.secret_key.encode()
             self._socket.curve_server = True
@@ -112,23 +114,25 @@ class ZeroMQFeed(Feed):
             secret = (self.options.secret_key or "").encode() or zmq.curve_keypair()[1]
             socket.curve_secretkey, socket.curve_publickey = secret, zmq.curve_public(secret)
             socket.curve_serverkey = self.options.server_key.encode()
-        # A publisher drops what its subscriber has no room for, and nobody could ask for it again.
+        # No limit on the queue: a publisher drops for good what its subscriber has no room for.
         socket.rcvhwm = 0
         socket.subscribe(self.options.topic)
         events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
-        self._link = socket.get_monitor_socket(events)
+        self._monitor = socket.get_monitor_socket(events)
         socket.connect(endpoint)
 
-    def _watch_link(self, intake: Intake) -> None:
+    def _report_connection(self, intake: Intake) -> None:
         from zmq.utils.monitor import recv_monitor_message
 
-        while self._link.poll(0):
-            linked = recv_monitor_message(self._link)["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED
+        while self._monitor.poll(0):
+            linked = recv_monitor_message(self._monitor)["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED
             down = f"not connected to {self.options.subscribe}: what it publishes now is missed"
             intake.report(None if linked else down)
 
 
-class _Keys:
+class _AllowedKeys:
+    """Tells ZeroMQ's authenticator whether a client's public key may send."""
+
     def __init__(self, allowed: Collection[str]) -> None:
         self._allowed = {key.encode() for key in allowed}
 

@@ -29,6 +29,7 @@ class Coverage(Scorer):
     name = "coverage"
 
     def score(self, outcome: Outcome) -> dict[str, float]:
+        # Index k holds percentile k + 1.
         at, actual = outcome.quantiles.item, outcome.actual
         return {
             "coverage_50": float(at(24) <= actual <= at(74)),

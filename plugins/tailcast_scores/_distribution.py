@@ -7,7 +7,20 @@ _PINBALL_NAMES = [f"pinball_{round(100 * level):02}" for level in LEVELS]
 
 
 class Crps(Scorer):
-    """The 99 pinball losses, averaged and doubled. It has the unit of the price."""
+    """The 99 pinball losses, averaged and doubled. It has the unit of the price.
+
+    This approximates the continuous ranked probability score. For a forecast that is certain of one
+    price, it is the absolute error:
+
+    >>> import numpy as np
+    >>> from datetime import date
+    >>> from tailcast.distributions import Quantiles
+    >>> quantiles, day = np.full(99, 25.0), date(2024, 3, 1)
+    >>> certain = Quantiles(LEVELS, quantiles)
+    >>> outcome = Outcome("gas", day, 1, day, 27.0, 25.0, certain, 25.0, quantiles)
+    >>> round(Crps().score(outcome)["crps"], 9)
+    2.0
+    """
 
     name = "crps"
 
@@ -18,7 +31,10 @@ class Crps(Scorer):
 
 
 class Pinball(Scorer):
-    """The loss of each percentile q at level p: (q − y) ([y < q] − p)."""
+    """The loss of each percentile q at level p: (q − y) ([y < q] − p).
+
+    y is the actual price. The scores are `pinball_01` to `pinball_99`, in the unit of the price.
+    """
 
     name = "pinball"
 

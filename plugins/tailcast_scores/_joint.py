@@ -1,4 +1,7 @@
-"""Proper scores of a forecast of several series at once, from its draws x and the outcome y."""
+"""Proper scores of a forecast of several series at once.
+
+`samples` holds the draws x, shape (draws, series), and `actual` the outcome y, shape (series,).
+"""
 
 from typing import TYPE_CHECKING
 
@@ -13,7 +16,14 @@ else:
 
 
 class Energy(Scorer):
-    """The energy score: E‖x − y‖ − E‖x − x′‖ / 2, over distinct pairs of draws."""
+    """The energy score: E‖x − y‖ − E‖x − x′‖ / 2, over distinct pairs of draws.
+
+    It extends the CRPS to several series, and has the unit of the prices.
+
+    >>> draws = np.array([[3.0, 4.0], [0.0, 4.0]])
+    >>> Energy().score_jointly(draws, np.zeros(2))  # (5 + 4) / 2 − 3 / 2
+    {'energy': 3.0}
+    """
 
     name = "energy"
 

@@ -1,4 +1,4 @@
-"""Errors of the point forecast that suits each measure."""
+"""Errors of a point forecast: the median for absolute errors, the mean for squared ones."""
 
 from collections.abc import Mapping
 

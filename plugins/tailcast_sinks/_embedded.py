@@ -1,4 +1,4 @@
-"""A real Valkey server that lives and dies with this process."""
+"""A Valkey (Redis) server that starts with this process and ends with it."""
 
 import logging
 import re
@@ -15,7 +15,11 @@ _START_SECONDS = 10
 
 
 class EmbeddedServer:
-    """It keeps nothing on disk, since the store refills it. Its URL is in the file `redis.url`."""
+    """A server on loopback, at `port` or, if that is 0, at a free one.
+
+    Its URL is written to `redis.url` in `folder`. It saves nothing to disk, because the store can
+    refill it.
+    """
 
     def __init__(self, folder: Path, port: int) -> None:
         try:
@@ -33,6 +37,7 @@ class EmbeddedServer:
         logging.getLogger("tailcast").info("the embedded Redis is at %s", self.url)
 
     def ensure_running(self) -> None:
+        """Restart the server if it has died."""
         if self._shell.poll() is not None:
             self.stop()
             self._start()
@@ -63,12 +68,13 @@ class EmbeddedServer:
 
 
 def _port_in(address: Path) -> int:
-    """The port of the run before, so that readers need not look it up again."""
+    """The port in an earlier run's `redis.url`, or 0. Reusing it keeps readers' URLs valid."""
     found = re.search(r":(\d+)/", address.read_text()) if address.is_file() else None
     return int(found[1]) if found else 0
 
 
 def _free_port(preferred: int, insist: bool) -> int:
+    """`preferred` if it is free. Otherwise any free port, or an error if `insist` is set."""
     try:
         with socket.create_server(("127.0.0.1", preferred)) as probe:
             return int(probe.getsockname()[1])

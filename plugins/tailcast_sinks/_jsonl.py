@@ -1,3 +1,5 @@
+"""The `jsonl` sink, which writes one JSON document on each line of a file."""
+
 import hashlib
 import os
 from collections.abc import Sequence
@@ -15,7 +17,7 @@ class JsonLinesOptions(Options, frozen=True):
     scores_path: Annotated[str | None, Meta(description="A file for scores, if wanted")] = None
 
 
-class _Head(msgspec.Struct):
+class _DocumentId(msgspec.Struct):
     job: str
     sequence: int
 
@@ -36,48 +38,52 @@ class JsonLinesSink(Sink):
 
 
 class _File:
+    """One output file, and the last sequence number that it holds of each job."""
+
     def __init__(self, path: Path, site: Site) -> None:
         self._path = path
-        # Lines from before this store's first are another store's, and numbered on their own.
+        # The offset file holds the byte at which this store's lines begin. Earlier lines came from
+        # another store, whose sequence numbers are unrelated.
         digest = hashlib.sha256(f"{site.store_id} {path.name}".encode()).hexdigest()[:12]
-        self._bookmark = site.state_dir / f"jsonl-{digest}"
+        self._offset_file = site.state_dir / f"jsonl-{digest}"
         path.parent.mkdir(parents=True, exist_ok=True)
         path.touch()
-        self._reached: dict[str, int] | None = self._scan()
+        self._last_sequences: dict[str, int] | None = self._scan()
 
     def append(self, documents: list[Document]) -> None:
+        """Write the documents that the file does not have yet, and flush them to disk."""
         if not documents:
             return
-        reached = self._scan() if self._reached is None else self._reached
-        self._reached = None  # Until the write is known to be whole.
+        last_sequences = self._scan() if self._last_sequences is None else self._last_sequences
+        self._last_sequences = None  # If the write fails, the next one scans the file again.
         with self._path.open("ab") as file:
             if file.tell() == 0:
-                self._bookmark.write_text("0")
+                self._offset_file.write_text("0")
             for document in documents:
-                if document.sequence > reached.get(document.job, 0):
+                if document.sequence > last_sequences.get(document.job, 0):
                     file.write(document.body + b"\n")
-                    reached[document.job] = document.sequence
+                    last_sequences[document.job] = document.sequence
             file.flush()
             os.fsync(file.fileno())
-        self._reached = reached
+        self._last_sequences = last_sequences
 
     def _scan(self) -> dict[str, int]:
-        """The newest sequence of each job. A line that a crash cut short is removed."""
-        reached = {}
+        """Read each job's last sequence number, and remove a line that a crash cut short."""
+        last_sequences = {}
         with self._path.open("a+b") as file:
-            if not (self._bookmark.is_file() and self._bookmark.read_text()):
+            if not (self._offset_file.is_file() and self._offset_file.read_text()):
                 file.seek(max(file.tell() - 1, 0))
                 if file.read(1) not in (b"", b"\n"):
                     file.write(b"\n")
-                self._bookmark.write_text(str(file.tell()))
-            file.seek(int(self._bookmark.read_text()))
+                self._offset_file.write_text(str(file.tell()))
+            file.seek(int(self._offset_file.read_text()))
             for line in file:
                 if not line.endswith(b"\n"):
                     file.truncate(file.tell() - len(line))
                     break
                 try:
-                    head = msgspec.json.decode(line, type=_Head)
+                    found = msgspec.json.decode(line, type=_DocumentId)
                 except msgspec.DecodeError:
                     continue
-                reached[head.job] = head.sequence
-        return reached
+                last_sequences[found.job] = found.sequence
+        return last_sequences

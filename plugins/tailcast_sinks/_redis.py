@@ -1,3 +1,11 @@
+"""The `redis` sink. docs/formats.md lists the keys that it writes.
+
+For each job, the hash `PREFIX:{JOB}:delivered` records which store publishes it, and the last
+sequence number of each kind of document. A Lua script checks that number and writes the document in
+one step. It returns 1 if it wrote, 0 for a repeat, `_GAP` if earlier documents are missing, and
+`_DISPLACED` if another store has taken the job over.
+"""
+
 import hashlib
 from collections.abc import Sequence
 from itertools import chain
@@ -103,6 +111,7 @@ class RedisSink(Sink):
         self._listed: set[str] = set()
 
     def check(self) -> None:
+        """Raise `DocumentsLostError` if Redis is new or has restarted, to have it refilled."""
         if self._server is not None:
             self._server.ensure_running()
         # A server that restarted may have gone back to an older snapshot, marker and all.
@@ -136,6 +145,7 @@ class RedisSink(Sink):
             self._server.stop()
 
     def _send(self, documents: Sequence[Document]) -> list[Any]:
+        """Run the script for all documents in one round trip, and return its result for each."""
         # The client's pipeline spends longer encoding a command than Redis does running it.
         pool = self._redis.connection_pool
         connection = pool.get_connection()
@@ -149,6 +159,7 @@ class RedisSink(Sink):
             pool.release(connection)
 
     def _command(self, document: Document) -> bytes:
+        """Encode the script's call for one document in Redis's wire protocol."""
         job, kind, sequence, body, superseded = document
         prefix = self.options.prefix
         stem = f"{prefix}:{{{job}}}:"
@@ -159,6 +170,7 @@ class RedisSink(Sink):
         return _COMMAND % tuple(chain.from_iterable(zip(map(len, parts), parts, strict=True)))
 
     def _run_id(self) -> bytes:
+        """An id that changes whenever the Redis server restarts."""
         try:
             server: Any = self._redis.info("server")
         except redis.exceptions.ResponseError:  # Some hosts and access lists withhold INFO.

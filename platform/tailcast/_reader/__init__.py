@@ -1,5 +1,15 @@
-"""The one reader behind every command: bytes, then a grid of cells, then daily series.
+"""The file reader behind every command. It turns a vendor's file into daily series.
 
-It never guesses in silence. What it assumes goes into the notes, and what it cannot decide is an
-error that names the flag to settle it.
+`files` runs the steps in this order:
+
+1. `grids` turns the bytes of any format into rows of cells, with `delimited` for text.
+2. `layout` finds the table in the grid, with `date_columns`, `dated_rows` and `headers`.
+3. `timing` gives each row its day and time, with `dates` and `hours`.
+4. `series` parses the `numbers` and names the series, and `daily` makes one price a day.
+5. `joining` combines sheets and files into one `Reading`.
+
+`frames` does the same job for pandas objects.
+
+The reader never guesses silently. Functions that take a list `notes` append to it what they
+assumed, for the user to read. What cannot be decided is an error that names the flag to settle it.
 """

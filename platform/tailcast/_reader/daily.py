@@ -12,56 +12,69 @@ Rows = np.typing.NDArray[np.intp]
 
 _PEAK = (8 * 60, 20 * 60)
 _FEWEST_PERIODS = 4
-# A clock change costs a day one hour. Without a quarter of them, its mean is another price.
-_LEAST_SHARE = 0.75
+# A day may lack an hour when clocks change. If it lacks over a quarter, its mean would mislead.
+_MIN_SHARE_OF_HOURS = 0.75
 
 
-class Timing(NamedTuple):
+class RowTimes(NamedTuple):
+    """When each row of a table applies. Every array has one entry for each row."""
+
     days: Days
     minutes: Floats
+    """Since midnight; NaN where no time is given."""
     lines: Rows
+    """Line numbers in the file, for errors."""
     revisions: Floats | None = None
     """Higher for a row that was published later."""
     revisions_name: str = ""
 
-    def of(self, rows: Rows) -> "Timing":
+    def select(self, rows: Rows) -> "RowTimes":
+        """The times of only these rows."""
         revisions = None if self.revisions is None else self.revisions[rows]
         own = (self.days[rows], self.minutes[rows], self.lines[rows])
-        return Timing(*own, revisions, self.revisions_name)
+        return RowTimes(*own, revisions, self.revisions_name)
 
 
 def to_daily(
-    name: str, values: Floats, timing: Timing, hints: ReadingOptions
+    name: str, values: Floats, timing: RowTimes, options: ReadingOptions
 ) -> tuple[Days, Floats, list[str]]:
-    """The series by ascending day, and what was assumed to get it."""
+    """Reduce the rows of the series `name` to one price a day.
+
+    Repeated rows are resolved, and intraday prices averaged. Returns the days in ascending order,
+    their prices, and notes of what was assumed.
+    """
     notes: list[str] = []
     known = np.flatnonzero(~np.isnan(values))
-    values, timing = values[known], timing.of(known)
+    values, timing = values[known], timing.select(known)
     if not len(values) or (np.diff(timing.days) > 0).all():
         return timing.days, values, notes
     moments = timing.days * 86_400 + np.round(60 * np.nan_to_num(timing.minutes)).astype(np.int64)
     periods_a_day = np.unique(np.unique(moments) // 86_400, return_counts=True)[1]
     periods = np.median(periods_a_day)
     if periods < _FEWEST_PERIODS or (
-        periods < 23 and (hints.duplicates in ("first", "last") or not _is_regular(moments))
+        periods < 23 and (options.duplicates in ("first", "last") or not _is_regular(moments))
     ):
-        rows, values = _one_each(name, timing.days, values, timing, hints, notes)
+        rows, values = _deduplicated(name, timing.days, values, timing, options, notes)
         return timing.days[rows], values, notes
-    rows, values = _one_each(
-        name, _with_clock_change(moments, timing), values, timing, hints, notes
+    rows, values = _deduplicated(
+        name, _keys_across_clock_change(moments, timing), values, timing, options, notes
     )
-    return *_averaged(values, timing.of(rows), hints, notes), notes
+    return *_daily_means(values, timing.select(rows), options, notes), notes
 
 
 def _is_regular(moments: Days) -> bool:
-    """Blocks of unequal length, or trades at odd times, have no plain mean that is the day's."""
+    """Whether the times within a day, given in seconds, are evenly spaced.
+
+    If they are not, as with blocks of unequal length or single trades, their plain mean is not the
+    day's price.
+    """
     distinct = np.unique(moments)
     steps = np.diff(distinct)[np.diff(distinct // 86_400) == 0]
     return bool(np.mean(steps == np.median(steps)) > 0.8)
 
 
-def _with_clock_change(moments: Days, timing: Timing) -> Days:
-    """Keys that keep both rows of the one hour that a day may have twice."""
+def _keys_across_clock_change(moments: Days, timing: RowTimes) -> Days:
+    """A key for each row's time, distinct for the hour that repeats when clocks go back."""
     _, first, position, counts = np.unique(moments, True, True, True)
     again = np.flatnonzero((counts[position] == 2) & (first[position] != np.arange(len(moments))))
     hours = np.unique(moments[counts[position] > 1] // 3600)
@@ -72,12 +85,21 @@ def _with_clock_change(moments: Days, timing: Timing) -> Days:
     return keys
 
 
-def _one_each(
-    name: str, keys: Days, values: Floats, timing: Timing, hints: ReadingOptions, notes: list[str]
+def _deduplicated(
+    name: str,
+    keys: Days,
+    values: Floats,
+    timing: RowTimes,
+    options: ReadingOptions,
+    notes: list[str],
 ) -> tuple[Rows, Floats]:
-    """For each key in ascending order, one of its rows and its value."""
+    """Keep one row for each key. Returns those rows and their values, in order of key.
+
+    The newest revision wins. Other differing prices are an error unless `options.duplicates` says
+    which to take.
+    """
     order = np.argsort(keys, kind="stable")
-    if timing.revisions is not None and not hints.duplicates:
+    if timing.revisions is not None and not options.duplicates:
         order = np.lexsort((timing.revisions, keys))
         last = np.searchsorted(keys[order], keys[order], "right") - 1
         newest = timing.revisions[order] == timing.revisions[order][last]
@@ -91,25 +113,26 @@ def _one_each(
         if counts.max() > 1:
             notes.append("rows that repeat a price count once")
         return order[starts], ordered[starts]
-    if hints.duplicates is None:
+    if options.duplicates is None:
         one, other = order[differing[0] - 1], order[differing[0]]
         raise TailcastError(
             f"{name} has two prices for {to_date(int(timing.days[one]))}, {values[one]:g} on line "
             f"{timing.lines[one]} and {values[other]:g} on line {timing.lines[other]}: choose with "
             "--duplicates first, last or mean, or name a column of series with --series-column"
         )
-    notes.append(f"of a date's differing prices, took the {hints.duplicates}")
-    if hints.duplicates == "mean":
+    notes.append(f"of a date's differing prices, took the {options.duplicates}")
+    if options.duplicates == "mean":
         return order[starts], np.add.reduceat(ordered, starts) / counts
-    chosen = starts if hints.duplicates == "first" else starts + counts - 1
+    chosen = starts if options.duplicates == "first" else starts + counts - 1
     return order[chosen], ordered[chosen]
 
 
-def _averaged(
-    values: Floats, timing: Timing, hints: ReadingOptions, notes: list[str]
+def _daily_means(
+    values: Floats, timing: RowTimes, options: ReadingOptions, notes: list[str]
 ) -> tuple[Days, Floats]:
+    """Average each day's base or peak hours, and drop days that lack too many hours."""
     days, minutes = timing.days, np.nan_to_num(timing.minutes)
-    if hints.hours == "peak":
+    if options.hours == "peak":
         peak = (minutes >= _PEAK[0]) & (minutes < _PEAK[1])
         days, minutes, values = days[peak], minutes[peak], values[peak]
         notes.append("averaged each day's prices from 08:00 to 20:00")
@@ -117,7 +140,7 @@ def _averaged(
         notes.append("averaged each day's prices; --hours peak takes 08:00 to 20:00")
     unique, position, counts = np.unique(days, return_inverse=True, return_counts=True)
     hours = np.unique(np.unique(days * 24 + minutes // 60) // 24, return_counts=True)[1]
-    whole = hours >= _LEAST_SHARE * np.median(hours) if len(hours) else hours > 0
+    whole = hours >= _MIN_SHARE_OF_HOURS * np.median(hours) if len(hours) else hours > 0
     if not whole.all():
         notes.append(
             f"dropped {np.count_nonzero(~whole)} of the days for too few hours, "

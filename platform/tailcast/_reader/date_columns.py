@@ -1,4 +1,4 @@
-"""Which columns hold dates, and which of them dates each series."""
+"""Find the columns of dates, and decide which series belong to each."""
 
 import re
 from collections.abc import Sequence
@@ -18,12 +18,13 @@ def _sample(rows: Rows) -> Rows:
 
 
 def _cells(rows: Rows, column: int) -> list[Cell]:
-    """A sample that takes in the top rows, which may be all that a short series fills."""
+    """A sample of a column's filled cells. It includes the top rows, for short series."""
     sample = (*rows[:5], *_sample(rows[5:]))
     return [row[column] for row in sample if not is_missing(row[column])]
 
 
 def share_of_dates(rows: Rows, column: int, numeric: bool) -> float:
+    """The share of a column's filled cells that are dates. Numbers count only if `numeric`."""
     cells = _cells(rows, column)
     return sum(looks_like_date(cell, numeric) for cell in cells) / max(len(cells), 1)
 
@@ -41,19 +42,22 @@ def date_columns(rows: Rows, numeric: bool) -> list[int]:
     ]
     if not numeric:
         return found
-    # Many a price lies in the range of serial dates: they must be named, or first and in order.
-    named = [c for c in found if any(words.SERIAL_DATE.are(text_of(row[c])) for row in rows[:50])]
+    # Prices can look like serial dates, so such a column must be named as dates, or be first and
+    # in order.
+    named = [
+        c for c in found if any(words.SERIAL_DATE.matches(text_of(row[c])) for row in rows[:50])
+    ]
     return named or [
         c
         for c in found[:1]
         if not any(cell != "" for row in sample for cell in row[:c])
-        and not any(words.PRICE_WORD.within(text_of(row[c])) for row in rows[:1])
+        and not any(words.PRICE_WORD.occurs_in(text_of(row[c])) for row in rows[:1])
         and _is_ordered([text_of(cell) for cell in _cells(sample, c)])
     ]
 
 
 def _is_ordered(texts: Sequence[str]) -> bool:
-    # Eight digits are a date as written, which need not sort as text and which no price resembles.
+    # Eight-digit dates are exempt: 31012024 does not sort as text, and no price looks like it.
     rises = [a < b for a, b in pairwise(texts) if a != b and not (len(a) == 8 and a.isdecimal())]
     return min(rises.count(True), rises.count(False)) <= len(rises) / 5
 
@@ -61,52 +65,60 @@ def _is_ordered(texts: Sequence[str]) -> bool:
 def series_by_dates(
     body: Rows, names: dict[int, str], dated: list[int], wanted: str | None, notes: list[str]
 ) -> dict[int, list[int]]:
-    """For each column that dates some series, the columns that go with it."""
-    own = _own_dates(body, names, dated)
+    """Map each column of dates that is used to the columns that it dates.
+
+    `body` is the rows below the header, `dated` lists the columns of dates, and `wanted` is the
+    name of the one that the user chose, if any.
+    """
+    own = _date_columns_with_series(body, names, dated)
     # A name that stands over several columns of dates does not choose among them.
     if len(own) > 1 and (wanted is None or len({words.plain(names[c]) for c in own}) == 1):
         notes.append(f"each series is dated by its own one of the {len(own)} columns of dates")
-        return _shared_out(body, names, dated, own)
+        return _assign_series(body, names, dated, own)
     if wanted is None:
-        _refuse_rivals(body, names, dated)
-    chosen = _chosen(dated, names, body[0], wanted, notes)
+        _refuse_ambiguous_dates(body, names, dated)
+    chosen = _choose_date_column(dated, names, body[0], wanted, notes)
     return {chosen: [column for column in names if column != chosen]}
 
 
-def _own_dates(body: Rows, names: dict[int, str], dated: list[int]) -> list[int]:
-    """The columns of dates that each have a series, unlike a trade date and its expiry."""
-    numeric = _numeric(body, names, dated)
-    rivals = _rivals(names, dated)
-    named = [d for d in rivals if any(_is_named_after(names[d], names[c]) for c in numeric)]
-    if len(named) == len(rivals) <= len(numeric):
+def _date_columns_with_series(body: Rows, names: dict[int, str], dated: list[int]) -> list[int]:
+    """The columns of dates that each have their own series beside them.
+
+    Columns that describe the same rows, such as a trade date and an expiry, do not count.
+    """
+    numeric = _numeric_columns(body, names, dated)
+    competing = _competing_columns(names, dated)
+    named = [d for d in competing if any(_is_named_after(names[d], names[c]) for c in numeric)]
+    if len(named) == len(competing) <= len(numeric):
         return named
-    own = [column for column in rivals if not words.SECOND_DATE.within(names[column])]
+    own = [column for column in competing if not words.SECOND_DATE.occurs_in(names[column])]
     if len(own) < 2:
         own = [c for c in dated if words.plain(names[c]) == words.plain(names[dated[0]])]
     are_apart = all(any(a < c < b for c in numeric) for a, b in pairwise(own))
     return own if are_apart and numeric and not own[0] < numeric[0] <= numeric[-1] < own[-1] else []
 
 
-def _rivals(names: dict[int, str], dated: list[int]) -> list[int]:
+def _competing_columns(names: dict[int, str], dated: list[int]) -> list[int]:
+    """The columns of dates that could date a price: not revision stamps or end dates."""
     kinds = (words.REVISION, words.LATER_DATE)
-    return [c for c in dated if not any(kind.within(names[c]) for kind in kinds)]
+    return [c for c in dated if not any(kind.occurs_in(names[c]) for kind in kinds)]
 
 
-def _refuse_rivals(body: Rows, names: dict[int, str], dated: list[int]) -> None:
-    """Two columns of differing dates may each date a series, though it is not clear which."""
-    numeric = _numeric(body, names, dated)
-    for a, b in pairwise(_rivals(names, dated)):
+def _refuse_ambiguous_dates(body: Rows, names: dict[int, str], dated: list[int]) -> None:
+    """Raise if two columns of dates differ, and it is unclear which dates which series."""
+    numeric = _numeric_columns(body, names, dated)
+    for a, b in pairwise(_competing_columns(names, dated)):
         are_apart = any(a < c < b for c in numeric) and numeric[-1] > b
-        are_twins = words.plain(names[a]) == words.plain(names[b]) and len(numeric) > 1
-        if (are_apart or are_twins) and any(row[a] != row[b] for row in body):
+        same_name = words.plain(names[a]) == words.plain(names[b]) and len(numeric) > 1
+        if (are_apart or same_name) and any(row[a] != row[b] for row in body):
             raise TailcastError(
                 f"the dates in {names[a]} and {names[b]} differ: if one dates every series, name "
                 "it with --date-column; otherwise put a column called Date before each series"
             )
 
 
-def _numeric(body: Rows, names: dict[int, str], dated: list[int]) -> list[int]:
-    """A series with no values yet counts too."""
+def _numeric_columns(body: Rows, names: dict[int, str], dated: list[int]) -> list[int]:
+    """The columns that hold numbers. An empty column counts, as a series with no values yet."""
     cells = {column: _cells(body, column) for column in names if column not in dated}
     return [c for c, own in cells.items() if not own or any(map(looks_like_number, own))]
 
@@ -115,10 +127,11 @@ def _is_named_after(dates: str, series: str) -> bool:
     return f" {words.plain(series)} " in f" {words.plain(dates)} " and bool(words.plain(series))
 
 
-def _shared_out(
+def _assign_series(
     body: Rows, names: dict[int, str], dated: list[int], own: list[int]
 ) -> dict[int, list[int]]:
-    dates_follow = _numeric(body, names, dated)[-1] < own[-1]
+    """Give each column to the column of dates named after it, or else to the adjacent one."""
+    dates_follow = _numeric_columns(body, names, dated)[-1] < own[-1]
     groups: dict[int, list[int]] = {column: [] for column in own}
     for column in (c for c in names if c not in own):
         named = [d for d in own if _is_named_after(names[d], names[column])]
@@ -132,26 +145,27 @@ def _shared_out(
     return groups
 
 
-def _chosen(
+def _choose_date_column(
     dated: list[int],
     names: dict[int, str],
     row: Sequence[Cell],
     wanted: str | None,
     notes: list[str],
 ) -> int:
+    """The column named `wanted`, or else the one that looks most like a local trade date."""
     if wanted is not None:
         for column in dated:
             if names[column].casefold() == wanted.casefold():
                 return column
         raise unknown("column of dates", wanted, [names[column] for column in dated])
-    has_hours = any(map(words.HOUR.are, names.values()))
+    has_hours = any(map(words.HOUR.matches, names.values()))
 
     def rank(column: int) -> tuple[bool, ...]:
         name, text = names[column], text_of(row[column])
         time = re.search(r"\d:\d\d(:\d\d)?", text)
         return (
-            words.REVISION.within(name),
-            words.LATER_DATE.within(name),
+            words.REVISION.occurs_in(name),
+            words.LATER_DATE.occurs_in(name),
             words.plain(name) != "date",
             "utc" in name.lower() or "gmt" in name.lower() or (has_hours and text.endswith("Z")),
             time is not None and re.search("[1-9]", time[0]) is not None,

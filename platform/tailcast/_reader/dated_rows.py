@@ -1,4 +1,4 @@
-"""Which rows hold prices, among titles, footers and merged cells."""
+"""Find the rows that hold prices, among titles, footers and merged cells."""
 
 import re
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from tailcast._reader.numbers import Cell, is_missing, looks_like_number
 
 
 def first_row(rows: Rows, column: int) -> int:
-    """The first row of prices. A dated title row is told from it by the header that follows."""
+    """The index of the first row of prices. A dated row that a header follows is a title."""
 
     def is_dated(row: Sequence[Cell]) -> bool:
         return looks_like_date(row[column], numeric=True)
@@ -36,7 +36,11 @@ def first_row(rows: Rows, column: int) -> int:
 def dated_rows(
     rows: Rows, first: int, column: int, others: Sequence[int], notes: list[str]
 ) -> dict[int, Cell]:
-    """The date in `column` of each row that has one. Only the columns `others` go with it."""
+    """Map the index of each row of prices, from `first` on, to its date cell in `column`.
+
+    `others` are the columns that these dates belong to. Rows without a date are dropped, unless
+    they look like merged cells under the date above.
+    """
     is_date = {c: looks_like_date(c, numeric=True) for c in {row[column] for row in rows[first:]}}
     dates = {n: row[column] for n, row in enumerate(rows[first:], first) if is_date[row[column]]}
     dropped, blank = [], []
@@ -49,7 +53,7 @@ def dated_rows(
         if any(map(looks_like_number, cells)):
             _require_label(text, number)
             blank += [number] * (text == "")
-        elif number < last and words.SERIAL_DATE.are(text) and not all(map(is_missing, cells)):
+        elif number < last and words.SERIAL_DATE.matches(text) and not all(map(is_missing, cells)):
             _require_same_header(rows, first, number)
     # Merged cells leave rows blank under most dates. A total here and there does not.
     if sum(n < last and n - 1 in dates for n in blank) >= max(len(dates) - 1, 1) / 2 and blank[1:]:
@@ -70,13 +74,15 @@ def dated_rows(
 
 
 def _require_label(text: str, number: int) -> None:
-    """Beside a number may stand "Total 2024", but not a date with a slip in it."""
+    """Raise if `text` looks like a mistyped date. A label such as "Total 2024" passes."""
     is_label = re.search(r"[^\W\d]{4}", text) and not re.search(r"\d\d[-/.]\d\d[-/.]\d\d", text)
     if re.search(r"\d", text) and not is_label:
         raise TailcastError(f"line {number + 1}: {text!r:.60} is not a date")
 
 
 def _require_same_header(rows: Rows, first: int, number: int) -> None:
+    """Raise if a header in mid-table differs from the one at the top."""
+
     def names(row: Sequence[Cell]) -> list[str]:
         return [text_of(cell).casefold() for cell in row]
 

@@ -1,4 +1,4 @@
-"""Dates and times as people write them. A whole column decides the order of day and month."""
+"""Parse dates and times. The order of day and month is decided for a whole column at once."""
 
 import re
 import unicodedata
@@ -40,27 +40,30 @@ _SERIAL_EPOCH = datetime(1899, 12, 30)
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 
 
-class Written(NamedTuple):
-    """A date as a cell has it."""
+class DateFields(NamedTuple):
+    """A cell's three date numbers in the order written, and its time of day."""
 
     fields: tuple[int, int, int]
     order: DateOrder | None
-    """Unless the cell leaves it open."""
+    """None if the cell alone does not show it."""
     minutes: float = np.nan
     offset: float = np.nan
     """In minutes east of UTC."""
 
 
-class Stamps(NamedTuple):
+class Timestamps(NamedTuple):
+    """The day, time and UTC offset of each row."""
+
     days: Days
     minutes: Floats
     """Since midnight; NaN where no time is given."""
     offsets: Floats
+    """In minutes east of UTC; NaN where no zone is given."""
 
 
 def looks_like_date(cell: Cell, numeric: bool = False) -> bool:
-    """A bare number counts only if `numeric`, since a volume can look like a serial date."""
-    return (numeric or not _is_bare_number(cell)) and _written(cell) is not None
+    """Whether `cell` is a date. Numbers count only if `numeric`: a volume can look like one."""
+    return (numeric or not _is_bare_number(cell)) and _date_fields(cell) is not None
 
 
 def _is_bare_number(cell: Cell) -> bool:
@@ -68,7 +71,7 @@ def _is_bare_number(cell: Cell) -> bool:
 
 
 def minutes_of(cell: Cell) -> float | None:
-    """The start of a time of day such as 13:00, 1:00 PM or 13:00-14:00."""
+    """Minutes since midnight of a time such as 13:00, 1:00 PM or 13:00-14:00; else None."""
     match = _CLOCK.fullmatch(cell.lower()) if isinstance(cell, str) else None
     return _minutes(*match.groups()) if match else None
 
@@ -81,7 +84,7 @@ def _minutes(hour: str | None, minute: str | None, second: str | None, half: str
 
 
 @lru_cache(maxsize=4096)
-def _written(cell: Cell) -> Written | None:
+def _date_fields(cell: Cell) -> DateFields | None:
     if not isinstance(cell, str):
         return _from_number(cell)
     if not 5 <= len(cell) <= 80:
@@ -92,9 +95,11 @@ def _written(cell: Cell) -> Written | None:
         text = "".join(letter for letter in letters if not unicodedata.combining(letter))
     if match := _COMPACT.fullmatch(text):
         year, month, day, hour, minute = match.groups()
-        return Written((int(year), int(month), int(day)), "ymd", _minutes(hour, minute, None, None))
+        return DateFields(
+            (int(year), int(month), int(day)), "ymd", _minutes(hour, minute, None, None)
+        )
     if len(text) == 8 and text.isdecimal():
-        return Written((int(text[:2]), int(text[2:4]), int(text[4:])), None)
+        return DateFields((int(text[:2]), int(text[2:4]), int(text[4:])), None)
     if _is_bare_number(text):
         return (
             _from_number(float(text.replace(",", ".")))
@@ -105,10 +110,10 @@ def _written(cell: Cell) -> Written | None:
     return _from_match(match) if match else None
 
 
-def _from_number(number: float) -> Written | None:
+def _from_number(number: float) -> DateFields | None:
     """A compact date, a spreadsheet's serial day, or Unix time in seconds or milliseconds."""
     if 1e7 <= number < 1e8 and number.is_integer():
-        return _written(str(int(number)))
+        return _date_fields(str(int(number)))
     if 10_000 <= number < 80_000:
         moment, offset = _SERIAL_EPOCH + timedelta(seconds=round(number * 86_400)), np.nan
     elif 1e8 <= number < 7e9 or 1e11 <= number < 7e12:
@@ -117,10 +122,10 @@ def _from_number(number: float) -> Written | None:
     else:
         return None
     minutes = moment.hour * 60 + moment.minute
-    return Written((moment.year, moment.month, moment.day), "ymd", minutes, offset)
+    return DateFields((moment.year, moment.month, moment.day), "ymd", minutes, offset)
 
 
-def _from_match(match: re.Match[str]) -> Written | None:
+def _from_match(match: re.Match[str]) -> DateFields | None:
     parts, time = match.groups()[:3], match.groups()[3:7]
     utc, sign, hours, minutes = match.groups()[7:]
     first, second, third = (int(part) if part.isdigit() else _month(part) for part in parts)
@@ -138,7 +143,7 @@ def _from_match(match: re.Match[str]) -> Written | None:
     offset = 0.0 if utc else np.nan
     if sign:
         offset = int(f"{sign}1") * (60 * int(hours) + int(minutes or 0))
-    return Written((first, second, third), order, _minutes(*time), offset)
+    return DateFields((first, second, third), order, _minutes(*time), offset)
 
 
 def _month(word: str) -> int | None:
@@ -147,27 +152,31 @@ def _month(word: str) -> int | None:
 
 def parse_dates(
     cells: Sequence[Cell], lines: Sequence[int], order: DateOrder | None, notes: list[str]
-) -> tuple[Stamps, DateOrder | None]:
-    """Every cell's date, and the order of those that leave it open. All must look like dates."""
-    written = {cell: one for cell in dict.fromkeys(cells) if (one := _written(cell))}
-    open_ones = {cell: one for cell, one in written.items() if one.order is None}
-    if open_ones and order is None:
-        order = _order_of(open_ones)
+) -> tuple[Timestamps, DateOrder | None]:
+    """Parse a column of dates. `lines` holds each cell's line number, for errors.
+
+    `order` applies to ambiguous cells such as 03/04/05, and is inferred if it is None. Returns the
+    timestamps and that order. Raises `TailcastError` for a cell that is not a date.
+    """
+    written = {cell: one for cell in dict.fromkeys(cells) if (one := _date_fields(cell))}
+    ambiguous = {cell: one for cell, one in written.items() if one.order is None}
+    if ambiguous and order is None:
+        order = _order_of(ambiguous)
         words = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-        notes.append(f"dates such as {next(iter(open_ones))} are {words[order]}")
+        notes.append(f"dates such as {next(iter(ambiguous))} are {words[order]}")
     days = {cell: _day(one, order) for cell, one in written.items()}
     for cell, line in zip(cells, lines, strict=True):
         if days.get(cell) is None:
-            how = f" read as {order}" if cell in open_ones else ""
+            how = f" read as {order}" if cell in ambiguous else ""
             raise TailcastError(
                 f"line {line}: {cell!r}{how} is not a date from {EARLIEST.year} to {LATEST.year}"
             )
     _refuse_half_converted(written, order)
     minutes, offsets = np.array([written[cell][2:] for cell in cells], float).reshape(-1, 2).T
-    return Stamps(np.array([days[cell] for cell in cells], np.int64), minutes, offsets), order
+    return Timestamps(np.array([days[cell] for cell in cells], np.int64), minutes, offsets), order
 
 
-def _day(written: Written, order: DateOrder | None) -> int | None:
+def _day(written: DateFields, order: DateOrder | None) -> int | None:
     field = dict(zip(written.order or order or "ymd", written.fields, strict=True))
     year = field["y"] + (2000 if field["y"] < 69 else 1900 if field["y"] < 100 else 0)
     try:
@@ -177,7 +186,8 @@ def _day(written: Written, order: DateOrder | None) -> int | None:
     return to_day(when) if EARLIEST <= when <= LATEST else None
 
 
-def _order_of(written: dict[Cell, Written]) -> DateOrder:
+def _order_of(written: dict[Cell, DateFields]) -> DateOrder:
+    """Infer the order of day, month and year. Raises if more than one order fits."""
     days = {order: [_day(one, order) for one in written.values()] for order in _ORDERS}
     fewest_faults = min(found.count(None) for found in days.values())
     possible = [order for order in _ORDERS if days[order].count(None) == fewest_faults]
@@ -195,8 +205,11 @@ def _order_of(written: dict[Cell, Written]) -> DateOrder:
     return possible[0]
 
 
-def _refuse_half_converted(written: dict[Cell, Written], order: DateOrder | None) -> None:
-    """A spreadsheet in the wrong locale swaps the dates it can, and leaves the others as text."""
+def _refuse_half_converted(written: dict[Cell, DateFields], order: DateOrder | None) -> None:
+    """Raise if a spreadsheet seems to have swapped day and month.
+
+    In the wrong locale it converts the dates with a day up to 12, and leaves the others as text.
+    """
     converted = [one.fields[2] for one in written.values() if one.order == "ymd"]
     left = [max(one.fields[:2]) for one in written.values() if one.order is None]
     if order != "ymd" and len(converted) > 5 and left and max(converted) <= 12 < min(left):

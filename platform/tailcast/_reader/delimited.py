@@ -1,4 +1,4 @@
-"""Text files: their encoding and their separator."""
+"""Decode a text file and split it into cells, detecting its encoding and separator."""
 
 import codecs
 import csv
@@ -10,7 +10,7 @@ from tailcast._base.errors import TailcastError
 from tailcast._reader.dates import looks_like_date
 from tailcast._reader.numbers import looks_like_number
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -23,6 +23,7 @@ _SAMPLED_LINES = 60
 
 
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
+    """Decode `content`, detecting the encoding if none is given, and unify its line ends."""
     try:
         text = content.decode(encoding) if encoding else _detected(content, notes)
     except LookupError:
@@ -39,7 +40,7 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
 
 
 def _detected(content: bytes, notes: list[str]) -> str:
-    for mark, name in _MARKS:
+    for mark, name in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return content.decode(name)
     head = content[:2000]
@@ -69,7 +70,7 @@ def _code_page(content: bytes) -> str:
 
 
 def split(text: str, separator: str | None) -> tuple[list[list[str]], str]:
-    """The rows of cells, and the separator."""
+    """Split `text` into rows of cells. Returns them and the separator, detected if None."""
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
     separator = {"tab": "\t", "\\t": "\t"}.get(separator or "", separator) or _separator(text)
@@ -79,11 +80,11 @@ def split(text: str, separator: str | None) -> tuple[list[list[str]], str]:
 
 
 def _separator(text: str) -> str:
-    """The one that most often leaves a date and a number in cells of their own."""
+    """Choose the separator that most often puts a date and a number in cells of their own."""
     lines = text.strip().split("\n")
     sample = [line[:2000] for line in lines[:: len(lines) // _SAMPLED_LINES + 1]]
 
-    def merit(separator: str) -> tuple[int, int]:
+    def score(separator: str) -> tuple[int, int]:
         rows: list[list[str]] = [next(_reader(line.strip(" "), separator), []) for line in sample]
         rows = [[cell.strip() for cell in row] for row in rows if len(row) > 1]
         dated = sum(
@@ -93,7 +94,7 @@ def _separator(text: str) -> str:
         )
         return dated, 0 if dated or separator == " " else len(rows)
 
-    return max(_SEPARATORS, key=merit)
+    return max(_SEPARATORS, key=score)
 
 
 def _reader(text: str, separator: str) -> Any:
@@ -108,7 +109,7 @@ def _rows(text: str, separator: str) -> list[list[str]]:
     try:
         for row in reader:
             # A name may span a few lines. More means a quote left open, which swallows prices.
-            if reader.line_num - len(rows) > 1 and _holds_rows(row, separator):
+            if reader.line_num - len(rows) > 1 and _contains_dated_lines(row, separator):
                 raise csv.Error("a quote is never closed")
             rows.append([cell.strip() for cell in row])
             rows += [[] for _ in range(reader.line_num - len(rows))]
@@ -117,7 +118,8 @@ def _rows(text: str, separator: str) -> list[list[str]]:
     return rows
 
 
-def _holds_rows(row: list[str], separator: str) -> bool:
+def _contains_dated_lines(row: list[str], separator: str) -> bool:
+    """Whether a quoted cell contains what look like further rows of prices."""
     inner = (line for cell in row for line in cell.split("\n")[1:] if separator in line)
     return any(
         looks_like_date(part.strip('" ')) for line in inner for part in line.split(separator)

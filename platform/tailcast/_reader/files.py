@@ -9,20 +9,20 @@ from msgspec.structs import replace
 from tailcast._base.errors import TailcastError, listed
 from tailcast._reader.dates import parse_dates
 from tailcast._reader.grids import LARGEST_FILE, Grid, grids_of
-from tailcast._reader.joining import join, side_by_side
-from tailcast._reader.layout import FoundTable, NoTableError, find_tables
+from tailcast._reader.joining import join, merge_tables
+from tailcast._reader.layout import NoTableError, RawTable, find_tables
 from tailcast._reader.options import ReadingOptions
 from tailcast._reader.reading import Reading
 from tailcast._reader.series import daily_series
 
 
 def read_files(
-    paths: Sequence[str | os.PathLike[str]], hints: ReadingOptions | None = None
+    paths: Sequence[str | os.PathLike[str]], options: ReadingOptions | None = None
 ) -> Reading:
-    """The series of all `paths`, joined by date."""
-    hints = hints or ReadingOptions()
+    """Read the files at `paths`, and join their series by date."""
+    options = options or ReadingOptions()
     return join(
-        [(path, read_content(_content(path), path, hints)) for path in map(Path, paths)], hints
+        [(path, read_content(_content(path), path, options)) for path in map(Path, paths)], options
     )
 
 
@@ -34,10 +34,11 @@ def _content(path: Path) -> bytes:
         raise TailcastError(f"{path}: {error.strerror}") from None
 
 
-def read_content(content: bytes, path: Path, hints: ReadingOptions) -> Reading:
+def read_content(content: bytes, path: Path, options: ReadingOptions) -> Reading:
+    """Read the bytes of one file. `path` names it in errors, and names an unnamed column."""
     notes: list[str] = []
     try:
-        reading = _read_sheets(grids_of(content, hints, notes), hints, path.stem)
+        reading = _read_sheets(grids_of(content, options, notes), options, path.stem)
     except TailcastError as error:
         raise TailcastError(f"{path}: {error}") from None
     reading.notes[:0] = notes
@@ -45,11 +46,12 @@ def read_content(content: bytes, path: Path, hints: ReadingOptions) -> Reading:
     return reading
 
 
-def _read_sheets(grids: list[Grid], hints: ReadingOptions, stem: str) -> Reading:
+def _read_sheets(grids: list[Grid], options: ReadingOptions, stem: str) -> Reading:
+    """Read and join the sheets that hold prices. `stem` is the file's name without suffix."""
     sheets, failures = {}, []
     for grid in grids:
         try:
-            sheets[grid.sheet] = find_tables(grid, hints, stem)
+            sheets[grid.sheet] = find_tables(grid, options, stem)
         except NoTableError as error:
             failures.append((len(grid.rows), str(error)))
     if not sheets:
@@ -57,20 +59,20 @@ def _read_sheets(grids: list[Grid], hints: ReadingOptions, stem: str) -> Reading
     # A contents or notes sheet may hold a release date beside a number or two.
     lengths = {name: max(len(table.lines) for table in tables) for name, tables in sheets.items()}
     used = [name for name, length in lengths.items() if length >= min(max(lengths.values()), 5)]
-    reading = join([(Path(name), _read_tables(sheets[name], hints)) for name in used], hints)
+    reading = join([(Path(name), _read_tables(sheets[name], options)) for name in used], options)
     if others := [grid.sheet for grid in grids if grid.sheet not in used]:
         reading.notes.insert(0, f"read the sheet {listed(used)}, and not {listed(others)}")
     return reading
 
 
-def _read_tables(tables: list[FoundTable], hints: ReadingOptions) -> Reading:
-    """Tables side by side come from one hand, so a long one settles a short one's date order."""
-    if len(tables) > 1 and hints.date_order is None:
+def _read_tables(tables: list[RawTable], options: ReadingOptions) -> Reading:
+    """Read the tables of one sheet. They are taken to share one order of day and month."""
+    if len(tables) > 1 and options.date_order is None:
         cells = [cell for table in tables for cell in table.dates.cells]
         lines = [line for table in tables for line in table.lines]
-        hints = replace(hints, date_order=parse_dates(cells, lines, None, tables[0].notes)[1])
+        options = replace(options, date_order=parse_dates(cells, lines, None, tables[0].notes)[1])
     filled = [table for table in tables if table.has_values()] or tables
-    reading = side_by_side([daily_series(table, hints) for table in filled])
+    reading = merge_tables([daily_series(table, options) for table in filled])
     if empty := [c.name for table in tables if table not in filled for c in table.columns]:
         reading.notes.append(f"left out {listed(empty)}: no values")
     return reading

@@ -1,4 +1,4 @@
-"""pandas objects as the engine's tables."""
+"""Read pandas objects, as `files` reads files."""
 
 import os
 from typing import Any
@@ -14,6 +14,7 @@ from tailcast._reader.reading import Reading
 
 
 def reading_of(data: Any) -> Reading:
+    """Read a Series, a DataFrame indexed by date or with a column `date`, or a file's path."""
     if isinstance(data, str | os.PathLike):
         return read_files([data])
     if isinstance(data, pd.Series):
@@ -54,6 +55,7 @@ def _days(index: Any) -> Any:
 
 
 def _series(name: str, days: Any, values: Any) -> tuple[Any, Any]:
+    """The ascending days and values of one column, without NaNs or repeated rows."""
     known = ~np.isnan(values)
     days, values = days[known], values[known]
     unique, first, position = np.unique(days, return_index=True, return_inverse=True)

@@ -21,20 +21,22 @@ MOST_CELLS = 30_000_000
 
 @dataclass
 class Grid:
+    """The cells of one sheet or text file."""
+
     rows: list[list[Cell]]
     """All of one length. Text is stripped, and a cell that a format types as a date is ISO text."""
     sheet: str = ""
     separator: str = ""
 
 
-def grids_of(content: bytes, hints: ReadingOptions, notes: list[str]) -> list[Grid]:
-    """A grid for each sheet. The content decides the format, since vendors misname their files."""
+def grids_of(content: bytes, options: ReadingOptions, notes: list[str]) -> list[Grid]:
+    """Parse a file into a grid for each sheet. Its content, not its name, decides the format."""
     _require_small(len(content))
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _parsed("workbook", lambda: list(_sheets(content, hints.sheet)))
+        return _parsed("workbook", lambda: list(_sheets(content, options.sheet)))
     if content.startswith(b"PAR1"):
         return _parsed("Parquet file", lambda: [_grid(_parquet(content))])
-    text = decode(content, hints.encoding, notes)
+    text = decode(content, options.encoding, notes)
     if not text.strip():
         raise TailcastError("it is empty")
     if text.lstrip().startswith(('{"', "{ ", "{\n", "{\r", "[{", "[\n", "[\r", "[ {")):
@@ -43,8 +45,8 @@ def grids_of(content: bytes, hints: ReadingOptions, notes: list[str]) -> list[Gr
         raise TailcastError(
             "it is HTML or XML, perhaps an error page: save the table as CSV or xlsx"
         )
-    rows, separator = split(text, hints.separator)
-    return [Grid(_rectangle(rows), separator=separator)]
+    rows, separator = split(text, options.separator)
+    return [Grid(_padded(rows), separator=separator)]
 
 
 def _require_small(size: int, limit: int = LARGEST_FILE, what: str = "bytes") -> None:
@@ -117,7 +119,7 @@ def _records(records: list[Any]) -> Iterator[Iterable[Any]]:
 
 
 def _grid(rows: Iterable[Iterable[Any]], sheet: str = "") -> Grid:
-    return Grid(_rectangle([[_cell(value) for value in row] for row in rows]), sheet)
+    return Grid(_padded([[_cell(value) for value in row] for row in rows]), sheet)
 
 
 def _cell(value: Any) -> Cell:
@@ -132,7 +134,8 @@ def _cell(value: Any) -> Cell:
     return str(value).strip()
 
 
-def _rectangle(rows: list[list[Any]]) -> list[list[Cell]]:
+def _padded(rows: list[list[Any]]) -> list[list[Cell]]:
+    """Make all rows as long as the longest, ignoring empty cells at their ends."""
     for row in rows:
         while row and row[-1] == "":
             row.pop()

@@ -1,4 +1,4 @@
-"""Naming the columns from however many header rows there are."""
+"""Name the columns of a table that has any number of header rows."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -13,13 +13,14 @@ _MOST_HEADER_ROWS = 8
 
 
 def text_of(cell: Cell) -> str:
+    """A cell as text, with single spaces, and whole numbers without a decimal point."""
     if isinstance(cell, str):
         return " ".join(cell.split())
     return str(int(cell)) if cell.is_integer() else str(cell)
 
 
 def header_rows(rows: Sequence[Sequence[Cell]], first: int) -> Sequence[Sequence[Cell]]:
-    """The unbroken run of rows above the row `first`, less titles that fill only the first cell."""
+    """The header: the rows just above row `first`, up to a title or a blank row."""
     header: list[Sequence[Cell]] = []
     for row in reversed(rows[:first]):
         is_title = all(map(is_missing, row[1:]))
@@ -33,19 +34,23 @@ def header_rows(rows: Sequence[Sequence[Cell]], first: int) -> Sequence[Sequence
 def column_names(
     header: Sequence[Sequence[Cell]], filled: Sequence[int], dated: Sequence[int]
 ) -> tuple[dict[int, str], dict[int, list[str]]]:
-    """For each of the `filled` columns its name, which may be empty, and its other header cells."""
+    """Name the `filled` columns, of which those in `dated` hold dates.
+
+    Returns each column's name, which may be empty, and its aliases: its cells in the other header
+    rows.
+    """
     rows = [{c: text_of(row[c]).lstrip("# ") for c in filled} for row in header]
     others = [column for column in filled if column not in dated]
 
-    def merit(row: dict[int, str]) -> tuple[int, bool, bool]:
+    def score(row: dict[int, str]) -> tuple[int, bool, bool]:
         names = {row[column] for column in others} - {""}
         are_units = bool(names) and all(map(words.UNIT.fullmatch, names))
-        return len(names), not are_units, any(words.DATE.within(row[column]) for column in dated)
+        return len(names), not are_units, any(words.DATE.occurs_in(row[column]) for column in dated)
 
-    # Of rows with equal merit, the lowest is the header and those above are about the file.
-    names = max(reversed(rows), key=merit).copy() if rows else dict.fromkeys(filled, "")
+    # Of rows that score the same, the lowest is the header; those above describe the file.
+    names = max(reversed(rows), key=score).copy() if rows else dict.fromkeys(filled, "")
     for row in reversed(rows):
-        _tell_apart(names, row, others)
+        _prefix_group_names(names, row, others)
         names |= {column: row[column] for column in filled if not names[column]}
     seen: Counter[str] = Counter()
     for column, name in names.items():
@@ -56,8 +61,11 @@ def column_names(
     return names, aliases
 
 
-def _tell_apart(names: dict[int, str], row: dict[int, str], columns: Sequence[int]) -> None:
-    """Put a group's name, which stands over its first column only, before names that repeat."""
+def _prefix_group_names(names: dict[int, str], row: dict[int, str], columns: Sequence[int]) -> None:
+    """Make repeated `names` distinct by putting their group's name from `row` before them.
+
+    A group's name, as in a merged cell, stands over its first column only.
+    """
     spread: Iterable[str] = accumulate(row.values(), lambda left, cell: cell or left)
     groups = dict(zip(row, spread, strict=True))
     joined = {c: f"{groups[c]} {names[c]}".strip() for c in columns}

@@ -15,9 +15,20 @@ def history_of(
     targets: str | Sequence[str] = (),
     inputs: Mapping[str, str | Sequence[str]] | None = None,
 ) -> History:
-    """A pandas object or a file as a `History`. `inputs` maps roles to columns.
+    """Make a `History` from a pandas Series or DataFrame by date, or from a file's path.
 
-    Each input is carried forward to the targets' dates, and is NaN before its first value.
+    `targets` names the columns to forecast, by default the one that is obviously the price.
+    `inputs` maps each role to a column or to several. Each input is carried forward to the targets'
+    dates, and is NaN before its first value.
+
+    >>> import pandas as pd
+    >>> dates = pd.to_datetime(["2024-03-01", "2024-03-04", "2024-03-05"])
+    >>> frame = pd.DataFrame({"gas": [25.4, 25.9, 26.1], "api2": [None, 101, None]}, dates)
+    >>> history = history_of(frame, "gas", {"coal": "api2"})
+    >>> history.targets.shape
+    (3, 1)
+    >>> history.inputs["coal"].tolist()
+    [[nan], [101.0], [101.0]]
     """
     from tailcast._reader.frames import reading_of
 

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from tailcast._base.days import Days, Floats, to_day
-from tailcast._reader.dates import Stamps
+from tailcast._reader.dates import Timestamps
 from tailcast._reader.headers import text_of
 from tailcast._reader.numbers import Cell
 
@@ -17,13 +17,16 @@ _FRIDAY, _SUNDAY = 1, 3  # Day numbers modulo seven.
 
 
 def period_length(highest: float) -> int | None:
-    """In minutes. Periods that stop well short of a day's end may be months to delivery."""
+    """The length in minutes of a day's periods, given the `highest` period number.
+
+    Returns None if no length fills a day: such numbers may be months to delivery.
+    """
     fitting = (n for n in (60, 30, 15, 5) if 19 * 60 <= highest * n <= 25 * 60)
     return next(fitting, None)
 
 
-def clock_of_periods(days: Days, cells: Sequence[Cell]) -> Floats | None:
-    """Minutes since midnight, for the periods of a day numbered from 0 or 1."""
+def minutes_of_periods(days: Days, cells: Sequence[Cell]) -> Floats | None:
+    """Turn period numbers, from 0 or 1, into minutes since midnight. None if they are not."""
     matches = [re.match(r"\D{0,5}(\d{1,3})(?!\d)", text_of(cell)) for cell in cells]
     numbers = np.array([int(match[1]) for match in matches if match], float)
     if len(numbers) < len(cells) or len(np.unique(days)) == len(days):
@@ -35,8 +38,8 @@ def clock_of_periods(days: Days, cells: Sequence[Cell]) -> Floats | None:
     return np.asarray(np.minimum((numbers - min(numbers.min(), 1)) * length, DAY - length))
 
 
-def local_times(stamps: Stamps, timezone: str | None, notes: list[str]) -> tuple[Days, Floats]:
-    """Each row's day, and the minute at which its period starts."""
+def local_times(stamps: Timestamps, timezone: str | None, notes: list[str]) -> tuple[Days, Floats]:
+    """Each row's day in `timezone`, and the minutes from midnight to the start of its period."""
     days, minutes, offsets = stamps
     zoned = ~np.isnan(offsets)
     if timezone and zoned.any():
@@ -54,11 +57,11 @@ def local_times(stamps: Stamps, timezone: str | None, notes: list[str]) -> tuple
             notes.append("the times are local midnights given in UTC, so each date is the next")
             return days + 1, np.zeros(len(days))
         notes.append("the days are UTC days; --timezone gives a market's own")
-    return _from_starts(days, minutes, notes)
+    return _period_starts(days, minutes, notes)
 
 
-def _from_starts(days: Days, minutes: Floats, notes: list[str]) -> tuple[Days, Floats]:
-    """Times that run from just after midnight to a midnight mark the ends of periods."""
+def _period_starts(days: Days, minutes: Floats, notes: list[str]) -> tuple[Days, Floats]:
+    """Move times back by one period if they mark period ends, as 01:00 to 24:00 do."""
     if np.isnan(minutes).all():
         return days, minutes
     moments = days * DAY + np.nan_to_num(minutes)

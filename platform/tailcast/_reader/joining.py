@@ -13,8 +13,12 @@ from tailcast._reader.options import ReadingOptions
 from tailcast._reader.reading import Reading
 
 
-def join(parts: Sequence[tuple[Path, Reading]], hints: ReadingOptions) -> Reading:
-    """Columns of one name continue each other, or if they disagree are named by their source."""
+def join(parts: Sequence[tuple[Path, Reading]], options: ReadingOptions) -> Reading:
+    """Combine the readings of several files or sheets.
+
+    Columns with the same name become one series. If they disagree on a date, they are kept apart as
+    SOURCE.NAME, unless `options.duplicates` says which price to take.
+    """
     if len(parts) == 1:
         return parts[0][1]
     joined = Reading(PriceTable())
@@ -31,7 +35,7 @@ def join(parts: Sequence[tuple[Path, Reading]], hints: ReadingOptions) -> Readin
             joined.faults[name] = faults[0]
             continue
         pieces = [part.table[own] for _, own, part in shared]
-        days, values, clash = _continued(pieces, hints)
+        days, values, clash = _concatenated(pieces, options)
         if clash is None:
             joined.table[name] = days, values
             continue
@@ -44,8 +48,8 @@ def join(parts: Sequence[tuple[Path, Reading]], hints: ReadingOptions) -> Readin
     return joined
 
 
-def side_by_side(parts: Sequence[Reading]) -> Reading:
-    """The tables of one sheet, whose columns have different names already."""
+def merge_tables(parts: Sequence[Reading]) -> Reading:
+    """Combine the tables that stand side by side on one sheet. Their names must differ."""
     whole = parts[0]
     for part in parts[1:]:
         if shared := set(whole.names()) & set(part.names()):
@@ -58,14 +62,18 @@ def side_by_side(parts: Sequence[Reading]) -> Reading:
     return whole
 
 
-def _continued(
-    pieces: Sequence[tuple[Days, Floats]], hints: ReadingOptions
+def _concatenated(
+    pieces: Sequence[tuple[Days, Floats]], options: ReadingOptions
 ) -> tuple[Days, Floats, int | None]:
-    """The pieces as one series, and a day on which they disagree unless the hints settle that."""
-    pieces = pieces[::-1] if hints.duplicates == "last" else pieces
+    """Join the pieces of a series. Returns its days, values, and a day in conflict or None."""
+    pieces = pieces[::-1] if options.duplicates == "last" else pieces
     days, values = np.concatenate([p[0] for p in pieces]), np.concatenate([p[1] for p in pieces])
     unique, first, position, counts = np.unique(days, True, True, True)
-    if hints.duplicates == "mean":
+    if options.duplicates == "mean":
         return unique, np.bincount(position, values) / counts, None
     clashes = days[values != values[first][position]]
-    return unique, values[first], int(clashes[0]) if len(clashes) and not hints.duplicates else None
+    return (
+        unique,
+        values[first],
+        int(clashes[0]) if len(clashes) and not options.duplicates else None,
+    )

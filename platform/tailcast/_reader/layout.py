@@ -16,11 +16,13 @@ from tailcast._reader.options import ReadingOptions
 
 
 class NoTableError(TailcastError):
-    """There are no dated prices here, which is no fault in a sheet of notes."""
+    """A grid has no dated prices. That is fine for one sheet of a workbook, such as its notes."""
 
 
 @dataclass(eq=False)
 class Column:
+    """A column's name, and its cells in the rows that have a date."""
+
     name: str
     cells: Sequence[Cell]
     aliases: Sequence[str] = ()
@@ -29,7 +31,9 @@ class Column:
 
 
 @dataclass(eq=False)
-class FoundTable:
+class RawTable:
+    """A table whose cells are not yet parsed. `lines` holds each row's line number, from 1."""
+
     sheet: str
     separator: str
     lines: list[int]
@@ -42,8 +46,11 @@ class FoundTable:
         return any(any(map(looks_like_number, column.cells)) for column in self.columns)
 
 
-def find_tables(grid: Grid, hints: ReadingOptions, stem: str) -> list[FoundTable]:
-    """One table, or several side by side with their own dates. `stem` names an unnamed column."""
+def find_tables(grid: Grid, options: ReadingOptions, stem: str) -> list[RawTable]:
+    """Find the table in `grid`, or several side by side that each have their own dates.
+
+    `stem`, the file's name without its suffix, names a lone column that has no header.
+    """
     notes: list[str] = []
     rows = _with_dates_in_a_column(grid.rows, notes)
     dated = date_columns(rows, numeric=False) or date_columns(rows, numeric=True)
@@ -53,21 +60,23 @@ def find_tables(grid: Grid, hints: ReadingOptions, stem: str) -> list[FoundTable
     body = rows[first:]
     filled = [c for c in range(len(rows[0])) if any(row[c] != "" for row in body)]
     dated = [c for c in filled if c in dated or share_of_dates(body, c, numeric=False) > 0.9]
-    header = _aligned(header_rows(rows, first), rows, first, filled, dated)
+    header = _aligned_header(header_rows(rows, first), rows, first, filled, dated)
     names, aliases = column_names(header, filled, dated)
     # A stamp of publication may be text while the dates themselves are serial numbers.
-    named = [c for c in filled if words.SERIAL_DATE.are(names[c]) or names[c] == hints.date_column]
+    named = [
+        c for c in filled if words.SERIAL_DATE.matches(names[c]) or names[c] == options.date_column
+    ]
     dated = sorted({*dated, *(c for c in named if share_of_dates(body, c, numeric=True) > 0.9)})
-    groups = series_by_dates(body, names, dated, hints.date_column, notes)
+    groups = series_by_dates(body, names, dated, options.date_column, notes)
     if skipped := sum(any(cell != "" for cell in row) for row in rows[:first]) - len(header):
         notes.append(f"skipped {skipped} title row{'s' * (skipped > 1)}")
 
-    def table(dating: int, others: list[int]) -> FoundTable:
+    def table(date_column: int, others: list[int]) -> RawTable:
         own_notes = notes.copy()
-        dates = dated_rows(rows, first, dating, others, own_notes)
+        dates = dated_rows(rows, first, date_column, others, own_notes)
         unnamed = stem if len(filled) - len(dated) == 1 else ""
-        if len(groups) > 1 and len(others) == 1 and not words.DATE.within(names[dating]):
-            unnamed = names[dating]
+        if len(groups) > 1 and len(others) == 1 and not words.DATE.occurs_in(names[date_column]):
+            unnamed = names[date_column]
         columns = {
             c: Column(
                 names[c] or unnamed or f"column {c + 1}",
@@ -79,15 +88,16 @@ def find_tables(grid: Grid, hints: ReadingOptions, stem: str) -> list[FoundTable
         }
         other_dates = [columns.pop(c) for c in others if c in dated]
         lines = [row + 1 for row in dates]
-        own = Column(names[dating], list(dates.values()))
-        return FoundTable(
+        own = Column(names[date_column], list(dates.values()))
+        return RawTable(
             grid.sheet, grid.separator, lines, own, other_dates, [*columns.values()], own_notes
         )
 
-    return [table(dating, others) for dating, others in groups.items()]
+    return [table(date_column, others) for date_column, others in groups.items()]
 
 
 def _with_dates_in_a_column(rows: Rows, notes: list[str]) -> Rows:
+    """Transpose the rows, or join year, month and day, so that one column holds the dates."""
     if date_columns(rows, numeric=False):
         return rows
     for number, row in enumerate(rows[:50]):
@@ -116,7 +126,8 @@ def _with_dates_in_a_column(rows: Rows, notes: list[str]) -> Rows:
 def _date_parts(row: Sequence[Cell]) -> list[int]:
     """The columns of the year, the month and the day, if `row` names all three."""
     found = [
-        [c for c, cell in enumerate(row) if part.are(text_of(cell))] for part in words.DATE_PARTS
+        [c for c, cell in enumerate(row) if part.matches(text_of(cell))]
+        for part in words.DATE_PARTS
     ]
     return [columns[0] for columns in found] if all(found) else []
 
@@ -126,8 +137,13 @@ def _with_date(row: Sequence[Cell], parts: list[int], is_header: bool = False) -
     return [date, *(cell for column, cell in enumerate(row) if column not in parts)]
 
 
-def _aligned(header: Rows, rows: Rows, first: int, filled: list[int], dated: list[int]) -> Rows:
-    """Refuse rows that run past the names, as an unquoted comma in a number makes them."""
+def _aligned_header(
+    header: Rows, rows: Rows, first: int, filled: list[int], dated: list[int]
+) -> Rows:
+    """Return the header, shifted right if it lacks a name for the first column.
+
+    Raises for other rows with more cells than names, as an unquoted comma in a number causes.
+    """
     if not header:
         return header
     width = max(c + 1 for row in header for c, cell in enumerate(row) if cell != "")
@@ -136,7 +152,7 @@ def _aligned(header: Rows, rows: Rows, first: int, filled: list[int], dated: lis
     if not longer or dated[-1] >= width:
         return header
     # R leaves out the name of the first column.
-    if filled[-1] == width and not any(words.DATE.within(text_of(c)) for c in header[-1]):
+    if filled[-1] == width and not any(words.DATE.occurs_in(text_of(c)) for c in header[-1]):
         return [["", *row[:-1]] for row in header]
     raise TailcastError(
         f"line {longer[0]} has more cells than the header has names: if a number holds the "

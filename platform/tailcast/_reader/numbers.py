@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""Parse numbers with either decimal mark, thousands marks, currencies and units."""
 
 import math
 import re
@@ -35,15 +35,18 @@ _SIGNS = str.maketrans("−–’", "--'")
 
 
 class Numbers(NamedTuple):
+    """A parsed column."""
+
     values: Floats
     """NaN where there is none."""
     words: list[int]
     """The rows that hold a word, such as "holiday", or a code for no value."""
-    garbled: list[int]
+    malformed: list[int]
     """The rows that hold digits but no number."""
 
 
 def is_missing(cell: Cell) -> bool:
+    """Whether `cell` is empty, or a usual sign for no value such as N/A or a dash."""
     return isinstance(cell, str) and _MISSING.fullmatch(cell) is not None
 
 
@@ -61,20 +64,20 @@ def _match(text: str) -> re.Match[str] | None:
 
 
 def decimal_marks(columns: Sequence[Sequence[Cell]], separator: str) -> list[Decimal | None]:
-    """For each column, the mark that its own cells prove, or else the rest of the file's.
+    """Infer the decimal mark of each column: from its own cells, or else from the other columns.
 
-    None is left where every mark could be a decimal or a thousands mark.
+    It is None where every mark could be for decimals or for thousands, as in 1,234.
     """
-    proved = [_proved_mark(column) for column in columns]
-    in_file = set(filter(None, proved))
+    certain = [_certain_mark(column) for column in columns]
+    in_file = set(filter(None, certain))
     shared = in_file.pop() if len(in_file) == 1 else None
     return [
-        own or _borrowed_mark(column, shared, separator)
-        for own, column in zip(proved, columns, strict=True)
+        own or _fallback_mark(column, shared, separator)
+        for own, column in zip(certain, columns, strict=True)
     ]
 
 
-def _borrowed_mark(
+def _fallback_mark(
     column: Sequence[Cell], shared: Decimal | None, separator: str
 ) -> Decimal | None:
     likely = _likely_mark(column, separator)
@@ -87,7 +90,8 @@ def _digits(column: Iterable[Cell]) -> Iterable[str]:
     return (match["digits"] for match in matches if match)
 
 
-def _proved_mark(column: Sequence[Cell]) -> Decimal | None:
+def _certain_mark(column: Sequence[Cell]) -> Decimal | None:
+    """The decimal mark by the cells that can be read only one way, if there are any."""
     votes = {".": 0, ",": 0}
     for digits in _digits(column):
         last = max(digits.rfind("."), digits.rfind(","))
@@ -106,6 +110,7 @@ def _proved_mark(column: Sequence[Cell]) -> Decimal | None:
 
 
 def _likely_mark(column: Sequence[Cell], separator: str) -> Decimal | None:
+    """The decimal mark that the separator and the sizes of the numbers suggest, if any."""
     written = list(_digits(column))
     # 987 beside 1,012 is a count that crossed a thousand; decimals would show as 1,01 somewhere.
     has_hundreds = any(digits.isdigit() and len(digits) == 3 for digits in written)
@@ -119,6 +124,7 @@ def _likely_mark(column: Sequence[Cell], separator: str) -> Decimal | None:
 
 
 def parse_numbers(column: Sequence[Cell], decimal: Decimal | None) -> Numbers:
+    """Parse a column with the given decimal mark. Raises if that is None, for ambiguous."""
     if decimal is None:
         example = next(cell for cell in column if re.search(r"\d[.,]\d", str(cell)))
         raise TailcastError(
@@ -127,20 +133,20 @@ def parse_numbers(column: Sequence[Cell], decimal: Decimal | None) -> Numbers:
         )
     values = np.full(len(column), np.nan)
     words: list[int] = []
-    garbled: list[int] = []
+    malformed: list[int] = []
     for row, cell in enumerate(column):
         if not isinstance(cell, str) or (decimal == "point" and _PLAIN.fullmatch(cell)):
             values[row] = float(cell)
         elif (value := _parse(cell, decimal)) is not None:
             values[row] = value
         elif not is_missing(cell):
-            (garbled if any(map(str.isdigit, cell)) else words).append(row)
-    garbled += np.flatnonzero(np.abs(values) > LARGEST_VALUE).tolist()
+            (malformed if any(map(str.isdigit, cell)) else words).append(row)
+    malformed += np.flatnonzero(np.abs(values) > LARGEST_VALUE).tolist()
     coded = np.isin(values, _SENTINELS)
     if coded.any() and not (values[~coded] < -600).any():
         values[coded] = np.nan
         words += np.flatnonzero(coded).tolist()
-    return Numbers(values, words, garbled)
+    return Numbers(values, words, malformed)
 
 
 def _parse(text: str, decimal: Decimal) -> float | None:

@@ -11,9 +11,19 @@ from tailcast._reader.options import ReadingOptions
 def read_observations(
     content: bytes, name: str, options: ReadingOptions | None = None, columns: Sequence[str] = ()
 ) -> tuple[list[Observation], list[str]]:
-    """The prices in a file's `content` in date order, and notes of what was assumed.
+    """Read a file's bytes as `tailcast read` does, for a feed to submit.
 
-    It reads as `tailcast read` does. `name` is the file's, and `columns` default to all.
+    `name` is the file's name. It appears in errors, and names a column without a header. `options`
+    settle what is ambiguous. `columns` are those to read, by default all.
+
+    Returns the observations in date order, and notes of what was assumed. Raises `TailcastError` if
+    the file cannot be read, or can be read in more than one way.
+
+    >>> observations, notes = read_observations(b"Datum;Gas\\n2024-03-01;25,4", "gas.csv")
+    >>> observations
+    [Observation(series='Gas', date=datetime.date(2024, 3, 1), value=25.4)]
+    >>> notes
+    ['the decimal mark is a comma']
     """
     from tailcast._reader.files import read_content
 

@@ -13,7 +13,14 @@ Decimal = Literal["point", "comma"]
 
 
 class ReadingOptions(Options, frozen=True, kw_only=True):
-    """What settles a file that can be read in more than one way."""
+    """How to read a file that could be read in more than one way.
+
+    Each option matches the command-line flag of the same name. One left as None is inferred from
+    the file, and if that is impossible the error names it.
+
+    >>> ReadingOptions(date_order="dmy", decimal="comma").hours
+    'base'
+    """
 
     date_order: Annotated[DateOrder | None, Meta(description="What 03/04/05 means")] = None
     decimal: Annotated[Decimal | None, Meta(description="The decimal mark")] = None

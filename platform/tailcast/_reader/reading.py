@@ -1,4 +1,4 @@
-"""The series that were read, and how a user's names find them."""
+"""The result of reading: the series, and ways to find one by the name that a user gives."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -10,13 +10,17 @@ from tailcast._reader import words
 
 @dataclass
 class Reading:
+    """The daily series read from one or more files, with notes and unreadable columns."""
+
     table: PriceTable
     notes: list[str] = field(default_factory=list)
     """What was assumed or dropped."""
     faults: dict[str, str] = field(default_factory=dict)
     """For each column that could not be read, why not."""
     aliases: dict[str, Sequence[str]] = field(default_factory=dict)
+    """For each series, its names in the other header rows."""
     order: list[str] = field(default_factory=list)
+    """The names in the order of the file's columns."""
 
     def names(self) -> list[str]:
         """Every series, readable or not, in the file's order."""
@@ -24,13 +28,18 @@ class Reading:
         return list(dict.fromkeys([*(name for name in self.order if name in known), *known]))
 
     def column(self, wanted: str) -> str:
-        """The series meant by `wanted`: in any case, less its unit, or by another header row."""
-        name = wanted if wanted in self.table or wanted in self.faults else self._nearly(wanted)
+        """Find the series that a user means by `wanted`. Raises if it is unknown or unreadable.
+
+        The name may differ in case, lack its unit, or come from another header row.
+        """
+        name = (
+            wanted if wanted in self.table or wanted in self.faults else self._closest_name(wanted)
+        )
         if name in self.faults:
             raise TailcastError(self.faults[name])
         return name
 
-    def _nearly(self, wanted: str) -> str:
+    def _closest_name(self, wanted: str) -> str:
         names = self.names()
         for simplify in (lambda name: " ".join(name.casefold().split()), words.plain):
             key = simplify(wanted)
@@ -42,6 +51,7 @@ class Reading:
         raise unknown("column", wanted, names)
 
     def targets(self, requested: Sequence[str], used_as_inputs: Iterable[str] = ()) -> list[str]:
+        """The `requested` series, or by default the one non-input that is obviously the price."""
         if requested:
             return [self.column(name) for name in requested]
         inputs = set(used_as_inputs)
@@ -58,28 +68,29 @@ class Reading:
         names = self.names()
         if (price := obvious_price(names)) is None:
             return names
-        return [price, *(name for name in names if name != price and not _is_companion(name))]
+        return [price, *(name for name in names if name != price and not _is_auxiliary(name))]
 
 
 def obvious_price(names: Sequence[str]) -> str | None:
     """The one column that a reader of the file would take for the price, if there is one."""
     for kind in words.PRICE:
-        named = [name for name in names if kind.are(name)]
+        named = [name for name in names if kind.matches(name)]
         if len(named) > 1:
             return None
-        if named and not any(map(words.PRICE_WORD.within, _rivals(names, named[0]))):
+        if named and not any(map(words.PRICE_WORD.occurs_in, _competing_columns(names, named[0]))):
             return named[0]
-    rest = [name for name in names if not _is_companion(name)] or names
-    priced = [name for name in rest if words.PRICE_WORD.within(name)]
+    rest = [name for name in names if not _is_auxiliary(name)] or names
+    priced = [name for name in rest if words.PRICE_WORD.occurs_in(name)]
     if len(rest) == 1 or (len(priced) == 1 and len(rest) == 2):
         return (priced or rest)[0]
     return None
 
 
-def _rivals(names: Sequence[str], chosen: str) -> list[str]:
-    others = (name for name in names if name != chosen and not _is_companion(name))
-    return [name for name in others if not any(kind.are(name) for kind in words.PRICE)]
+def _competing_columns(names: Sequence[str], chosen: str) -> list[str]:
+    """The other columns that might be prices, though none has a standard name for one."""
+    others = (name for name in names if name != chosen and not _is_auxiliary(name))
+    return [name for name in others if not any(kind.matches(name) for kind in words.PRICE)]
 
 
-def _is_companion(name: str) -> bool:
-    return words.COMPANION.are(name)
+def _is_auxiliary(name: str) -> bool:
+    return words.AUXILIARY.matches(name)

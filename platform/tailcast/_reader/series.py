@@ -1,4 +1,4 @@
-"""From a table's columns to named series, whether it is wide or long."""
+"""Turn a table into named series. A wide table has a column for each, and a long one rows."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -9,28 +9,29 @@ from tailcast._base.days import Floats
 from tailcast._base.errors import TailcastError, listed, unknown
 from tailcast._base.prices import PriceTable
 from tailcast._reader import words
-from tailcast._reader.daily import Timing, to_daily
+from tailcast._reader.daily import RowTimes, to_daily
 from tailcast._reader.headers import text_of
-from tailcast._reader.layout import Column, FoundTable
+from tailcast._reader.layout import Column, RawTable
 from tailcast._reader.numbers import decimal_marks, is_missing, looks_like_number, parse_numbers
 from tailcast._reader.options import ReadingOptions
 from tailcast._reader.reading import Reading, obvious_price
-from tailcast._reader.timing import stack_hours, timing_of
+from tailcast._reader.timing import row_times, stack_hours
 
 _SAMPLED_CELLS = 200
 
 
-def daily_series(found: FoundTable, hints: ReadingOptions) -> Reading:
+def daily_series(found: RawTable, options: ReadingOptions) -> Reading:
+    """Parse a table into daily series. A column that cannot be read goes into `faults`."""
     reading = Reading(PriceTable(), found.notes)
     columns = [column for column in found.columns if not all(map(is_missing, column.cells))]
     if empty := [column.name for column in found.columns if column not in columns]:
         reading.notes.append(f"left out {listed(empty)}: no values")
-    timing = timing_of(found, columns, hints)
-    keys = _series_columns(columns, found.other_dates, timing, hints.series_column)
+    timing = row_times(found, columns, options)
+    keys = _series_columns(columns, found.other_dates, timing, options.series_column)
     numeric = [c for c in columns if c not in keys and _is_numeric(c) and not _is_counter(c)]
     if texts := [column.name for column in columns if column not in (*numeric, *keys)]:
         reading.notes.append(f"left out {listed(texts)}: not prices")
-    values = _numbers(numeric, found, hints, reading)
+    values = _numbers(numeric, found, options, reading)
     values, timing = stack_hours(values, timing, reading.notes)
     if keys:
         reading.notes.append(f"each {' and '.join(key.name for key in keys)} is a series")
@@ -39,7 +40,7 @@ def daily_series(found: FoundTable, hints: ReadingOptions) -> Reading:
     remarks: dict[str, list[str]] = defaultdict(list)
     for name, own, rows in _series(values, keys):
         try:
-            days, prices, made = to_daily(name, own[rows], timing.of(rows), hints)
+            days, prices, made = to_daily(name, own[rows], timing.select(rows), options)
         except TailcastError as error:
             reading.faults[name] = str(error)
             continue
@@ -65,8 +66,8 @@ def _is_numeric(column: Column) -> bool:
 
 
 def _is_counter(column: Column) -> bool:
-    """A row number, or a part of the date."""
-    if column.is_named and not words.COUNTER.are(column.name):
+    """Whether the column holds row numbers or a part of the date, and so no prices."""
+    if column.is_named and not words.COUNTER.matches(column.name):
         return False
     texts = [text_of(cell) for cell in column.cells]
     if not all(map(str.isdecimal, texts)):
@@ -75,9 +76,9 @@ def _is_counter(column: Column) -> bool:
 
 
 def _series_columns(
-    columns: Sequence[Column], other_dates: Sequence[Column], timing: Timing, wanted: str | None
+    columns: Sequence[Column], other_dates: Sequence[Column], timing: RowTimes, wanted: str | None
 ) -> list[Column]:
-    """The columns that tell apart the rows of one moment, if the table is long."""
+    """The columns that name each row's series in a long table. Empty for a wide table."""
     if wanted is not None:
         everything = (*columns, *other_dates)
         if named := [c for c in everything if c.name.casefold() == wanted.casefold()]:
@@ -86,11 +87,11 @@ def _series_columns(
     candidates = [
         column
         for column in (*columns, *other_dates)
-        if (words.SERIES.are(column.name) or not _is_numeric(column))
-        and not (words.REMARK.within(column.name) or words.REVISION.within(column.name))
+        if (words.SERIES.matches(column.name) or not _is_numeric(column))
+        and not (words.REMARK.occurs_in(column.name) or words.REVISION.occurs_in(column.name))
         and (
             column in columns
-            or words.SERIES.within(column.name)
+            or words.SERIES.occurs_in(column.name)
             or "deliver" in column.name.lower()
         )
         and "" not in column.cells
@@ -104,9 +105,11 @@ def _series_columns(
 
     keys: list[Column] = []
     while candidates and (before := repeats(keys)):
-        best = min(candidates, key=lambda c: (repeats([*keys, c]), not words.SERIES.within(c.name)))
-        # A label that parts a mere few rows, such as a clock change's two hours, names no series.
-        few = 0 if words.SERIES.within(best.name) else len(timing.days) / 20
+        best = min(
+            candidates, key=lambda c: (repeats([*keys, c]), not words.SERIES.occurs_in(c.name))
+        )
+        # A label that separates only a few rows, as at a clock change, does not name a series.
+        few = 0 if words.SERIES.occurs_in(best.name) else len(timing.days) / 20
         if before - repeats([*keys, best]) <= few:
             break
         keys.append(best)
@@ -115,17 +118,21 @@ def _series_columns(
 
 
 def _numbers(
-    columns: Sequence[Column], found: FoundTable, hints: ReadingOptions, reading: Reading
+    columns: Sequence[Column], found: RawTable, options: ReadingOptions, reading: Reading
 ) -> dict[str, Floats]:
-    """A column that cannot be read is a fault only for whoever asks for it."""
+    """Parse the numeric columns.
+
+    An unreadable one is recorded in `reading.faults`, so it is an error only for a user who asks
+    for it.
+    """
     marks = decimal_marks([column.cells for column in columns], found.separator)
-    if "comma" in marks and not hints.decimal:
+    if "comma" in marks and not options.decimal:
         reading.notes.append("the decimal mark is a comma")
     values = {}
     for column, mark in zip(columns, marks, strict=True):
         try:
-            numbers = parse_numbers(column.cells, hints.decimal or mark)
-            for row in numbers.garbled:
+            numbers = parse_numbers(column.cells, options.decimal or mark)
+            for row in numbers.malformed:
                 cell = text_of(column.cells[row])
                 raise TailcastError(
                     f"line {found.lines[row]} has {cell!r:.60}, which is not a price"
@@ -146,7 +153,7 @@ def _numbers(
 def _series(
     values: dict[str, Floats], keys: Sequence[Column]
 ) -> Iterator[tuple[str, Floats, np.typing.NDArray[np.intp]]]:
-    """Each series' name, its column, and its rows of that column."""
+    """Yield each series' name, the column that holds its values, and its rows in that column."""
     if not keys:
         yield from ((name, own, np.arange(len(own))) for name, own in values.items())
         return

@@ -1,3 +1,5 @@
+"""Trading calendars: the days on which a market is open."""
+
 from collections.abc import Iterable
 from datetime import date
 from functools import cache, lru_cache
@@ -8,11 +10,15 @@ from tailcast._base.days import Dates, Days, to_dates
 from tailcast._base.errors import unknown
 from tailcast.calendars._holidays import MARKETS
 
-_DATES_TO_JUDGE_BY = 56
+_DATES_FOR_INFERENCE = 56
 
 
 class Calendar:
-    """The days on which a market is open. Get one from `calendar`."""
+    """The days on which a market is open. Get a built-in one from `calendar`.
+
+    It is open from Monday to Friday, or on all seven days if `weekends` is true, except on
+    `holidays`. Arrays of dates have the type `datetime64[D]`.
+    """
 
     def __init__(self, name: str, weekends: bool = False, holidays: Iterable[date] = ()) -> None:
         self.name = name
@@ -23,10 +29,23 @@ class Calendar:
         return f"calendar({self.name!r})"
 
     def is_open(self, dates: Dates) -> np.typing.NDArray[np.bool_]:
+        """Whether the market is open on each of `dates`, as an array of the same shape.
+
+        >>> easter = np.array(["2024-03-28", "2024-03-29"], "datetime64[D]")
+        >>> calendar("nymex").is_open(easter).tolist()
+        [True, False]
+        """
         return np.is_busday(dates, busdaycal=self._open_days)
 
     def shift(self, dates: Dates, days: int) -> Dates:
-        """The `days`-th open day after each date (before it, if negative)."""
+        """Move each of `dates` forward by `days` open days, or back if `days` is negative.
+
+        The dates themselves need not be open days. A shift of 0 returns them unchanged.
+
+        >>> saturday = np.array(["2024-03-02"], "datetime64[D]")
+        >>> [str(calendar("weekdays").shift(saturday, days)[0]) for days in (-1, 0, 1)]
+        ['2024-03-01', '2024-03-02', '2024-03-04']
+        """
         if days == 0:
             return dates
         if days > 0:
@@ -34,7 +53,7 @@ class Calendar:
         return np.busday_offset(dates, days, "forward", busdaycal=self._open_days)
 
     def after(self, day: date, count: int) -> tuple[date, ...]:
-        """The next `count` open days.
+        """The first `count` open days after `day`, in order.
 
         >>> calendar("weekdays").after(date(2024, 3, 1), 1)
         (datetime.date(2024, 3, 4),)
@@ -50,7 +69,14 @@ def _days_after(market: Calendar, day: date, count: int) -> tuple[date, ...]:
 
 @cache
 def calendar(name: str) -> Calendar:
-    """`weekdays`, `daily`, or a market: `nymex`, `ice-endex`, `eex` or `england`."""
+    """Get the calendar called `name`. Raises `TailcastError` for an unknown name.
+
+    `weekdays` is open from Monday to Friday and `daily` on every day. `nymex`, `ice-endex`, `eex`
+    and `england` are weekdays less that market's holidays from 1970 to 2100.
+
+    >>> calendar("eex").after(date(2024, 12, 23), 1)
+    (datetime.date(2024, 12, 27),)
+    """
     if name in ("weekdays", "daily"):
         return Calendar(name, weekends=name == "daily")
     if name not in MARKETS:
@@ -59,7 +85,7 @@ def calendar(name: str) -> Calendar:
 
 
 def infer_calendar(days: Days) -> Calendar:
-    """`daily` if the newest dates include most of their weekends, else `weekdays`."""
-    newest = to_dates(days[-_DATES_TO_JUDGE_BY:])
+    """Choose `daily` if over a fifth of the newest `days` are at weekends, else `weekdays`."""
+    newest = to_dates(days[-_DATES_FOR_INFERENCE:])
     weekend_days = np.count_nonzero(~calendar("weekdays").is_open(newest))
     return calendar("daily" if weekend_days > len(newest) / 5 else "weekdays")

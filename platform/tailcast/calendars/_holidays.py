@@ -16,6 +16,7 @@ def nymex() -> Iterable[date]:
 
 
 def england() -> Iterable[date]:
+    """The bank holidays of England."""
     import holidays
 
     return holidays.country_holidays("GB", subdiv="ENG", years=_YEARS)
@@ -30,6 +31,7 @@ def ice_endex() -> Iterable[date]:
 
 
 def eex() -> Iterable[date]:
+    """New Year's Day, Good Friday, Easter Monday, 1 May, and 24, 25, 26 and 31 December."""
     for year in _YEARS:
         yield from (_easter(year) - timedelta(2), _easter(year) + timedelta(1))
         for month, day in ((1, 1), (5, 1), (12, 24), (12, 25), (12, 26), (12, 31)):

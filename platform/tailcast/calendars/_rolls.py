@@ -1,3 +1,5 @@
+"""Roll rules: the day on which each monthly futures contract stops trading."""
+
 import re
 from dataclasses import dataclass
 from datetime import date
@@ -27,13 +29,21 @@ _RULES = {"month-start": ("daily", 1), "ice-ttf": ("england", 2), "nymex-gas": (
 
 @dataclass(frozen=True, eq=False)
 class RollRule:
-    """The last trading days of consecutive monthly contracts. Get one from `roll_rule`."""
+    """The last trading days of consecutive monthly contracts. Get one from `roll_rule`.
+
+    `expiries` holds those days in ascending order, as `datetime64[D]`. `name` is the rule's name,
+    or the path of its file.
+    """
 
     name: str
     expiries: Dates
 
     def front(self, dates: Dates) -> np.typing.NDArray[np.intp]:
-        """For each date, the position in `expiries` of the nearest contract still trading."""
+        """Find the front contract on each of `dates`, as an index into `expiries`.
+
+        A contract is the front one up to and including its last trading day. The result has the
+        shape of `dates`. Raises `TailcastError` for a date after the last expiry.
+        """
         positions = self.expiries.searchsorted(dates)
         if np.any(positions == len(self.expiries)):
             raise TailcastError(
@@ -45,7 +55,18 @@ class RollRule:
 
 @cache
 def roll_rule(name: str) -> RollRule:
-    """`month-start`, `ice-ttf`, `nymex-gas`, or a text file whose lines begin with ISO dates."""
+    """Get the roll rule called `name`, or read one from the file with that path.
+
+    - `month-start`: a contract trades until the last day before its delivery month.
+    - `ice-ttf`: until two English business days before that month.
+    - `nymex-gas`: until three NYMEX business days before that month.
+    - A file: each line that begins with a date such as 2024-03-27 gives a last trading day.
+
+    >>> rule = roll_rule("nymex-gas")
+    >>> dates = np.array(["2024-03-26", "2024-03-27"], "datetime64[D]")
+    >>> rule.expiries[rule.front(dates)].astype(str).tolist()
+    ['2024-03-26', '2024-04-26']
+    """
     if name in _RULES:
         market, days_before = _RULES[name]
         months = np.arange(np.datetime64(EARLIEST, "M"), np.datetime64(LATEST, "M") + 120)

@@ -1,3 +1,5 @@
+"""Choosing and running the checks that apply to a component."""
+
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -8,9 +10,9 @@ from tailcast._base.errors import TailcastError, describe, unknown
 from tailcast._contracts.component import Component
 from tailcast._contracts.loader import BASES
 from tailcast.testing import _feeds, _models, _scorers, _sinks
-from tailcast.testing._trial import CheckFailedError, Trial
+from tailcast.testing._setup import CheckFailedError, CheckSetup
 
-_CHECKS: dict[str, Sequence[Callable[[Trial[Any]], None]]] = {
+_CHECKS: dict[str, Sequence[Callable[[CheckSetup[Any]], None]]] = {
     "model": _models.CHECKS,
     "feed": _feeds.CHECKS,
     "scorer": _scorers.CHECKS,
@@ -19,9 +21,11 @@ _CHECKS: dict[str, Sequence[Callable[[Trial[Any]], None]]] = {
 
 
 class Check:
-    """One check of one component. Only `checks_for` makes them.
+    """One conformance check of one component. Get them from `checks_for`.
 
-    Calling it raises `AssertionError` with what to change, or `unittest.SkipTest` with a reason.
+    Call it without arguments to run it. It returns None if it passes, raises `AssertionError` with
+    what to change if it fails, and raises `unittest.SkipTest` with the reason if it cannot run.
+    `name` is the check's name, such as "no-look-ahead".
     """
 
     def __init__(self, name: str, component: str, run: Callable[[Path], None]) -> None:
@@ -47,9 +51,23 @@ def checks_for(
     *,
     roles: Sequence[str] = (),
 ) -> list[Check]:
-    """The checks of a model, feed, scorer or sink class, made with `options`.
+    """List the conformance checks of a model, feed, scorer or sink, without running them.
 
-    A model is given simulated prices for its required roles, and for the optional `roles`.
+    `component` is the class itself, and `options` are the options to make it with. A model is given
+    simulated inputs for its required roles, and for the optional ones named in `roles`.
+
+    >>> from tailcast.plugin import Scorer
+    >>> class Bias(Scorer):
+    ...     name = "bias"
+    ...     def score(self, outcome):
+    ...         return {"bias": outcome.mean - outcome.actual}
+    >>> for check in checks_for(Bias):
+    ...     check()
+    ...     print(check)
+    bias:finite-scores
+    bias:no-memory
+    bias:arguments-unchanged
+    bias:summarises-any-length
     """
     kinds = [
         k
@@ -60,10 +78,10 @@ def checks_for(
         raise TailcastError(f"give a subclass of Model, Feed, Scorer or Sink, not {component!r}")
     for role in set(roles) - set(getattr(component, "roles", ())):
         raise unknown("role", role, getattr(component, "roles", ()))
-    shared: dict[str, Any] = {}
+    cache: dict[str, Any] = {}
 
-    def bound(check: Callable[[Trial[Any]], None]) -> Callable[[Path], None]:
-        return lambda folder: check(Trial(component, options or {}, roles, folder, shared))
+    def bound(check: Callable[[CheckSetup[Any]], None]) -> Callable[[Path], None]:
+        return lambda folder: check(CheckSetup(component, options or {}, roles, folder, cache))
 
     return [
         Check(check.__name__.replace("_", "-"), component.name, bound(check))

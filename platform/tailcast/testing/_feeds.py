@@ -1,4 +1,4 @@
-"""What the service needs of a feed."""
+"""The checks of a feed. Each one runs the feed for real, with a stand-in for the service."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -10,16 +10,18 @@ from unittest import SkipTest
 from tailcast._base.errors import TailcastError, describe
 from tailcast._contracts.feed import Feed, Observation, Receipt
 from tailcast._contracts.limits import checked_rows
-from tailcast.testing._trial import CheckFailedError, Trial, require
+from tailcast.testing._setup import CheckFailedError, CheckSetup, require
 
 _WAIT_SECONDS = 2.0
 _RETRY_SECONDS = 10.0
 _STOP_SECONDS = 3.0
 
 
-class _Intake:
+class _RecordingIntake:
+    """An `Intake` that records what it is given, and refuses the first `refusals` messages."""
+
     def __init__(self, refusals: int) -> None:
-        self.stopping, self.heard, self.made_good = Event(), Event(), Event()
+        self.stopping, self.submitted, self.resubmitted = Event(), Event(), Event()
         self.refusals = refusals
         self.refused: set[Observation] = set()
         self.stored: set[Observation] = set()
@@ -33,18 +35,18 @@ class _Intake:
             checked_rows(observations)
         except (TailcastError, TypeError, ValueError) as error:
             self.faults.append(str(error))
-            self.heard.set()
+            self.submitted.set()
             raise TailcastError(str(error)) from None
         if observations and self.refusals:
             self.refusals -= 1
             self.refused.update(observations)
-            self.heard.set()
+            self.submitted.set()
             raise TailcastError("nothing was stored, so send it again later: the disk is full")
         self.stored.update(observations)
         if self.stored:
-            self.heard.set()
+            self.submitted.set()
         if self.refused and self.refused <= self.stored:
-            self.made_good.set()
+            self.resubmitted.set()
         return Receipt(len(observations), 0, 0)
 
     def newest(self, series: str) -> date | None:
@@ -58,8 +60,11 @@ class _Intake:
 
 
 @contextmanager
-def _running(trial: Trial[Feed], refusals: int = 0) -> Iterator[tuple[_Intake, Thread]]:
-    feed, intake = trial.make(), _Intake(refusals)
+def _running(
+    setup: CheckSetup[Feed], refusals: int = 0
+) -> Iterator[tuple[_RecordingIntake, Thread]]:
+    """Run the feed in a thread, restarting it after an error as the service does."""
+    feed, intake = setup.make(), _RecordingIntake(refusals)
 
     def keep_running() -> None:
         while not intake.stopping.is_set():
@@ -70,11 +75,11 @@ def _running(trial: Trial[Feed], refusals: int = 0) -> Iterator[tuple[_Intake, T
                 intake.report(describe(error))
                 time.sleep(0.05)
 
-    feed.open(trial.site)
+    feed.open(setup.site)
     thread = Thread(target=keep_running, daemon=True)
     thread.start()
     try:
-        intake.heard.wait(_WAIT_SECONDS)
+        intake.submitted.wait(_WAIT_SECONDS)
         yield intake, thread
     finally:
         intake.stopping.set()
@@ -82,14 +87,15 @@ def _running(trial: Trial[Feed], refusals: int = 0) -> Iterator[tuple[_Intake, T
         feed.close()
 
 
-def _require_heard(intake: _Intake) -> None:
-    if not intake.heard.is_set():
+def _require_submission(intake: _RecordingIntake) -> None:
+    if not intake.submitted.is_set():
         require(not intake.problem, f"it submitted nothing, and reported: {intake.problem}")
         raise SkipTest(f"it submitted nothing in {_WAIT_SECONDS:g} s, as nobody sent it prices")
 
 
-def stops_when_asked(trial: Trial[Feed]) -> None:
-    with _running(trial) as (intake, thread):
+def stops_when_asked(setup: CheckSetup[Feed]) -> None:
+    """`run` returns soon after `intake.stopping` is set."""
+    with _running(setup) as (intake, thread):
         intake.stopping.set()
         thread.join(_STOP_SECONDS)
         require(
@@ -99,31 +105,34 @@ def stops_when_asked(trial: Trial[Feed]) -> None:
         )
 
 
-def valid_observations(trial: Trial[Feed]) -> None:
-    with _running(trial) as (intake, _):
-        _require_heard(intake)
+def valid_observations(setup: CheckSetup[Feed]) -> None:
+    """The service would accept what the feed submits."""
+    with _running(setup) as (intake, _):
+        _require_submission(intake)
         for fault in intake.faults:
             raise CheckFailedError(f"the service would refuse what it submits: {fault}")
 
 
-def resubmits_after_refusal(trial: Trial[Feed]) -> None:
-    with _running(trial, refusals=1) as (intake, _):
-        _require_heard(intake)
+def resubmits_after_refusal(setup: CheckSetup[Feed]) -> None:
+    """Prices that could not be stored are submitted again."""
+    with _running(setup, refusals=1) as (intake, _):
+        _require_submission(intake)
         if intake.faults:
             raise SkipTest("its observations are not valid: see valid-observations")
         require(
-            intake.made_good.wait(_RETRY_SECONDS),
+            intake.resubmitted.wait(_RETRY_SECONDS),
             "prices that `submit` refused never came again: let the error end `run`, which is "
             "then called anew, and count prices as sent only after `submit` has returned",
         )
 
 
-def close_releases(trial: Trial[Feed]) -> None:
-    first, second = trial.make(), trial.make()
-    first.open(trial.site)
+def close_releases(setup: CheckSetup[Feed]) -> None:
+    """After `close`, another instance can be opened with the same options."""
+    first, second = setup.make(), setup.make()
+    first.open(setup.site)
     first.close()
     try:
-        second.open(trial.site)
+        second.open(setup.site)
     except Exception as error:
         raise CheckFailedError(
             f"`close` must release what `open` took, but opening again gave {describe(error)}"

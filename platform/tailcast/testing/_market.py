@@ -8,23 +8,27 @@ _YEAR = 365.25
 
 
 def gas_market(dates: Dates, seed: int = 0) -> dict[str, Floats]:
-    """`spot`, the futures `m1` to `m4`, other fuels, `power`, weather, storage and demand."""
+    """Simulate a value for each of `dates`, and return the series by name.
+
+    They are `spot`, the futures `m1` to `m4`, `oil`, `coal`, `carbon`, `power`, `temperature`,
+    `storage`, `demand`, and the grid `operator`'s forecast of demand.
+    """
     rng, count = np.random.default_rng(seed), len(dates)
     years = dates.view(np.int64) / _YEAR
 
-    def memory(shocks: Floats, persistence: float) -> Floats:
+    def autoregression(shocks: Floats, persistence: float) -> Floats:
         values = shocks.copy()
         for row in range(1, count):
             values[row] += persistence * values[row - 1]
         return values
 
     def noise(size: float, persistence: float) -> Floats:
-        return memory(size * rng.standard_normal(count), persistence)
+        return autoregression(size * rng.standard_normal(count), persistence)
 
     volatility, common = np.exp(noise(0.08, 0.97)), rng.standard_t(7, count)
 
     def factor(size: float, persistence: float) -> Floats:
-        return memory(
+        return autoregression(
             size * volatility * (0.6 * common + 0.8 * rng.standard_t(7, count)), persistence
         )
 

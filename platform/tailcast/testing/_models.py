@@ -1,4 +1,4 @@
-"""What the engine's guarantees need of a model."""
+"""The checks of a model. The engine's guarantees hold only for a model that passes them."""
 
 import copy
 import json
@@ -15,8 +15,15 @@ from tailcast._contracts.model import Model
 from tailcast._contracts.results import Prediction, Values
 from tailcast._engine.documents import encode
 from tailcast.distributions import LEVELS, Distribution
-from tailcast.testing._bench import SPARE_DAYS, Bench, bench_of, distance, fresh_bench, scaled
-from tailcast.testing._trial import CheckFailedError, Trial, require
+from tailcast.testing._fitted_model import (
+    DAYS_AFTER_TRAINING,
+    FittedModel,
+    distance,
+    fit_new_model,
+    fitted_model,
+    scaled,
+)
+from tailcast.testing._setup import CheckFailedError, CheckSetup, require
 
 _EXACT = 1e-6
 # Allowed to a model that draws random numbers to fit or to filter.
@@ -24,13 +31,14 @@ _SAMPLING_ERROR = 0.12
 _SIMULATIONS = 400
 
 
-def valid_distributions(trial: Trial[Model]) -> None:
-    bench = bench_of(trial)
-    prediction = bench.predict(bench.start(bench.training), bench.training - 1)
+def valid_distributions(setup: CheckSetup[Model]) -> None:
+    """Each distribution is consistent, and several dates or series come with paths."""
+    fitted = fitted_model(setup)
+    prediction = fitted.predict(fitted.start(fitted.training), fitted.training - 1)
     for by_series in prediction.distributions:
         for distribution in by_series:
             _require_valid(distribution)
-    shape = (len(prediction.distributions), len(bench.history.series))
+    shape = (len(prediction.distributions), len(fitted.history.series))
     if shape != (1, 1):
         paths = prediction.paths
         require(
@@ -53,7 +61,7 @@ def _require_valid(distribution: Distribution) -> None:
         f"{family}.cdf must be the inverse of {family}.quantile",
     )
     require(
-        _agree(distribution.sample(20_000, np.random.default_rng(0)), quantiles),
+        _draws_match(distribution.sample(20_000, np.random.default_rng(0)), quantiles),
         f"{family}.sample must draw from the distribution that {family}.quantile describes",
     )
     restored = Distribution.from_json(json.loads(encode(distribution.to_json())))
@@ -63,8 +71,11 @@ def _require_valid(distribution: Distribution) -> None:
     )
 
 
-def _agree(draws: Floats, quantiles: Floats) -> bool:
-    """Within Kolmogorov's bound, allowing for ties, at a false alarm rate far under 1 in 1,000."""
+def _draws_match(draws: Floats, quantiles: Floats) -> bool:
+    """Whether `draws` fit the 99 `quantiles`, by Kolmogorov's bound with room for ties.
+
+    Draws from the right distribution fail far less often than once in 1,000.
+    """
     ordered, slack = np.sort(draws), 0.005 + 2.5 / np.sqrt(len(draws))
     below, up_to = (
         ordered.searchsorted(quantiles, side) / len(draws) for side in ("left", "right")
@@ -72,50 +83,53 @@ def _agree(draws: Floats, quantiles: Floats) -> bool:
     return bool((below <= LEVELS + slack).all() and (up_to >= LEVELS - slack).all())
 
 
-def update_equals_start(trial: Trial[Model]) -> None:
-    bench = bench_of(trial)
-    first = bench.training
+def update_equals_start(setup: CheckSetup[Model]) -> None:
+    """Updating day by day gives the same forecast as starting from the whole history."""
+    fitted = fitted_model(setup)
+    first = fitted.training
     for stop in (first + 3, first + 45):
-        streamed = bench.quantiles(bench.follow(bench.start(first), first, stop), stop - 1)
-        gap = distance(streamed, bench.quantiles(bench.start(stop), stop - 1))
+        streamed = fitted.quantiles(fitted.update_over(fitted.start(first), first, stop), stop - 1)
+        gap = distance(streamed, fitted.quantiles(fitted.start(stop), stop - 1))
         require(
-            gap <= (_SAMPLING_ERROR if bench.is_random else _EXACT),
+            gap <= (_SAMPLING_ERROR if fitted.is_random else _EXACT),
             f"after {stop - first} updates the forecast is {gap:.2g} of its width away from that "
             "of `start` on the same days: have both call one step function",
         )
 
 
-def save_and_restore(trial: Trial[Model]) -> None:
-    bench = bench_of(trial)
-    first = bench.training
-    state = bench.follow(bench.start(first), first, first + 2)
-    restored = copy.copy(bench)
+def save_and_restore(setup: CheckSetup[Model]) -> None:
+    """A new model object gives the same forecast from stored parameters and state."""
+    fitted = fitted_model(setup)
+    first = fitted.training
+    state = fitted.update_over(fitted.start(first), first, first + 2)
+    restored = copy.copy(fitted)
     try:
-        restored.parameters, stored = unpack(pack(bench.parameters)), unpack(pack(state))
+        restored.parameters, stored = unpack(pack(fitted.parameters)), unpack(pack(state))
     except (TailcastError, TypeError) as error:
         raise CheckFailedError(str(error)) from None
-    expected = bench.quantiles(bench.follow(state, first + 2, first + 5), first + 4)
-    restored.model = trial.make()
+    expected = fitted.quantiles(fitted.update_over(state, first + 2, first + 5), first + 4)
+    restored.model = setup.make()
     advice = (
         "a new model object must go on alike from stored parameters and state: keep nothing on "
         "`self`, and expect a tuple to come back as a list and a numpy scalar as a plain number"
     )
     try:
-        found = restored.quantiles(restored.follow(stored, first + 2, first + 5), first + 4)
+        found = restored.quantiles(restored.update_over(stored, first + 2, first + 5), first + 4)
     except Exception as error:
         raise CheckFailedError(f"{advice} ({error!r})") from error
     require(np.array_equal(found, expected), advice)
 
 
-def no_look_ahead(trial: Trial[Model]) -> None:
-    bench = bench_of(trial)
-    first, forecasts = bench.training, []
+def no_look_ahead(setup: CheckSetup[Model]) -> None:
+    """Showing the model later prices changes no earlier forecast."""
+    fitted = fitted_model(setup)
+    first, forecasts = fitted.training, []
     for factor in (1.0, 1.5):
-        later = np.where(np.arange(len(bench.history)) < first, 1.0, factor)[:, None]
-        future = scaled(bench.history, later)[: first + 20]
-        bench.model.fit(future, bench.parameters, bench.context("fit", future.day(-1).date))
-        bench.follow(bench.start(first + 10, future), first + 10, first + 20, future)
-        forecasts.append(bench.quantiles(bench.start(first), first - 1))
+        later = np.where(np.arange(len(fitted.history)) < first, 1.0, factor)[:, None]
+        future = scaled(fitted.history, later)[: first + 20]
+        fitted.model.fit(future, fitted.parameters, fitted.context("fit", future.day(-1).date))
+        fitted.update_over(fitted.start(first + 10, future), first + 10, first + 20, future)
+        forecasts.append(fitted.quantiles(fitted.start(first), first - 1))
     require(
         np.array_equal(forecasts[0], forecasts[1]),
         "a forecast changed with later prices that the model had been shown before: keep no data "
@@ -123,78 +137,86 @@ def no_look_ahead(trial: Trial[Model]) -> None:
     )
 
 
-def arguments_unchanged(trial: Trial[Model]) -> None:
-    bench = bench_of(trial)
-    first = bench.training
-    state = bench.start(first)
-    before = _bytes(bench.parameters, state)
-    bench.predict(state, first - 1)
+def arguments_unchanged(setup: CheckSetup[Model]) -> None:
+    """`predict` and `update` do not modify the parameters or the state."""
+    fitted = fitted_model(setup)
+    first = fitted.training
+    state = fitted.start(first)
+    before = _serialised(fitted.parameters, state)
+    fitted.predict(state, first - 1)
     require(
-        _bytes(bench.parameters, state) == before,
+        _serialised(fitted.parameters, state) == before,
         "predict changed the state or the parameters: copy an array before writing to it",
     )
-    bench.update(state, bench.history.day(first))
+    fitted.update(state, fitted.history.day(first))
     require(
-        _bytes(bench.parameters, state) == before,
+        _serialised(fitted.parameters, state) == before,
         "update changed its arguments, which the service keeps to rewind to: return a new dict, "
         "and copy an array before writing to it",
     )
 
 
-def _bytes(*values: Any) -> bytes:
+def _serialised(*values: Any) -> bytes:
     try:
         return pack(values)
     except (TailcastError, TypeError):
         raise SkipTest("the state cannot be stored: see save-and-restore") from None
 
 
-def seed_fixes_output(trial: Trial[Model]) -> None:
-    first, results = bench_of(trial).training, []
-    for bench in (bench_of(trial), fresh_bench(trial)):
-        state = bench.follow(bench.start(first), first, first + 2)
-        results.append((bench.quantiles(state, first + 1), bench.predict(state, first + 1).paths))
+def seed_fixes_output(setup: CheckSetup[Model]) -> None:
+    """Two runs with the same seed give the same quantiles and paths."""
+    first, results = fitted_model(setup).training, []
+    for fitted in (fitted_model(setup), fit_new_model(setup)):
+        state = fitted.update_over(fitted.start(first), first, first + 2)
+        results.append((fitted.quantiles(state, first + 1), fitted.predict(state, first + 1).paths))
     require(
         all(np.array_equal(one, other) for one, other in zip(*results, strict=True)),
         "two runs with one seed differ: draw only from `context.rng`, and read no clock",
     )
 
 
-def units_scale(trial: Trial[Model]) -> None:
-    bench = bench_of(trial)
-    first = bench.training
-    expected = bench.quantiles(bench.start(first + 5), first + 4)
+def units_scale(setup: CheckSetup[Model]) -> None:
+    """Multiplying the prices by a constant multiplies the forecast by the same."""
+    fitted = fitted_model(setup)
+    first = fitted.training
+    expected = fitted.quantiles(fitted.start(first + 5), first + 4)
     for factor in (0.001, 1000.0):
-        other = fresh_bench(trial, factor)
+        other = fit_new_model(setup, factor)
         gap = distance(other.quantiles(other.start(first + 5), first + 4) / factor, expected)
         require(
-            gap <= (_SAMPLING_ERROR if bench.is_random else 0.02),
+            gap <= (_SAMPLING_ERROR if fitted.is_random else 0.02),
             f"with prices times {factor:g} the forecast is {gap:.2g} of its width from scaling "
             "alike: state every constant, bound and start value relative to the data's own size",
         )
 
 
-def pit_is_uniform(trial: Trial[Model]) -> None:
-    """Each path is played to the model day by day, and ranked in the forecast for its last day."""
-    bench = bench_of(trial)
-    first = bench.training
-    state = bench.start(first)
-    prediction = bench.predict(state, first - 1, horizon=2)
+def pit_is_uniform(setup: CheckSetup[Model]) -> None:
+    """The model's paths agree with what it forecasts one day at a time.
+
+    Update the model with the first day of each two-day path, and take the cdf of the next forecast
+    at the second day. These values, the PIT, must be uniform.
+    """
+    fitted = fitted_model(setup)
+    first = fitted.training
+    state = fitted.start(first)
+    prediction = fitted.predict(state, first - 1, horizon=2)
     paths, ranks = _paths_of(prediction)[:_SIMULATIONS], []
-    today = bench.history.day(first - 1)
+    today = fitted.history.day(first - 1)
     for number, path in enumerate(paths):
         forecast = prediction
         if len(path) > 1:
-            day = bench.history.day(first)
-            held = {r: (day if bench.model.roles[r].lead else today).inputs[r] for r in day.inputs}
-            after = bench.update(state, replace(day, targets=path[0].copy(), inputs=held))
-            forecast = _predict_with_inputs_held(bench, after, number)
+            day = fitted.history.day(first)
+            roles = fitted.model.roles
+            held = {r: (day if roles[r].lead else today).inputs[r] for r in day.inputs}
+            after = fitted.update(state, replace(day, targets=path[0].copy(), inputs=held))
+            forecast = _predict_with_inputs_held(fitted, after, number)
         ranks.append(
             [one.cdf(x) for one, x in zip(forecast.distributions[0], path[-1], strict=True)]
         )
-    for series, pit in zip(bench.history.series, np.array(ranks, float).T, strict=True):
+    for series, pit in zip(fitted.history.series, np.array(ranks, float).T, strict=True):
         inside = float(np.mean(np.abs(pit - 0.5) < 0.4))
         require(
-            _agree(pit, LEVELS) and abs(inside - 0.8) < 1.8 / np.sqrt(len(pit)),
+            _draws_match(pit, LEVELS) and abs(inside - 0.8) < 1.8 / np.sqrt(len(pit)),
             f"the model's own paths of {series} are not what it forecasts a day at a time (its 80% "
             f"interval holds {inside:.0%} of them): simulate with the step that `update` uses",
         )
@@ -208,45 +230,53 @@ def _paths_of(prediction: Prediction) -> Floats:
     return prediction.distributions[0][0].sample((_SIMULATIONS, 1, 1), np.random.default_rng(0))
 
 
-def _predict_with_inputs_held(bench: Bench, state: Values, seed: int) -> Prediction:
-    held, first = copy.copy(bench), bench.training
-    inputs = {role: values[: first + 2].copy() for role, values in bench.history.inputs.items()}
+def _predict_with_inputs_held(fitted: FittedModel, state: Values, seed: int) -> Prediction:
+    """Predict one day ahead with the inputs unchanged, as simulated paths assume."""
+    held, first = copy.copy(fitted), fitted.training
+    inputs = {role: values[: first + 2].copy() for role, values in fitted.history.inputs.items()}
     for values in inputs.values():
         values[-1] = values[-2]
-    held.history = replace(bench.history[: first + 2], inputs=inputs)
+    held.history = replace(fitted.history[: first + 2], inputs=inputs)
     return held.predict(state, first, 1, seed)
 
 
-def state_is_bounded(trial: Trial[Model]) -> None:
-    bench = bench_of(trial)
-    first, middle, stop = (bench.training + days for days in (0, SPARE_DAYS // 2, SPARE_DAYS))
-    state = bench.follow(bench.start(first), first, middle)
-    earlier = len(_bytes(state))
-    for how, later in (("update", bench.follow(state, middle, stop)), ("start", bench.start(stop))):
+def state_is_bounded(setup: CheckSetup[Model]) -> None:
+    """The stored state does not grow with the length of the history."""
+    fitted = fitted_model(setup)
+    first, middle, stop = (
+        fitted.training + days for days in (0, DAYS_AFTER_TRAINING // 2, DAYS_AFTER_TRAINING)
+    )
+    state = fitted.update_over(fitted.start(first), first, middle)
+    earlier = len(_serialised(state))
+    for how, later in (
+        ("update", fitted.update_over(state, middle, stop)),
+        ("start", fitted.start(stop)),
+    ):
         require(
-            len(_bytes(later)) <= 1.02 * earlier + 64,
+            len(_serialised(later)) <= 1.02 * earlier + 64,
             f"with {stop - middle} more days, `{how}` grew the state from {earlier:,} to "
-            f"{len(_bytes(later)):,} bytes: keep running sums or a fixed window, not the history",
+            f"{len(_serialised(later)):,} bytes: keep running sums or a fixed window, "
+            "not the history",
         )
 
 
-def gaps_are_harmless(trial: Trial[Model]) -> None:
-    """Six weeks without prices; then days that lack one target, or an input that is not carried."""
-    bench = bench_of(trial)
-    first, resumed, stop = bench.training, bench.training + 30, bench.training + 90
-    gapped = copy.deepcopy(bench.history[:stop])
+def gaps_are_harmless(setup: CheckSetup[Model]) -> None:
+    """The model recovers from six weeks without prices, and from missing targets and inputs."""
+    fitted = fitted_model(setup)
+    first, resumed, stop = fitted.training, fitted.training + 30, fitted.training + 90
+    gapped = copy.deepcopy(fitted.history[:stop])
     for row in (resumed + 1, resumed + 2, stop - 1):
         gapped.targets[row, 1:2] = np.nan
         for role, values in gapped.inputs.items():
-            values[row] = values[row] if bench.model.roles[role].carry else np.nan
+            values[row] = values[row] if fitted.model.roles[role].carry else np.nan
     kept = gapped[(np.arange(stop) < first) | (np.arange(stop) >= resumed)]
-    usual = bench.quantiles(bench.start(stop), stop - 1)
+    usual = fitted.quantiles(fitted.start(stop), stop - 1)
     for how, state in (
-        ("update", bench.follow(bench.start(first), resumed, stop, gapped)),
-        ("start", bench.start(len(kept), kept)),
+        ("update", fitted.update_over(fitted.start(first), resumed, stop, gapped)),
+        ("start", fitted.start(len(kept), kept)),
     ):
         require(
-            distance(bench.quantiles(state, stop - 1), usual) < 5,
+            distance(fitted.quantiles(state, stop - 1), usual) < 5,
             f"`{how}` has not recovered 60 days after a gap: expect any number of days between "
             "prices, and skip a NaN target or input instead of putting it into the state",
         )

@@ -1,4 +1,4 @@
-"""What backtests and the service need of a scorer."""
+"""The checks of a scorer."""
 
 import math
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ import numpy as np
 from tailcast._base.days import Floats
 from tailcast._contracts.scorer import Outcome, Scorer
 from tailcast.distributions import LEVELS, Distribution, Normal, Quantiles, Scale, SkewT
-from tailcast.testing._trial import Trial, require
+from tailcast.testing._setup import CheckSetup, require
 
 
 def _outcome(distribution: Distribution, actual: float, last: float, day: int = 0) -> Outcome:
@@ -20,7 +20,7 @@ def _outcome(distribution: Distribution, actual: float, last: float, day: int = 
     return Outcome("gas", origin, 1, origin + timedelta(1), actual, last, *forecast)
 
 
-def _ordinary() -> list[Outcome]:
+def _ordinary_outcomes() -> list[Outcome]:
     prices = (25 + np.random.default_rng(0).standard_normal(41).cumsum() / 2).tolist()
     return [
         _outcome(SkewT(last + 0.3 * (-1) ** day, 0.5, 1.1, 5.0), actual, last, day)
@@ -28,7 +28,8 @@ def _ordinary() -> list[Outcome]:
     ]
 
 
-def _joint() -> tuple[Floats, Floats]:
+def _joint_outcome() -> tuple[Floats, Floats]:
+    """Draws of three series, shape (200, 3), and their actual values, shape (3,)."""
     return 25 + np.random.default_rng(0).standard_normal((200, 3)), np.array([25.5, 24.0, 26.0])
 
 
@@ -44,10 +45,11 @@ def _require_finite(scores: object, method: str, case: str) -> None:
     )
 
 
-def finite_scores(trial: Trial[Scorer]) -> None:
-    scorer = trial.make()
+def finite_scores(setup: CheckSetup[Scorer]) -> None:
+    """Scores are finite or left out, also for zero, negative and impossible prices."""
+    scorer = setup.make()
     for case, outcome in {
-        "an ordinary forecast": _ordinary()[0],
+        "an ordinary forecast": _ordinary_outcomes()[0],
         "a price of zero": _outcome(Normal(1.0, 2.0), 0.0, 0.0),
         "negative prices": _outcome(Normal(-5.0, 2.0), -36.98, -3.0),
         "an outcome that was thought impossible": _outcome(
@@ -59,35 +61,41 @@ def finite_scores(trial: Trial[Scorer]) -> None:
     }.items():
         with np.errstate(all="ignore"):
             _require_finite(scorer.score(outcome), "score", case)
-    _require_finite(scorer.score_jointly(*_joint()), "score_jointly", "three series")
+    _require_finite(scorer.score_jointly(*_joint_outcome()), "score_jointly", "three series")
 
 
-def no_memory(trial: Trial[Scorer]) -> None:
-    scorer = trial.make()
-    forwards = [dict(scorer.score(outcome)) for outcome in _ordinary()]
-    backwards = [dict(scorer.score(outcome)) for outcome in reversed(_ordinary())]
+def no_memory(setup: CheckSetup[Scorer]) -> None:
+    """A score does not depend on what was scored before it."""
+    scorer = setup.make()
+    forwards = [dict(scorer.score(outcome)) for outcome in _ordinary_outcomes()]
+    backwards = [dict(scorer.score(outcome)) for outcome in reversed(_ordinary_outcomes())]
     require(
         forwards == backwards[::-1]
-        and scorer.score_jointly(*_joint()) == scorer.score_jointly(*_joint()),
+        and scorer.score_jointly(*_joint_outcome()) == scorer.score_jointly(*_joint_outcome()),
         "a score must depend on its outcome alone, as outcomes are scored in any process and may "
         "be scored again: put whatever spans dates into `summarise`",
     )
 
 
-def arguments_unchanged(trial: Trial[Scorer]) -> None:
-    scorer, outcome, joint = trial.make(), _ordinary()[0], _joint()
+def arguments_unchanged(setup: CheckSetup[Scorer]) -> None:
+    """Scoring does not modify the arrays that it is given."""
+    scorer, outcome, joint = setup.make(), _ordinary_outcomes()[0], _joint_outcome()
     scorer.score(outcome)
     scorer.score_jointly(*joint)
     require(
-        np.array_equal(outcome.quantiles, _ordinary()[0].quantiles)
-        and all(map(np.array_equal, joint, _joint())),
+        np.array_equal(outcome.quantiles, _ordinary_outcomes()[0].quantiles)
+        and all(map(np.array_equal, joint, _joint_outcome())),
         "it changed an array that the other scorers read too: copy it before writing to it",
     )
 
 
-def summarises_any_length(trial: Trial[Scorer]) -> None:
-    scorer = trial.make()
-    rows = [{**scorer.score(outcome), **scorer.score_jointly(*_joint())} for outcome in _ordinary()]
+def summarises_any_length(setup: CheckSetup[Scorer]) -> None:
+    """`summarise` gives finite numbers for many rows and for a single one."""
+    scorer = setup.make()
+    rows = [
+        {**scorer.score(outcome), **scorer.score_jointly(*_joint_outcome())}
+        for outcome in _ordinary_outcomes()
+    ]
     require(any(rows), "it gave no score for any ordinary forecast, of one series or several")
     for some, horizon in ((rows, 1), (rows, 5), ([next(filter(None, rows))], 1)):
         names = {name for row in some for name in row}

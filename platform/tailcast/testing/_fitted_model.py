@@ -16,9 +16,9 @@ from tailcast._engine.fitting import ContextFactory, Operation
 from tailcast.calendars import calendar
 from tailcast.distributions import LEVELS
 from tailcast.testing._market import gas_market
-from tailcast.testing._trial import Trial, require
+from tailcast.testing._setup import CheckSetup, require
 
-SPARE_DAYS = 1000
+DAYS_AFTER_TRAINING = 1000
 _TRAINING = 500
 _SERIES_FOR_ROLE = {
     "next": "m2",
@@ -31,7 +31,12 @@ _SERIES_FOR_ROLE = {
 UNSCALED = ("temperature", "storage")
 
 
-class Bench:
+class FittedModel:
+    """A model fitted to the first `training` rows of `history`. The later rows are for updates.
+
+    `is_random` says whether the model has drawn random numbers to fit or to update.
+    """
+
     def __init__(self, model: Model, history: History, training: int) -> None:
         self.model, self.history, self.training = model, history, training
         context = self.context("fit", history.day(training - 1).date)
@@ -48,6 +53,7 @@ class Bench:
         return ContextFactory(seed, ()).context("weekdays", to_day(origin), operation)
 
     def start(self, rows: int, history: History | None = None) -> Values:
+        """The state after the first `rows` rows of `history`, by default the simulated one."""
         seen = copy.deepcopy((history or self.history)[:rows])
         context = self.context("start", seen.day(-1).date)
         state = self.model.start(self.parameters, seen, None, context)
@@ -61,15 +67,16 @@ class Bench:
         self.is_random |= context._rng is not None
         return state
 
-    def follow(
+    def update_over(
         self, state: Values, first: int, stop: int, history: History | None = None
     ) -> Values:
+        """Update `state` with each row from `first` up to, but not including, `stop`."""
         for row in range(first, stop):
             state = self.update(state, (history or self.history).day(row))
         return state
 
     def predict(self, state: Values, row: int, horizon: int = 3, seed: int = 0) -> Prediction:
-        """From the origin at `row`. A model may refuse to look more than a day ahead."""
+        """Predict from the origin at `row`. Falls back to one day if the model refuses more."""
         origin, following = self.history.day(row).date, self.history.day(row + 1)
         known = {r: v.copy() for r, v in following.inputs.items() if self.model.roles[r].lead}
         wants_paths = horizon > 1 or self.model.joint
@@ -89,30 +96,31 @@ class Bench:
         return prediction
 
     def quantiles(self, state: Values, row: int, horizon: int = 3) -> Floats:
-        """By horizon, series and level."""
+        """The quantiles predicted from `row`, shape (horizon, series, 99)."""
         rows = self.predict(state, row, horizon).distributions
         return np.array([[one.quantile(LEVELS) for one in by_series] for by_series in rows])
 
 
-def bench_of(trial: Trial[Model]) -> Bench:
-    """Its own copy for each check, so that one's damage does not fail the next."""
-    bench: Bench = copy.copy(trial.once("bench", lambda: fresh_bench(trial)))
-    bench.parameters = copy.deepcopy(bench.parameters)
-    return bench
+def fitted_model(setup: CheckSetup[Model]) -> FittedModel:
+    """Fit once, and give each check its own parameters, so that none can spoil the next."""
+    fitted: FittedModel = copy.copy(setup.cached("fitted model", lambda: fit_new_model(setup)))
+    fitted.parameters = copy.deepcopy(fitted.parameters)
+    return fitted
 
 
-def fresh_bench(trial: Trial[Model], factor: float = 1.0) -> Bench:
-    model = trial.make()
+def fit_new_model(setup: CheckSetup[Model], factor: float = 1.0) -> FittedModel:
+    """Make a new model and fit it to the simulated market, with prices times `factor`."""
+    model = setup.make()
     training = max(_TRAINING, model.min_history + 50)
-    dates = np.busday_offset([date(2012, 1, 2)], np.arange(training + SPARE_DAYS + 2))
+    dates = np.busday_offset([date(2012, 1, 2)], np.arange(training + DAYS_AFTER_TRAINING + 2))
     market = gas_market(dates)
-    names = [name for name, role in model.roles.items() if role.required or name in trial.roles]
+    names = [name for name, role in model.roles.items() if role.required or name in setup.roles]
     sources = {
         role: _SERIES_FOR_ROLE.get(role, role if role in market else "oil") for role in names
     }
     targets = ("m1", "m2", "m3") if model.joint else (_target_for(model.roles),)
     market["high"], market["low"] = (
-        market[targets[0]] * np.exp(s * _ranges(len(dates))) for s in (1, -1)
+        market[targets[0]] * np.exp(s * _daily_ranges(len(dates))) for s in (1, -1)
     )
     sources |= {role: role for role in names if role in ("high", "low")}
     history = History(
@@ -122,24 +130,31 @@ def fresh_bench(trial: Trial[Model], factor: float = 1.0) -> Bench:
         {role: market[name][:, None] for role, name in sources.items()},
         {role: (name,) for role, name in sources.items()},
     )
-    return Bench(model, scaled(history, factor), training)
+    return FittedModel(model, scaled(history, factor), training)
 
 
 def _target_for(roles: Mapping[str, object]) -> str:
+    """The simulated series that suits a model with these roles."""
     return "demand" if "operator_forecast" in roles else "m1" if "next" in roles else "spot"
 
 
-def _ranges(count: int) -> Floats:
+def _daily_ranges(count: int) -> Floats:
+    """Log distances from each day's price to its high, and to its low."""
     return np.random.default_rng(1).gamma(4, 0.003, count)
 
 
 def scaled(history: History, factor: float | Floats) -> History:
+    """Multiply the prices by `factor`: one number, or one for each date, shape (dates, 1)."""
     inputs = {r: v if r in UNSCALED else v * factor for r, v in history.inputs.items()}
     return replace(history, targets=history.targets * factor, inputs=inputs)
 
 
 def distance(quantiles: Floats, expected: Floats) -> float:
-    """The largest gap from the 5th to the 95th percentile, as a share of that interval's width."""
+    """Measure how far `quantiles` are from `expected`. Both have shape (..., 99).
+
+    The result is the largest gap at any level from 5% to 95%, as a share of the width of the
+    expected 90% interval.
+    """
     width = expected[..., 94:95] - expected[..., 4:5]
     gaps = np.abs(quantiles - expected)[..., 4:95] / np.maximum(width, 1e-300)
     return float(np.nan_to_num(gaps, nan=np.inf).max())
