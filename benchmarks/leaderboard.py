@@ -15,8 +15,8 @@ import tailcast
 from common import SIMULATED_EVERY, arch_losses, market, show_table
 from tailcast._base.days import to_day
 from tailcast._engine.engine import Engine
-from tailcast._engine.fitting import fit_now
 from tailcast._engine.job import Job
+from tailcast._engine.turn import Turn, compute
 from tailcast._reader.frames import reading_of
 from tailcast.distributions import pinball_loss
 
@@ -37,11 +37,12 @@ SERIES = {
 def replay(prices: pd.Series, model: str) -> Iterator[dict[str, Any]]:
     """A backtest would simulate 21 days from every origin, so the engine is driven directly."""
     job, table = Job(model, model, (prices.name,)), reading_of(prices).table
-    near, far = Engine(job), Engine(replace(job, horizon=max(HORIZONS)))
-    steps = near.advance(near.begin(table, to_day(prices.index[750].date())), table, fit_now)
-    for row, step in enumerate(steps, 750):
-        engine = near if (row - 750) % SIMULATED_EVERY else far
-        for forecast in engine.forecast(step.position).marginals:
+    state = Engine(job).initial_state(table, to_day(prices.index[750].date()))
+    for row in range(750, len(prices)):
+        horizon = 1 if (row - 750) % SIMULATED_EVERY else max(HORIZONS)
+        result = compute(Turn(replace(job, horizon=horizon), state, table, max_dates=1))
+        state = result.state
+        for forecast in result.forecasts[state.origin].marginals:
             if forecast.horizon in HORIZONS and row + forecast.horizon < len(prices):
                 actual, quantiles = prices.iloc[row + forecast.horizon], forecast.quantiles
                 yield {

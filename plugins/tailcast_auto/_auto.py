@@ -19,9 +19,10 @@ from tailcast.plugin import (
     Role,
     TailcastError,
     Values,
+    dry_run,
     lazy_import,
 )
-from tailcast_auto._linked import ROLES, rehearse
+from tailcast_auto._linked import ROLES
 
 if TYPE_CHECKING:
     from tailcast_auto import _members, _pool
@@ -67,7 +68,7 @@ class Auto(Model):
         return 60
 
     def warm_up(self) -> None:
-        rehearse(self)
+        dry_run(self)
 
     def fit(self, history: History, previous: Values | None, context: Context) -> Fit:
         if previous is None:

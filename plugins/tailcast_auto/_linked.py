@@ -1,5 +1,4 @@
 from collections.abc import Mapping
-from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
@@ -18,10 +17,11 @@ from tailcast.plugin import (
     History,
     Model,
     Options,
+    PathsOption,
     Prediction,
     Role,
     Values,
-    context_for,
+    dry_run,
     lazy_import,
 )
 
@@ -49,7 +49,7 @@ _AFTER_WEEKEND, _AFTER_HOLIDAY = 1, 2
 
 class LinkedOptions(Options, frozen=True):
     holidays: Annotated[str, Meta(description="For seven-day prices: whose holidays")] = "eex"
-    paths: Annotated[int, Meta(ge=100, le=1_000_000, description="Paths simulated")] = 10_000
+    paths: PathsOption = 10_000
 
     def __post_init__(self) -> None:
         if self.holidays != "eex":  # Listing a calendar's holidays is slow.
@@ -78,7 +78,7 @@ class Linked(Model):
         return 60
 
     def warm_up(self) -> None:
-        rehearse(self)
+        dry_run(self)
 
     def fit(self, history: History, previous: Values | None, context: Context) -> Fit:
         shape = self._shape(history)
@@ -189,19 +189,6 @@ class Linked(Model):
         return weekdays, np.where(
             (pause == 3) & (weekdays == 0), _AFTER_WEEKEND, _AFTER_HOLIDAY * (pause > 1)
         )
-
-
-def rehearse(model: Model) -> None:
-    """Run each operation once on made-up prices, so that all its kernels are loaded."""
-    dates, context = np.busday_offset([date(2020, 1, 1)], np.arange(120)), context_for()
-    prices = 50 + np.random.default_rng(0).standard_t(5, (120, 1)).cumsum(axis=0) / 2
-    history = History(dates, ("price",), prices)
-    parameters = model.fit(history, None, context).parameters
-    state = model.start(parameters, history[:-1], None, context)
-    state = model.update(parameters, state, history.day(-1), context)
-    model.predict(
-        parameters, state, Ahead(context.calendar.after(history.day(-1).date, 2)), context
-    )
 
 
 def _links(targets: Floats, inputs: Mapping[str, Floats]) -> Floats:

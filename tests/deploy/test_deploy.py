@@ -11,7 +11,7 @@ import yaml
 import zmq
 
 from support.harness import Service, eventually, free_port, is_listening, job, prices, program
-from tailcast._config.file import load_config
+from tailcast._config.config import load_config
 from tailcast._monitor.health import TROUBLES
 
 ROOT = Path(__file__).parents[2]

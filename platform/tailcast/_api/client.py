@@ -8,18 +8,21 @@ import msgspec
 import redis
 
 from tailcast._base.errors import TailcastError, listed, unknown
-from tailcast._engine.documents import read_entries
+from tailcast._contracts.documents import decode_forecast
 from tailcast.distributions import Distribution
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """One forecast document."""
+    """All of a job's forecasts from one origin, as they were published."""
 
     job: str
     origin: date
+    """The date of the newest price that the forecasts rest on."""
     sequence: int
+    """Counts the job's forecasts from 1, without gaps."""
     revision: int
+    """0, or how often the origin has been published again after a correction."""
     issued_at: datetime
     warnings: list[str]
     stale_inputs: list[str]
@@ -31,21 +34,20 @@ class Forecast:
     @classmethod
     def from_json(cls, document: str | bytes) -> Self:
         """From an entry of a stream, a line of a file, or the output of `forecast --json`."""
-        fields = msgspec.json.decode(document)
-        entries = read_entries(document)
+        typed = decode_forecast(document)
         return cls(
-            fields["job"],
-            date.fromisoformat(fields["origin"]),
-            fields["sequence"],
-            fields["revision"],
-            datetime.fromisoformat(fields["issued_at"]),
-            fields["warnings"],
-            fields["stale_inputs"],
+            typed.job,
+            typed.origin,
+            typed.sequence,
+            typed.revision,
+            typed.issued_at,
+            typed.warnings,
+            typed.stale_inputs,
             {
-                (entry.series, entry.horizon): entry.marginal().distribution
-                for entry in (*entries.forecasts, *entries.combinations)
+                (entry.series, entry.horizon): entry.read_distribution()
+                for entry in (*typed.forecasts, *typed.combinations)
             },
-            fields,
+            msgspec.json.decode(document),
         )
 
     def distribution(self, horizon: int = 1, series: str | None = None) -> Distribution:
@@ -62,7 +64,11 @@ class Forecast:
 
 
 class Client:
-    """Reads what a service has published to the Redis at `url` under `prefix`."""
+    """Reads what a service has published to the Redis at `url` under `prefix`.
+
+    `prefix` is the option of that name of the service's `redis` sink. Use the client in a `with`
+    block, or `close` it. examples/ has a script that reads from a running service.
+    """
 
     def __init__(self, url: str = "redis://127.0.0.1:6379/0", *, prefix: str = "tailcast") -> None:
         self._redis: Any = redis.Redis.from_url(url, socket_connect_timeout=5, socket_timeout=30)
@@ -86,6 +92,7 @@ class Client:
         return [Forecast.from_json(fields[b"json"]) for _, fields in entries]
 
     def close(self) -> None:
+        """Release the connections to Redis."""
         self._redis.close()
 
     def __enter__(self) -> Self:

@@ -17,14 +17,13 @@ from tailcast._base.csv_columns import QUANTILE_COLUMNS
 from tailcast._base.days import parse_date
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
-from tailcast._config.arguments import Request, jobs_for
-from tailcast._config.file import sources
+from tailcast._config.arguments import JobArguments, jobs_for
+from tailcast._config.jobs import inputs_from
 from tailcast._contracts.loader import installed
-from tailcast._engine.diagnostics import examine
-from tailcast._engine.engine import Engine
+from tailcast._engine.diagnostics import analyse_fit
 from tailcast._engine.forecast import CheckedForecast
 from tailcast._engine.job import DEFAULT_REFIT_EVERY, Job
-from tailcast._engine.once import forecast_once, whole_history
+from tailcast._engine.once import forecast_once, whole_history_fit
 from tailcast._reader.frames import reading_of
 
 Names = str | Sequence[str] | None
@@ -33,16 +32,21 @@ Settings = Mapping[str, Any] | None
 
 @dataclass(frozen=True)
 class FitResult:
-    """A model fitted to all of the data."""
+    """A model fitted to all of the data, as `fit` returns it."""
 
     parameters: pd.Series
+    """The estimates by name, as the model's page in the manual defines them."""
     log_likelihood: float | None
+    """Of the prices in the data's units, or None for a model that has none."""
     converged: bool
     message: str
+    """Why it did not converge, or anything else to know about this fit."""
     estimates: pd.DataFrame = field(repr=False)
     """By parameter: `estimate`, `standard_error`, and the z-test's `null`, `z` and `p_value`."""
     tests: pd.DataFrame = field(repr=False)
+    """By name of the test: `statistic`, `p_value` and `note`."""
     tables: dict[str, pd.DataFrame] = field(repr=False)
+    """Further results, by title."""
 
 
 def forecast(
@@ -58,21 +62,39 @@ def forecast(
 ) -> pd.DataFrame:
     """The forecast from the last date, with a row for each series and horizon.
 
-    `data` is a Series or DataFrame by date, or a file's path. `inputs` maps the model's roles to
-    columns, as in a config. The columns are `series`, `origin`, `horizon`, `date`, `mean`, `q01`
-    to `q99`, `distribution` and, if the model has its own point forecast, `point`.
+    Args:
+        data: A pandas Series or DataFrame indexed by date, or a file's path.
+        target: The column to forecast, or several for a joint model. By default, the price.
+        model: A name that `tailcast plugins` lists. By default, `auto`.
+        inputs: For each of the model's roles, the column or columns that fill it.
+        options: The model's options.
+        horizon: Forecast each of the next so many dates, from 1 to 1,000.
+        calendar: Which dates those are: `weekdays`, `daily` or a market. By default, as in `data`.
+        seed: Fixes the random draws.
+
+    Returns:
+        The columns `series`, `origin`, `horizon`, `date`, `mean`, `q01` to `q99`, `distribution`
+        and, if the model has its own point forecast, `point`. Prices are in the data's units.
+
+    >>> dates = pd.bdate_range("2024-01-01", periods=300)
+    >>> gas = pd.Series(30 + np.sin(np.arange(300)), dates, name="gas")
+    >>> forecast(gas, model="random-walk")[["origin", "date", "q50"]].round({"q50": 2})
+          origin       date    q50
+    0 2025-02-21 2025-02-24  29.48
     """
     shared = {"horizon": horizon, "calendar": calendar, "seed": seed}
-    issue = _issue(*_engine(data, target, model, inputs, options, shared), wants_paths=False)
+    checked = _forecast_and_warn(
+        *_one_job(data, target, model, inputs, options, shared), wants_paths=False
+    )
     rows = [
-        (m.series, issue.origin, m.horizon, m.date, m.mean, *m.quantiles, m.distribution)
-        for m in issue.marginals
+        (m.series, checked.origin, m.horizon, m.date, m.mean, *m.quantiles, m.distribution)
+        for m in checked.marginals
     ]
     columns = ["series", "origin", "horizon", "date", "mean", *QUANTILE_COLUMNS, "distribution"]
     frame = pd.DataFrame(rows, columns=columns)
     frame[["origin", "date"]] = frame[["origin", "date"]].apply(pd.to_datetime)
-    if issue.marginals[0].point is not None:
-        frame["point"] = [marginal.point for marginal in issue.marginals]
+    if checked.marginals[0].point is not None:
+        frame["point"] = [marginal.point for marginal in checked.marginals]
     return frame
 
 
@@ -87,14 +109,25 @@ def scenarios(
     calendar: str | None = None,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Joint paths from the last date, indexed by path and date, with a column for each target."""
+    """Joint paths of prices from the last date. The arguments are those of `forecast`.
+
+    Returns a frame indexed by `path` and `date`, with a column for each target.
+
+    >>> dates = pd.bdate_range("2024-01-01", periods=300)
+    >>> gas = pd.Series(30 + np.sin(np.arange(300)), dates, name="gas")
+    >>> paths = scenarios(gas, model="random-walk", horizon=5)
+    >>> paths["gas"].unstack("date").shape
+    (10000, 5)
+    """
     shared = {"horizon": horizon, "calendar": calendar, "seed": seed}
-    engine, table = _engine(data, target, model, inputs, options, shared)
-    issue = _issue(engine, table, wants_paths=True)
-    assert issue.paths is not None
-    dates = pd.to_datetime(sorted({marginal.date for marginal in issue.marginals}))
-    index = pd.MultiIndex.from_product([np.arange(len(issue.paths)), dates], names=["path", "date"])
-    return pd.DataFrame(issue.paths.reshape(len(index), -1), index, list(engine.job.targets))
+    job, table = _one_job(data, target, model, inputs, options, shared)
+    checked = _forecast_and_warn(job, table, wants_paths=True)
+    assert checked.paths is not None
+    dates = pd.to_datetime(sorted({marginal.date for marginal in checked.marginals}))
+    index = pd.MultiIndex.from_product(
+        [np.arange(len(checked.paths)), dates], names=["path", "date"]
+    )
+    return pd.DataFrame(checked.paths.reshape(len(index), -1), index, list(job.targets))
 
 
 def fit(
@@ -107,9 +140,16 @@ def fit(
     calendar: str | None = None,
     seed: int = 0,
 ) -> FitResult:
-    """Estimates, standard errors and diagnostics. The arguments are those of `forecast`."""
+    """Estimates, standard errors and diagnostics. The arguments are those of `forecast`.
+
+    >>> dates = pd.bdate_range("2024-01-01", periods=301)
+    >>> gas = pd.Series(30 + np.arange(301) % 2 / 2, dates, name="gas")
+    >>> found = fit(gas, model="random-walk", options={"errors": "normal"})
+    >>> found.parameters.to_dict()
+    {'sigma': 0.5}
+    """
     shared = {"calendar": calendar, "seed": seed}
-    found = examine(whole_history(*_engine(data, target, model, inputs, options, shared)))
+    found = analyse_fit(whole_history_fit(*_one_job(data, target, model, inputs, options, shared)))
     return FitResult(
         pd.Series(found.fit.estimates, dtype=float),
         found.fit.log_likelihood,
@@ -142,8 +182,26 @@ def backtest(
 ) -> BacktestResult:
     """Replay history through the engine that the service runs, and score each forecast.
 
-    `model` is one or several of NAME or LABEL=NAME. `options` holds the options of each label,
-    model or scorer, such as `{"day-ahead": {"scale": "log"}}`.
+    `data`, `target`, `inputs`, `horizon`, `calendar` and `seed` are as in `forecast`.
+
+    Args:
+        model: One or several, each NAME or LABEL=NAME.
+        options: The options of each label, model or scorer: `{"day-ahead": {"scale": "log"}}`.
+        start: The first origin. By default the 751st price, or the middle of a shorter history.
+        end: Later prices are ignored.
+        refit_every: Dates between refits; 0 never refits.
+        refit_lag: Dates from a refit's last price until its parameters are used.
+        window: Fit on the newest so many dates. By default, on all up to the origin.
+        ablate: Also run each model without each of its parts and optional inputs.
+        workers: Processes to use. By default, one for each core.
+        scheduler: The address of a Dask scheduler, to use in place of local processes.
+
+    >>> dates = pd.bdate_range("2024-01-01", periods=300)
+    >>> gas = pd.Series(30 + np.sin(np.arange(300)), dates, name="gas")
+    >>> result = backtest(gas, model="random-walk", start="2025-02-03")
+    >>> result.scores[["job", "horizon", "n"]]
+               job  horizon   n
+    0  random-walk        1  14
     """
     for name, given in (options or {}).items():
         if not isinstance(given, Mapping):
@@ -190,27 +248,27 @@ def _jobs(
             raise TailcastError(f"{name} must be a whole number, not {shared[name]!r}")
         shared[name] = shared[name] and int(shared[name])
     reading = reading_of(data)
-    given = {role: sources(role, columns) for role, columns in (inputs or {}).items()}
-    request = Request(_listed(target), _listed(model), given, options, shared)
-    return jobs_for(request, reading, installed().registry, split), reading.table
+    given = {role: inputs_from(role, columns) for role, columns in (inputs or {}).items()}
+    arguments = JobArguments(_listed(target), _listed(model), given, options, shared)
+    return jobs_for(arguments, reading, installed().registry, split), reading.table
 
 
-def _engine(
+def _one_job(
     data: Any,
     target: Names,
     model: str | None,
     inputs: Settings,
     options: Settings,
     shared: dict[str, Any],
-) -> tuple[Engine, PriceTable]:
+) -> tuple[Job, PriceTable]:
     jobs, table = _jobs(data, target, model, inputs, {}, shared)
     if len(jobs) > 1:
         raise TailcastError("give one model; `backtest` compares several")
-    return Engine(msgspec.structs.replace(jobs[0], options=dict(options or {}))), table
+    return msgspec.structs.replace(jobs[0], options=dict(options or {})), table
 
 
-def _issue(engine: Engine, table: PriceTable, wants_paths: bool) -> CheckedForecast:
-    issue = forecast_once(engine, table, wants_paths)
-    for message in issue.all_warnings():
+def _forecast_and_warn(job: Job, table: PriceTable, wants_paths: bool) -> CheckedForecast:
+    checked = forecast_once(job, table, wants_paths=wants_paths)
+    for message in checked.all_warnings():
         warnings.warn(message, stacklevel=3)
-    return issue
+    return checked

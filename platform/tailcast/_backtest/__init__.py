@@ -1,1 +1,1 @@
-"""Replaying history through the engine, and weighing the evidence."""
+"""Replaying history through the engine, and comparing the jobs' forecasts."""

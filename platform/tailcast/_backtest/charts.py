@@ -1,4 +1,4 @@
-"""The report's pictures of one contest."""
+"""The report's pictures of one comparison."""
 
 import base64
 import io
@@ -31,14 +31,14 @@ def picture(panels: Mapping[str, Panel], columns: int, height: float) -> str:
     return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
 
 
-def fans(contest: Comparison) -> str:
-    panels = {t.job.name: partial(_fan, t[-_FAN_DATES:]) for t in contest.ranked[:2]}
+def fans(comparison: Comparison) -> str:
+    panels = {t.job.name: partial(_fan, t[-_FAN_DATES:]) for t in comparison.ranked[:2]}
     return picture(panels, 1, 2.9)
 
 
-def _fan(track: JobResults, axes: Axes) -> None:
-    dates, actual, missed = track.dates(), track.field("actual"), ~track.covered(98)
-    bands(axes, dates, track.quantiles)
+def _fan(results: JobResults, axes: Axes) -> None:
+    dates, actual, missed = results.dates(), results.field("actual"), ~results.covered(98)
+    bands(axes, dates, results.quantiles)
     axes.plot(dates, actual, ".-", color=INK, linewidth=0.8, markersize=3, label="outcome")
     axes.plot(
         dates[missed], actual[missed], "o", color=PALETTE[3], markersize=4, label="outside 98%"
@@ -47,13 +47,13 @@ def _fan(track: JobResults, axes: Axes) -> None:
     axes.legend(ncols=5, loc="lower right", bbox_to_anchor=(1, 0.98))
 
 
-def pit_histograms(contest: Comparison) -> str:
-    panels = {t.job.name: partial(_histogram, t) for t in contest.ranked[:MOST_DRAWN]}
+def pit_histograms(comparison: Comparison) -> str:
+    panels = {t.job.name: partial(_histogram, t) for t in comparison.ranked[:MOST_DRAWN]}
     return picture(panels, 4, 2.2)
 
 
-def _histogram(track: JobResults, axes: Axes) -> None:
-    deciles_below = (track.quantiles[:, 9::10] < track.field("actual")[:, None]).sum(axis=1)
+def _histogram(results: JobResults, axes: Axes) -> None:
+    deciles_below = (results.quantiles[:, 9::10] < results.field("actual")[:, None]).sum(axis=1)
     shares = np.bincount(deciles_below, minlength=_BINS) / len(deciles_below)
     axes.bar((np.arange(_BINS) + 0.5) / _BINS, 100 * shares, 0.092, color=BLUE, alpha=0.75)
     axes.axhline(100 / _BINS, color=INK, linewidth=1, linestyle="--")
@@ -61,27 +61,27 @@ def _histogram(track: JobResults, axes: Axes) -> None:
     axes.yaxis.set_major_formatter("{x:.0f}%")
 
 
-def losses(contest: Comparison) -> str:
-    panels: dict[str, Panel] = {"Pinball loss by percentile": partial(_pinball, contest)}
-    if len(contest.tracks) > 1:
-        best = contest.ranked[0].job.name
-        panels["Excess over the best (dots: significant)"] = partial(_excess, contest)
-        panels[f"Cumulative CRPS in excess of {best}"] = partial(_cumulative, contest)
+def losses(comparison: Comparison) -> str:
+    panels: dict[str, Panel] = {"Pinball loss by percentile": partial(_pinball, comparison)}
+    if len(comparison.jobs) > 1:
+        best = comparison.ranked[0].job.name
+        panels["Excess over the best (dots: significant)"] = partial(_excess, comparison)
+        panels[f"Cumulative CRPS in excess of {best}"] = partial(_cumulative, comparison)
     return picture(panels, 3 if len(panels) > 1 else 2, 3.4)
 
 
-def _pinball(contest: Comparison, axes: Axes) -> None:
-    for track in contest.ranked[:MOST_DRAWN]:
-        axes.plot(range(1, 100), track.pinball.mean(axis=0), label=f" {track.job.name}")
+def _pinball(comparison: Comparison, axes: Axes) -> None:
+    for results in comparison.ranked[:MOST_DRAWN]:
+        axes.plot(range(1, 100), results.pinball.mean(axis=0), label=f" {results.job.name}")
     axes.set(xlabel="percentile", ylim=(0, None))
     axes.legend(loc="lower center", fontsize=8)
 
 
-def _excess(contest: Comparison, axes: Axes) -> None:
-    best, percents = contest.ranked[0], np.arange(1, 100)
-    for colour, track in zip(PALETTE[1:], contest.ranked[1:MOST_DRAWN], strict=False):
-        differences = track.pinball - best.pinball
-        tests = [statistics.diebold_mariano(column, contest.horizon) for column in differences.T]
+def _excess(comparison: Comparison, axes: Axes) -> None:
+    best, percents = comparison.ranked[0], np.arange(1, 100)
+    for colour, results in zip(PALETTE[1:], comparison.ranked[1:MOST_DRAWN], strict=False):
+        differences = results.pinball - best.pinball
+        tests = [statistics.diebold_mariano(column, comparison.horizon) for column in differences.T]
         clear = np.array([test.p_value < SIGNIFICANT for test in tests])
         excess = 100 * differences.mean(axis=0) / np.maximum(best.pinball.mean(axis=0), 1e-300)
         axes.plot(percents, excess, color=colour, linewidth=1)
@@ -91,10 +91,10 @@ def _excess(contest: Comparison, axes: Axes) -> None:
     axes.yaxis.set_major_formatter("{x:g}%")
 
 
-def _cumulative(contest: Comparison, axes: Axes) -> None:
-    best = contest.ranked[0]
-    for colour, track in zip(PALETTE[1:], contest.ranked[1:MOST_DRAWN], strict=False):
-        axes.plot(track.dates(), np.cumsum(track.crps - best.crps), color=colour, linewidth=1.2)
+def _cumulative(comparison: Comparison, axes: Axes) -> None:
+    best = comparison.ranked[0]
+    for colour, results in zip(PALETTE[1:], comparison.ranked[1:MOST_DRAWN], strict=False):
+        axes.plot(results.dates(), np.cumsum(results.crps - best.crps), color=colour, linewidth=1.2)
     axes.axhline(0, color=BLUE)
     axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=6))
 

@@ -21,21 +21,21 @@ _DAYS_APART = 10**6
 
 @dataclass(frozen=True, eq=False)
 class JobResults:
-    """Forecasts of one job, in date order."""
+    """One job's forecasts and scores in date order, laid out as in `SegmentResult`."""
 
     job: Job
     forecasts: Floats
     scores: dict[tuple[str, str], Floats]
 
     @classmethod
-    def of(cls, job: Job, records: Sequence[SegmentResult]) -> "JobResults":
-        # Sorted, as the order in which names first appear depends on where stretches end.
-        names = sorted({name for record in records for name in record.scores})
+    def of(cls, job: Job, segments: Sequence[SegmentResult]) -> "JobResults":
+        # Sorted, as the order in which names first appear depends on where segments end.
+        names = sorted({name for result in segments for name in result.scores})
         scores = {
-            name: np.concatenate([r.scores.get(name, r.forecasts[:, 0] * np.nan) for r in records])
+            name: np.concatenate([r.scores.get(name, r.forecasts[:, 0] * np.nan) for r in segments])
             for name in names
         }
-        return cls(job, np.concatenate([record.forecasts for record in records]), scores)
+        return cls(job, np.concatenate([result.forecasts for result in segments]), scores)
 
     def __getitem__(self, rows: Any) -> "JobResults":
         return JobResults(
@@ -65,32 +65,36 @@ class JobResults:
         return self.crps if name == "crps" else next(own, None)
 
     def covered(self, percent: int) -> statistics.Flags:
+        """For each forecast, whether its central interval of `percent` held the outcome."""
         tail, actual = (100 - percent) // 2, self.field("actual")
         return (self.quantiles[:, tail - 1] <= actual) & (actual <= self.quantiles[:, 99 - tail])
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """Every job's results for one series and horizon, on the same origins."""
+
     series: str
     horizon: int
-    tracks: list[JobResults]
+    jobs: list[JobResults]
     """In the order given."""
 
     @cached_property
     def ranked(self) -> list[JobResults]:
-        return sorted(self.tracks, key=lambda track: float(track.crps.mean()))
+        """The lowest CRPS first."""
+        return sorted(self.jobs, key=lambda results: float(results.crps.mean()))
 
     @cached_property
     def confidence(self) -> dict[str, float]:
         """Each job's p-value in the model confidence set."""
-        losses = np.column_stack([track.crps for track in self.tracks])
+        losses = np.column_stack([results.crps for results in self.jobs])
         found = statistics.confidence_set(losses, self.horizon).tolist()
-        return {track.job.name: p for track, p in zip(self.tracks, found, strict=True)}
+        return {results.job.name: p for results, p in zip(self.jobs, found, strict=True)}
 
     def compare(
         self, one: JobResults, other: JobResults, loss: str = "crps"
     ) -> dict[str, Any] | None:
-        """A negative statistic favours `one`."""
+        """The Diebold-Mariano test of two jobs. A negative statistic favours `one`."""
         own, rival = one.loss(loss), other.loss(loss)
         if own is None or rival is None or not (both := np.isfinite(own + rival)).any():
             return None
@@ -100,14 +104,17 @@ class Comparison:
         head |= {"job": one.job.name, "against": other.job.name, "n": len(differences)}
         return head | {"difference": float(differences.mean()), **test._asdict()}
 
-    def tails(self, track: JobResults) -> Iterator[dict[str, Any]]:
-        """The tests take every h-th forecast h days ahead, as overlapping ones breach together."""
+    def tails(self, results: JobResults) -> Iterator[dict[str, Any]]:
+        """How often each tail quantile was breached, with tests of that.
+
+        The tests take every h-th forecast h days ahead, as overlapping ones breach together.
+        """
         for percent in _TAIL_PERCENTS:
-            quantile, actual = track.quantiles[:, percent - 1], track.field("actual")
+            quantile, actual = results.quantiles[:, percent - 1], results.field("actual")
             breaches = actual < quantile if percent < 50 else actual > quantile
             apart, level = breaches[:: self.horizon], min(percent, 100 - percent) / 100
             yield {
-                "job": track.job.name,
+                "job": results.job.name,
                 "series": self.series,
                 "horizon": self.horizon,
                 "level": percent / 100,
@@ -119,18 +126,19 @@ class Comparison:
             }
 
 
-def contests(tracks: Sequence[JobResults], notes: list[str]) -> list[Comparison]:
+def comparisons(jobs: Sequence[JobResults], notes: list[str]) -> list[Comparison]:
+    """One for each series and horizon. If a job lacks some origins, `notes` gains a note."""
     entries: dict[tuple[str, int], list[JobResults]] = defaultdict(list)
-    for track in tracks:
-        for number, series in enumerate(track.job.targets):
-            own = track.field("series") == number
-            for horizon in np.unique(track.field("horizon")[own]).tolist():
+    for results in jobs:
+        for number, series in enumerate(results.job.targets):
+            own = results.field("series") == number
+            for horizon in np.unique(results.field("horizon")[own]).tolist():
                 entries[series, int(horizon)].append(
-                    track[own & (track.field("horizon") == horizon)]
+                    results[own & (results.field("horizon") == horizon)]
                 )
     found = []
     for (series, horizon), rivals in entries.items():
-        keys = [track.field("origin") * _DAYS_APART + track.field("date") for track in rivals]
+        keys = [results.field("origin") * _DAYS_APART + results.field("date") for results in rivals]
         common, most = reduce(np.intersect1d, keys), max(map(len, keys))
         if horizon == 1 and len(common) < most:
             notes.append(
@@ -143,6 +151,6 @@ def contests(tracks: Sequence[JobResults], notes: list[str]) -> list[Comparison]
 
 
 def headline(found: Sequence[Comparison]) -> list[Comparison]:
-    """A day, a week, a month and the furthest horizon stand for all."""
-    furthest = max((contest.horizon for contest in found), default=math.inf)
-    return [contest for contest in found if contest.horizon in (1, 5, 21, furthest)]
+    """Those that reports show: a day, a week and a month ahead, and the furthest horizon."""
+    furthest = max((comparison.horizon for comparison in found), default=math.inf)
+    return [comparison for comparison in found if comparison.horizon in (1, 5, 21, furthest)]

@@ -1,4 +1,4 @@
-"""What went wrong in a backtest, the gravest first, and each thing once."""
+"""What went wrong in a backtest, the most serious first, and each thing once."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -14,18 +14,18 @@ _MOST_OF_A_KIND = 3
 
 
 def notes_on(runs: Runs) -> list[str]:
-    faults = {k: v for _, records in runs for record in records for k, v in record.faults.items()}
+    faults = {k: v for _, segments in runs for result in segments for k, v in result.faults.items()}
     return [
-        *(note for job, records in runs for note in _failures(job, records)),
+        *(note for job, segments in runs for note in _failures(job, segments)),
         *(f"the scorer {scorer} failed: {fault}" for scorer, fault in faults.items()),
         *_warnings(runs),
     ]
 
 
-def _failures(job: Job, records: Sequence[SegmentResult]) -> Iterator[str]:
+def _failures(job: Job, segments: Sequence[SegmentResult]) -> Iterator[str]:
     who = f"{job.name} on {', '.join(job.targets)}"
-    failures = [failure for record in records for failure in record.failures.items()]
-    origins = sum(record.origins for record in records)
+    failures = [failure for result in segments for failure in result.failures.items()]
+    origins = sum(result.origins for result in segments)
     for when, cause in failures[:1]:
         share = f"{len(failures)} of {origins} origins"
         yield f"{who} gave no forecast at {share}, first {when}: {cause}"
@@ -35,8 +35,8 @@ def _failures(job: Job, records: Sequence[SegmentResult]) -> Iterator[str]:
 
 def _warnings(runs: Runs) -> Iterator[str]:
     jobs_by_warning: dict[str, dict[str, None]] = defaultdict(dict)
-    for job, records in runs:
-        for warning in (warning for record in records for warning in record.warnings):
+    for job, segments in runs:
+        for warning in (warning for result in segments for warning in result.warnings):
             jobs_by_warning[warning][job.name] = None
     by_subject = defaultdict(list)
     for warning, jobs in jobs_by_warning.items():

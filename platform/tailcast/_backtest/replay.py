@@ -1,29 +1,31 @@
-"""A stretch of one job's backtest, as a piece of work that any process can do.
+"""A segment of one job's backtest: about two seconds of work that any process can do.
 
-Stretches are short so that progress shows and a lost worker costs little. Where they end changes
-no number, since a position is all that the engine carries from one date to the next.
+Segments are short so that progress shows and a lost worker costs little. Where they end changes no
+number, since a `JobState` is all that the engine carries from one date to the next.
 """
 
 import time
 from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
 import numpy as np
 
 from tailcast._base.days import Floats, to_date, to_day
-from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.loader import installed
 from tailcast._contracts.scorer import Outcome
 from tailcast._engine.engine import Engine
-from tailcast._engine.fitting import fit_now
+from tailcast._engine.forecast import CheckedForecast
 from tailcast._engine.job import Job
 from tailcast._engine.scoring import Scorers, Scores
 from tailcast._engine.state import JobState
+from tailcast._engine.turn import Turn, TurnResult, compute, dates_within
 
 _SECONDS = 2.0
+_TURN_SECONDS = 0.1
 
 #: The numbers kept of each forecast, before its quantiles. Dates are day numbers.
 FIELDS = ("series", "origin", "horizon", "date", "actual", "point", "mean")
@@ -31,12 +33,13 @@ FIELDS = ("series", "origin", "horizon", "date", "actual", "point", "mean")
 
 @dataclass
 class SegmentResult:
-    """What a stretch found."""
+    """The forecasts and scores of one segment, and the state from which the next goes on."""
 
-    position: JobState
+    state: JobState
     finished: bool = False
     origins: int = 0
     forecasts: Floats = field(default_factory=lambda: np.empty((0, len(FIELDS) + 99)))
+    """A row for each forecast with an outcome: the `FIELDS`, then the 99 quantiles."""
     scores: dict[tuple[str, str], Floats] = field(default_factory=dict)
     """By scorer and score, a value for each of `forecasts`, or NaN."""
     failures: dict[date, str] = field(default_factory=dict)
@@ -44,64 +47,82 @@ class SegmentResult:
     """Each with the first origin that had it."""
     details: dict[date, dict[str, float]] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
-    """By scorer."""
+    """By scorer, how it failed."""
+
+    def note(self, origin: date, forecast: CheckedForecast | str) -> None:
+        """Count an origin, and keep its warnings and details, or why it has no forecast."""
+        self.origins += 1
+        if isinstance(forecast, str):
+            self.failures[origin] = forecast
+            return
+        for warning in forecast.warnings:
+            self.warnings.setdefault(warning, origin)
+        if forecast.details:
+            self.details[origin] = forecast.details
 
 
 @dataclass(frozen=True)
 class Segment:
+    """Call it to run the job on from `state`, and to score its forecasts."""
+
     job: Job
-    table: PriceTable
-    position: JobState
+    prices: PriceTable
+    state: JobState
     scorers: dict[str, dict[str, Any]]
+    """Options by scorer."""
     disable: tuple[str, ...]
 
     def __call__(self) -> SegmentResult:
-        engine, record = Engine(self.job, self.disable), SegmentResult(self.position)
-        panel = Scorers(installed(self.disable).registry, self.scorers)
-        days, actuals = engine.aligner(self.table, self.position.calendar).targets()
+        result = SegmentResult(self.state)
+        scorers = Scorers.from_registry(installed(self.disable).registry, self.scorers)
+        aligner = Engine(self.job, self.disable).aligner(self.prices, self.state.calendar)
+        days, actuals = aligner.targets()
         scored: list[tuple[Outcome, Scores]] = []
         deadline = time.monotonic() + _SECONDS
-        for step in engine.advance(self.position, self.table, fit_now, final=True):
-            record.position = step.position
-            after = int(days.searchsorted(step.position.origin)) + 1
-            if after < len(days):
-                record.origins += 1
-                later = slice(after, after + self.job.horizon)
-                scored += _score(engine, panel, record, days[later].tolist(), actuals[later])
-            if time.monotonic() > deadline:
+        for turn in self._turns():
+            result.state, result.finished = turn.state, turn.ending == "caught up"
+            for origin, forecast in turn.forecasts.items():
+                after = int(days.searchsorted(origin)) + 1
+                if after < len(days):
+                    result.note(to_date(origin), forecast)
+                    if not isinstance(forecast, str):
+                        later = slice(after, after + self.job.horizon)
+                        scored += _score(scorers, forecast, days[later].tolist(), actuals[later])
+            if result.finished or time.monotonic() > deadline:
                 break
-        else:
-            record.finished = True
-        record.faults = panel.faults
+        result.faults = scorers.faults
         if scored:
-            record.forecasts, record.scores = _as_arrays(self.job, scored)
-        return record
+            result.forecasts, result.scores = _as_arrays(self.job, scored)
+        return result
+
+    def _turns(self) -> Iterator[TurnResult]:
+        """Turn after turn. Each is kept short, as it holds all its forecasts with their paths."""
+        turn = Turn(
+            self.job, self.state, self.prices, final=True, max_dates=1, disable=self.disable
+        )
+        while True:
+            begun = time.monotonic()
+            result = compute(turn)
+            max_dates = dates_within(_TURN_SECONDS, result.dates_taken, time.monotonic() - begun)
+            turn = replace(turn, state=result.state, max_dates=max_dates)
+            yield result
 
 
 def _score(
-    engine: Engine, panel: Scorers, record: SegmentResult, days: list[int], actuals: Floats
-) -> list[tuple[Outcome, Scores]]:
-    origin, width = to_date(record.position.origin), len(engine.job.targets)
-    try:
-        issue = engine.forecast(record.position)
-    except TailcastError as error:
-        record.failures[origin] = str(error)
-        return []
-    for warning in issue.warnings:
-        record.warnings.setdefault(warning, origin)
-    if issue.details:
-        record.details[origin] = issue.details
-    scored: list[tuple[Outcome, Scores]] = []
+    scorers: Scorers, forecast: CheckedForecast, days: list[int], actuals: Floats
+) -> Iterator[tuple[Outcome, Scores]]:
+    """The scores of one forecast. `actuals` is by the `days` after its origin, and by series."""
+    width = actuals.shape[1]
     for step, day in enumerate(days):
-        marginals = issue.marginals[step * width : (step + 1) * width]
-        samples = None if issue.paths is None else issue.paths[:, step]
-        scored += panel.score(origin, to_date(day), marginals, actuals[step], samples)
-    return scored
+        marginals = forecast.marginals[step * width : (step + 1) * width]
+        samples = None if forecast.paths is None else forecast.paths[:, step]
+        yield from scorers.score(forecast.origin, to_date(day), marginals, actuals[step], samples)
 
 
 def _as_arrays(
     job: Job, scored: list[tuple[Outcome, Scores]]
 ) -> tuple[Floats, dict[tuple[str, str], Floats]]:
+    """The `forecasts` and `scores` of a `SegmentResult`."""
     place = {name: number for number, name in enumerate(job.targets)}
     heads = [
         (place[o.series], to_day(o.origin), o.horizon, to_day(o.date), o.actual, o.point, o.mean)

@@ -24,46 +24,55 @@ _HEADINGS = {
 
 
 def render(
-    contests: Sequence[Comparison], scores: pd.DataFrame, notes: Sequence[str], details: Details
+    comparisons: Sequence[Comparison], scores: pd.DataFrame, notes: Sequence[str], details: Details
 ) -> str:
     rows = {(row["job"], row["series"], row["horizon"]): row for row in scores.to_dict("records")}
-    illustrated = sorted(contests, key=lambda contest: contest.horizon)[:_MOST_ILLUSTRATED]
-    tracks = [track for contest in contests for track in contest.tracks]
+    illustrated = sorted(comparisons, key=lambda comparison: comparison.horizon)[:_MOST_ILLUSTRATED]
+    jobs = [results for comparison in comparisons for results in comparison.jobs]
     return pages.get_template("report.html").render(
-        series=list(dict.fromkeys(contest.series for contest in contests)),
-        first=min(track.dates("origin")[0] for track in tracks),
-        last=max(track.dates()[-1] for track in tracks),
-        verdict=verdict(contests),
+        series=list(dict.fromkeys(comparison.series for comparison in comparisons)),
+        first=min(results.dates("origin")[0] for results in jobs),
+        last=max(results.dates()[-1] for results in jobs),
+        verdict=verdict(comparisons),
         notes=notes,
-        sections=[_section(contest, rows, contest in illustrated) for contest in contests],
+        sections=[
+            _section(comparison, rows, comparison in illustrated) for comparison in comparisons
+        ],
         details=[
             charts.details(f"{job} on {', '.join(targets)}", by_origin)
             for (job, targets), by_origin in list(details.items())[:_MOST_ILLUSTRATED]
         ],
-        jobs=list({track.job.name: track.job for track in tracks}.values())[:50],
+        jobs=list({results.job.name: results.job for results in jobs}.values())[:50],
         significant=SIGNIFICANT,
     )
 
 
-def _section(contest: Comparison, rows: Mapping[Any, Any], illustrated: bool) -> dict[str, Any]:
-    scores = [rows[track.job.name, contest.series, contest.horizon] for track in contest.ranked]
+def _section(comparison: Comparison, rows: Mapping[Any, Any], illustrated: bool) -> dict[str, Any]:
+    scores = [
+        rows[results.job.name, comparison.series, comparison.horizon]
+        for results in comparison.ranked
+    ]
     shown = {k: v for k, v in _HEADINGS.items() if any(pd.notna(row.get(k)) for row in scores)}
     section = {
-        "title": f"{contest.series}, {days_ahead(contest.horizon)}",
-        "count": len(contest.ranked[0].crps),
+        "title": f"{comparison.series}, {days_ahead(comparison.horizon)}",
+        "count": len(comparison.ranked[0].crps),
         "headings": shown,
-        "board": [_standing(contest, *pair) for pair in zip(contest.ranked, scores, strict=True)],
+        "board": [
+            _standing(comparison, *pair) for pair in zip(comparison.ranked, scores, strict=True)
+        ],
     }
     if illustrated:
-        drawn = contest.ranked[: charts.MOST_DRAWN]
+        drawn = comparison.ranked[: charts.MOST_DRAWN]
         section |= {
-            "fans": charts.fans(contest),
-            "pit": charts.pit_histograms(contest),
-            "losses": charts.losses(contest),
-            "tails": {track.job.name: list(contest.tails(track)) for track in contest.ranked},
+            "fans": charts.fans(comparison),
+            "pit": charts.pit_histograms(comparison),
+            "losses": charts.losses(comparison),
+            "tails": {
+                results.job.name: list(comparison.tails(results)) for results in comparison.ranked
+            },
             "matrix": {
                 one.job.name: [
-                    None if one is other else contest.compare(one, other) for other in drawn
+                    None if one is other else comparison.compare(one, other) for other in drawn
                 ]
                 for one in drawn
             },
@@ -71,12 +80,14 @@ def _section(contest: Comparison, rows: Mapping[Any, Any], illustrated: bool) ->
     return section
 
 
-def _standing(contest: Comparison, track: JobResults, scores: Mapping[str, Any]) -> dict[str, Any]:
-    best = contest.ranked[0]
+def _standing(
+    comparison: Comparison, results: JobResults, scores: Mapping[str, Any]
+) -> dict[str, Any]:
+    best = comparison.ranked[0]
     return {
         "scores": scores,
-        "excess": track.crps.mean() / best.crps.mean() - 1 if best.crps.any() else 0.0,
-        "test": None if track is best else contest.compare(track, best),
-        "confidence": contest.confidence[track.job.name],
-        "covered": [track.covered(percent).mean() for percent in (50, 90, 98)],
+        "excess": results.crps.mean() / best.crps.mean() - 1 if best.crps.any() else 0.0,
+        "test": None if results is best else comparison.compare(results, best),
+        "confidence": comparison.confidence[results.job.name],
+        "covered": [results.covered(percent).mean() for percent in (50, 90, 98)],
     }

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailcast._backtest.comparison import Comparison, JobResults, contests, headline
+from tailcast._backtest.comparison import Comparison, JobResults, comparisons, headline
 from tailcast._backtest.notes import notes_on
 from tailcast._backtest.replay import SegmentResult
 from tailcast._backtest.verdict import verdict
@@ -26,7 +26,10 @@ _LOSSES = ("crps", "absolute_error", "squared_error", "log_score", "energy", "va
 
 
 class BacktestResult:
-    """Forecasts beside their outcomes, and what they show. Only `backtest` makes one."""
+    """Forecasts beside their outcomes, and what they show. Only `backtest` makes one.
+
+    The tables are pandas DataFrames. Prices, and losses such as the CRPS, are in the data's units.
+    """
 
     scores: pd.DataFrame
     """By job, series and horizon, on the origins that all jobs share."""
@@ -37,16 +40,16 @@ class BacktestResult:
         self, runs: Sequence[tuple[Job, Sequence[SegmentResult]]], scorers: Sequence[Scorer]
     ) -> None:
         self.notes = notes_on(runs)
-        self._tracks = [JobResults.of(job, records) for job, records in runs]
+        self._job_results = [JobResults.of(job, segments) for job, segments in runs]
         self._details = {
             (job.name, job.targets): details
-            for job, records in runs
-            if (details := {when: row for r in records for when, row in r.details.items()})
+            for job, segments in runs
+            if (details := {when: row for r in segments for when, row in r.details.items()})
         }
-        self._contests = contests(self._tracks, self.notes)
-        if not self._contests:
+        self._comparisons = comparisons(self._job_results, self.notes)
+        if not self._comparisons:
             raise TailcastError(f"there is nothing to score: {'; '.join(self.notes[:3])}")
-        rows = [self._summary(c, t, scorers) for c in self._contests for t in c.tracks]
+        rows = [self._summary(c, t, scorers) for c in self._comparisons for t in c.jobs]
         scores = pd.DataFrame(rows)
         self.scores = scores[sorted(scores, key=lambda name: name.startswith("pinball_"))]
 
@@ -54,56 +57,57 @@ class BacktestResult:
     def forecasts(self) -> pd.DataFrame:
         """A row for each forecast that has an outcome, with its mean and `q01` to `q99`."""
         frames = []
-        for track in self._tracks:
-            head = _head(track) | {name: track.field(name) for name in ("actual", "mean")}
-            quantiles = pd.DataFrame(track.quantiles, columns=QUANTILE_COLUMNS)
+        for results in self._job_results:
+            head = _head(results) | {name: results.field(name) for name in ("actual", "mean")}
+            quantiles = pd.DataFrame(results.quantiles, columns=QUANTILE_COLUMNS)
             frames.append(pd.concat([pd.DataFrame(head), quantiles], axis=1))
-            if not np.isnan(track.field("point")).all():
-                frames[-1]["point"] = track.field("point")
+            if not np.isnan(results.field("point")).all():
+                frames[-1]["point"] = results.field("point")
         return pd.concat([frame for frame in frames if len(frame)], ignore_index=True)
 
     @cached_property
     def losses(self) -> pd.DataFrame:
         """For each row of `forecasts`, every scorer's scores."""
         frames = [
-            pd.DataFrame(_head(track) | {name: v for (_, name), v in track.scores.items()})
-            for track in self._tracks
+            pd.DataFrame(_head(results) | {name: v for (_, name), v in results.scores.items()})
+            for results in self._job_results
         ]
         return pd.concat([frame for frame in frames if len(frame)], ignore_index=True)
 
     @cached_property
     def tails(self) -> pd.DataFrame:
         """Breaches of the 1, 5, 95 and 99% quantiles, with Kupiec's and Christoffersen's tests."""
-        return pd.DataFrame([row for c in self._contests for t in c.tracks for row in c.tails(t)])
+        return pd.DataFrame([row for c in self._comparisons for t in c.jobs for row in c.tails(t)])
 
     @cached_property
     def confidence_set(self) -> pd.DataFrame:
         """Each job's p-value by CRPS. Those above 0.1 form the 90% model confidence set."""
         rows = [
-            (job, contest.series, contest.horizon, p_value)
-            for contest in headline(self._contests)
-            for job, p_value in contest.confidence.items()
+            (job, comparison.series, comparison.horizon, p_value)
+            for comparison in headline(self._comparisons)
+            for job, p_value in comparison.confidence.items()
         ]
         return pd.DataFrame(rows, columns=["job", "series", "horizon", "p_value"])
 
     @property
     def verdict(self) -> str:
-        return "\n".join(verdict(headline(self._contests)))
+        """Which job is best and whether it is calibrated, in words."""
+        return "\n".join(verdict(headline(self._comparisons)))
 
     def compare(self, loss: str = "crps") -> pd.DataFrame:
         """Diebold-Mariano tests of every pair of jobs. A negative statistic favours `job`.
 
         `loss` is any column of `losses`, such as `squared_error` or `pinball_05`.
         """
-        names = {"crps", *(name for track in self._tracks for _, name in track.scores)}
+        names = {"crps", *(name for results in self._job_results for _, name in results.scores)}
         if loss not in names:
             raise unknown("loss", loss, sorted(names))
-        pairs = ((c, pair) for c in self._contests for pair in permutations(c.tracks, 2))
-        rows = [contest.compare(*pair, loss) for contest, pair in pairs]
+        pairs = ((c, pair) for c in self._comparisons for pair in permutations(c.jobs, 2))
+        rows = [comparison.compare(*pair, loss) for comparison, pair in pairs]
         return pd.DataFrame(list(filter(None, rows)), columns=_COMPARISON_COLUMNS)
 
     def write(self, folder: str | os.PathLike[str]) -> None:
-        """Write the tables as CSV files, and `report.html`."""
+        """Write the tables as CSV files, and `report.html`, into `folder`, making it if need be."""
         from tailcast._backtest.report import render
 
         folder = Path(folder)
@@ -117,39 +121,39 @@ class BacktestResult:
         }.items():
             texts = {c: frame[c].map(as_text) for c in ("job", "series", "against") if c in frame}
             frame.assign(**texts).to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
-        page = render(headline(self._contests), self.scores, self.notes, self._details)
+        page = render(headline(self._comparisons), self.scores, self.notes, self._details)
         (folder / "report.html").write_text(page, encoding="utf-8")
 
     def _against_best(self) -> pd.DataFrame:
         losses = [*_LOSSES, *(f"pinball_{percent:02}" for percent in range(1, 100))]
         rows = [
-            contest.compare(track, contest.ranked[0], loss)
-            for contest in headline(self._contests)
-            for track in contest.ranked[1:]
+            comparison.compare(results, comparison.ranked[0], loss)
+            for comparison in headline(self._comparisons)
+            for results in comparison.ranked[1:]
             for loss in losses
         ]
         return pd.DataFrame(list(filter(None, rows)), columns=_COMPARISON_COLUMNS)
 
     def _summary(
-        self, contest: Comparison, track: JobResults, scorers: Sequence[Scorer]
+        self, comparison: Comparison, results: JobResults, scorers: Sequence[Scorer]
     ) -> dict[str, Any]:
-        errors = track.field("actual") - [track.quantiles[:, 49], track.field("mean")]
-        row = {"job": track.job.name, "model": track.job.model, "series": contest.series}
+        errors = results.field("actual") - [results.quantiles[:, 49], results.field("mean")]
+        row = {"job": results.job.name, "model": results.job.model, "series": comparison.series}
         # These three are promised, so they do not depend on which scorers are switched on.
         fixed = {
-            "horizon": contest.horizon,
-            "n": len(track.crps),
-            "crps": track.crps.mean(),
+            "horizon": comparison.horizon,
+            "n": len(results.crps),
+            "crps": results.crps.mean(),
             "mae": np.abs(errors[0]).mean(),
             "rmse": np.sqrt(np.mean(errors[1] ** 2)),
         }
         added: dict[str, float] = {}
         for scorer in scorers:
-            own = {n: v[~np.isnan(v)] for (s, n), v in track.scores.items() if s == scorer.name}
+            own = {n: v[~np.isnan(v)] for (s, n), v in results.scores.items() if s == scorer.name}
             if own := {name: values for name, values in own.items() if len(values)}:
                 try:
                     added |= {
-                        k: float(v) for k, v in scorer.summarise(own, contest.horizon).items()
+                        k: float(v) for k, v in scorer.summarise(own, comparison.horizon).items()
                     }
                 except Exception as error:
                     note = f"the scorer {scorer.name} could not summarise: {describe(error)}"
@@ -157,12 +161,12 @@ class BacktestResult:
         return row | fixed | {k: v for k, v in added.items() if k not in row | fixed}
 
 
-def _head(track: JobResults) -> dict[str, Any]:
+def _head(results: JobResults) -> dict[str, Any]:
     return {
-        "job": track.job.name,
-        "model": track.job.model,
-        "series": np.array(track.job.targets)[track.field("series").astype(int)],
-        "origin": track.dates("origin"),
-        "horizon": track.field("horizon").astype(int),
-        "date": track.dates(),
+        "job": results.job.name,
+        "model": results.job.model,
+        "series": np.array(results.job.targets)[results.field("series").astype(int)],
+        "origin": results.dates("origin"),
+        "horizon": results.field("horizon").astype(int),
+        "date": results.dates(),
     }

@@ -29,6 +29,8 @@ _ATTEMPTS = 3
 
 @dataclass(frozen=True)
 class BacktestPlan:
+    """The jobs, the prices, and the arguments of `tailcast.backtest` that are not a job's."""
+
     jobs: Sequence[Job]
     table: PriceTable
     end: date | None = None
@@ -42,23 +44,24 @@ class BacktestPlan:
 def run_backtest(
     plan: BacktestPlan, progress: Callable[[int, int], object] | None = None
 ) -> BacktestResult:
-    """`progress` is told how many origins are done, and how many there are."""
+    """Run every job. `progress` is told how many origins are done, and how many there are."""
     if plan.workers is not None and plan.workers < 1:
         raise TailcastError(f"workers must be at least 1, not {plan.workers}")
-    panel = Scorers(installed(plan.disable).registry, plan.scorers)
+    scorers = Scorers.from_registry(installed(plan.disable).registry, plan.scorers)
     jobs = list(_with_ablations(plan)) if plan.ablate else plan.jobs
-    stretches, total = _first_stretches([Engine(job, plan.disable) for job in jobs], plan)
-    records: list[list[SegmentResult]] = [[] for _ in jobs]
+    segments, total = _first_segments([Engine(job, plan.disable) for job in jobs], plan)
+    results: list[list[SegmentResult]] = [[] for _ in jobs]
     done = 0
-    for number, record in _replay(stretches, plan):
-        records[number].append(record)
-        done += record.origins
+    for number, result in _replay(segments, plan):
+        results[number].append(result)
+        done += result.origins
         if progress:
             progress(done, total)
-    return BacktestResult(list(zip(jobs, records, strict=True)), panel.scorers)
+    return BacktestResult(list(zip(jobs, results, strict=True)), scorers.instances)
 
 
 def _with_ablations(plan: BacktestPlan) -> Iterator[Job]:
+    """Each job, followed by a copy without each of its model's parts and optional inputs."""
     for job in plan.jobs:
         yield job
         model = Engine(job, plan.disable).model
@@ -73,16 +76,17 @@ def _with_ablations(plan: BacktestPlan) -> Iterator[Job]:
             yield msgspec.structs.replace(job, name=f"{job.name} without {part}", **change)
 
 
-def _first_stretches(engines: Sequence[Engine], plan: BacktestPlan) -> tuple[list[Segment], int]:
+def _first_segments(engines: Sequence[Engine], plan: BacktestPlan) -> tuple[list[Segment], int]:
+    """Where each job begins, and how many origins they have in all."""
     end = to_day(plan.end) if plan.end else AFTER_ALL
     needed: dict[str, int] = {}
     for engine in engines:
         for series in engine.job.targets:
             needed[series] = max(needed.get(series, 0), engine.model.min_history)
-    stretches, total = [], 0
+    segments, total = [], 0
     for engine in engines:
         job, table = engine.job, plan.table.only(engine.job.series(), end)
-        days = engine.aligner(table, engine.market(table)).targets()[0]
+        days = engine.aligner(table, engine.calendar_name(table)).targets()[0]
         if job.start is None:
             first = max(needed[job.targets[0]] - 1, min(_USUAL_TRAINING, len(days) // 2))
         else:
@@ -90,11 +94,11 @@ def _first_stretches(engines: Sequence[Engine], plan: BacktestPlan) -> tuple[lis
         if first >= len(days) - 1 and len(needed) == len(job.targets):
             raise _too_short(job, days.tolist(), needed[job.targets[0]])
         start = int(days[first]) if first < len(days) else end
-        stretches.append(
-            Segment(job, table, engine.begin(table, start), plan.scorers, plan.disable)
+        segments.append(
+            Segment(job, table, engine.initial_state(table, start), plan.scorers, plan.disable)
         )
         total += max(len(days) - 1 - first, 0)
-    return stretches, total
+    return segments, total
 
 
 def _too_short(job: Job, days: list[int], needed: int) -> TailcastError:
@@ -110,37 +114,38 @@ def _too_short(job: Job, days: list[int], needed: int) -> TailcastError:
     )
 
 
-def _replay(stretches: list[Segment], plan: BacktestPlan) -> Iterator[tuple[int, SegmentResult]]:
+def _replay(segments: list[Segment], plan: BacktestPlan) -> Iterator[tuple[int, SegmentResult]]:
+    """Each segment's result as it comes, with the number of its job."""
     # Each refit starts from the one before, so a job cannot be spread over processes.
-    count = min(plan.workers or cores(), len(stretches))
+    count = min(plan.workers or cores(), len(segments))
     if count > 1 or plan.scheduler:
         with closing(start_workers(count, plan.scheduler)) as pool:
-            yield from _replay_on(pool, stretches)
+            yield from _replay_on(pool, segments)
         return
     with threadpool_limits(1):
-        for number, stretch in enumerate(stretches):
-            record = SegmentResult(stretch.position)
-            while not record.finished:
-                record = replace(stretch, position=record.position)()
-                yield number, record
+        for number, segment in enumerate(segments):
+            result = SegmentResult(segment.state)
+            while not result.finished:
+                result = replace(segment, state=result.state)()
+                yield number, result
 
 
-def _replay_on(pool: Workers, stretches: list[Segment]) -> Iterator[tuple[int, SegmentResult]]:
-    running = {pool.submit(stretch): (number, stretch) for number, stretch in enumerate(stretches)}
+def _replay_on(pool: Workers, segments: list[Segment]) -> Iterator[tuple[int, SegmentResult]]:
+    running = {pool.submit(segment): (number, segment) for number, segment in enumerate(segments)}
     losses: Counter[int] = Counter()
     while running:
         for future in wait(running, return_when=FIRST_COMPLETED).done:
-            number, stretch = running.pop(future)
+            number, segment = running.pop(future)
             try:
-                record = future.result()
+                result = future.result()
                 losses[number] = 0
             except WorkLostError as error:
                 losses[number] += 1
-                record = SegmentResult(stretch.position, finished=losses[number] == _ATTEMPTS)
-                if record.finished:
+                result = SegmentResult(segment.state, finished=losses[number] == _ATTEMPTS)
+                if result.finished:
                     cause = f"its worker was lost {_ATTEMPTS} times, so it stops here: {error}"
-                    record.failures[to_date(stretch.position.origin + 1)] = cause
-            if not record.finished:
-                stretch = replace(stretch, position=record.position)
-                running[pool.submit(stretch)] = number, stretch
-            yield number, record
+                    result.failures[to_date(segment.state.origin + 1)] = cause
+            if not result.finished:
+                segment = replace(segment, state=result.state)
+                running[pool.submit(segment)] = number, segment
+            yield number, result

@@ -22,6 +22,7 @@ def unknown(what: str, name: str, choices: Iterable[str]) -> TailcastError:
 
 
 def listed(names: Iterable[str]) -> str:
+    """The names with commas between them. A long list is cut short."""
     names = list(names)
     shown = ", ".join(names[:_MOST_CHOICES_SHOWN])
     hidden = len(names) - _MOST_CHOICES_SHOWN
@@ -29,7 +30,7 @@ def listed(names: Iterable[str]) -> str:
 
 
 def describe(error: BaseException) -> str:
-    """One line for a failure. An unplanned one keeps its type, which is often its only clue."""
+    """An error in one line. Any but a `TailcastError` keeps its type, often the only clue."""
     if isinstance(error, TailcastError):
         return str(error)
     return f"{type(error).__name__}: {error}".removesuffix(": ")

@@ -1,7 +1,6 @@
-"""Where the engine reads prices: the store when live, and memory otherwise."""
+"""Daily series in memory: the form in which the reader and the store hand prices on."""
 
 from collections.abc import Iterable, Sequence
-from typing import Protocol
 
 import numpy as np
 
@@ -21,22 +20,19 @@ def side_by_side(series: Sequence[tuple[Days, Floats]]) -> tuple[Days, Floats]:
     return days, prices
 
 
-class Prices(Protocol):
+class PriceTable(dict[str, tuple[Days, Floats]]):
+    """By name, each series' ascending day numbers and its prices, which have no NaN."""
+
     def span(self, series: str, first: int, last: int, carry: bool = False) -> tuple[Days, Floats]:
         """The prices dated `first` to `last`, oldest first.
 
         With `carry`, they begin at the newest price dated `first` or earlier.
         """
-
-
-class PriceTable(dict[str, tuple[Days, Floats]]):
-    """Series in memory, each with ascending days and no NaN."""
-
-    def span(self, series: str, first: int, last: int, carry: bool = False) -> tuple[Days, Floats]:
         days, values = self.get(series, _NOTHING)
         begin = max(days.searchsorted(first, "right") - 1, 0) if carry else days.searchsorted(first)
         rows = slice(begin, days.searchsorted(last, "right"))
         return days[rows], values[rows]
 
     def only(self, names: Iterable[str], last: int) -> "PriceTable":
+        """The series in `names`, up to the day `last`."""
         return PriceTable({name: self.span(name, np.iinfo(np.int64).min, last) for name in names})

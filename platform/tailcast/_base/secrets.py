@@ -29,6 +29,7 @@ def remember(value: Any, key: str = "") -> None:
 
 
 def hidden(text: str) -> str:
+    """`text` with every remembered secret replaced by asterisks."""
     for secret in _known:
         text = text.replace(secret, "***")
     return text

@@ -20,7 +20,7 @@ def plugins(
     """List the installed plugins, their roles and options, and why any did not load."""
     import msgspec
 
-    from tailcast._config.file import load_config
+    from tailcast._config.config import load_config
     from tailcast._contracts.loader import installed
 
     disable = load_config(config, for_service=False).disable if config else ()

@@ -14,16 +14,16 @@ if TYPE_CHECKING:
 _PERCENTS = (1, 5, 25, 50, 75, 95, 99)
 
 
-def show_forecast(job: "Job", issue: "CheckedForecast") -> None:
+def show_forecast(job: "Job", forecast: "CheckedForecast") -> None:
     rows = []
-    for one in (*issue.marginals, *issue.combinations):
+    for one in (*forecast.marginals, *forecast.combinations):
         numbers = (one.last, one.mean, *(one.quantiles[percent - 1] for percent in _PERCENTS))
         shape = price_format(one.last)
         rows.append([one.series, one.horizon, one.date, *(format(x, shape) for x in numbers)])
         rows[-1] += [] if one.point is None else [format(one.point, shape)]
     header = ["series", "horizon", "date", "last", "mean", *(f"{p}%" for p in _PERCENTS)]
-    header += ["point"] * (issue.marginals[0].point is not None)
-    print_table(f"{_title(job)} from {issue.origin}", header, rows)
+    header += ["point"] * (forecast.marginals[0].point is not None)
+    print_table(f"{_title(job)} from {forecast.origin}", header, rows)
 
 
 def show_fit(job: "Job", found: "FitAnalysis") -> None:

@@ -2,6 +2,7 @@
 
 import csv
 import sys
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -19,23 +20,22 @@ def forecast(
     files: Paths, flags: JobFlags, file_flags: FileFlags, as_json: AsJson = False, plot: Plot = None
 ) -> None:
     """Forecast from the last date."""
-    from tailcast._cli.inputs import prepare
-    from tailcast._engine.documents import forecast_document
-    from tailcast._engine.engine import Engine
+    from tailcast._cli.inputs import command_inputs
+    from tailcast._engine.documents import forecast_json
     from tailcast._engine.once import forecast_once
 
-    setup = prepare(files, file_flags, flags)
-    for number, job in enumerate(setup.jobs):
-        issue = forecast_once(Engine(job, setup.disable), setup.table)
+    given = command_inputs(files, file_flags, flags)
+    for number, job in enumerate(given.jobs):
+        checked = forecast_once(job, given.table, given.disable)
         if plot:
             from tailcast._pictures.plots import plot_forecast
 
-            plot_forecast(_numbered(plot, number), job.model, issue, setup.table)
+            plot_forecast(_numbered(plot, number), job.model, checked, given.table)
         if as_json:
-            print(forecast_document(job, issue).decode())
+            print(forecast_json(job, checked, datetime.now(UTC)).decode())
         else:
-            displays.show_forecast(job, issue)
-        for warning in issue.all_warnings():
+            displays.show_forecast(job, checked)
+        for warning in checked.all_warnings():
             note(warning, "warning")
 
 
@@ -43,15 +43,14 @@ def fit(
     files: Paths, flags: JobFlags, file_flags: FileFlags, as_json: AsJson = False, plot: Plot = None
 ) -> None:
     """Show a model's parameters, standard errors and diagnostics."""
-    from tailcast._cli.inputs import prepare
-    from tailcast._engine.diagnostics import examine
-    from tailcast._engine.documents import encode
-    from tailcast._engine.engine import Engine
-    from tailcast._engine.once import whole_history
+    from tailcast._cli.inputs import command_inputs
+    from tailcast._contracts.documents import encode
+    from tailcast._engine.diagnostics import analyse_fit
+    from tailcast._engine.once import whole_history_fit
 
-    setup = prepare(files, file_flags, flags)
-    for number, job in enumerate(setup.jobs):
-        found = examine(whole_history(Engine(job, setup.disable), setup.table))
+    given = command_inputs(files, file_flags, flags)
+    for number, job in enumerate(given.jobs):
+        found = analyse_fit(whole_history_fit(job, given.table, given.disable))
         if plot:
             from tailcast._pictures.plots import plot_fit
 
@@ -82,13 +81,15 @@ def backtest(
 
     from tailcast._backtest.run import BacktestPlan, run_backtest
     from tailcast._base.days import parse_date
-    from tailcast._cli.inputs import prepare
+    from tailcast._cli.inputs import command_inputs
 
     schedule = {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
     last = parse_date(end, "--end", period_end=True)
-    setup = prepare(files, file_flags, flags, {**schedule, "start": parse_date(start, "--start")})
+    given = command_inputs(
+        files, file_flags, flags, {**schedule, "start": parse_date(start, "--start")}
+    )
     plan = BacktestPlan(
-        setup.jobs, setup.table, last, setup.scorers, setup.disable, ablate, workers, scheduler
+        given.jobs, given.table, last, given.scorers, given.disable, ablate, workers, scheduler
     )
     out.mkdir(parents=True, exist_ok=True)
     console = Console(stderr=True)

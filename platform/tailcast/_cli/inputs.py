@@ -14,8 +14,8 @@ from tailcast._base.prices import PriceTable
 from tailcast._base.validation import convert
 from tailcast._cli.arguments import FileFlags, JobFlags
 from tailcast._cli.terminal import note
-from tailcast._config.arguments import Request, jobs_for
-from tailcast._config.file import load_config
+from tailcast._config.arguments import JobArguments, jobs_for
+from tailcast._config.config import load_config
 from tailcast._contracts.loader import installed
 from tailcast._engine.job import Input, Job
 from tailcast._reader.files import read_files
@@ -25,6 +25,8 @@ from tailcast._reader.reading import Reading
 
 @dataclass(frozen=True)
 class CommandInputs:
+    """What a file command works on. `scorers` has options by scorer."""
+
     table: PriceTable
     jobs: list[Job]
     scorers: dict[str, dict[str, Any]]
@@ -39,13 +41,16 @@ def read(paths: Sequence[Path], flags: FileFlags) -> Reading:
     return reading
 
 
-def prepare(
+def command_inputs(
     paths: Sequence[Path],
     file_flags: FileFlags,
     flags: JobFlags,
     schedule: dict[str, Any] | None = None,
 ) -> CommandInputs:
-    """A `schedule` makes it a backtest, in which a model of one series takes each target apart."""
+    """Read the files, and make the jobs that the flags describe.
+
+    Only a backtest has a `schedule`. There, a model of one series gets a job for each target.
+    """
     shared = {"calendar": flags.calendar, "horizon": flags.horizon, "seed": flags.seed}
     shared = {key: value for key, value in (shared | (schedule or {})).items() if value is not None}
     reading = read(paths, file_flags)
@@ -53,8 +58,8 @@ def prepare(
         return _from_config(flags.config, flags, reading, shared)
     registry, options = installed().registry, parse_options(flags.options or [])
     scorers = {name: options.pop(name) for name in list(options) if name in registry.scorers}
-    request = Request(flags.target or [], flags.model or [], _inputs(flags), options, shared)
-    jobs = jobs_for(request, reading, registry, split=schedule is not None)
+    arguments = JobArguments(flags.target or [], flags.model or [], _inputs(flags), options, shared)
+    jobs = jobs_for(arguments, reading, registry, split=schedule is not None)
     if not flags.target and len(reading.table) > 1:
         note(f"took {jobs[0].targets[0]} as the price; --target chooses another column")
     return CommandInputs(reading.table, jobs, scorers)

@@ -18,7 +18,7 @@ def status(config: ConfigPath, as_json: AsJson = False) -> None:
     """Show how the service is. Exits 1 if it is unwell or not running."""
     import msgspec
 
-    from tailcast._config.file import state_dir_of
+    from tailcast._config.config import state_dir_of
     from tailcast._monitor.status import ask
     from tailcast._store.database import is_in_use
 
@@ -80,7 +80,7 @@ def backup(
     folder: Annotated[Path, Argument(metavar="DIR", help="It becomes a state folder.")],
 ) -> None:
     """Copy the store, while the service runs or not."""
-    from tailcast._config.file import state_dir_of
+    from tailcast._config.config import state_dir_of
     from tailcast._store.copies import back_up
 
     print(f"Wrote {back_up(state_dir_of(config), folder)}")
@@ -91,7 +91,7 @@ def export(
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the files.")],
 ) -> None:
     """Write the store's prices, forecasts and scores as CSV."""
-    from tailcast._config.file import state_dir_of
+    from tailcast._config.config import state_dir_of
     from tailcast._store import copies
 
     for name, rows in copies.export(state_dir_of(config), out).items():

@@ -20,20 +20,20 @@ _RESEND_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
-class Link:
+class Destination:
     endpoint: str
     timeout: float = 30.0
     server_key: str | None = None
     secret_key: str | None = None
 
 
-def send(table: PriceTable, link: Link) -> Counter[str]:
+def send(table: PriceTable, destination: Destination) -> Counter[str]:
     """Send everything in date order, and count what was accepted, duplicate and revised."""
     totals: Counter[str] = Counter()
     with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
-        _connect(socket, link)
+        _connect(socket, destination)
         for message in _messages(table):
-            reply = _exchange(socket, message, link)
+            reply = _exchange(socket, message, destination)
             if not reply["ok"]:
                 stored = f" ({totals.total():,} earlier prices are stored)" if totals else ""
                 raise TailcastError(f"the service refused a message: {reply['error']}{stored}")
@@ -41,25 +41,25 @@ def send(table: PriceTable, link: Link) -> Counter[str]:
     return totals
 
 
-def _connect(socket: zmq.Socket[bytes], link: Link) -> None:
+def _connect(socket: zmq.Socket[bytes], destination: Destination) -> None:
     socket.linger = 0
-    socket.ipv6 = "[" in link.endpoint
-    if bool(link.server_key) != bool(link.secret_key):
+    socket.ipv6 = "[" in destination.endpoint
+    if bool(destination.server_key) != bool(destination.secret_key):
         raise TailcastError("CURVE needs both --server-key and TAILCAST_SECRET_KEY")
     try:
-        if link.server_key and link.secret_key:
-            socket.curve_serverkey = link.server_key.encode()
-            socket.curve_secretkey = link.secret_key.encode()
-            socket.curve_publickey = zmq.curve_public(link.secret_key.encode())
+        if destination.server_key and destination.secret_key:
+            socket.curve_serverkey = destination.server_key.encode()
+            socket.curve_secretkey = destination.secret_key.encode()
+            socket.curve_publickey = zmq.curve_public(destination.secret_key.encode())
     except (zmq.ZMQError, ValueError):
         raise TailcastError(
             "a CURVE key has 40 characters, as `tailcast keygen` makes it"
         ) from None
     try:
-        socket.connect(link.endpoint)
+        socket.connect(destination.endpoint)
     except zmq.ZMQError:
         raise TailcastError(
-            f"{link.endpoint!r} is not an endpoint like tcp://127.0.0.1:5555"
+            f"{destination.endpoint!r} is not an endpoint like tcp://127.0.0.1:5555"
         ) from None
 
 
@@ -82,9 +82,11 @@ def _messages(table: PriceTable) -> Iterator[dict[str, Any]]:
         }
 
 
-def _exchange(socket: zmq.Socket[bytes], message: dict[str, Any], link: Link) -> dict[str, Any]:
+def _exchange(
+    socket: zmq.Socket[bytes], message: dict[str, Any], destination: Destination
+) -> dict[str, Any]:
     """Resending is safe, since the service knows a message by its id."""
-    frame, deadline = msgspec.json.encode(message), time.monotonic() + link.timeout
+    frame, deadline = msgspec.json.encode(message), time.monotonic() + destination.timeout
     while (remaining := deadline - time.monotonic()) > 0:
         socket.send_multipart([b"", frame])
         while socket.poll(int(1000 * min(remaining, _RESEND_SECONDS)) + 1):
@@ -92,6 +94,7 @@ def _exchange(socket: zmq.Socket[bytes], message: dict[str, Any], link: Link) ->
             if reply["id"] in (message["id"], None):
                 return reply
     raise TailcastError(
-        f"no answer from {link.endpoint} in {link.timeout:g} s: is `tailcast run` up there"
-        + (", and does it list this key?" if link.server_key else "?")
+        f"no answer from {destination.endpoint} in {destination.timeout:g} s: "
+        "is `tailcast run` up there"
+        + (", and does it list this key?" if destination.server_key else "?")
     )

@@ -33,7 +33,7 @@ def run(config: ConfigPath) -> None:
     """Run the live service until it is told to stop."""
     stop = _stop_signal()
 
-    from tailcast._config.file import load_config
+    from tailcast._config.config import load_config
     from tailcast._monitor.running import running
 
     handler = logging.StreamHandler()
@@ -69,7 +69,7 @@ def send(
         {name: reading.table[reading.column(name)] for name in targets or reading.names()}
     )
     secret_key = os.environ.get("TAILCAST_SECRET_KEY") if server_key else None
-    counts = sender.send(table, sender.Link(to, timeout, server_key, secret_key))
+    counts = sender.send(table, sender.Destination(to, timeout, server_key, secret_key))
     print(
         f"{len(table)} series: {counts['accepted']:,} prices accepted, "
         f"{counts['duplicates']:,} duplicates, {counts['revised']:,} revised"

@@ -11,7 +11,9 @@ from tailcast._reader.reading import Reading
 
 
 @dataclass(frozen=True)
-class Request:
+class JobArguments:
+    """What a user asked to forecast. Series are named as the user typed them."""
+
     targets: Sequence[str]
     models: Sequence[str] = ()
     """Each NAME or LABEL=NAME."""
@@ -23,27 +25,27 @@ class Request:
 
 
 def jobs_for(
-    request: Request, reading: Reading, registry: Registry, split: bool = False
+    arguments: JobArguments, reading: Reading, registry: Registry, split: bool = False
 ) -> list[Job]:
     """A job for each model. With `split`, a model of one series gets a job for each target."""
-    labelled = _labelled(request.models or [DEFAULT_MODEL])
+    labelled = _names_by_label(arguments.models or [DEFAULT_MODEL])
     classes = {label: registry.models.find(name) for label, name in labelled.items()}
-    _require_used("model", request.options, [*labelled, *labelled.values()])
-    _require_used("input role", request.inputs, [r for c in classes.values() for r in c.roles])
+    _require_used("model", arguments.options, [*labelled, *labelled.values()])
+    _require_used("input role", arguments.inputs, [r for c in classes.values() for r in c.roles])
     options = {
-        label: {**request.options.get(name, {}), **request.options.get(label, {})}
+        label: {**arguments.options.get(name, {}), **arguments.options.get(label, {})}
         for label, name in labelled.items()
     }
-    shared = dict(request.shared)
+    shared = dict(arguments.shared)
     # Models that are compared must see the same dates.
     if len(labelled) > 1 and any(c(**options[k]).open_days_only for k, c in classes.items()):
         shared.setdefault("open_days_only", True)
     given = {
         role: tuple(Input(reading.column(source.series), source.lag) for source in sources)
-        for role, sources in request.inputs.items()
+        for role, sources in arguments.inputs.items()
     }
     used = [source.series for sources in given.values() for source in sources]
-    chosen = reading.targets(request.targets, used)
+    chosen = reading.targets(arguments.targets, used)
     jobs = []
     for label, model in classes.items():
         inputs = {role: sources for role, sources in given.items() if role in model.roles}
@@ -53,7 +55,7 @@ def jobs_for(
     return jobs
 
 
-def _labelled(models: Iterable[str]) -> dict[str, str]:
+def _names_by_label(models: Iterable[str]) -> dict[str, str]:
     labelled: dict[str, str] = {}
     for model in models:
         label, _, name = model.rpartition("=")

@@ -28,6 +28,7 @@ class Catalogue(Mapping[str, type[Kind]], Generic[Kind]):
         return len(self.classes)
 
     def find(self, name: str) -> type[Kind]:
+        """The class called `name`. Raises `TailcastError` that says why, if there is none."""
         if name in self.classes:
             return self.classes[name]
         if name in self.disabled:

@@ -1,3 +1,5 @@
+"""What a feed is, and how it hands prices to the service."""
+
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from datetime import date
@@ -8,6 +10,8 @@ from tailcast._contracts.component import Component, Site
 
 
 class Observation(NamedTuple):
+    """One series' price on one date. A second value for the same date corrects the first."""
+
     series: str
     date: date
     value: float | None

@@ -11,11 +11,13 @@ from tailcast._base.days import Dates, Floats
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Day:
-    """One row of a `History`."""
+    """One date of a `History`, as `Model.update` is given it."""
 
     date: date
     targets: Floats
+    """The prices, shape (series,)."""
     inputs: Mapping[str, Floats] = field(default_factory=dict)
+    """For each role that was given, its newest known values, shape (input series,)."""
 
     @property
     def target(self) -> float:
@@ -25,21 +27,30 @@ class Day:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class History:
-    """Every date up to the origin on which a target had a price, oldest first."""
+    """Every date up to the origin on which a target had a price, oldest first.
+
+    Values are in the data's own units. Indexing with a slice or a mask selects dates.
+
+    >>> dates = np.array(["2024-03-01", "2024-03-04"], "datetime64[D]")
+    >>> history = History(dates, ("gas",), np.array([[25.4], [26.0]]))
+    >>> history.day(-1).target, len(history[:1])
+    (26.0, 1)
+    """
 
     dates: Dates
+    """`datetime64[D]`, shape (dates,)."""
     series: tuple[str, ...]
     """The targets' names."""
     targets: Floats
-    """By date and series. Only a joint model sees NaN, where one series has no price."""
+    """The prices, shape (dates, series). Only a joint model sees NaN, for a missing price."""
     inputs: Mapping[str, Floats] = field(default_factory=dict)
-    """For each role that was given, its newest known values by date and input series."""
+    """For each role that was given, its newest known values, shape (dates, input series)."""
     input_series: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """For each role that was given, the names of its columns."""
 
     @property
     def target(self) -> Floats:
-        """The prices, for a model of one series."""
+        """For a model of one series: the prices, shape (dates,)."""
         return np.ascontiguousarray(self.targets[:, 0])
 
     def __len__(self) -> int:
@@ -50,6 +61,7 @@ class History:
         return History(self.dates[rows], self.series, self.targets[rows], inputs, self.input_series)
 
     def day(self, row: int) -> Day:
+        """The date in this `row`; -1 is the newest."""
         inputs = {role: values[row] for role, values in self.inputs.items()}
         return Day(self.dates[row].item(), self.targets[row], inputs)
 
@@ -61,6 +73,6 @@ class Ahead:
     dates: tuple[date, ...]
     """The date of each horizon, by the job's calendar."""
     inputs: Mapping[str, Floats] = field(default_factory=dict)
-    """For each role with a lead, its values for the first of `dates`."""
+    """For each role with a lead, its values on the first of `dates`, shape (input series,)."""
     wants_paths: bool = False
     """Whether the paths will be used, so that a model may skip drawing them if not."""

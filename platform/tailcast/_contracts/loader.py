@@ -1,4 +1,4 @@
-"""Finding plugins, so that a broken one costs nothing but itself."""
+"""Finding and loading plugins. One that is broken is reported, and the others still load."""
 
 import inspect
 import re
@@ -71,7 +71,7 @@ def load(entry_points: Iterable[metadata.EntryPoint], disable: tuple[str, ...] =
             plugin.errors.append(describe(error))
             continue
         for kind, component in offered:
-            _admit(found, plugin, kind, component, disable)
+            _register(found, plugin, kind, component, disable)
     missing = [plugin.name for plugin in found.plugins if plugin.errors or plugin.disabled]
     for catalogue in vars(found.registry).values():
         catalogue.broken_plugins = missing
@@ -112,7 +112,7 @@ def _offered(module: object) -> list[tuple[str, Any]]:
     ]
 
 
-def _admit(
+def _register(
     found: Installed, plugin: Plugin, kind: str, component: Any, disable: tuple[str, ...]
 ) -> None:
     catalogue = getattr(found.registry, f"{kind}s")

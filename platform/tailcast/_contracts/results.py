@@ -1,4 +1,4 @@
-"""What a model hands back."""
+"""What a model's operations return."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -26,7 +26,7 @@ class Fit(Generic[Parameters]):
     parameters: Parameters
     """What the other operations are given. The core stores it."""
     estimates: Mapping[str, float] = field(default_factory=dict)
-    """The parameters for people: by name, in the user's units."""
+    """The parameters as users are shown them: by name, in the units of the data."""
     log_likelihood: float | None = None
     converged: bool = True
     """If not, the job keeps its previous parameters."""
@@ -36,19 +36,29 @@ class Fit(Generic[Parameters]):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Prediction:
+    """What `Model.predict` returns. Everything is in the units of the prices."""
+
     distributions: Sequence[Sequence[Distribution]]
     """By horizon, then series."""
     paths: Floats | None = None
-    """Joint scenarios of prices, by path, horizon and series."""
+    """Joint scenarios of prices, shape (paths, horizons, series)."""
     warnings: Sequence[str] = ()
     details: Mapping[str, float] = field(default_factory=dict)
     """Figures to publish beside the forecast, such as an ensemble's weights."""
     points: Floats | None = None
-    """The model's own point forecasts, if they are not the means: by horizon and series."""
+    """The model's own point forecasts, if they are not the means, shape (horizons, series)."""
 
     @classmethod
     def from_paths(cls, paths: Floats, first: Sequence[Distribution] | None = None) -> Self:
-        """Distributions read off `paths`, except that `first` may give the first day's exactly."""
+        """The prediction whose distributions are those of `paths`, shape (paths, horizons, series).
+
+        `first` may give each series' exact distribution for the first day, instead of the sample's.
+
+        >>> import numpy as np
+        >>> paths = np.linspace(20, 30, 1001).reshape(-1, 1, 1)
+        >>> float(Prediction.from_paths(paths).distributions[0][0].quantile(0.5))
+        25.0
+        """
         exact = [] if first is None else [first]
         simulated = [
             [Quantiles.from_samples(samples) for samples in paths[:, step].T]
@@ -59,6 +69,8 @@ class Prediction:
 
 @dataclass(frozen=True, slots=True)
 class HypothesisTest:
+    """A row of the tests that `tailcast fit` prints. `note` usually states the null hypothesis."""
+
     name: str
     statistic: float
     p_value: float | None = None
@@ -70,10 +82,11 @@ class Diagnosis:
     """What `tailcast fit` shows beyond the estimates. Every part is optional."""
 
     standard_errors: Mapping[str, float] = field(default_factory=dict)
+    """By the names, and in the units, of `Fit.estimates`."""
     null_values: Mapping[str, float] = field(default_factory=dict)
     """What each estimate's z-test compares it with, where that is not zero."""
     residuals: Floats | None = None
-    """Standardised errors for the newest rows of the history: by date, or by date and series."""
+    """Standardised errors on the newest dates of the history, shape (dates,) or (dates, series)."""
     tests: Sequence[HypothesisTest] = ()
     tables: Mapping[str, Sequence[Mapping[str, float | str]]] = field(default_factory=dict)
     """By title, rows that share their keys."""

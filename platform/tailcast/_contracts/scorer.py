@@ -1,3 +1,5 @@
+"""What a scorer is, and what it is given."""
+
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,7 +14,7 @@ from tailcast.distributions import Distribution
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Outcome:
-    """A forecast of one series, and what then happened."""
+    """A forecast of one series, and what then happened. Prices are in the data's units."""
 
     series: str
     origin: date
@@ -24,7 +26,7 @@ class Outcome:
     distribution: Distribution
     mean: float
     quantiles: Floats
-    """At `tailcast.distributions.LEVELS`."""
+    """At `tailcast.distributions.LEVELS`, shape (99,)."""
     point: float | None = None
     """The model's own point forecast, if it gave one."""
 
@@ -39,7 +41,8 @@ class Scorer(Component, ABC):
     def score_jointly(self, samples: Floats, actual: Floats) -> Mapping[str, float]:
         """The scores of a joint forecast for one date.
 
-        Both arguments are changes from the origin's prices. `samples` is by draw, then series.
+        Both arguments are changes from the origin's prices. `samples` has the shape
+        (draws, series), and `actual` (series,).
         """
         return {}
 

@@ -1,3 +1,5 @@
+"""What a sink is, and what it is given."""
+
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -8,6 +10,8 @@ DocumentKind = Literal["forecast", "score", "paths"]
 
 
 class Document(NamedTuple):
+    """A forecast, a score or a set of paths, ready to deliver. docs/formats.md has the fields."""
+
     job: str
     kind: DocumentKind
     sequence: int
@@ -15,7 +19,7 @@ class Document(NamedTuple):
     body: bytes
     """One line of JSON."""
     superseded: bool = False
-    """It is being sent again after a loss, and is no longer its job's newest."""
+    """Whether it is being sent again after a loss, and is no longer its job's newest forecast."""
 
 
 class DocumentsLostError(Exception):
@@ -36,7 +40,7 @@ class Sink(Component, ABC):
         """
 
     def check(self) -> None:
-        """Raise if the destination is unwell. Called first, then about once a second."""
+        """Raise if the destination has a problem. Called first, then about once a second."""
 
     def close(self) -> None:
         """Release what `open` took."""

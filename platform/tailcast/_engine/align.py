@@ -1,4 +1,9 @@
-"""Lining a job's series up by date, so that no row shows anything from after its own."""
+"""Lining a job's series up by date, so that no row shows anything from after its own date.
+
+A job forecasts from a date once that date is closed. The newest date closes when every target that
+is due has its price, and every input that is known a day ahead has its value for the next date.
+Any earlier date is closed, whatever it lacks.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,7 +13,7 @@ import numpy as np
 
 from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Days, Floats, to_date, to_dates
 from tailcast._base.errors import TailcastError
-from tailcast._base.prices import Prices, side_by_side
+from tailcast._base.prices import PriceTable, side_by_side
 from tailcast._contracts.history import History
 from tailcast._contracts.model import Model
 from tailcast._engine.job import Input, Job
@@ -18,6 +23,8 @@ Flags = np.typing.NDArray[np.bool_]
 
 
 class Inputs(NamedTuple):
+    """A job's inputs as they stood on each of some dates."""
+
     values: Mapping[str, Floats]
     """For each role, by date and series."""
     stale: list[tuple[str, Flags]]
@@ -33,24 +40,26 @@ class Inputs(NamedTuple):
 _NO_INPUTS = Inputs({}, [])
 
 
-class Rows(NamedTuple):
-    """Dates that have closed."""
+class ClosedDates(NamedTuple):
+    """The dates that a job can take in, with their prices by date and series."""
 
     days: Days
     targets: Floats
     inputs: Inputs
-    ahead: Inputs
+    inputs_ahead: Inputs
     """The roles with a lead, as of each date's next open day."""
     awaited: list[str]
-    """The series that keep one further date from closing."""
+    """The series that keep the next date from closing."""
 
 
 @dataclass(frozen=True, slots=True)
 class Aligner:
+    """A job's view of `prices`. It is the only way from prices to a model."""
+
     job: Job
     model: Model
     market: Calendar
-    prices: Prices
+    prices: PriceTable
 
     def targets(self, first: int = BEFORE_ALL, last: int = AFTER_ALL) -> tuple[Days, Floats]:
         """The dates on which any target has a price, and the prices by date and series."""
@@ -60,11 +69,11 @@ class Aligner:
             return days[is_open], targets[is_open]
         return days, targets
 
-    def closed(self, first: int, final: bool) -> Rows:
+    def closed_dates(self, first: int, final: bool) -> ClosedDates:
         """The closed dates from `first` on. If the data is `final`, no target is waited for."""
         days, targets = self.targets(first)
         if len(self.job.targets) == 1 and not self.job.inputs:
-            return Rows(days, targets, _NO_INPUTS, _NO_INPUTS, [])
+            return ClosedDates(days, targets, _NO_INPUTS, _NO_INPUTS, [])
         inputs = ahead = _NO_INPUTS
         awaited = []
         if len(days) and self.job.inputs:
@@ -74,7 +83,7 @@ class Aligner:
         if len(days) and len(self.job.targets) > 1 and not final:
             awaited += self.missing(int(days[-1]), targets[-1])
         count = len(days) - bool(awaited)
-        return Rows(days[:count], targets[:count], inputs, ahead, awaited)
+        return ClosedDates(days[:count], targets[:count], inputs, ahead, awaited)
 
     def missing(self, day: int, prices: Floats) -> list[str]:
         """The targets that were due on `day` and have no price."""
@@ -113,7 +122,13 @@ class Aligner:
             days = self._shift(days, -1)
         return int(days[0])
 
+    def first_input_date(self, origin: int) -> int:
+        """The earliest date as of which the origins from `origin` on read any input."""
+        longest_lag = max(source.lag for _, source in self.job.sources())
+        return int(self._shift(np.array([origin]), -longest_lag)[0])
+
     def _once_inputs_begin(self, history: History, through: int) -> tuple[History, str]:
+        """The history less its first dates, if an input starts later, and a note that says so."""
         lost, latest = 0, ""
         for role, values in history.inputs.items():
             if self.model.roles[role].carry and np.isnan(values[0]).any():
@@ -143,6 +158,7 @@ class Aligner:
         return Inputs(values, stale)
 
     def _as_of(self, series: str, wanted: Days) -> tuple[Floats, Flags]:
+        """For each wanted day, the newest value up to it, and whether that is of an earlier day."""
         days, values = self.prices.span(series, int(wanted[0]), int(wanted[-1]), carry=True)
         rows = days.searchsorted(wanted, "right")
         found = np.concatenate([[BEFORE_ALL], days])[rows]
@@ -153,4 +169,5 @@ class Aligner:
 
 
 def keeps_open_days(job: Job, model: Model) -> bool:
+    """Whether the job ignores prices dated on days that its calendar is closed."""
     return model.open_days_only if job.open_days_only is None else job.open_days_only

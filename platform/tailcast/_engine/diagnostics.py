@@ -30,6 +30,8 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class FitAnalysis:
+    """A fit with everything that `tailcast fit` shows of it."""
+
     task: FitTask
     fit: Fit
     diagnosis: Diagnosis
@@ -43,7 +45,8 @@ class FitAnalysis:
         return "; ".join(filter(None, [self.task.note, self.fit.message]))
 
 
-def examine(task: FitTask) -> FitAnalysis:
+def analyse_fit(task: FitTask) -> FitAnalysis:
+    """Run the fit, the model's own diagnosis, and the tests that suit any model."""
     fit, history = task.fit(), task.history
     diagnosis = task.model.diagnose(fit, history, task.context)
     residuals = {}
@@ -90,27 +93,27 @@ def _general_tests(
     for series, prices in zip(history.series, history.targets.T, strict=True):
         prices = prices[np.isfinite(prices)]
         for name, values in ((series, prices), (f"changes in {series}", np.diff(prices))):
-            yield _tried(f"ADF, {name}", "unit root", _unit_root, "ADF", values)
-            yield _tried(
+            yield _run_test(f"ADF, {name}", "unit root", _unit_root, "ADF", values)
+            yield _run_test(
                 f"Phillips-Perron, {name}", "unit root", _unit_root, "PhillipsPerron", values
             )
     for series, errors in residuals.items():
         for name, values in (("residuals", errors), ("absolute residuals", np.abs(errors))):
-            yield _tried(
+            yield _run_test(
                 f"Ljung-Box (10), {name} of {series}", "no autocorrelation", _ljung_box, values
             )
         for role, columns in history.inputs.items():
             for name, values in zip(history.input_series[role], columns.T, strict=True):
                 pair = (errors, values[-len(errors) :], rng)
-                yield _tried(
+                yield _run_test(
                     f"Energy, residuals of {series} and {name}", "independence", energy_test, *pair
                 )
 
 
-def _tried(
+def _run_test(
     name: str, null: str, test: Callable[..., tuple[float, float]], *arguments: Any
 ) -> HypothesisTest:
-    """Odd data may defeat one test, which should not cost the user the others."""
+    """The result of `test`, or a note of why it failed, so that the other tests still show."""
     try:
         with warnings.catch_warnings(action="ignore"):
             statistic, p_value = test(*arguments)

@@ -1,7 +1,10 @@
-"""Moving a job from one closed date to the next."""
+"""The rules that move a job from one closed date to the next.
+
+A date is closed when every price that its forecast needs has arrived; see `align`.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +12,13 @@ from msgspec.structs import replace
 
 from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Floats, to_date
 from tailcast._base.errors import TailcastError, describe
-from tailcast._base.prices import Prices
+from tailcast._base.prices import PriceTable
 from tailcast._contracts.history import Ahead, Day
 from tailcast._contracts.loader import installed
-from tailcast._contracts.model import Context, Model
+from tailcast._contracts.model import Context, typed_parameters
 from tailcast._contracts.results import Values
-from tailcast._engine.align import Aligner, Rows, keeps_open_days
-from tailcast._engine.fitting import ContextFactory, FitReport, FitTask, Fitter, Operation
+from tailcast._engine.align import Aligner, ClosedDates, keeps_open_days
+from tailcast._engine.fitting import ContextFactory, FitReport, FitRequest, FitTask, Operation
 from tailcast._engine.forecast import CheckedForecast, checked_forecast
 from tailcast._engine.job import Job, model_for
 from tailcast._engine.state import SUSPECT, JobState
@@ -28,189 +31,216 @@ _SUSPECT_GAP = 25
 
 
 class Step(NamedTuple):
-    position: JobState
+    """One date that a job has taken in."""
+
+    state: JobState
     actuals: Floats
+    """The date's price of each target, or NaN."""
     fit: FitReport | None
     """The fit that was applied or refused on this date."""
+    is_newest: bool
+    """Whether it is the last of the closed dates."""
+
+
+class Blocked(NamedTuple):
+    """The next date cannot be taken in without this `fit` or, if that is None, all past prices."""
+
+    fit: FitRequest | None
 
 
 class Engine:
-    """A job's rules. It holds no progress: a driver passes the position in and keeps the next."""
+    """A job with its model. It holds no progress: each method is given the state to work from."""
 
-    __slots__ = ("job", "model", "setting")
+    __slots__ = ("contexts", "job", "model")
 
-    def __init__(self, job: Job, disable: tuple[str, ...] = (), model: Model | None = None) -> None:
+    def __init__(self, job: Job, disable: tuple[str, ...] = ()) -> None:
         self.job = job
-        self.model = model or model_for(job, installed(disable).registry)
-        self.setting = ContextFactory(job.seed, disable)
+        self.model = model_for(job, installed(disable).registry)
+        self.contexts = ContextFactory(job.seed, disable)
 
-    def aligner(self, prices: Prices, market: str) -> Aligner:
-        return Aligner(self.job, self.model, calendar(market), prices)
+    def aligner(self, prices: PriceTable, calendar_name: str) -> Aligner:
+        return Aligner(self.job, self.model, calendar(calendar_name), prices)
 
-    def market(self, prices: Prices, start: int = AFTER_ALL) -> str:
+    def calendar_name(self, prices: PriceTable, start: int = AFTER_ALL) -> str:
         """The job's calendar: as stated, or else as the dates before `start` suggest."""
         if self.job.calendar or keeps_open_days(self.job, self.model):
             return self.job.calendar or "weekdays"
         return infer_calendar(self.aligner(prices, "daily").targets(last=start - 1)[0]).name
 
-    def newest_origin(self, prices: Prices, final: bool = False) -> tuple[int, list[str]]:
-        """The newest closed date, and what the one after awaits. Refuses too short a history."""
-        aligner = self.aligner(prices, self.market(prices))
-        rows = aligner.closed(BEFORE_ALL, final)
-        if not len(rows.days):
-            raise TailcastError(f"{', '.join(self.job.targets)} has no prices")
-        aligner.history(int(rows.days[-1]))
-        return int(rows.days[-1]), rows.awaited
+    def newest_origin(self, prices: PriceTable, final: bool = False) -> tuple[int, list[str]]:
+        """The newest closed date, and the series that keep the next one from closing.
 
-    def begin(self, prices: Prices, start: int) -> JobState:
-        """The position from which the first origin is the first target date from `start` on."""
-        market = self.market(prices, start)
-        last, usual_move = [], []
-        for column in self.aligner(prices, market).targets(last=start - 1)[1].T:
+        Raises `TailcastError` if the history up to that date is too short for the model.
+        """
+        aligner = self.aligner(prices, self.calendar_name(prices))
+        closed = aligner.closed_dates(BEFORE_ALL, final)
+        if not len(closed.days):
+            raise TailcastError(f"{', '.join(self.job.targets)} has no prices")
+        aligner.history(int(closed.days[-1]))
+        return int(closed.days[-1]), closed.awaited
+
+    def initial_state(self, prices: PriceTable, start: int) -> JobState:
+        """The state of a job whose first origin will be the first target date from `start` on."""
+        calendar_name = self.calendar_name(prices, start)
+        last_prices, usual_moves = [], []
+        for column in self.aligner(prices, calendar_name).targets(last=start - 1)[1].T:
             known = column[~np.isnan(column)][-_PRICES_FOR_USUAL_MOVE:]
             moves = np.abs(np.diff(known))
-            last.append(float(known[-1]) if len(known) else math.nan)
-            usual_move.append(float(moves.sum() / max(np.count_nonzero(moves), 1)))
-        return JobState(market, start - 1, last, usual_move)
+            last_prices.append(float(known[-1]) if len(known) else math.nan)
+            usual_moves.append(float(moves.sum() / max(np.count_nonzero(moves), 1)))
+        return JobState(calendar_name, start - 1, last_prices, usual_moves)
 
     def advance(
-        self, position: JobState, prices: Prices, fitter: Fitter, final: bool = False
-    ) -> Iterator[Step]:
-        """A step for each closed date after `position`, until one needs a fit that is not ready."""
-        aligner = self.aligner(prices, position.calendar)
-        rows = aligner.closed(position.origin + 1, final)
-        for row, day in enumerate(rows.days.tolist()):
+        self,
+        state: JobState,
+        prices: PriceTable,
+        has_history: bool,
+        get_fit: Callable[[FitTask], FitReport | None],
+        final: bool,
+    ) -> Iterator[Step | Blocked]:
+        """A step for each closed date after `state`. `Blocked` ends the steps early.
+
+        `get_fit` gives None for a fit that is not ready. `turn.Turn` explains the other arguments.
+        """
+        aligner = self.aligner(prices, state.calendar)
+        closed = aligner.closed_dates(state.origin + 1, final)
+        for row, day in enumerate(closed.days.tolist()):
             # A start before the history leaves the calendar to be judged as the dates come in.
             if (
-                position.parameters is None
-                and (market := self.market(prices, day + 1)) != position.calendar
+                has_history
+                and state.parameters is None
+                and (judged := self.calendar_name(prices, day + 1)) != state.calendar
             ):
-                yield from self.advance(replace(position, calendar=market), prices, fitter, final)
+                yield from self.advance(
+                    replace(state, calendar=judged), prices, True, get_fit, final
+                )
                 return
-            position = self._enter(position, day, rows, row, aligner)
-            fit = None
-            if (through := self._fit_due(position)) is not None:
-                fit = self._ask(fitter, position, through, aligner)
+            state = self._take_date(state, day, closed, row, aligner)
+            fit, through = None, state.fit_due()
+            if not has_history and (through is not None or state.model_state is None):
+                yield Blocked(None)
+                return
+            if through is not None:
+                request = FitRequest(through, state.calendar, state.parameters)
+                try:
+                    fit = get_fit(self.fit_task(request, prices))
+                except TailcastError as error:
+                    fit = FitReport(through, None, str(error))
                 if fit is None:
+                    yield Blocked(request)
                     return
-                self._apply(position, fit, aligner)
-            if position.parameters is not None and position.state is None:
-                self._restart(position, position.parameters, aligner)
-            yield Step(position, rows.targets[row], fit)
+                self._apply_fit(state, fit, aligner)
+            if state.parameters is not None and state.model_state is None:
+                self._start_model(state, state.parameters, aligner)
+            yield Step(state, closed.targets[row], fit, row + 1 == len(closed.days))
 
-    def ask_early(self, position: JobState, prices: Prices, fitter: Fitter) -> None:
-        """Have the next refit run in the idle time before it is due."""
-        if position.refits:
-            aligner = self.aligner(prices, position.calendar)
-            self._ask(fitter, position, position.refits[0][0], aligner)
+    def fit_task(self, request: FitRequest, prices: PriceTable) -> FitTask:
+        """The fit with its data. Raises `TailcastError` if the history is too short."""
+        history, note = self.aligner(prices, request.calendar).history(request.through)
+        return FitTask(self.model, self.contexts, request, history, note)
 
-    def fit_task(self, aligner: Aligner, through: int, previous: Values | None) -> FitTask:
-        history, note = aligner.history(through)
-        market = aligner.market.name
-        return FitTask(self.model, self.setting, market, through, history, previous, note)
-
-    def forecast(self, position: JobState, wants_paths: bool = False) -> CheckedForecast:
-        """The forecast at `position`. Raises `TailcastError` if there is none fit to publish."""
-        if position.parameters is None or position.state is None:
-            raise TailcastError(position.failure)
+    def forecast(self, state: JobState, wants_paths: bool = False) -> CheckedForecast:
+        """The forecast at `state`. Raises `TailcastError` if there is none fit to publish."""
+        if state.parameters is None or state.model_state is None:
+            raise TailcastError(state.failure)
         job = self.job
-        dates = calendar(position.calendar).after(to_date(position.origin), job.horizon)
+        dates = calendar(state.calendar).after(to_date(state.origin), job.horizon)
         wants_paths = wants_paths or job.paths or bool(job.combinations) or len(job.targets) > 1
-        ahead = Ahead(dates, position.ahead, wants_paths)
-        context = self._context(position, "predict")
+        ahead = Ahead(dates, state.inputs_ahead, wants_paths)
+        context = self._context(state, "predict")
         try:
-            prediction = self.model.predict(position.parameters, position.state, ahead, context)
-            return checked_forecast(job, position, ahead, prediction, context)
+            prediction = self.model.predict(state.parameters, state.model_state, ahead, context)
+            return checked_forecast(job, state, ahead, prediction, context)
         except (Exception, SystemExit) as error:
             raise TailcastError(f"{job.model} could not predict: {describe(error)}") from error
 
-    def _enter(
-        self, before: JobState, day: int, rows: Rows, row: int, aligner: Aligner
+    def _take_date(
+        self, before: JobState, day: int, closed: ClosedDates, row: int, aligner: Aligner
     ) -> JobState:
-        now = replace(before, origin=day, warnings=[], failure="")
+        """A new state with the prices of `day`, which is this `row` of `closed`."""
+        state = replace(before, origin=day, warnings=[], failure="")
         if self.job.inputs:
-            now.ahead = rows.ahead.row(row)
-            now.stale = sorted({*rows.inputs.stale_on(row), *rows.ahead.stale_on(row)})
-        targets = rows.targets[row]
-        now.observe(self.job.targets, targets.tolist())
+            state.inputs_ahead = closed.inputs_ahead.row(row)
+            stale = {*closed.inputs.stale_on(row), *closed.inputs_ahead.stale_on(row)}
+            state.stale_inputs = sorted(stale)
+        targets = closed.targets[row]
+        state.observe(self.job.targets, targets.tolist())
         if len(targets) > 1 and (missing := aligner.missing(day, targets)):
-            now.warn(f"no price for {', '.join(missing)} on {to_date(day)}")
+            state.warn(f"no price for {', '.join(missing)} on {to_date(day)}")
         if self.model.positive_only:
-            targets = self._positive(now, targets)
-        if now.parameters is not None:
-            if day - before.origin > _SUSPECT_GAP:
-                now.warn(
-                    f"{SUSPECT}: {to_date(day)} is the first date since {to_date(before.origin)}"
-                )
-            now.earlier = [before.origin, *before.earlier[: self.job.horizon - 1]]
-            now.count += 1
-            if self.job.refit_every and now.count % self.job.refit_every == 0:
-                now.refits = [*now.refits, (day, now.count + self.job.refit_lag)]
-            if not all(map(math.isnan, targets.tolist())):
-                self._update(now, now.parameters, Day(to_date(day), targets, rows.inputs.row(row)))
-        return now
+            targets = self._positive_or_nan(state, targets)
+        if state.parameters is None:
+            return state
+        if day - before.origin > _SUSPECT_GAP:
+            since = to_date(before.origin)
+            state.warn(f"{SUSPECT}: {to_date(day)} is the first date since {since}")
+        state.earlier_origins = [before.origin, *before.earlier_origins[: self.job.horizon - 1]]
+        state.dates_since_first_fit += 1
+        if self.job.refit_every and state.dates_since_first_fit % self.job.refit_every == 0:
+            due = state.dates_since_first_fit + self.job.refit_lag
+            state.pending_refits = [*state.pending_refits, (day, due)]
+        if not all(map(math.isnan, targets.tolist())):
+            today = Day(to_date(day), targets, closed.inputs.row(row))
+            self._update_model(state, state.parameters, today)
+        return state
 
-    def _positive(self, now: JobState, targets: Floats) -> Floats:
+    def _positive_or_nan(self, state: JobState, targets: Floats) -> Floats:
         for column in np.flatnonzero(targets <= 0):
-            now.warn(
+            state.warn(
                 f"skipped {self.job.targets[column]} = {targets[column]:g} on "
-                f"{to_date(now.origin)}, as it is not positive: {self.model.positive_only}"
+                f"{to_date(state.origin)}, as it is not positive: {self.model.positive_only}"
             )
         return np.where(targets > 0, targets, np.nan)
 
-    def _update(self, now: JobState, parameters: Values, day: Day) -> None:
-        if now.state is None:
+    def _update_model(self, state: JobState, parameters: Values, day: Day) -> None:
+        """If the update fails, the model's state is dropped, so that `advance` rebuilds it."""
+        if state.model_state is None:
             return
         try:
-            context = self._context(now, "update")
-            now.state = _a_state(self.model.update(parameters, now.state, day, context), "update")
+            state.parameters = typed_parameters(self.model, parameters)
+            context = self._context(state, "update")
+            updated = self.model.update(state.parameters, state.model_state, day, context)
+            state.model_state = _require_dict(updated, "update")
         except (Exception, SystemExit) as error:
-            now.state = None
-            now.warn(f"the state was rebuilt from the history, as update failed: {describe(error)}")
+            state.model_state = None
+            cause = describe(error)
+            state.warn(f"the state was rebuilt from the history, as update failed: {cause}")
 
-    def _fit_due(self, now: JobState) -> int | None:
-        if now.parameters is None:
-            return now.origin
-        return now.refits[0][0] if now.refits and now.refits[0][1] <= now.count else None
-
-    def _ask(
-        self, fitter: Fitter, now: JobState, through: int, aligner: Aligner
-    ) -> FitReport | None:
-        try:
-            return fitter(through, lambda: self.fit_task(aligner, through, now.parameters))
-        except TailcastError as error:
-            return FitReport(through, None, str(error))
-
-    def _apply(self, now: JobState, fit: FitReport, aligner: Aligner) -> None:
-        now.refits = now.refits[1:]
-        if fit.parameters is not None and self._restart(now, fit.parameters, aligner):
-            now.fitted_through, now.fit_warning, now.fit_refused = fit.through, fit.message, False
+    def _apply_fit(self, state: JobState, fit: FitReport, aligner: Aligner) -> None:
+        """Switch to the fit's parameters or, if it cannot be used, keep the old ones and say so."""
+        state.pending_refits = state.pending_refits[1:]
+        if fit.parameters is not None and self._start_model(state, fit.parameters, aligner):
+            state.fitted_through = fit.through
+            state.fit_warning, state.fit_refused = fit.message, False
             return
-        cause, now.failure = now.failure or fit.message, ""
-        if now.parameters is None:
-            now.failure = f"{self.job.model} could not be fitted: {cause}"
+        cause, state.failure = state.failure or fit.message, ""
+        if state.parameters is None:
+            state.failure = f"{self.job.model} could not be fitted: {cause}"
         else:
-            now.fit_refused = True
-            now.fit_warning = (
+            state.fit_refused = True
+            state.fit_warning = (
                 f"the refit through {to_date(fit.through)} was refused, "
                 f"and the previous parameters kept: {cause}"
             )
 
-    def _restart(self, now: JobState, parameters: Values, aligner: Aligner) -> bool:
+    def _start_model(self, state: JobState, parameters: Values, aligner: Aligner) -> bool:
+        """Build the model's state from the whole history. Returns whether that worked."""
         try:
-            history, _ = aligner.history(now.origin)
-            state = self.model.start(parameters, history, now.state, self._context(now, "start"))
-            now.parameters, now.state = parameters, _a_state(state, "start")
+            history, _ = aligner.history(state.origin)
+            parameters = typed_parameters(self.model, parameters)
+            context = self._context(state, "start")
+            started = self.model.start(parameters, history, state.model_state, context)
+            state.parameters, state.model_state = parameters, _require_dict(started, "start")
         except (Exception, SystemExit) as error:
-            now.failure = f"{self.job.model} could not start: {describe(error)}"
+            state.failure = f"{self.job.model} could not start: {describe(error)}"
             return False
         return True
 
-    def _context(self, position: JobState, operation: Operation) -> Context:
-        return self.setting.context(position.calendar, position.origin, operation)
+    def _context(self, state: JobState, operation: Operation) -> Context:
+        return self.contexts.context(state.calendar, state.origin, operation)
 
 
-def _a_state(state: object, operation: str) -> Values:
-    if not isinstance(state, dict):
-        raise TailcastError(f"{operation} must return the state as a dict, not {state!r:.80}")
-    return state
+def _require_dict(model_state: object, operation: str) -> Values:
+    if not isinstance(model_state, dict):
+        raise TailcastError(f"{operation} must return the state as a dict, not {model_state!r:.80}")
+    return model_state

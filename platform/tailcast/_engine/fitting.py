@@ -1,9 +1,8 @@
 """A fit as a piece of work that any process can do."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple
 
 from tailcast._base.days import BEFORE_ALL
 from tailcast._base.errors import TailcastError, describe
@@ -20,18 +19,30 @@ _STREAMS = {"fit": 0, "start": 1, "update": 2, "predict": 3}
 
 @dataclass(frozen=True, slots=True)
 class ContextFactory:
-    """What a job's contexts are made from."""
+    """Makes a job's contexts, with a random stream for each origin and operation."""
 
     seed: int
     disable: tuple[str, ...]
 
-    def context(self, market: str, origin: int, operation: Operation) -> Context:
+    def context(self, calendar_name: str, origin: int, operation: Operation) -> Context:
         seed = (self.seed, origin - BEFORE_ALL, _STREAMS[operation])
-        return Context(calendar(market), installed(self.disable).registry, seed)
+        return Context(calendar(calendar_name), installed(self.disable).registry, seed)
+
+
+class FitRequest(NamedTuple):
+    """A fit that a job wants. It has no prices, so that thousands can wait for a worker."""
+
+    through: int
+    """The last date to learn from."""
+    calendar: str
+    previous: Values | None
+    """The parameters in use, to start the search from."""
 
 
 @dataclass(frozen=True)
 class FitReport:
+    """The result of a `FitTask`. This is a stored format."""
+
     through: int
     parameters: Values | None
     """None if the fit is refused."""
@@ -42,20 +53,21 @@ class FitReport:
 
 @dataclass(frozen=True)
 class FitTask:
+    """A `FitRequest` with the model and the prices."""
+
     model: Model
-    setting: ContextFactory
-    market: str
-    through: int
+    contexts: ContextFactory
+    request: FitRequest
     history: History
-    previous: Values | None
     note: str
+    """What the user should know about rows that `history` lacks."""
 
     @property
     def context(self) -> Context:
-        return self.setting.context(self.market, self.through, "fit")
+        return self.contexts.context(self.request.calendar, self.request.through, "fit")
 
     def fit(self) -> Fit:
-        fit = self.model.fit(self.history, self.previous, self.context)
+        fit = self.model.fit(self.history, self.request.previous, self.context)
         if not (isinstance(fit, Fit) and isinstance(fit.parameters, dict)):
             raise TailcastError(f"fit must return a Fit with a dict of parameters, not {fit!r:.80}")
         return fit
@@ -65,7 +77,7 @@ class FitTask:
         try:
             fit = self.fit()
             if not fit.converged:
-                return FitReport(self.through, None, f"it did not converge: {fit.message}")
+                return FitReport(self.request.through, None, f"it did not converge: {fit.message}")
             estimates = {str(name): float(value) for name, value in fit.estimates.items()}
             likelihood = None if fit.log_likelihood is None else float(fit.log_likelihood)
             if not math.isfinite(likelihood or 0.0):
@@ -74,13 +86,5 @@ class FitTask:
             # Every driver sees the parameters as they come back from the store.
             parameters = unpack(pack(fit.parameters))
         except (Exception, SystemExit) as error:
-            return FitReport(self.through, None, describe(error))
-        return FitReport(self.through, parameters, message, estimates, likelihood)
-
-
-#: Given the date to fit through and a way to make the task: the report, or None if not yet.
-Fitter: TypeAlias = Callable[[int, Callable[[], FitTask]], FitReport | None]
-
-
-def fit_now(through: int, make_task: Callable[[], FitTask]) -> FitReport:
-    return make_task().run()
+            return FitReport(self.request.through, None, describe(error))
+        return FitReport(self.request.through, parameters, message, estimates, likelihood)

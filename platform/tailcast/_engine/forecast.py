@@ -1,4 +1,4 @@
-"""A model's prediction, checked until it is fit to publish."""
+"""Checking a model's prediction, and turning it into the forecast that is published."""
 
 import math
 from collections.abc import Iterator
@@ -33,25 +33,32 @@ class Marginal(NamedTuple):
 
 
 class CheckedForecast(NamedTuple):
+    """All of a job's forecasts from one origin, finite and in order."""
+
     origin: date
     fitted_through: date
     marginals: list[Marginal]
     """By horizon, then series."""
     combinations: list[Marginal]
     paths: Floats | None
-    stale: list[str]
+    """Prices by path, horizon and series, if the job wants them."""
+    stale_inputs: list[str]
     warnings: list[str]
     details: dict[str, float]
 
     def all_warnings(self) -> list[str]:
-        """For people, who would not look for stale inputs in a list of their own."""
-        stale = [f"the input {name} has no value of its own for this origin" for name in self.stale]
+        """The warnings, followed by one for each stale input."""
+        stale = [
+            f"the input {name} has no value of its own for this origin"
+            for name in self.stale_inputs
+        ]
         return [*self.warnings, *stale]
 
 
 def checked_forecast(
-    job: Job, position: JobState, ahead: Ahead, prediction: Prediction, context: Context
+    job: Job, state: JobState, ahead: Ahead, prediction: Prediction, context: Context
 ) -> CheckedForecast:
+    """Raises `TailcastError`, with the cause, if `prediction` must not be published."""
     if not isinstance(prediction, Prediction):
         raise TailcastError(f"predict must return a Prediction, not {prediction!r:.80}")
     if [len(row) for row in prediction.distributions] != [len(job.targets)] * job.horizon:
@@ -62,20 +69,20 @@ def checked_forecast(
     marginals = [
         _marginal(series, step + 1, ahead.dates[step], last, distribution)
         for step, row in enumerate(prediction.distributions)
-        for series, last, distribution in zip(job.targets, position.last, row, strict=True)
+        for series, last, distribution in zip(job.targets, state.last_prices, row, strict=True)
     ]
     if prediction.points is not None:
         marginals = _with_points(marginals, prediction.points)
     paths = _checked_paths(job, prediction, context) if ahead.wants_paths else None
-    warnings = [*position.warnings, position.fit_warning, *map(str, prediction.warnings)]
-    assert position.fitted_through is not None
+    warnings = [*state.warnings, state.fit_warning, *map(str, prediction.warnings)]
+    assert state.fitted_through is not None
     return CheckedForecast(
-        to_date(position.origin),
-        to_date(position.fitted_through),
+        to_date(state.origin),
+        to_date(state.fitted_through),
         marginals,
-        [] if paths is None else list(_combinations(job, position, ahead, paths)),
+        [] if paths is None else list(_combinations(job, state, ahead, paths)),
         paths,
-        position.stale,
+        state.stale_inputs,
         [warning for warning in warnings if warning],
         {str(k): float(v) for k, v in prediction.details.items() if math.isfinite(v)},
     )
@@ -113,9 +120,9 @@ def _checked_paths(job: Job, prediction: Prediction, context: Context) -> Floats
     return paths
 
 
-def _combinations(job: Job, position: JobState, ahead: Ahead, paths: Floats) -> Iterator[Marginal]:
+def _combinations(job: Job, state: JobState, ahead: Ahead, paths: Floats) -> Iterator[Marginal]:
     for step, when in enumerate(ahead.dates):
         for name, by_series in job.combinations.items():
             weights = np.array([by_series.get(series, 0.0) for series in job.targets])
             distribution = Quantiles.from_samples(paths[:, step] @ weights)
-            yield _marginal(name, step + 1, when, float(weights @ position.last), distribution)
+            yield _marginal(name, step + 1, when, float(weights @ state.last_prices), distribution)

@@ -16,12 +16,20 @@ LONGEST_HORIZON = 1000
 
 
 class Input(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """A series that fills one of a model's roles."""
+
     series: str
     lag: int = 0
-    """It is published so many open days after its date."""
+    """How many open days after its date a value is published."""
 
 
 class Job(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A job's settings, as docs/configuration.md describes them.
+
+    The store keeps a hash of their JSON, and rebuilds a job whose hash has changed. So a new field
+    needs a default, and an old one keeps its name.
+    """
+
     name: str
     model: str
     targets: tuple[str, ...]
@@ -49,7 +57,7 @@ class Job(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 def model_for(job: Job, registry: Registry) -> Model:
-    """The job's model, once the job is found to make sense for it."""
+    """The job's model with its options. Raises `TailcastError` if the job does not suit it."""
     model = registry.models.find(job.model)(**job.options)
     _check_schedule(job, model)
     _check_targets(job, model)

@@ -1,4 +1,4 @@
-"""The driver behind `forecast` and `fit`: the engine at the last date of a table."""
+"""What `forecast` and `fit` do with a table of prices: a single turn, or fit, at its last date."""
 
 import numpy as np
 
@@ -6,31 +6,52 @@ from tailcast._base.days import BEFORE_ALL, to_date
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
 from tailcast._engine.engine import Engine
-from tailcast._engine.fitting import FitTask, fit_now
+from tailcast._engine.fitting import FitRequest, FitTask
 from tailcast._engine.forecast import CheckedForecast
+from tailcast._engine.job import Job
+from tailcast._engine.turn import Turn, compute
 
 
-def forecast_once(engine: Engine, table: PriceTable, wants_paths: bool = False) -> CheckedForecast:
-    _require_positive(engine, table)
-    origin, awaited = engine.newest_origin(table, final=True)
-    step = next(engine.advance(engine.begin(table, origin), table, fit_now, final=True))
+def forecast_once(
+    job: Job, prices: PriceTable, disable: tuple[str, ...] = (), wants_paths: bool = False
+) -> CheckedForecast:
+    """Fit on all of `prices`, and forecast from the newest closed date."""
+    engine = Engine(job, disable)
+    _require_positive(engine, prices)
+    origin, awaited = engine.newest_origin(prices, final=True)
+    state = engine.initial_state(prices, origin)
+    turn = Turn(
+        job, state, prices, final=True, max_dates=1, wants_paths=wants_paths, disable=disable
+    )
+    result = compute(turn)
+    (forecast,) = result.forecasts.values()
+    if isinstance(forecast, str):
+        raise TailcastError(forecast)
     if awaited:
-        step.position.warn(
-            f"the origin is {to_date(origin)}: later ones need the next day's {', '.join(awaited)}"
+        forecast.warnings.insert(
+            len(result.state.warnings),
+            f"the origin is {to_date(origin)}: later ones need the next day's {', '.join(awaited)}",
         )
-    return engine.forecast(step.position, wants_paths)
+    return forecast
 
 
-def whole_history(engine: Engine, table: PriceTable) -> FitTask:
-    _require_positive(engine, table)
-    aligner = engine.aligner(table, engine.market(table))
-    return engine.fit_task(aligner, int(aligner.targets()[0].max(initial=BEFORE_ALL + 1)), None)
+def whole_history_fit(job: Job, prices: PriceTable, disable: tuple[str, ...] = ()) -> FitTask:
+    """The job's first fit, on all of `prices`."""
+    engine = Engine(job, disable)
+    _require_positive(engine, prices)
+    calendar_name = engine.calendar_name(prices)
+    days, _ = engine.aligner(prices, calendar_name).targets()
+    request = FitRequest(int(days.max(initial=BEFORE_ALL + 1)), calendar_name, None)
+    return engine.fit_task(request, prices)
 
 
-def _require_positive(engine: Engine, table: PriceTable) -> None:
-    """A running job skips such a price, but here there is someone to choose a better model."""
+def _require_positive(engine: Engine, prices: PriceTable) -> None:
+    """Refuse a price that the model cannot take.
+
+    A running job skips such a price, but here a user is at hand to choose a better model.
+    """
     if remedy := engine.model.positive_only:
-        days, targets = engine.aligner(table, engine.market(table)).targets()
+        days, targets = engine.aligner(prices, engine.calendar_name(prices)).targets()
         recent = slice(-(engine.job.window or len(days)), None)
         for row, column in np.argwhere(targets[recent] <= 0):
             raise TailcastError(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,20 +21,28 @@ Scores = dict[str, dict[str, float]]
 
 
 class Scorers:
-    """Every installed scorer. One that fails loses its own scores, and is named in `faults`."""
+    """Runs several scorers. One that fails loses its own scores, and is named in `faults`."""
 
-    def __init__(self, registry: Registry, options: Mapping[str, Mapping[str, Any]]) -> None:
+    def __init__(self, instances: Sequence[Scorer]) -> None:
+        self.instances = instances
+        self.faults: dict[str, str] = {}
+        """By scorer, how it last failed."""
+
+    @classmethod
+    def from_registry(cls, registry: Registry, options: Mapping[str, Mapping[str, Any]]) -> Self:
+        """Every installed scorer. `options` are by scorer, and a mistake in them is an error."""
         for name in options:
             registry.scorers.find(name)
-        self.scorers: list[Scorer] = []
-        self.faults: dict[str, str] = {}
+        instances: list[Scorer] = []
+        scorers = cls(instances)
         for name, scorer in registry.scorers.items():
             try:
-                self.scorers.append(scorer(**options.get(name, {})))
+                instances.append(scorer(**options.get(name, {})))
             except Exception as error:
                 if name in options:
                     raise TailcastError(describe(error)) from error
-                self.faults[name] = describe(error)
+                scorers.faults[name] = describe(error)
+        return scorers
 
     def score(
         self,
@@ -44,13 +52,18 @@ class Scorers:
         actuals: Floats,
         samples: Floats | None,
     ) -> Iterator[tuple[Outcome, Scores]]:
-        """Scores for each of one horizon's `marginals` that has an actual price on `when`."""
+        """Scores for each of one horizon's `marginals` that has an actual price on `when`.
+
+        `actuals` is by series, and `samples`, for the joint scores, by path and series.
+        """
         joint: Scores = {}
         if samples is not None and len(actuals) > 1 and not np.isnan(actuals).any():
             # On levels, the gaps between series would drown the dependence that is to be scored.
             lasts = np.array([marginal.last for marginal in marginals])
             moves = (samples[:SCORED_PATHS] - lasts, actuals - lasts)
-            joint = {s.name: self._ask(s, s.score_jointly, *moves) for s in self.scorers}
+            joint = {
+                s.name: self._finite_scores(s, s.score_jointly, *moves) for s in self.instances
+            }
         for marginal, actual in zip(marginals, actuals.tolist(), strict=True):
             if math.isnan(actual):
                 continue
@@ -58,12 +71,12 @@ class Scorers:
             outcome = Outcome(
                 series, origin, horizon, when, actual, last, distribution, mean, quantiles, point
             )
-            scores = {s.name: self._ask(s, s.score, outcome) for s in self.scorers}
+            scores = {s.name: self._finite_scores(s, s.score, outcome) for s in self.instances}
             for name, values in joint.items():
                 scores[name].update(values)
             yield outcome, scores
 
-    def _ask(
+    def _finite_scores(
         self, scorer: Scorer, method: Callable[..., Mapping[str, float]], *arguments: Any
     ) -> dict[str, float]:
         try:
@@ -77,6 +90,7 @@ class Scorers:
 
 
 def flatten(scores: Scores) -> dict[str, float]:
+    """Every scorer's scores in one dict."""
     flat: dict[str, float] = {}
     for values in scores.values():
         flat.update(values)

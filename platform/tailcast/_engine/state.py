@@ -1,51 +1,57 @@
-"""All that a job knows at one origin. Equal positions lead to equal forecasts."""
+"""All that a job knows at one origin. Equal states lead to equal forecasts."""
 
 import math
 from typing import Any
 
-import msgspec
+from msgspec import Struct, field
 
 from tailcast._base.days import to_date
 from tailcast._contracts.results import Values
 
+#: The words that begin the warning of a probable misprint. Monitoring looks for them.
+SUSPECT = "suspect price"
 # Real markets have moved ten times their recent norm in a day; a slipped decimal point moves more.
 _SUSPECT_MOVES = 15
-SUSPECT = "suspect price"
 _MOVE_MEMORY = 0.97
 
 
-class JobState(msgspec.Struct):
-    """The engine copies a position for each date, and never changes a field's value in place."""
+class JobState(Struct):
+    """A job's state at an origin. Dates are day numbers.
+
+    The engine makes a shallow copy for each date, so it never changes a field's value in place.
+    This is a stored format: `name` gives a field's key in the store, where that differs.
+    """
 
     calendar: str
     origin: int
-    last: list[float]
+    last_prices: list[float] = field(name="last")
     """Each target's newest price."""
-    usual_move: list[float]
-    earlier: list[int] = []
-    """The closed dates before the origin that forecasts may reach it from, newest first."""
-    count: int = 0
-    """Closed dates since the first fit."""
+    usual_moves: list[float] = field(name="usual_move")
+    """For each target, a moving average of the size of its changes."""
+    earlier_origins: list[int] = field(default_factory=list, name="earlier")
+    """Earlier origins whose forecasts are scored on this date, newest first."""
+    dates_since_first_fit: int = field(default=0, name="count")
     fitted_through: int | None = None
     parameters: Values | None = None
-    state: Values | None = None
-    refits: list[tuple[int, int]] = []
-    """Those still to apply: the date that each fits through, and the `count` when it is due."""
+    model_state: Values | None = field(default=None, name="state")
+    pending_refits: list[tuple[int, int]] = field(default_factory=list, name="refits")
+    """For each, the date that it fits through, and the `dates_since_first_fit` when it applies."""
     fit_warning: str = ""
     fit_refused: bool = False
-    ahead: dict[str, Any] = {}
-    stale: list[str] = []
+    inputs_ahead: dict[str, Any] = field(default_factory=dict, name="ahead")
+    """For each role that is known a day ahead, its values for the next date."""
+    stale_inputs: list[str] = field(default_factory=list, name="stale")
     warnings: list[str] = []
     failure: str = ""
     """Why there is no forecast at this origin."""
 
     def observe(self, series: tuple[str, ...], prices: list[float]) -> None:
-        """Take in the origin's prices, and flag any that look like a misprint."""
-        self.last, self.usual_move = self.last.copy(), self.usual_move.copy()
+        """Take in the origin's prices, and warn of any that looks like a misprint."""
+        self.last_prices, self.usual_moves = self.last_prices.copy(), self.usual_moves.copy()
         for column, price in enumerate(prices):
             if math.isnan(price):
                 continue
-            last, usual = self.last[column], self.usual_move[column]
+            last, usual = self.last_prices[column], self.usual_moves[column]
             move = abs(price - last)
             if move > _SUSPECT_MOVES * usual > 0:
                 self.warn(
@@ -53,10 +59,24 @@ class JobState(msgspec.Struct):
                     f"{to_date(self.origin)}, {move / usual:.0f} times its usual move"
                 )
             if move > 0:  # Runs of unchanged prices would make every real move look suspect.
-                self.usual_move[column] = (
+                self.usual_moves[column] = (
                     usual + (1 - _MOVE_MEMORY) * (move - usual) if usual else move
                 )
-            self.last[column] = price
+            self.last_prices[column] = price
 
     def warn(self, warning: str) -> None:
         self.warnings = [*self.warnings, warning]
+
+    def fit_due(self) -> int | None:
+        """The date to fit through, if a fit must be applied before this origin's forecast."""
+        if self.parameters is None:
+            return self.origin
+        if self.pending_refits and self.pending_refits[0][1] <= self.dates_since_first_fit:
+            return self.pending_refits[0][0]
+        return None
+
+    def needs_history_next(self) -> bool:
+        """Whether the next date is known to need all past prices, for a fit or a new start."""
+        if self.parameters is None or self.model_state is None:
+            return True
+        return any(due <= self.dates_since_first_fit + 1 for _, due in self.pending_refits)

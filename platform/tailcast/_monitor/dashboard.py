@@ -2,15 +2,13 @@
 
 import sqlite3
 from contextlib import closing
-from datetime import date
 from itertools import pairwise
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from tailcast._base.days import to_date, to_day
-from tailcast._base.serialisation import unpack
+from tailcast._contracts.documents import ForecastDocument, decode_forecast
 from tailcast._engine.job import Job
 from tailcast._monitor.fan import Band, fan_chart
 from tailcast._monitor.health import Health
@@ -18,6 +16,7 @@ from tailcast._monitor.monitor import Monitor
 from tailcast._pictures.pages import pages
 from tailcast._store.archive import Archive
 from tailcast._store.database import open_for_reading
+from tailcast._store.progress import Checkpoints
 
 _PER_PAGE = 100
 _MOST_SERIES = 8
@@ -39,71 +38,54 @@ def overview(health: Health, search: str, page: str) -> str:
     )
 
 
-def job_page(watch: Monitor, name: str) -> str | None:
-    if (live := watch.runner.jobs.get(name)) is None:
+def job_page(monitor: Monitor, name: str) -> str | None:
+    if (live := monitor.runner.jobs.get(name)) is None:
         return None
     latest, sections, estimates = None, [], {}
-    with closing(open_for_reading(watch.config.state_dir)) as store:
+    with closing(open_for_reading(monitor.config.state_dir)) as store:
         store.execute("BEGIN")
         if body := Archive(store).latest(name):
-            latest = msgspec.json.decode(body)
+            latest = decode_forecast(body)
             shown = live.job.targets[:_MOST_SERIES]
             sections = [_section(store, live.job, series, latest) for series in shown]
-            estimates = _estimates(store, name)
+            estimates = Checkpoints(store).newest_estimates(name)
     return pages.get_template("job.html").render(
         job=live.job,
-        health=next(job for job in watch.health().jobs if job.name == name),
+        health=next(job for job in monitor.health().jobs if job.name == name),
         latest=latest,
         sections=[section for section in sections if section],
         estimates=estimates,
     )
 
 
-def _estimates(store: sqlite3.Connection, job: str) -> dict[str, float]:
-    query = "SELECT report FROM fits WHERE job = ? ORDER BY through DESC LIMIT 1"
-    row = store.execute(query, (job,)).fetchone()
-    return dict(unpack(row[0])["estimates"]) if row else {}
-
-
-class _Entry(msgspec.Struct):
-    series: str
-    horizon: int
-    quantiles: msgspec.Raw
-
-
-class _Document(msgspec.Struct):
-    forecasts: list[_Entry]
-
-
 def _section(
-    store: sqlite3.Connection, job: Job, series: str, latest: Any
+    store: sqlite3.Connection, job: Job, series: str, latest: ForecastDocument
 ) -> dict[str, Any] | None:
-    ahead = [entry for entry in latest["forecasts"] if entry["series"] == series]
+    """What the job's page shows of one series."""
+    ahead = [entry for entry in latest.forecasts if entry.series == series]
     query = "SELECT day, value FROM prices WHERE series = ? AND day <= ? ORDER BY day DESC LIMIT ?"
-    origin = _day(latest["origin"])
-    prices = store.execute(query, (series, origin, _JUDGED_DATES + 1)).fetchall()[::-1]
+    prices = store.execute(query, (series, to_day(latest.origin), _JUDGED_DATES + 1)).fetchall()
+    prices.reverse()
     if not (ahead and prices):
         return None
     past = []
     for (before, _), (day, actual) in pairwise(prices):
         for body in Archive(store).bodies(job.name, "forecast", before)[-1:]:
-            entries = msgspec.json.decode(body, type=_Document).forecasts
-            own = [e.quantiles for e in entries if (e.series, e.horizon) == (series, 1)]
-            past += [(Band(day, msgspec.json.decode(raw)), actual) for raw in own]
+            past += [
+                (Band(day, entry.read_quantiles().tolist()), actual)
+                for entry in decode_forecast(body).forecasts
+                if (entry.series, entry.horizon) == (series, 1)
+            ]
     charted = prices[-_CHARTED_DATES:]
-    future = [Band(_day(entry["date"]), entry["quantiles"]) for entry in ahead]
+    future = [Band(to_day(entry.date), entry.read_quantiles().tolist()) for entry in ahead]
     tenths = [int(np.searchsorted(band.quantiles[9::10], actual)) for band, actual in past]
     return {
         "series": series,
         "chart": fan_chart(
             charted, [band for band, _ in past if band.day >= charted[0][0]], future
         ),
-        "ahead": [e for e in ahead if e["horizon"] in (1, 2, 5, 10, 21, len(ahead))],
+        "ahead": [entry for entry in ahead if entry.horizon in (1, 2, 5, 10, 21, len(ahead))],
         "tenths": (np.bincount(np.array(tenths, int), minlength=10) / max(len(past), 1)).tolist(),
         "judged": len(past),
         "recent": [(to_date(band.day), band.quantiles, actual) for band, actual in past[:-7:-1]],
     }
-
-
-def _day(text: str) -> int:
-    return to_day(date.fromisoformat(text))

@@ -4,7 +4,7 @@ from datetime import date
 
 import msgspec
 
-#: What can be wrong with a job, the gravest first. The first four make the service unwell.
+#: What can be wrong with a job, the most serious first. The first four make the service unwell.
 TROUBLES = ("stalled", "failing", "overdue", "suspect", "refit-refused", "stale-inputs", "waiting")
 FAULTS = TROUBLES[:4]
 
@@ -23,13 +23,13 @@ class JobHealth(msgspec.Struct):
     coverage_90: float | None = None
 
     @property
-    def gravity(self) -> int:
-        """Lower is graver."""
+    def severity_rank(self) -> int:
+        """The place in `TROUBLES` of its most serious trouble: lower is more serious."""
         return min(map(TROUBLES.index, self.troubles), default=len(TROUBLES))
 
     @property
     def is_faulty(self) -> bool:
-        return self.gravity < len(FAULTS)
+        return self.severity_rank < len(FAULTS)
 
 
 class FeedHealth(msgspec.Struct):
@@ -48,10 +48,11 @@ class SinkHealth(msgspec.Struct):
 
 class Health(msgspec.Struct):
     alive: bool
-    """The engine is not stuck. If it is, a restart is the cure."""
+    """Whether the thread that runs the jobs is moving. If not, restart the service."""
     ready: bool
-    """Prices can be stored, and forecasts delivered."""
+    """Whether prices can be stored, and forecasts delivered."""
     well: bool
+    """Whether no part has a problem and no job a fault."""
     uptime_seconds: float
     problems: dict[str, str]
     """By part of the service, its jobs aside."""
@@ -62,4 +63,4 @@ class Health(msgspec.Struct):
     latency_seconds: float | None
     """The mean time from a stored price to its stored forecast."""
     jobs: list[JobHealth]
-    """The gravest first."""
+    """Those with the most serious troubles first."""

@@ -1,4 +1,4 @@
-"""Taking the service's pulse from another thread, without holding up the engine."""
+"""Working out the service's `Health` from another thread, without holding up the jobs."""
 
 import threading
 import time
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from tailcast._base.days import to_date, to_day
 from tailcast._base.secrets import hidden
-from tailcast._config.file import Config
+from tailcast._config.config import Config
 from tailcast._engine.state import SUSPECT
 from tailcast._monitor.health import FeedHealth, Health, JobHealth, SinkHealth
 from tailcast._service.delivery import SinkDelivery
@@ -20,16 +20,16 @@ from tailcast._store.track_records import TrackRecord, TrackRecords
 from tailcast.calendars import calendar
 
 _STUCK_SECONDS = 300
-# Reading every job's track record may take at most one part in so many of the time.
-_RECORDS_DUTY = 20
+# Track records are slow to read, so they are reused for this many times as long as that took.
+_RECORDS_REUSE = 20
 
 
 @dataclass
 class Monitor:
     config: Config
-    vitals: ServiceHealth
+    service_health: ServiceHealth
     runner: JobRunner
-    couriers: list[SinkDelivery]
+    deliveries: list[SinkDelivery]
     _lock: threading.Lock = field(default_factory=threading.Lock)
     _records: dict[str, TrackRecord] = field(default_factory=dict)
     _records_good_until: float = 0.0
@@ -39,32 +39,36 @@ class Monitor:
 
     def is_ready(self) -> bool:
         failing = (
-            part.startswith(("store", "engine", "sink ")) for part in [*self.vitals.problems]
+            part.startswith(("store", "engine", "sink "))
+            for part in [*self.service_health.problems]
         )
-        return self.vitals.is_warm and self.is_alive() and not any(failing)
+        return self.service_health.is_warm and self.is_alive() and not any(failing)
 
     def health(self) -> Health:
-        now, counts = time.time(), self.vitals.counts
+        now, counts = time.time(), self.service_health.counts
         with self._lock, closing(open_for_reading(self.config.state_dir)) as store:
             newest = Archive(store).newest_id()
             if (begun := time.monotonic()) >= self._records_good_until:
-                self._records = TrackRecords(store).track_records()
-                self._records_good_until = begun + _RECORDS_DUTY * (time.monotonic() - begun)
+                self._records = TrackRecords(store).by_job()
+                self._records_good_until = begun + _RECORDS_REUSE * (time.monotonic() - begun)
         jobs = [self._job(live, now) for live in [*self.runner.jobs.values()]]
-        jobs.sort(key=lambda job: (job.gravity, job.name))
-        feeds = [self._feed(name, now - heard) for name, heard in [*self.vitals.heard.items()]]
+        jobs.sort(key=lambda job: (job.severity_rank, job.name))
+        feeds = [
+            self._feed(name, now - heard)
+            for name, heard in [*self.service_health.last_heard.items()]
+        ]
         problems = self._problems(feeds)
-        latency = self.vitals.latency
+        latency = self.service_health.latency
         return Health(
             self.is_alive(),
             self.is_ready(),
             not problems and not any(job.is_faulty for job in jobs[:1]),
-            now - self.vitals.started,
+            now - self.service_health.started,
             problems,
             feeds,
             [
                 SinkHealth(c.label, max(newest - c.cursor, 0), counts["delivered", c.label])
-                for c in self.couriers
+                for c in self.deliveries
             ],
             counts["fits_refused", ""],
             counts["fits_lost", ""],
@@ -77,37 +81,39 @@ class Monitor:
         problems = {
             f"feed {f.name}": f"silent for {f.silent_seconds / 3600:.0f} hours" for f in silent
         }
-        problems |= {f"scorer {name}": why for name, why in {**self.runner.panel.faults}.items()}
-        problems |= self.vitals.problems
+        problems |= {f"scorer {name}": why for name, why in {**self.runner.scorers.faults}.items()}
+        problems |= self.service_health.problems
         if not self.is_alive():
             problems["engine"] = f"stuck for minutes in the job {self.runner.current_job}"
         return {part: hidden(problem) for part, problem in problems.items()}
 
     def _feed(self, name: str, silence: float) -> FeedHealth:
         is_silent = silence > 3600 * self.config.monitoring.silence_hours
-        counts = self.vitals.counts
+        counts = self.service_health.counts
         return FeedHealth(
             name, silence, is_silent, counts["observations", name], counts["rejected", name]
         )
 
     def _job(self, live: LiveJob, now: float) -> JobHealth:
-        name, position, published = live.job.name, live.position, live.record.published
+        name, state, published = live.job.name, live.state, live.progress.newest_origin
         troubles = {"stalled": self.runner.refits.stalled(name), "failing": live.failure}
         overdue, stale = 0.0, []
-        if position is not None and published is not None:
-            (due,) = calendar(position.calendar).after(to_date(published), 1)
+        if state is not None and published is not None:
+            (due,) = calendar(state.calendar).after(to_date(published), 1)
             overdue = max(
                 now - 86_400 * to_day(due) - 3600 * self.config.overdue_hours(live.job), 0
             )
-            stale = position.stale
+            stale = state.stale_inputs
             troubles |= {
                 "overdue": f"the forecast from {due} is overdue" * (overdue > 0),
-                "suspect": "; ".join(w for w in position.warnings if w.startswith(SUSPECT)),
-                "refit-refused": position.fit_warning * position.fit_refused,
+                "suspect": "; ".join(w for w in state.warnings if w.startswith(SUSPECT)),
+                "refit-refused": state.fit_warning * state.fit_refused,
                 "stale-inputs": f"stale inputs: {', '.join(stale)}" * bool(stale),
             }
-        if self.runner.held and (held := self.runner.held.intersection(live.job.series())):
-            troubles["waiting"] = f"waiting for the last part of an upload of {min(held)}"
+        if self.runner.uploading and (
+            uploading := self.runner.uploading.intersection(live.job.series())
+        ):
+            troubles["waiting"] = f"waiting for the last part of an upload of {min(uploading)}"
         elif published is None and not any(troubles.values()):
             troubles["waiting"] = live.waiting or "starting"
         return JobHealth(

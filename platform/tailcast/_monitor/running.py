@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import NamedTuple
 
-from tailcast._config.file import Config
+from tailcast._config.config import Config
 from tailcast._monitor.monitor import Monitor
 from tailcast._monitor.status import answer
 from tailcast._service.service import open_service, threads

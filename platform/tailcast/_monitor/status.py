@@ -12,12 +12,13 @@ from tailcast._monitor.health import Health
 from tailcast._service.health import log
 
 _QUESTION, _ANSWER = "status.asked", "status.json"
-_LOOK_SECONDS = 0.2
-_PATIENCE = 20.0
+_POLL_SECONDS = 0.2
+_WAIT_SECONDS = 20.0
 
 
 def answer(folder: Path, health: Callable[[], Health], stopping: Event) -> None:
-    while not stopping.wait(_LOOK_SECONDS):
+    """In the service: answer each question that appears in the state folder, until `stopping`."""
+    while not stopping.wait(_POLL_SECONDS):
         try:
             if (folder / _QUESTION).exists():
                 (folder / _QUESTION).unlink()
@@ -29,9 +30,9 @@ def answer(folder: Path, health: Callable[[], Health], stopping: Event) -> None:
 
 
 def ask(folder: Path) -> Health | None:
-    """None if no answer comes."""
+    """The health of the service on the state folder `folder`, or None if it does not answer."""
     (folder / _ANSWER).unlink(missing_ok=True)
-    deadline = time.monotonic() + _PATIENCE
+    deadline = time.monotonic() + _WAIT_SECONDS
     while time.monotonic() < deadline:
         try:
             return msgspec.json.decode((folder / _ANSWER).read_bytes(), type=Health)

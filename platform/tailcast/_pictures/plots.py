@@ -60,17 +60,19 @@ def bands(axes: Axes, dates: Any, quantiles: Floats) -> None:
         axes.fill_between(dates, low, high, color=BLUE, alpha=alpha, linewidth=0, label=label)
 
 
-def plot_forecast(path: Path, model: str, issue: CheckedForecast, table: PriceTable) -> None:
-    names = dict.fromkeys(marginal.series for marginal in issue.marginals)
-    panels = {f"{s}: {model}, from {issue.origin}": partial(_fan, issue, table, s) for s in names}
+def plot_forecast(path: Path, model: str, forecast: CheckedForecast, table: PriceTable) -> None:
+    names = dict.fromkeys(marginal.series for marginal in forecast.marginals)
+    panels = {
+        f"{s}: {model}, from {forecast.origin}": partial(_fan, forecast, table, s) for s in names
+    }
     _save(path, panels, 1 if len(panels) < 3 else 2, (9, 4.5) if len(panels) == 1 else (7, 3.2))
 
 
-def _fan(issue: CheckedForecast, table: PriceTable, series: str, axes: Axes) -> None:
-    own = [marginal for marginal in issue.marginals if marginal.series == series]
+def _fan(forecast: CheckedForecast, table: PriceTable, series: str, axes: Axes) -> None:
+    own = [marginal for marginal in forecast.marginals if marginal.series == series]
     shown = slice(-max(25, 3 * len(own)), None)
-    days, prices = table.span(series, BEFORE_ALL, to_day(issue.origin))
-    dates = np.array([issue.origin, *(marginal.date for marginal in own)], "datetime64[D]")
+    days, prices = table.span(series, BEFORE_ALL, to_day(forecast.origin))
+    dates = np.array([forecast.origin, *(marginal.date for marginal in own)], "datetime64[D]")
     quantiles = np.array([np.full(99, own[0].last), *(marginal.quantiles for marginal in own)])
     axes.plot(to_dates(days[shown]), prices[shown], color=INK, linewidth=1.4, label="observed")
     axes.plot(dates, quantiles[:, 49], color=BLUE, linewidth=1.4, label="median")
@@ -78,14 +80,14 @@ def _fan(issue: CheckedForecast, table: PriceTable, series: str, axes: Axes) -> 
     axes.legend(loc="best", ncols=5)
 
 
-def plot_fit(path: Path, examined: FitAnalysis) -> None:
-    panels: dict[str, Panel] = dict(examined.diagnosis.plots)
-    for series, residuals in list(examined.residuals.items())[:4]:
-        dates = examined.task.history.dates[-len(residuals) :]
+def plot_fit(path: Path, analysis: FitAnalysis) -> None:
+    panels: dict[str, Panel] = dict(analysis.diagnosis.plots)
+    for series, residuals in list(analysis.residuals.items())[:4]:
+        dates = analysis.task.history.dates[-len(residuals) :]
         panels[f"Standardised residuals of {series}"] = partial(_line, dates, residuals)
         panels[f"Their autocorrelation ({series})"] = partial(_correlogram, residuals)
     if not panels:
-        raise TailcastError(f"{examined.task.model.name} has no residuals or plots to draw")
+        raise TailcastError(f"{analysis.task.model.name} has no residuals or plots to draw")
     _save(path, panels, 2, (6, 2.8))
 
 

@@ -1,4 +1,4 @@
-"""Carrying documents from the store to one sink, for as long as that takes."""
+"""Delivering documents from the store to one sink, trying again until it takes them."""
 
 import contextlib
 import hashlib
@@ -19,17 +19,20 @@ _RETRY_SECONDS = 0.25
 
 
 class SinkDelivery:
-    def __init__(self, label: str, sink: Sink, database: Database, vitals: ServiceHealth) -> None:
+    """The thread of one sink. `cursor` is the id of the last document that the sink took."""
+
+    def __init__(self, label: str, sink: Sink, database: Database, health: ServiceHealth) -> None:
         self.label, self.sink = label, sink
         self.new_documents = Event()
-        self._database, self._vitals = database, vitals
+        """Set it after documents are committed."""
+        self._database, self._health = database, health
         # Other options may mean another destination, which is then offered everything.
         options = msgspec.json.encode(sink.options, enc_hook=repr)
         self._key = f"sink {sink.name} {hashlib.sha256(options).hexdigest()[:8]}"
         self.cursor: int = database.get(self._key, 0)
-        self._saved = self.cursor
-        self._newest: dict[str, int] | None = None
-        self._checked = -_CHECK_SECONDS
+        self._saved_cursor = self.cursor
+        self._newest_sequences: dict[str, int] | None = None
+        self._checked_at = -_CHECK_SECONDS
 
     def run(self, stopping: Event) -> None:
         with contextlib.closing(open_for_reading(self._database.folder)) as connection:
@@ -44,7 +47,7 @@ class SinkDelivery:
                     stopping.wait(_RETRY_SECONDS)
                 elif not delivered:
                     self.new_documents.wait(_CHECK_SECONDS)
-        self._save()
+        self._save_cursor()
 
     def _try_to_deliver(self, archive: Archive) -> int | None:
         """How many documents the sink took, or None if it failed."""
@@ -53,34 +56,34 @@ class SinkDelivery:
         except DocumentsLostError as error:
             if self.cursor:
                 log.warning("sending everything to sink %s again: %s", self.label, error)
-            self.cursor, self._newest = 0, None
-            self._save()
+            self.cursor, self._newest_sequences = 0, None
+            self._save_cursor()
             return None
         except (Exception, SystemExit) as error:
-            self._vitals.report(f"sink {self.label}", describe(error))
-            self._checked = -_CHECK_SECONDS
+            self._health.report(f"sink {self.label}", describe(error))
+            self._checked_at = -_CHECK_SECONDS
             return None
-        self._vitals.report(f"sink {self.label}", None)
+        self._health.report(f"sink {self.label}", None)
         return delivered
 
     def _deliver(self, archive: Archive) -> int:
-        if time.monotonic() - self._checked >= _CHECK_SECONDS:
+        if time.monotonic() - self._checked_at >= _CHECK_SECONDS:
             self.sink.check()
-            self._checked = time.monotonic()
-            self._save()
-        if self._newest is None:
-            self._newest = {} if self.cursor else archive.newest_sequences()
-        batch, cursor = archive.after(self.cursor, self._newest)
+            self._checked_at = time.monotonic()
+            self._save_cursor()
+        if self._newest_sequences is None:
+            self._newest_sequences = {} if self.cursor else archive.newest_sequences()
+        batch, cursor = archive.after(self.cursor, self._newest_sequences)
         if batch:
             self.sink.publish(batch)
             self.cursor = cursor
-            self._vitals.counts["delivered", self.label] += len(batch)
+            self._health.counts["delivered", self.label] += len(batch)
         return len(batch)
 
-    def _save(self) -> None:
-        """Seldom and at best effort: sinks skip repeats, so an old cursor costs only time."""
-        if self.cursor != self._saved:
+    def _save_cursor(self) -> None:
+        """This may fail, or lag behind: sinks skip repeats, so an old cursor costs only time."""
+        if self.cursor != self._saved_cursor:
             with contextlib.suppress(sqlite3.Error):
                 with self._database.transaction():
                     self._database.set(self._key, self.cursor)
-                self._saved = self.cursor
+                self._saved_cursor = self.cursor

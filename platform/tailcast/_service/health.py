@@ -1,4 +1,4 @@
-"""What the service's threads tell its operators."""
+"""The problems and counts that the service's threads report, for monitoring to show."""
 
 import logging
 import time
@@ -27,16 +27,20 @@ class ServiceHealth:
     def __init__(self) -> None:
         self.started = time.time()
         self.is_warm = False
+        """Whether the models are compiled and loaded."""
         self.problems: dict[str, str] = {}
         """For each part of the service that is unwell, why."""
         self.counts: Counter[tuple[str, str]] = Counter()
         """By what is counted, and for which feed or sink."""
-        self.heard: dict[str, float] = {}
+        self.last_heard: dict[str, float] = {}
         """When each feed last delivered."""
         self.latency = Latency()
 
     def report(self, part: str, problem: str | None) -> None:
-        """Log only changes, since a failing part reports again at every try."""
+        """Set a part's problem, or clear it with None.
+
+        Only changes are logged, since a failing part reports again at every try.
+        """
         if problem is None:
             if self.problems.pop(part, None) is not None:
                 log.info("%s has recovered", part)

@@ -1,4 +1,4 @@
-"""One feed's way into the journal."""
+"""Storing the prices that one feed submits."""
 
 import sqlite3
 import time
@@ -18,14 +18,16 @@ _LONGEST_PAUSE = 60.0
 
 
 class FeedIntake:
+    """The `Intake` that a feed is given. It sets `arrived` after each stored message."""
+
     def __init__(
-        self, label: str, database: Database, vitals: ServiceHealth, arrived: Event, stopping: Event
+        self, label: str, database: Database, health: ServiceHealth, arrived: Event, stopping: Event
     ) -> None:
         self.stopping = stopping
-        self._label, self._database, self._vitals, self._arrived = label, database, vitals, arrived
+        self._label, self._database, self._health, self._arrived = label, database, health, arrived
         self._journal = Journal(database)
         self._failed = False
-        vitals.heard[label] = vitals.started
+        health.last_heard[label] = health.started
 
     def submit(
         self, observations: Sequence[Observation], *, id: str | None = None, more: bool = False
@@ -36,8 +38,8 @@ class FeedIntake:
             self.reject(str(error))
             raise
         self._arrived.set()
-        self._vitals.heard[self._label] = time.time()
-        self._vitals.counts["observations", self._label] += len(observations)
+        self._health.last_heard[self._label] = time.time()
+        self._health.counts["observations", self._label] += len(observations)
         return receipt
 
     def newest(self, series: str) -> date | None:
@@ -46,13 +48,14 @@ class FeedIntake:
         return None if day is None else to_date(day)
 
     def reject(self, reason: str) -> None:
-        self._vitals.counts["rejected", self._label] += 1
+        self._health.counts["rejected", self._label] += 1
         log.warning("feed %s refused a message: %s", self._label, reason)
 
     def report(self, problem: str | None) -> None:
-        self._vitals.report(f"feed {self._label}", problem)
+        self._health.report(f"feed {self._label}", problem)
 
     def keep_running(self, feed: Feed) -> None:
+        """Run the feed, and after a failure run it again, with growing pauses."""
         pause = 0.5
         while not self.stopping.is_set():
             try:
@@ -70,9 +73,9 @@ class FeedIntake:
             with self._database.transaction():
                 receipt = self._journal.record(self._label, rows, id, more)
         except sqlite3.Error as error:
-            self._vitals.report("store", str(error))
+            self._health.report("store", str(error))
             raise TailcastError(f"nothing was stored, so send it again later: {error}") from None
-        self._vitals.report("store", None)
+        self._health.report("store", None)
         if self._failed:
             self._failed = False
             self.report(None)

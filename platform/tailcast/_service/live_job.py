@@ -1,181 +1,201 @@
-"""One job in the service: catching up with the journal, and going back when the past changes."""
+"""One job in the service: reading and committing its turns, and going back for corrections."""
 
 import hashlib
-import sqlite3
-import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from datetime import UTC, datetime
 
 import msgspec
 
 from tailcast._base.days import BEFORE_ALL, to_day
-from tailcast._base.errors import TailcastError, describe
-from tailcast._engine.engine import Engine, Step
-from tailcast._engine.fitting import FitReport, FitTask
+from tailcast._base.errors import TailcastError
+from tailcast._base.prices import PriceTable
+from tailcast._contracts.scorer import Scorer
+from tailcast._engine.engine import Engine
+from tailcast._engine.publishing import PublishedForecast, PublishingInputs
 from tailcast._engine.state import JobState
-from tailcast._service.health import ServiceHealth, log
-from tailcast._service.publisher import Publisher
+from tailcast._engine.turn import Turn, TurnResult
+from tailcast._service.health import log
 from tailcast._service.refits import Refits
-from tailcast._store.journal import Change, Journal
-from tailcast._store.progress import JobProgress, Progress
-
-
-@dataclass(frozen=True)
-class Shared:
-    """What every job works with."""
-
-    journal: Journal
-    progress: Progress
-    publisher: Publisher
-    refits: Refits
-    vitals: ServiceHealth
+from tailcast._store.journal import Change
+from tailcast._store.progress import JobProgress
+from tailcast._store.store import Store
 
 
 class LiveJob:
+    """What the service keeps in memory of one job. Call its methods within a transaction."""
+
     __slots__ = (
-        "_shared",
-        "awaits_fit",
+        "_needs_history",
+        "_newest_forecast",
+        "_refits",
+        "_store",
         "engine",
         "failure",
         "job",
-        "position",
-        "record",
+        "max_dates",
+        "progress",
+        "state",
         "waiting",
     )
 
-    def __init__(self, engine: Engine, record: JobProgress, shared: Shared) -> None:
-        self.engine, self.job, self.record, self._shared = engine, engine.job, record, shared
+    def __init__(self, engine: Engine, progress: JobProgress, store: Store, refits: Refits) -> None:
+        self.engine, self.job, self.progress = engine, engine.job, progress
+        self._store, self._refits = store, refits
         self.failure = ""
         """Why the newest origin has no forecast."""
         self.waiting = ""
         """Why the job has not begun."""
-        self.awaits_fit = False
-        self.position: JobState | None = None
+        self.max_dates = 1
+        """For its next turn."""
+        self.state: JobState | None = None
+        self._needs_history = False
+        self._newest_forecast: PublishedForecast | None = None
         described = msgspec.json.encode((engine.job, engine.model.state_version), order="sorted")
         fingerprint = hashlib.sha256(described).hexdigest()[:16]
-        if record.fingerprint == fingerprint:
-            self.position = shared.progress.position(self.job.name, record)
+        if progress.fingerprint == fingerprint:
+            self.state = store.checkpoints.newest_state(self.job.name, progress)
             return
-        if record.fingerprint:
+        if progress.fingerprint:
             log.info(
                 "job %s or its model has changed: rebuilding it from the journal", self.job.name
             )
-        record.fingerprint = fingerprint
-        self._rewind(BEFORE_ALL, outdates=True)
+        progress.fingerprint = fingerprint
+        self._rewind(BEFORE_ALL, outdates_forecast=True)
 
     def notice(self, change: Change) -> None:
-        """Go back to before the first origin that `change` affects."""
-        if self.position is None:
-            self._shared.refits.forget(self.job.name)
+        """Go back to before the first origin that `change` affects, if the job has passed it."""
+        if self.state is None:
+            self._refits.forget(self.job.name)
             return
-        affected = self._first_affected(change)
-        outdates = affected <= self.position.origin
+        affected = self._first_affected_origin(change, self.state.calendar)
+        has_passed = affected <= self.state.origin
         if change.retracted and change.series in self.job.targets:
             # The date before may have closed only because the retracted one had arrived.
-            kept = [c.origin for c in self.record.checkpoints if c.origin < affected]
-            self._rewind(kept[-1] if kept else BEFORE_ALL, outdates)
-        elif outdates:
-            self._rewind(affected, outdates)
+            kept = [one.origin for one in self.progress.checkpoints if one.origin < affected]
+            self._rewind(kept[-1] if kept else BEFORE_ALL, has_passed)
+        elif has_passed:
+            self._rewind(affected, outdates_forecast=True)
         else:
             # A fit may be under way for the date being entered, which is after the origin.
-            self._shared.refits.forget(self.job.name, reaching=affected)
+            self._refits.forget(self.job.name, reaching=affected)
 
-    def work(self, deadline: float) -> bool:
-        """Advance until `deadline`. Returns whether there is more to do at once."""
-        try:
-            return self._advance(deadline)
-        except sqlite3.Error:
-            raise
-        except Exception as error:
-            self._fail(describe(error))
-            return False
-        finally:
-            self._shared.progress.save(self.job.name, self.record)
-
-    def _advance(self, deadline: float) -> bool:
-        journal, self.awaits_fit = self._shared.journal, False
-        if not self.record.checkpoints:
-            self.position = self._begin()
-        if self.position is None:
-            return False
-        for step in self.engine.advance(self.position, journal, self._fit):
-            self._take(step)
-            if time.monotonic() > deadline:
-                return True
-        if not self.awaits_fit and self.record.checkpoints:
-            if self.record.outdated or self.record.published != self.position.origin:
-                self._publish(self.position)
-            self.engine.ask_early(self.position, journal, self._fit)
-            self.awaits_fit = False
-        elif not self.awaits_fit and self.record.outdated and self.record.published is not None:
-            self._fail("its newest forecast is out of date, and no price is left from its start on")
-        return False
-
-    def _begin(self) -> JobState | None:
-        journal, record = self._shared.journal, self.record
-        if self.job.start is not None:
-            record.start = to_day(self.job.start)
-            self.waiting = f"waiting for a price dated {self.job.start} or later"
-            return self.engine.begin(journal, record.start)
-        try:
-            newest, _ = self.engine.newest_origin(journal)
-        except TailcastError as error:
-            self.waiting = f"waiting for history: {error}"
-            if record.published is not None:
-                self._fail(self.waiting)
+    def read(self, scorers: Sequence[Scorer]) -> Turn | None:
+        """The job's next turn, or None if it has too little history to begin."""
+        has_checkpoint = bool(self.progress.checkpoints)
+        if has_checkpoint and self.state is not None:
+            has_history = self._needs_history or self.state.needs_history_next()
+            prices = self.read_history() if has_history else self._read_new_prices(self.state)
+        else:
+            has_history, prices = True, self.read_history()
+            self.state = self._initial_state(prices)
+        if self.state is None:
             return None
-        # A remembered start stands, unless its price has since been retracted.
-        record.start = newest if record.start is None else min(record.start, newest)
-        self.waiting = "waiting for its first fit"
-        return self.engine.begin(journal, record.start)
+        published = self._read_published(self.state, prices)
+        return Turn(
+            self.job,
+            self.state,
+            prices,
+            has_history,
+            max_dates=self.max_dates,
+            run_fits=False,
+            finished_fit=self._refits.finished(self.job.name),
+            publishing=PublishingInputs(
+                self.progress, published, scorers, datetime.now(UTC), has_checkpoint
+            ),
+            disable=self.engine.contexts.disable,
+        )
 
-    def _fit(self, through: int, make_task: Callable[[], FitTask]) -> FitReport | None:
-        report = self._shared.refits.ask(self.job.name, through, make_task)
-        self.awaits_fit = report is None
-        return report
+    def read_history(self) -> PriceTable:
+        """Every price of every series that the job uses."""
+        return PriceTable({name: self._store.journal.since(name) for name in self.job.series()})
 
-    def _take(self, step: Step) -> None:
-        shared, record, position = self._shared, self.record, step.position
-        shared.progress.checkpoint(self.job.name, record, position, step.fit)
-        assert self.position is not None
-        before, self.position, self.waiting = self.position, position, ""
-        if step.fit is not None:
-            shared.refits.forget(self.job.name)
-            if step.fit.through != position.fitted_through:
-                shared.vitals.counts["fits_refused", ""] += 1
-        shared.publisher.scores(self.job, record, before, step)
-        if record.published is None or position.origin > record.published:
-            self._publish(position)
-        record.furthest = max(position.origin, record.furthest or BEFORE_ALL)
+    def commit(self, result: TurnResult) -> None:
+        """Store the outcome of the turn that `read` gave last."""
+        publication = result.publication
+        assert publication is not None
+        self._store.commit_turn(self.job.name, self.progress, publication)
+        self.state = result.state
+        self._needs_history = result.ending == "needs history" or (
+            self._needs_history and result.ending != "caught up"
+        )
+        if result.dates_taken:
+            self.waiting = ""
+        if result.fits:
+            self._refits.forget(self.job.name)
+        # Keeping it saves reading it back to score it. Longer ones would take too much memory.
+        if publication.newest_forecast and self.job.horizon == len(self.job.targets) == 1:
+            self._newest_forecast = publication.newest_forecast
+        for cause in publication.failures:
+            self.set_failure(cause)
 
-    def _publish(self, position: JobState) -> None:
-        try:
-            issue = self.engine.forecast(position)
-            self._shared.publisher.forecast(self.job, self.record, issue, position.earlier)
-            self.failure = ""
-        except TailcastError as error:
-            self._fail(str(error))
-
-    def _fail(self, cause: str) -> None:
-        if not self.failure:
+    def set_failure(self, cause: str) -> None:
+        """Record why the job has no forecast, or with "" that it has one again."""
+        if cause and not self.failure:
             log.error("job %s has no forecast: %s", self.job.name, cause)
         self.failure = cause
 
-    def _first_affected(self, change: Change) -> int:
+    def _initial_state(self, prices: PriceTable) -> JobState | None:
+        progress = self.progress
+        if self.job.start is not None:
+            progress.start = to_day(self.job.start)
+            self.waiting = f"waiting for a price dated {self.job.start} or later"
+            return self.engine.initial_state(prices, progress.start)
+        try:
+            newest, _ = self.engine.newest_origin(prices)
+        except TailcastError as error:
+            self.waiting = f"waiting for history: {error}"
+            if progress.newest_origin is not None:
+                self.set_failure(self.waiting)
+            return None
+        # A remembered start stands, unless its price has since been retracted.
+        progress.start = newest if progress.start is None else min(progress.start, newest)
+        self.waiting = "waiting for its first fit"
+        return self.engine.initial_state(prices, progress.start)
+
+    def _read_new_prices(self, state: JobState) -> PriceTable:
+        """The prices that the dates after the origin need, however long the history."""
+        journal, first = self._store.journal, state.origin + 1
+        prices = PriceTable({name: journal.since(name, first) for name in self.job.targets})
+        if self.job.inputs:
+            first = self.engine.aligner(prices, state.calendar).first_input_date(first)
+            for _, source in self.job.sources():
+                prices[source.series] = journal.since(source.series, first, carry=True)
+        return prices
+
+    def _read_published(self, state: JobState, prices: PriceTable) -> dict[int, PublishedForecast]:
+        """The forecasts that the turn may score or revise, by origin."""
+        progress = self.progress
+        origins = [state.origin, *state.earlier_origins[: self.job.horizon - 1]]
+        is_replay = progress.has_reached(state.origin + 1)
+        if is_replay:
+            aligner = self.engine.aligner(prices, state.calendar)
+            days, _ = aligner.targets(state.origin + 1)
+            # A calendar that is still to be judged can close other dates than these.
+            days = days[: self.max_dates] if state.parameters is not None else days
+            origins += filter(progress.has_reached, days.tolist())
+        elif self._newest_forecast and progress.newest_origin == state.origin:
+            return {state.origin: self._newest_forecast}
+        found = {
+            origin: self._store.archive.published_forecast(self.job.name, origin, is_replay)
+            for origin in origins
+        }
+        return {origin: forecast for origin, forecast in found.items() if forecast}
+
+    def _first_affected_origin(self, change: Change, calendar_name: str) -> int:
         if change.series in self.job.targets:
             return change.earliest
-        assert self.position is not None
-        aligner = self.engine.aligner(self._shared.journal, self.position.calendar)
+        aligner = self.engine.aligner(PriceTable(), calendar_name)
         return min(
             aligner.first_origin_to_see(role, source, change.earliest)
             for role, source in self.job.sources()
             if source.series == change.series
         )
 
-    def _rewind(self, before: int, outdates: bool) -> None:
-        progress, name = self._shared.progress, self.job.name
-        progress.rewind(name, self.record, before)
-        self.record.outdated |= outdates
-        self.position = progress.position(name, self.record)
-        self._shared.refits.forget(name)
-        progress.save(name, self.record)
+    def _rewind(self, before: int, outdates_forecast: bool) -> None:
+        """Go back to the newest checkpoint before the day `before`."""
+        checkpoints, name = self._store.checkpoints, self.job.name
+        checkpoints.rewind(name, self.progress, before)
+        self.progress.outdated |= outdates_forecast
+        self.state = checkpoints.newest_state(name, self.progress)
+        self._refits.forget(name)
+        checkpoints.save_progress(name, self.progress)

@@ -8,7 +8,7 @@ from functools import partial
 from threading import Event, Thread
 
 from tailcast._base.errors import TailcastError, describe
-from tailcast._config.file import Config
+from tailcast._config.config import Config
 from tailcast._contracts.component import Site
 from tailcast._contracts.feed import Feed
 from tailcast._contracts.sink import Sink
@@ -76,7 +76,7 @@ def open_service(config: Config) -> Iterator[Service]:
             for label, part in parts.items():
                 stack.enter_context(_opened(f"{kind} {label}", part, site))
         with database.transaction():
-            Journal(database).release_holds(except_feeds=list(feeds))
+            Journal(database).abandon_uploads(except_feeds=list(feeds))
             deliveries = [
                 SinkDelivery(name, sink, database, health) for name, sink in sinks.items()
             ]

@@ -1,1 +1,1 @@
-"""The service's memory: one SQLite file, from which everything else can be rebuilt."""
+"""All that the service stores: one SQLite file, from which Redis and every job can be rebuilt."""

@@ -1,4 +1,4 @@
-"""Every document ever issued. Read from a sink's cursor on, it is also the outbox."""
+"""Every document ever published. It is also the outbox: each sink reads on from its cursor."""
 
 import sqlite3
 from collections.abc import Mapping
@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from tailcast._base.days import Floats
 from tailcast._base.serialisation import pack, unpack
 from tailcast._contracts.sink import Document
+from tailcast._engine.publishing import NewDocument, PublishedForecast
+from tailcast._store.progress import JobProgress
 
 _BATCH_DOCUMENTS = 500
 _BATCH_BYTES = 4 << 20
@@ -15,14 +17,22 @@ class Archive:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._execute = connection.execute
 
-    def add(self, job: str, kind: str, sequence: int, origin: int, body: bytes) -> None:
-        self._execute(
-            "INSERT INTO documents VALUES (NULL, ?, ?, ?, ?, ?)",
-            (job, kind, sequence, origin, body),
-        )
+    def add(self, job: str, document: NewDocument) -> None:
+        self._execute("INSERT INTO documents VALUES (NULL, ?, ?, ?, ?, ?)", (job, *document))
+
+    def published_forecast(
+        self, job: str, origin: int, with_scores: bool
+    ) -> PublishedForecast | None:
+        """The newest revision of the job's forecast from `origin`, if it has one."""
+        revisions = self.bodies(job, "forecast", origin)
+        if not revisions:
+            return None
+        scores = self.bodies(job, "score", origin) if with_scores else []
+        samples = self._samples(job, origin)
+        return PublishedForecast(len(revisions) - 1, revisions[-1], samples, scores)
 
     def bodies(self, job: str, kind: str, origin: int) -> list[bytes]:
-        """Oldest first."""
+        """The JSON of the job's documents of one kind and origin, oldest first."""
         query = "SELECT body FROM documents WHERE origin = ? AND job = ? AND kind = ? ORDER BY id"
         return [body for (body,) in self._execute(query, (origin, job, kind))]
 
@@ -31,13 +41,14 @@ class Archive:
         self._execute(query, (origin, job))
 
     def keep_samples(self, job: str, origin: int, paths: Floats, oldest: int) -> None:
+        """Keep a joint forecast's paths for scoring, and drop those from before `oldest`."""
         self._execute("REPLACE INTO samples VALUES (?, ?, ?)", (job, origin, pack(paths)))
         self._execute("DELETE FROM samples WHERE job = ? AND origin < ?", (job, oldest))
 
     def drop_samples(self, job: str) -> None:
         self._execute("DELETE FROM samples WHERE job = ?", (job,))
 
-    def samples(self, job: str, origin: int) -> Floats | None:
+    def _samples(self, job: str, origin: int) -> Floats | None:
         query = "SELECT paths FROM samples WHERE job = ? AND origin = ?"
         row = self._execute(query, (job, origin)).fetchone()
         return None if row is None else unpack(row[0])
@@ -48,15 +59,19 @@ class Archive:
     def latest(self, job: str) -> bytes | None:
         """The job's newest forecast."""
         row = self._execute("SELECT record FROM jobs WHERE name = ?", (job,)).fetchone()
-        origin = None if row is None else unpack(row[0]).get("published")
+        origin = None if row is None else unpack(row[0], JobProgress).newest_origin
         return None if origin is None else self.bodies(job, "forecast", origin)[-1]
 
     def newest_sequences(self) -> dict[str, int]:
+        """The sequence of each job's newest forecast."""
         rows = self._execute("SELECT name, record FROM jobs")
-        return {name: unpack(record).get("sequence", 0) for name, record in rows}
+        return {name: unpack(record, JobProgress).sequence for name, record in rows}
 
     def after(self, cursor: int, newest: Mapping[str, int]) -> tuple[list[Document], int]:
-        """The next batch and its cursor. A forecast below its job's `newest` is superseded."""
+        """The next batch of documents, and the cursor after it.
+
+        A forecast whose sequence is below its job's in `newest` is marked as superseded.
+        """
         query = "SELECT id, job, kind, sequence, body FROM documents WHERE id > ? ORDER BY id"
         rows = self._execute(query, (cursor,))
         batch: list[Document] = []

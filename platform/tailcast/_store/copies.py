@@ -5,6 +5,7 @@ import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import msgspec
 from tailcast._base.csv_columns import QUANTILE_COLUMNS, as_text
 from tailcast._base.days import to_date
 from tailcast._base.errors import TailcastError
+from tailcast._contracts.documents import ScoreDocument, decode_forecast, decode_score
 from tailcast._store.database import FILE_NAME, IS_BACKUP, open_for_reading
 
 _FORECAST_HEAD = ("job", "model", "sequence", "revision", "issued_at", "origin")
@@ -46,12 +48,10 @@ def export(state_dir: Path, folder: Path) -> dict[str, int]:
         store.execute("BEGIN")
         folder.mkdir(parents=True, exist_ok=True)
         prices = store.execute("SELECT day, series, value FROM prices ORDER BY series, day")
-        names = list(
-            dict.fromkeys(n for score in _documents(store, "score") for n in score["scores"])
-        )
+        names = list(dict.fromkeys(name for score in _scores(store) for name in score.scores))
         scores = (
-            [*(score[key] for key in _SCORE_HEAD), *map(score["scores"].get, names)]
-            for score in _documents(store, "score")
+            [*attrgetter(*_SCORE_HEAD)(score), *map(score.scores.get, names)]
+            for score in _scores(store)
         )
         tables: dict[str, tuple[Sequence[str], Iterable[Sequence[Any]]]] = {
             "prices.csv": (("date", "series", "value"), ((to_date(d), s, v) for d, s, v in prices)),
@@ -64,16 +64,21 @@ def export(state_dir: Path, folder: Path) -> dict[str, int]:
         return {name: _write(folder / name, *table) for name, table in tables.items()}
 
 
-def _documents(store: sqlite3.Connection, kind: str) -> Iterator[Any]:
-    bodies = store.execute("SELECT body FROM documents WHERE kind = ? ORDER BY id", (kind,))
-    return (msgspec.json.decode(body) for (body,) in bodies)
+def _bodies(store: sqlite3.Connection, kind: str) -> Iterator[bytes]:
+    rows = store.execute("SELECT body FROM documents WHERE kind = ? ORDER BY id", (kind,))
+    return (body for (body,) in rows)
+
+
+def _scores(store: sqlite3.Connection) -> Iterator[ScoreDocument]:
+    return map(decode_score, _bodies(store, "score"))
 
 
 def _forecast_rows(store: sqlite3.Connection) -> Iterator[list[Any]]:
-    for document in _documents(store, "forecast"):
-        head = [document[key] for key in _FORECAST_HEAD]
-        for entry in (*document["forecasts"], *document.get("combinations", ())):
-            yield [*head, *(entry[key] for key in _ENTRY_HEAD), *entry["quantiles"]]
+    for document in map(decode_forecast, _bodies(store, "forecast")):
+        # Times are written as the JSON has them.
+        head = msgspec.to_builtins(attrgetter(*_FORECAST_HEAD)(document))
+        for entry in (*document.forecasts, *document.combinations):
+            yield [*head, *attrgetter(*_ENTRY_HEAD)(entry), *entry.read_quantiles().tolist()]
 
 
 def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> int:

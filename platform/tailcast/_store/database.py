@@ -1,4 +1,4 @@
-"""The file: its format, who may write to it, and transactions."""
+"""The SQLite file: its schema and format, who may write to it, and transactions."""
 
 import sqlite3
 import threading
@@ -15,6 +15,11 @@ FILE_NAME = "tailcast.db"
 IS_BACKUP = "is a backup"
 _APPLICATION_ID = 0x5461696C
 
+# The tables are used by these modules:
+#   journal        series, prices, journal, messages (ids already seen), holds (split uploads)
+#   progress       jobs (a JobProgress each), checkpoints (a JobState each), fits (a FitReport each)
+#   archive        documents, samples (paths kept for joint scores)
+#   track_records  outcomes
 # Keys lead with the day where each job writes one row a day, so that a day's rows share pages.
 _SCHEMA = """
 CREATE TABLE meta (key TEXT PRIMARY KEY, value) WITHOUT ROWID;
@@ -45,12 +50,12 @@ class Database:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._turnstile, self._in_use = threading.Lock(), threading.Lock()
-        self._claim = _claim(folder)
+        self._next_in_line, self._in_use = threading.Lock(), threading.Lock()
+        self._folder_lock = _lock_folder(folder)
         try:
             self.connection = _open_for_writing(folder / FILE_NAME)
         except BaseException:
-            self._claim.close()
+            self._folder_lock.close()
             raise
         self.execute = self.connection.execute
         if self.get(IS_BACKUP):
@@ -63,8 +68,9 @@ class Database:
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """All of the block is on disk when it ends, or none of it."""
-        # Waiting at the turnstile keeps a busy engine from taking turn after turn ahead of a feed.
-        with self._turnstile:
+        # A lock is not fair. With the second, a thread that has just had its turn cannot take the
+        # next ahead of one that is already waiting.
+        with self._next_in_line:
             self._in_use.acquire()
         try:
             self.execute("BEGIN")
@@ -85,25 +91,25 @@ class Database:
         self.execute("REPLACE INTO meta VALUES (?, ?)", (key, value))
 
     def close(self) -> None:
-        # A thread stuck in a plugin may be mid-transaction. It is undone when the process ends.
+        # A thread that did not stop may be mid-transaction. That is undone when the process ends.
         if self._in_use.acquire(timeout=0.5):
             self.connection.close()
-            self._claim.close()
+            self._folder_lock.close()
             self._in_use.release()
 
 
-def _claim(folder: Path) -> sqlite3.Connection:
+def _lock_folder(folder: Path) -> sqlite3.Connection:
     """An exclusive lock on a file of its own, which the system frees however the process ends."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        claim = sqlite3.connect(folder / "lock", timeout=0.5, check_same_thread=False)
-        claim.execute("PRAGMA journal_mode = OFF")
-        claim.execute("BEGIN EXCLUSIVE")
+        lock = sqlite3.connect(folder / "lock", timeout=0.5, check_same_thread=False)
+        lock.execute("PRAGMA journal_mode = OFF")
+        lock.execute("BEGIN EXCLUSIVE")
     except (OSError, sqlite3.Error) as error:
         if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
             raise TailcastError(f"another Tailcast service is using {folder}") from None
         raise TailcastError(f"cannot use {folder} as the state folder: {error}") from None
-    return claim
+    return lock
 
 
 def is_in_use(folder: Path) -> bool:

@@ -8,26 +8,31 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from tailcast._base.days import Days, Floats
+from tailcast._base.days import BEFORE_ALL, Days, Floats
 from tailcast._base.errors import TailcastError
 from tailcast._contracts.feed import Receipt
 from tailcast._contracts.limits import MOST_SERIES, Row
 from tailcast._store.database import Database
 
-_SPAN = "SELECT day, value FROM prices WHERE series = ?1 AND day BETWEEN {} AND ?3 ORDER BY day"
-_CARRIED_FROM = "coalesce((SELECT max(day) FROM prices WHERE series = ?1 AND day <= ?2), ?2)"
-_SPANS = {False: _SPAN.format("?2"), True: _SPAN.format(_CARRIED_FROM)}
+_SINCE = "SELECT day, value FROM prices WHERE series = ?1 AND day >= {} ORDER BY day"
+_PRICES = _SINCE.format("?2")
+_CARRIED_PRICES = _SINCE.format(
+    "coalesce((SELECT max(day) FROM prices WHERE series = ?1 AND day <= ?2), ?2)"
+)
 _PRICE = np.dtype([("day", np.int64), ("value", np.float64)])
 
 
 class Change(NamedTuple):
-    """What happened to one series since the engine last looked."""
+    """What happened to one series since the jobs last looked."""
 
     series: str
     earliest: int
+    """The earliest date whose price was added, corrected or retracted."""
     retracted: bool
     received: float
+    """When the first of these changes was stored, in seconds since 1970."""
     newest_entry: int
+    """The id in the journal of the last of them."""
 
 
 class Journal:
@@ -38,6 +43,7 @@ class Journal:
         self._execute = database.execute
 
     def record(self, feed: str, rows: Sequence[Row], id: str | None, more: bool) -> Receipt:
+        """Store one message's prices. The arguments are those of `Intake.submit`."""
         if id is not None and self._seen_before(id, rows):
             return Receipt(0, len(rows), 0)
         accepted = revised = 0
@@ -74,6 +80,7 @@ class Journal:
             raise TailcastError(f"a store holds at most {MOST_SERIES:,} series")
 
     def changes(self, after_entry: int) -> list[Change]:
+        """What the entries after this one changed, by series."""
         return list(
             map(
                 Change._make,
@@ -85,11 +92,12 @@ class Journal:
             )
         )
 
-    def held(self) -> set[str]:
+    def uploading(self) -> set[str]:
         """The series of uploads whose last part is still to come."""
         return {series for (series,) in self._execute("SELECT series FROM holds")}
 
-    def release_holds(self, except_feeds: Sequence[str]) -> None:
+    def abandon_uploads(self, except_feeds: Sequence[str]) -> None:
+        """Stop waiting for the split uploads of feeds that have left the config."""
         marks = ", ".join("?" * len(except_feeds))
         self._execute(f"DELETE FROM holds WHERE feed NOT IN ({marks})", except_feeds)
 
@@ -101,6 +109,10 @@ class Journal:
         day: int | None = self._execute(query, (series,)).fetchone()[0]
         return day
 
-    def span(self, series: str, first: int, last: int, carry: bool = False) -> tuple[Days, Floats]:
-        rows = np.array(self._execute(_SPANS[carry], (series, first, last)).fetchall(), _PRICE)
+    def since(
+        self, series: str, first: int = BEFORE_ALL, carry: bool = False
+    ) -> tuple[Days, Floats]:
+        """The days and prices from `first` on; with `carry`, from the last price up to `first`."""
+        query = _CARRIED_PRICES if carry else _PRICES
+        rows = np.array(self._execute(query, (series, first)).fetchall(), _PRICE)
         return rows["day"].copy(), rows["value"].copy()

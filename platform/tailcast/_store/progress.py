@@ -1,92 +1,91 @@
 """How far each job has come, and the checkpoints from which it can start again."""
 
+import sqlite3
 from typing import NamedTuple
 
-import msgspec
-
 from tailcast._base.serialisation import pack, unpack
-from tailcast._engine.fitting import FitReport
+from tailcast._engine.publishing import Numbering, PackedState
 from tailcast._engine.state import JobState
-from tailcast._store.database import Database
 
-# Most corrections are to the last few days. One older than every checkpoint replays from `start`.
-_RECENT, _SPACING, _SPACED = 8, 32, 16
+# A job keeps its newest checkpoints, since most corrections are to the last few days, and a few
+# widely spaced ones before those. A correction older than all of them replays from `start`.
+_RECENT_CHECKPOINTS = 8
+_SPACED_CHECKPOINTS, _SPACING = 16, 32
 
 
 class Checkpoint(NamedTuple):
+    """Where to find a saved `JobState`, and the fit that has its parameters."""
+
     origin: int
     number: int
     fitted_through: int | None
 
 
-class JobProgress(msgspec.Struct, omit_defaults=True):
-    """What outlives a rewind, and even a change to the job."""
+class JobProgress(Numbering, omit_defaults=True):
+    """What is stored of a job besides its states. It outlives corrections and new settings."""
 
     fingerprint: str = ""
+    """A hash of the job's settings and its model's `state_version`. A new one rebuilds the job."""
     start: int | None = None
     checkpoints: list[Checkpoint] = []
-    sequence: int = 0
-    score_sequence: int = 0
-    published: int | None = None
-    """The origin of the newest document."""
-    furthest: int | None = None
-    """The latest origin ever reached."""
-    outdated: bool = False
-    """The newest document rests on data that has since changed."""
+    """Oldest first."""
 
 
-class Progress:
+class Checkpoints:
     """Use it within a transaction."""
 
-    def __init__(self, database: Database) -> None:
-        self._execute = database.execute
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._execute = connection.execute
 
-    def records(self) -> dict[str, JobProgress]:
+    def progress_by_job(self) -> dict[str, JobProgress]:
         rows = self._execute("SELECT name, record FROM jobs")
         return {name: unpack(record, JobProgress) for name, record in rows}
 
-    def save(self, job: str, record: JobProgress) -> None:
+    def save_progress(self, job: str, progress: JobProgress) -> None:
         self._execute(
             "INSERT INTO jobs VALUES (?1, ?2) ON CONFLICT DO UPDATE SET record = ?2",
-            (job, pack(record)),
+            (job, pack(progress)),
         )
 
-    def checkpoint(
-        self, job: str, record: JobProgress, position: JobState, fit: FitReport | None
-    ) -> None:
-        """Keep `position`. Parameters can be large, so each fit is stored once, apart."""
-        bare = msgspec.structs.replace(position, parameters=None)
-        self._execute("REPLACE INTO checkpoints VALUES (?, ?, ?)", (bare.origin, job, pack(bare)))
-        if fit is not None and fit.through == position.fitted_through:
-            self._execute("REPLACE INTO fits VALUES (?, ?, ?)", (job, fit.through, pack(fit)))
-        kept = record.checkpoints
-        number = kept[-1].number + 1 if kept else 0
-        kept.append(Checkpoint(position.origin, number, position.fitted_through))
-        if len(kept) > _RECENT and kept[-_RECENT - 1].number % _SPACING:
-            self._drop(job, record, -_RECENT - 1)
-        elif len(kept) > _RECENT + _SPACED:
-            self._drop(job, record, 0)
+    def add(self, job: str, progress: JobProgress, packed: PackedState) -> None:
+        """Save a state as the job's newest checkpoint, and drop one that is no longer needed."""
+        origin, fitted_through, state, new_fit = packed
+        self._execute("REPLACE INTO checkpoints VALUES (?, ?, ?)", (origin, job, state))
+        if new_fit is not None:
+            self._execute("REPLACE INTO fits VALUES (?, ?, ?)", (job, fitted_through, new_fit))
+        kept = progress.checkpoints
+        kept.append(Checkpoint(origin, kept[-1].number + 1 if kept else 0, fitted_through))
+        no_longer_recent = -_RECENT_CHECKPOINTS - 1
+        if len(kept) > _RECENT_CHECKPOINTS and kept[no_longer_recent].number % _SPACING:
+            self._drop(job, progress, no_longer_recent)
+        elif len(kept) > _RECENT_CHECKPOINTS + _SPACED_CHECKPOINTS:
+            self._drop(job, progress, 0)
 
-    def rewind(self, job: str, record: JobProgress, before: int) -> None:
-        """Forget every checkpoint from the day `before` on."""
-        while record.checkpoints and record.checkpoints[-1].origin >= before:
-            self._drop(job, record, -1)
+    def rewind(self, job: str, progress: JobProgress, before: int) -> None:
+        """Drop every checkpoint from the day `before` on."""
+        while progress.checkpoints and progress.checkpoints[-1].origin >= before:
+            self._drop(job, progress, -1)
 
-    def position(self, job: str, record: JobProgress) -> JobState | None:
-        """The newest checkpoint."""
-        if not record.checkpoints:
+    def newest_state(self, job: str, progress: JobProgress) -> JobState | None:
+        if not progress.checkpoints:
             return None
         query = "SELECT position FROM checkpoints WHERE day = ? AND job = ?"
-        (packed,) = self._execute(query, (record.checkpoints[-1].origin, job)).fetchone()
-        position: JobState = unpack(packed, JobState)
-        if position.fitted_through is not None:
+        (packed,) = self._execute(query, (progress.checkpoints[-1].origin, job)).fetchone()
+        state: JobState = unpack(packed, JobState)
+        if state.fitted_through is not None:
             query = "SELECT report FROM fits WHERE job = ? AND through = ?"
-            (packed,) = self._execute(query, (job, position.fitted_through)).fetchone()
-            position.parameters = unpack(packed)["parameters"]
-        return position
+            (packed,) = self._execute(query, (job, state.fitted_through)).fetchone()
+            state.parameters = unpack(packed)["parameters"]
+        return state
 
-    def _drop(self, job: str, record: JobProgress, index: int) -> None:
-        origin, _, through = record.checkpoints.pop(index)
+    def newest_estimates(self, job: str) -> dict[str, float]:
+        """The estimates of the job's newest fit, by name."""
+        query = "SELECT report FROM fits WHERE job = ? ORDER BY through DESC LIMIT 1"
+        row = self._execute(query, (job,)).fetchone()
+        return dict(unpack(row[0])["estimates"]) if row else {}
+
+    def _drop(self, job: str, progress: JobProgress, index: int) -> None:
+        origin, _, through = progress.checkpoints.pop(index)
         self._execute("DELETE FROM checkpoints WHERE day = ? AND job = ?", (origin, job))
-        if all(kept.fitted_through != through for kept in record.checkpoints):
+        if all(kept.fitted_through != through for kept in progress.checkpoints):
             self._execute("DELETE FROM fits WHERE job = ? AND through = ?", (job, through))

@@ -4,6 +4,8 @@ import sqlite3
 from collections import defaultdict
 from typing import NamedTuple
 
+from tailcast._engine.track_record import NextDayResult
+
 KEPT = 60
 
 
@@ -18,16 +20,17 @@ class TrackRecords:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._execute = connection.execute
 
-    def add(self, job: str, series: str, count: int, crps: float, walk: float, held: bool) -> None:
-        """A date's `count` gives its slot, so the table is bounded and a correction replaces."""
-        row = (count % KEPT, job, series, crps, walk, held)
+    def add(self, job: str, result: NextDayResult) -> None:
+        """Slots are reused in turn, so the table is bounded and a correction replaces its row."""
+        slot = result.dates_since_first_fit % KEPT
+        row = (slot, job, result.series, result.crps, result.random_walk_crps, result.within_90)
         self._execute("REPLACE INTO outcomes VALUES (?, ?, ?, ?, ?, ?)", row)
 
     def forget(self, job: str) -> None:
         slots = ", ".join(map(str, range(KEPT)))
         self._execute(f"DELETE FROM outcomes WHERE slot IN ({slots}) AND job = ?", (job,))
 
-    def track_records(self) -> dict[str, TrackRecord]:
+    def by_job(self) -> dict[str, TrackRecord]:
         by_job = defaultdict(list)
         for job, *row in self._execute(
             "SELECT job, count(*), sum(crps) / sum(walk), avg(held) "

@@ -17,7 +17,8 @@ from tailcast._workers.pool import ONE_THREAD, Result, WorkLostError
 
 # With a timeout, work that runs this long stops counting against the pool's size, so that a few
 # fits that hang cannot hold up every other job until they are killed.
-_PATIENCE = 5.0
+_SLOW_SECONDS = 5.0
+# With slow work, there may be this many times as many processes as the pool's size.
 _OVERFLOW = 4
 
 
@@ -95,9 +96,9 @@ class LocalWorkers:
 
     def _watch(self, child: _Child, finished: threading.Event, has_slot: list[bool]) -> None:
         assert self._timeout
-        if not finished.wait(min(_PATIENCE, self._timeout)):
+        if not finished.wait(min(_SLOW_SECONDS, self._timeout)):
             self._free(has_slot)
-            if not finished.wait(self._timeout - _PATIENCE):
+            if not finished.wait(self._timeout - _SLOW_SECONDS):
                 finished.set()
                 child.process.kill()
 

@@ -11,9 +11,9 @@ import numpy as np
 from tailcast._base.days import Floats
 from tailcast._base.errors import TailcastError
 from tailcast._base.serialisation import pack, unpack
+from tailcast._contracts.documents import encode
 from tailcast._contracts.model import Model
 from tailcast._contracts.results import Prediction, Values
-from tailcast._engine.documents import encode
 from tailcast.distributions import LEVELS, Distribution
 from tailcast.testing._fitted_model import (
     DAYS_AFTER_TRAINING,

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from datetime import date
+from datetime import UTC, date, datetime
 from unittest import SkipTest
 
 import numpy as np
@@ -29,19 +29,24 @@ def _documents(name: str, sequence: int) -> list[Document]:
         distribution.quantile(LEVELS),
     )
     marginal = Marginal("gas", 1, when, 25.0, 25.0, quantiles, distribution)
-    issue = CheckedForecast(origin, date(1987, 5, 1), [marginal], [], None, [], [], {})
-    earlier = issue._replace(origin=date(1987, 5, 1))
+    forecast = CheckedForecast(origin, date(1987, 5, 1), [marginal], [], None, [], [], {})
+    earlier = forecast._replace(origin=date(1987, 5, 1))
     outcome = Outcome("gas", earlier.origin, 1, when, 25.5, 25.0, distribution, 25.0, quantiles)
-    paths = documents.paths_document(job, earlier, np.full((2, 1, 1), 25.0), sequence)
+    paths = documents.paths_json(job, earlier, np.full((2, 1, 1), 25.0), sequence)
     return [
         Document(
             name,
             "score",
             sequence,
-            documents.score_document(name, outcome, {"crps": 0.3}, sequence),
+            documents.score_json(name, outcome, {"crps": 0.3}, sequence),
         ),
         Document(name, "paths", sequence, paths),
-        Document(name, "forecast", sequence, documents.forecast_document(job, issue, sequence)),
+        Document(
+            name,
+            "forecast",
+            sequence,
+            documents.forecast_json(job, forecast, datetime.now(UTC), sequence),
+        ),
     ]
 
 

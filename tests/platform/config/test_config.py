@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from support.harness import cli
 from tailcast import TailcastError
-from tailcast._config.file import config_from, load_config
+from tailcast._config.config import config_from, load_config
 
 JOB = '[[jobs]]\nname = "a"\nmodel = "day-ahead"\ntarget = "gas"\n'
 

@@ -15,7 +15,7 @@ from tailcast._base.prices import PriceTable
 from tailcast._cli import sender
 from tailcast._cli.demo.markets import ORIGINS, demo_jobs, demo_prices
 from tailcast._cli.terminal import print_table
-from tailcast._config.file import Config, config_from
+from tailcast._config.config import Config, config_from
 from tailcast._contracts.loader import installed
 from tailcast._engine.job import Job
 from tailcast._monitor.monitor import Monitor
@@ -44,7 +44,7 @@ def run_demo(stop: Event, serve: bool) -> None:
             print(f"Prices go in at {endpoint}, and forecasts come out at {url}.\n", flush=True)
             try:
                 with Client(url) as client:
-                    _stream(table, days, sender.Link(endpoint), config.jobs)
+                    _stream(table, days, sender.Destination(endpoint), config.jobs)
                     _await_forecasts(client, days[-1], service.monitor, stop)
                     _show_wti(client, config.jobs[0], table)
                     _show_all(client, config.jobs, table)
@@ -76,11 +76,15 @@ def _free_port(preferred: int) -> int:
         return _free_port(0)
 
 
-def _stream(table: PriceTable, days: list[int], link: sender.Link, jobs: Sequence[Job]) -> None:
+def _stream(
+    table: PriceTable, days: list[int], destination: sender.Destination, jobs: Sequence[Job]
+) -> None:
     """The history in one go, then the last dates one at a time, as a market gives them."""
     first, needed = days[0], dict.fromkeys(series for job in jobs for series in job.series())
     for last in (*days[-_STREAMED:-1], AFTER_ALL):
-        sender.send(PriceTable({name: table.span(name, first, last) for name in needed}), link)
+        sender.send(
+            PriceTable({name: table.span(name, first, last) for name in needed}), destination
+        )
         first = last + 1
 
 

@@ -1,0 +1,137 @@
+"""The whole TOML configuration, checked. docs/configuration.md describes its keys."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from tailcast._base.errors import TailcastError, unknown
+from tailcast._base.secrets import remember
+from tailcast._base.validation import convert
+from tailcast._config.jobs import JobTemplate, jobs_from
+from tailcast._config.sections import HttpSettings, MonitoringSettings, WorkerSettings
+from tailcast._config.toml_file import errors_in, read_toml, with_environment
+from tailcast._contracts.catalogue import Catalogue
+from tailcast._contracts.component import Component, Options
+from tailcast._contracts.feed import Feed
+from tailcast._contracts.loader import installed
+from tailcast._contracts.sink import Sink
+from tailcast._engine.job import Job
+from tailcast._engine.scoring import Scorers
+
+Kind = TypeVar("Kind", bound=Component)
+Tables = list[dict[str, Any]]
+
+
+class _Plugins(Options, frozen=True):
+    disable: tuple[str, ...] = ()
+
+
+class _File(Options, frozen=True):
+    state_dir: str = "state"
+    feeds: Tables = []
+    sinks: Tables = []
+    jobs: Tables = []
+    scorers: dict[str, dict[str, Any]] = {}
+    http: dict[str, Any] | None = None
+    workers: dict[str, Any] = {}
+    plugins: dict[str, Any] = {}
+    monitoring: dict[str, Any] = {}
+
+    def state_folder(self, beside: Path) -> Path:
+        try:
+            return (beside / Path(self.state_dir).expanduser()).resolve()
+        except (RuntimeError, ValueError) as error:
+            raise TailcastError(f"the key 'state_dir' is not a usable path: {error}") from None
+
+
+@dataclass(frozen=True)
+class Config:
+    folder: Path
+    """Where the file is. Relative paths start here."""
+    state_dir: Path
+    disable: tuple[str, ...]
+    jobs: list[Job]
+    templates: list[JobTemplate]
+    scorers: dict[str, dict[str, Any]]
+    workers: WorkerSettings
+    http: HttpSettings | None
+    feeds: list[Feed]
+    sinks: list[Sink]
+    monitoring: MonitoringSettings
+    overdue_hours_by_job: dict[str, float]
+    """For the jobs that state their own. It is not in `Job`, where a change would rebuild one."""
+
+    def overdue_hours(self, job: Job) -> float:
+        stated = (
+            job.name
+            if job.name in self.overdue_hours_by_job
+            else job.name.removesuffix(f".{job.targets[0]}")
+        )
+        return self.overdue_hours_by_job.get(stated, self.monitoring.overdue_hours)
+
+    def jobs_over(self, series: Iterable[str]) -> list[Job]:
+        """Every job, with those that the templates make for `series`."""
+        names = list(series)
+        return [*self.jobs, *(job for each in self.templates for job in each.matches(names))]
+
+
+def load_config(path: Path, for_service: bool = True) -> Config:
+    """Unless `for_service`, leave out feeds, sinks and HTTP, whose secrets then need not be set."""
+    with errors_in(str(path)):
+        data = read_toml(path)
+        if not for_service:
+            data = {k: v for k, v in data.items() if k not in ("feeds", "sinks", "http")}
+        return config_from(with_environment(data), path.resolve().parent)
+
+
+def state_dir_of(path: Path) -> Path:
+    """The config's state folder. Nothing else is read, so a faulty job cannot stop a backup."""
+    with errors_in(str(path)):
+        stated = {key: value for key, value in read_toml(path).items() if key == "state_dir"}
+        file = convert(with_environment(stated), _File, "key")
+    return file.state_folder(path.resolve().parent)
+
+
+def config_from(data: dict[str, Any], folder: Path) -> Config:
+    remember(data)
+    file = convert(data, _File, "key")
+    disable = convert(file.plugins, _Plugins, "plugins key").disable
+    _require_installed(disable)
+    registry = installed(disable).registry
+    Scorers.from_registry(registry, file.scorers)  # So that a mistaken option is found now.
+    jobs, templates = jobs_from(file.jobs, registry, folder)
+    return Config(
+        folder,
+        file.state_folder(folder),
+        disable,
+        jobs,
+        templates,
+        file.scorers,
+        convert(file.workers, WorkerSettings, "workers key"),
+        None if file.http is None else convert(file.http, HttpSettings, "http key"),
+        _components(file.feeds, registry.feeds),
+        _components(file.sinks, registry.sinks),
+        convert(file.monitoring, MonitoringSettings, "monitoring key"),
+        {job["name"]: float(job["overdue_hours"]) for job in file.jobs if "overdue_hours" in job},
+    )
+
+
+def _require_installed(names: tuple[str, ...]) -> None:
+    found = installed(names)
+    known = {plugin.name for plugin in found.plugins}
+    for catalogue in vars(found.registry).values():
+        known |= {*catalogue, *catalogue.disabled}
+    for name in set(names) - known:
+        raise unknown("name in plugins.disable", name, sorted(known))
+
+
+def _components(tables: Tables, catalogue: Catalogue[Kind]) -> list[Kind]:
+    components = []
+    for number, table in enumerate(tables, 1):
+        with errors_in(f"[[{catalogue.kind}s]] number {number}"):
+            options = dict(table)
+            if not isinstance(name := options.pop("use", None), str):
+                raise TailcastError(f"the key 'use' must name one of {', '.join(catalogue)}")
+            components.append(catalogue.find(name)(**options))
+    return components

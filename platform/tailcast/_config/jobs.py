@@ -1,0 +1,115 @@
+"""The config's [[jobs]] tables."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta, inspect
+
+from tailcast._base.errors import TailcastError
+from tailcast._base.validation import convert
+from tailcast._config.toml_file import errors_in
+from tailcast._contracts.component import Component, Options, options_type
+from tailcast._contracts.model import Registry
+from tailcast._engine.job import DEFAULT_MODEL, DEFAULT_REFIT_EVERY, Input, Job, model_for
+
+
+class _JobTable(Options, frozen=True):
+    name: str
+    model: str = DEFAULT_MODEL
+    target: str | list[str] | None = None
+    each: str | None = None
+    inputs: dict[str, Any] = {}
+    options: dict[str, Any] = {}
+    calendar: str | None = None
+    calendars: dict[str, str] = {}
+    open_days_only: bool | None = None
+    horizon: int = 1
+    start: date | None = None
+    refit_every: int = DEFAULT_REFIT_EVERY
+    refit_lag: int = 1
+    window: int | None = None
+    seed: int = 0
+    paths: bool = False
+    overdue_hours: Annotated[float, Meta(ge=-240)] | None = None
+    combinations: dict[str, dict[str, Annotated[float, Meta(ge=-1e12, le=1e12)]]] = {}
+
+
+@dataclass(frozen=True)
+class JobTemplate:
+    """A job for each series that matches a pattern."""
+
+    pattern: str
+    job: Job
+
+    def matches(self, series: Iterable[str]) -> Iterator[Job]:
+        """The jobs for those of `series` that match. Each is called NAME.SERIES."""
+        for name in series:
+            if fnmatchcase(name, self.pattern):
+                yield msgspec.structs.replace(
+                    self.job, name=f"{self.job.name}.{name}", targets=(name,)
+                )
+
+
+def jobs_from(
+    tables: list[dict[str, Any]], registry: Registry, folder: Path
+) -> tuple[list[Job], list[JobTemplate]]:
+    """The jobs that name a `target`, and the templates of those that give `each`."""
+    jobs, templates, names = [], [], set()
+    for number, table in enumerate(tables, 1):
+        with errors_in(
+            f"job {table['name']!r}" if "name" in table else f"[[jobs]] number {number}"
+        ):
+            stated = convert(table, _JobTable, "key")
+            if stated.name in names:
+                raise TailcastError("an earlier job has that name")
+            names.add(stated.name)
+            job = _job(stated, registry, folder)
+            model_for(job, registry)
+        if stated.each is None:
+            jobs.append(job)
+        else:
+            templates.append(JobTemplate(stated.each, job))
+    return jobs, templates
+
+
+def _job(stated: _JobTable, registry: Registry, folder: Path) -> Job:
+    if not (stated.name.isprintable() and re.fullmatch(r"[^{}]{1,200}", stated.name)):
+        raise TailcastError("a name must be 1 to 200 printable characters, without braces")
+    fields = msgspec.structs.asdict(stated)
+    del fields["overdue_hours"]
+    target, each = fields.pop("target"), fields.pop("each")
+    if (target is None) == (each is None):
+        raise TailcastError('give either `target`, such as "price", or `each`, such as "NG*"')
+    fields["targets"] = tuple(target) if isinstance(target, list) else (target or each,)
+    fields["inputs"] = {role: inputs_from(role, given) for role, given in stated.inputs.items()}
+    fields["options"] = _with_files(stated.options, registry.models.find(stated.model), folder)
+    return Job(**fields)
+
+
+def inputs_from(role: str, given: Any) -> tuple[Input, ...]:
+    """A role's inputs, from a series name, a table of `series` and `lag`, or a list of those."""
+    found = []
+    for one in given if isinstance(given, list | tuple) else [given]:
+        if not isinstance(one, str | dict):
+            raise TailcastError(f"the input {role!r} must name a series, not {one!r}")
+        found.append(Input(one) if isinstance(one, str) else convert(one, Input, f"{role} key"))
+    return tuple(found)
+
+
+def _with_files(options: dict[str, Any], model: type[Component], folder: Path) -> dict[str, Any]:
+    """Options that name a file beside the config, with that file's full path."""
+    options = dict(options)
+    for name, value in options.items():
+        if isinstance(value, str) and os.path.isfile(folder / value):  # noqa: PTH113
+            fields = msgspec.structs.fields(options_type(model))
+            kinds = [inspect.type_info(field.type) for field in fields if field.name == name]
+            if any((getattr(kind, "extra", None) or {}).get("may_name_file") for kind in kinds):
+                options[name] = str(folder / value)
+    return options

@@ -1,0 +1,54 @@
+"""The config's tables [http], [monitoring] and [workers]."""
+
+import ipaddress
+import re
+from typing import Annotated
+
+from msgspec import Meta
+
+from tailcast._base.errors import TailcastError
+from tailcast._contracts.component import Options
+
+_SHORTEST_TOKEN = 8
+
+
+class HttpSettings(Options, frozen=True):
+    bind: str = "127.0.0.1:8080"
+    token: str | None = None
+    allow_insecure: bool = False
+
+    def __post_init__(self) -> None:
+        if self.token is not None and len(self.token) < _SHORTEST_TOKEN:
+            raise TailcastError(f"the http token needs at least {_SHORTEST_TOKEN} characters")
+        if not (is_loopback(self.address()[0]) or self.token or self.allow_insecure):
+            raise TailcastError(
+                f"{self.bind} is open to other machines: set `token` under [http], "
+                "or `allow_insecure = true`"
+            )
+
+    def address(self) -> tuple[str, int]:
+        found = re.fullmatch(r"\[?([\w.:-]+?)\]?:(\d{1,5})", self.bind, re.ASCII)
+        if not found or int(found[2]) > 65_535:
+            raise TailcastError(
+                f"the http key 'bind' must be like 127.0.0.1:8080, not {self.bind!r}"
+            )
+        return found[1], int(found[2])
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+class MonitoringSettings(Options, frozen=True):
+    overdue_hours: Annotated[float, Meta(ge=-240)] = 36.0
+    """From midnight UTC at the start of the date whose price is awaited."""
+    silence_hours: Annotated[float, Meta(gt=0)] = 120.0
+
+
+class WorkerSettings(Options, frozen=True):
+    count: Annotated[int, Meta(ge=1, le=1024)] | None = None
+    scheduler: str | None = None
+    fit_timeout: Annotated[float, Meta(gt=0, le=1e6)] = 1800.0

@@ -1,0 +1,116 @@
+"""The JSON documents that Tailcast publishes. Whatever writes or reads one uses these classes.
+
+They are a released format: a field may be added, with a default, but none removed or renamed.
+docs/formats.md describes them for consumers. Fields are written in the order of their definition,
+and one that has its default value is left out.
+"""
+
+from datetime import date, datetime
+from typing import Any
+
+import msgspec
+import numpy as np
+from msgspec import Raw, Struct
+
+from tailcast._base.days import Floats
+from tailcast._base.errors import TailcastError
+from tailcast.distributions import LEVELS, Distribution, Quantiles
+
+VERSION = 1
+
+
+class ForecastEntry(Struct, omit_defaults=True):
+    """The forecast of one series, or of one combination of series, for one date.
+
+    Nearly all of a document's bytes are its quantiles and distributions, and a reader usually wants
+    those of one entry. So they stay as JSON text until `read_quantiles` or `read_distribution`.
+    """
+
+    series: str
+    horizon: int
+    date: date
+    last: float
+    """The newest price known at the origin."""
+    mean: float
+    quantiles: Raw
+    distribution: Raw
+    point: float | None = None
+    """The model's own point forecast, if that is not the mean."""
+    value_at_risk: dict[str, float] = {}
+    """For a combination, by level: the loss from `last` to one who holds it."""
+    expected_shortfall: dict[str, float] = {}
+    """For a combination, by level: the mean of the losses beyond the value at risk."""
+
+    def read_quantiles(self) -> Floats:
+        """The 99 percentiles."""
+        return np.array(msgspec.json.decode(self.quantiles), float)
+
+    def read_distribution(self) -> Distribution:
+        """The distribution. One whose family is not installed here is made from the quantiles."""
+        try:
+            return Distribution.from_json(msgspec.json.decode(self.distribution))
+        except (TailcastError, TypeError):
+            return Quantiles(LEVELS, self.read_quantiles())
+
+
+class ForecastDocument(Struct, omit_defaults=True):
+    """All of a job's forecasts from one origin."""
+
+    v: int
+    job: str
+    model: str
+    sequence: int
+    """Counts the job's forecasts from 1, without gaps."""
+    origin: date
+    revision: int
+    """How many forecasts from this origin were published before."""
+    issued_at: datetime
+    fitted_through: date
+    stale_inputs: list[str]
+    warnings: list[str]
+    levels: Raw
+    forecasts: list[ForecastEntry]
+    """By horizon, then series."""
+    combinations: list[ForecastEntry] = []
+    details: dict[str, float] = {}
+
+
+class ScoreDocument(Struct):
+    """How the forecast of one series for one date turned out."""
+
+    v: int
+    job: str
+    sequence: int
+    """Counts the job's scores from 1, without gaps."""
+    series: str
+    origin: date
+    horizon: int
+    date: date
+    actual: float
+    scores: dict[str, float | int | bool]
+    """By name, as the scorers gave them."""
+
+
+class PathsDocument(Struct):
+    """Joint scenarios that belong to the forecast with the same `sequence`."""
+
+    v: int
+    job: str
+    sequence: int
+    origin: date
+    series: tuple[str, ...]
+    dates: list[date]
+    paths: list[list[list[float]]]
+    """Prices by path, date and series."""
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TailcastError(f"a {type(value).__name__} cannot be written as JSON")
+
+
+#: A document, or any other data that may hold numpy values, as one line of JSON.
+encode = msgspec.json.Encoder(enc_hook=_plain).encode
+decode_forecast = msgspec.json.Decoder(ForecastDocument).decode
+decode_score = msgspec.json.Decoder(ScoreDocument).decode

@@ -1,0 +1,201 @@
+"""The part of a live job's turn that makes and numbers its documents. It stores nothing itself."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple
+
+import msgspec
+from msgspec.structs import replace
+
+from tailcast._base.days import BEFORE_ALL, Floats, to_date
+from tailcast._base.errors import TailcastError
+from tailcast._base.serialisation import pack
+from tailcast._contracts.documents import decode_score
+from tailcast._contracts.scorer import Outcome, Scorer
+from tailcast._contracts.sink import DocumentKind
+from tailcast._engine import documents
+from tailcast._engine.engine import Engine, Step
+from tailcast._engine.forecast import Marginal
+from tailcast._engine.scoring import SCORED_PATHS, Scorers, flatten
+from tailcast._engine.state import JobState
+from tailcast._engine.track_record import NextDayResult, next_day_result
+
+
+class Numbering(msgspec.Struct, omit_defaults=True):
+    """What a job has published so far. This is a stored format."""
+
+    sequence: int = 0
+    """That of its newest forecast."""
+    score_sequence: int = 0
+    newest_origin: int | None = msgspec.field(default=None, name="published")
+    """The origin of its newest forecast."""
+    furthest_origin: int | None = msgspec.field(default=None, name="furthest")
+    """The latest origin that it ever reached. After a correction, it replays the dates up to it."""
+    outdated: bool = False
+    """Whether its newest forecast rests on data that has since changed."""
+
+    def has_reached(self, origin: int) -> bool:
+        return self.furthest_origin is not None and origin <= self.furthest_origin
+
+
+class PublishedForecast(NamedTuple):
+    """The newest revision of the forecast from one origin."""
+
+    revision: int
+    content: bytes | list[Marginal]
+    """Its JSON or, if it was made a moment ago, its marginals."""
+    samples: Floats | None = None
+    """For a joint job: prices by path, horizon and series."""
+    scores: Sequence[bytes] = ()
+    """The JSON of its scores so far, oldest first. Only a replay needs them."""
+
+    def marginals(self, horizon: int) -> list[Marginal]:
+        if isinstance(self.content, bytes):
+            return documents.read_marginals(self.content, horizon)
+        return [marginal for marginal in self.content if marginal.horizon == horizon]
+
+    def has_score_of(self, outcome: Outcome) -> bool:
+        """Whether its newest score for that series and horizon is of the same outcome."""
+        for score in map(decode_score, reversed(self.scores)):
+            if (score.series, score.horizon) == (outcome.series, outcome.horizon):
+                return (score.date, score.actual) == (outcome.date, outcome.actual)
+        return False
+
+
+class PublishingInputs(NamedTuple):
+    numbering: Numbering
+    published: dict[int, PublishedForecast]
+    """By origin, the forecasts that the turn may score or revise."""
+    scorers: Sequence[Scorer]
+    now: datetime
+    has_checkpoint: bool
+    """Whether the turn's state is at a date that the job took in, and not an initial one."""
+
+
+class NewDocument(NamedTuple):
+    kind: DocumentKind
+    sequence: int
+    origin: int
+    body: bytes
+
+
+class PackedState(NamedTuple):
+    """A `JobState` as bytes. Parameters can be large, so they are stored once, with their fit."""
+
+    origin: int
+    fitted_through: int | None
+    state: bytes
+    new_fit: bytes | None
+
+
+class JointSamples(NamedTuple):
+    """Paths that are kept until their outcomes can be scored."""
+
+    origin: int
+    paths: Floats
+    oldest_unscored_origin: int
+
+
+@dataclass(slots=True)
+class Publication:
+    """All that a turn gives the service to store."""
+
+    numbering: Numbering
+    documents: list[NewDocument] = field(default_factory=list)
+    checkpoints: list[PackedState] = field(default_factory=list)
+    samples: list[JointSamples] = field(default_factory=list)
+    next_day_results: list[NextDayResult] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    """For each forecast that was tried, why it failed, or "" if it did not."""
+    scorer_faults: dict[str, str] = field(default_factory=dict)
+    newest_forecast: PublishedForecast | None = None
+
+
+class Publisher:
+    """Collects the `publication` of one turn."""
+
+    def __init__(self, engine: Engine, inputs: PublishingInputs) -> None:
+        self._engine, self._job, self._inputs = engine, engine.job, inputs
+        self._published = dict(inputs.published)
+        self._scorers = Scorers(inputs.scorers)
+        self._numbering = replace(inputs.numbering)
+        self.publication = Publication(self._numbering, scorer_faults=self._scorers.faults)
+
+    def take_step(self, before: JobState, step: Step) -> None:
+        """Save the state, score the forecasts of its date, and forecast from it if it is new."""
+        state, numbering = step.state, self._numbering
+        is_new_fit = step.fit is not None and step.fit.through == state.fitted_through
+        self.publication.checkpoints.append(
+            PackedState(
+                state.origin,
+                state.fitted_through,
+                pack(replace(state, parameters=None)),
+                pack(step.fit) if is_new_fit else None,
+            )
+        )
+        for horizon, origin in enumerate(state.earlier_origins, 1):
+            if origin in self._published:
+                self._score(origin, horizon, before, step)
+        if numbering.newest_origin is None or state.origin > numbering.newest_origin:
+            self._forecast(state)
+        numbering.furthest_origin = max(state.origin, numbering.furthest_origin or BEFORE_ALL)
+
+    def bring_up_to_date(self, state: JobState) -> None:
+        """At the newest date, publish a revision if a correction has outdated the forecast."""
+        numbering = self._numbering
+        if self._inputs.has_checkpoint or self.publication.checkpoints:
+            if numbering.outdated or numbering.newest_origin != state.origin:
+                self._forecast(state)
+        elif numbering.outdated and numbering.newest_origin is not None:
+            self.publication.failures.append(
+                "its newest forecast is out of date, and no price is left from its start on"
+            )
+
+    def _forecast(self, state: JobState) -> None:
+        job, origin, publication = self._job, state.origin, self.publication
+        earlier = self._published.get(origin)
+        sequence, revision = self._numbering.sequence + 1, earlier.revision + 1 if earlier else 0
+        try:
+            forecast = self._engine.forecast(state)
+            body = documents.forecast_json(job, forecast, self._inputs.now, sequence, revision)
+        except TailcastError as error:
+            publication.failures.append(str(error))
+            return
+        samples = None
+        if forecast.paths is not None and len(job.targets) > 1:
+            samples = forecast.paths[:SCORED_PATHS].copy()
+            oldest = min(state.earlier_origins, default=origin)
+            publication.samples.append(JointSamples(origin, samples, oldest))
+        if forecast.paths is not None and job.paths:
+            # Paths go first, so that a reader who is told of the forecast finds them in place.
+            paths = documents.paths_json(job, forecast, forecast.paths, sequence)
+            publication.documents.append(NewDocument("paths", sequence, origin, paths))
+        publication.documents.append(NewDocument("forecast", sequence, origin, body))
+        publication.failures.append("")
+        published = PublishedForecast(revision, forecast.marginals, samples)
+        publication.newest_forecast = self._published[origin] = published
+        self._numbering.sequence, self._numbering.newest_origin = sequence, origin
+        self._numbering.outdated = False
+
+    def _score(self, origin: int, horizon: int, before: JobState, step: Step) -> None:
+        """Score the forecast from `origin`. A replay publishes only outcomes that have changed."""
+        job, forecast, numbering = self._job, self._published[origin], self._numbering
+        marginals = forecast.marginals(horizon)
+        if tuple(marginal.series for marginal in marginals) != job.targets:
+            return  # The job had other targets then.
+        samples = None if forecast.samples is None else forecast.samples[:, horizon - 1]
+        today = step.state.origin
+        for outcome, by_scorer in self._scorers.score(
+            to_date(origin), to_date(today), marginals, step.actuals, samples
+        ):
+            scores = flatten(by_scorer)
+            if horizon == 1 and "crps" in scores:
+                column = job.targets.index(outcome.series)
+                if result := next_day_result(before, step.state, column, outcome, scores["crps"]):
+                    self.publication.next_day_results.append(result)
+            if not (numbering.has_reached(today) and forecast.has_score_of(outcome)):
+                numbering.score_sequence += 1
+                body = documents.score_json(job.name, outcome, scores, numbering.score_sequence)
+                document = NewDocument("score", numbering.score_sequence, origin, body)
+                self.publication.documents.append(document)

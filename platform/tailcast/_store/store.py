@@ -1,0 +1,49 @@
+"""The store's tables together, and the changes that span several of them."""
+
+from tailcast._base.days import BEFORE_ALL
+from tailcast._engine.publishing import Numbering, Publication
+from tailcast._store.archive import Archive
+from tailcast._store.database import Database
+from tailcast._store.journal import Journal
+from tailcast._store.progress import Checkpoints, JobProgress
+from tailcast._store.track_records import TrackRecords
+
+# Samples outlive their last outcome by this many days, so that a corrected one is scored in full.
+_CORRECTION_DAYS = 14
+
+
+class Store:
+    """Use it within a transaction of `database`."""
+
+    def __init__(self, database: Database) -> None:
+        self.journal = Journal(database)
+        self.checkpoints = Checkpoints(database.connection)
+        self.archive = Archive(database.connection)
+        self.track_records = TrackRecords(database.connection)
+
+    def commit_turn(self, job: str, progress: JobProgress, publication: Publication) -> None:
+        """Write what a turn gave, and bring `progress` up to date with it."""
+        for state in publication.checkpoints:
+            self.checkpoints.add(job, progress, state)
+        paths_origin = progress.newest_origin
+        for document in publication.documents:
+            if document.kind == "paths":  # Only the newest are kept, as they are large.
+                if paths_origin is not None:
+                    self.archive.drop_paths(job, paths_origin)
+                paths_origin = document.origin
+            self.archive.add(job, document)
+        for origin, paths, oldest in publication.samples:
+            self.archive.keep_samples(job, origin, paths, oldest - _CORRECTION_DAYS)
+        for result in publication.next_day_results:
+            self.track_records.add(job, result)
+        for name in Numbering.__struct_fields__:
+            setattr(progress, name, getattr(publication.numbering, name))
+        self.checkpoints.save_progress(job, progress)
+
+    def retire_job(self, job: str, progress: JobProgress) -> None:
+        """Stop a job that has left the config. Keep its numbering in case it returns."""
+        progress.fingerprint = ""
+        self.checkpoints.rewind(job, progress, BEFORE_ALL)
+        self.checkpoints.save_progress(job, progress)
+        self.archive.drop_samples(job)
+        self.track_records.forget(job)

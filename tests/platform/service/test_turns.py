@@ -1,0 +1,60 @@
+"""Reading, computing and committing as separate steps, seen from outside the service."""
+
+import pytest
+
+from support.harness import eventually, job, prices
+from support.plugins import install
+
+GAS = prices(130)
+DATES = GAS.index
+GATED = """
+    import os, pathlib, time
+    from tailcast.distributions import Normal
+    from tailcast.plugin import Fit, Model, Prediction, hookimpl
+
+    class Gated(Model):
+        name = "gated"
+        def fit(self, history, previous, context):
+            return Fit({})
+        def start(self, parameters, history, previous, context):
+            return {"total": float(history.target.sum())}
+        def update(self, parameters, state, day, context):
+            gate = pathlib.Path(os.environ["GATE"])
+            while gate.exists():
+                gate.with_suffix(".reached").touch()
+                time.sleep(0.02)
+            unstorable = {"bad": object()} if day.target == 999 else {}
+            return {"total": state["total"] + day.target} | unstorable
+        def predict(self, parameters, state, ahead, context):
+            return Prediction([[Normal(state["total"], 1)]])
+
+    @hookimpl
+    def tailcast_models():
+        return [Gated]
+"""
+
+
+@pytest.fixture
+def gated(service, tmp_path):
+    """A job that forecasts the sum of all its prices, and stands still while `gate` exists."""
+    env = install(tmp_path, "gated", GATED) | {"GATE": str(tmp_path / "gate")}
+    live = service(job(model="gated", start=DATES[100]), env=env)
+    live.send(GAS[:101])
+    live.wait_for("a", DATES[100])
+    return live
+
+
+def test_a_correction_is_stored_while_a_model_runs_and_then_counts(gated, tmp_path):
+    (tmp_path / "gate").touch()
+    gated.send(GAS[101:102])
+    eventually((tmp_path / "gate.reached").exists)
+    assert gated.send(GAS[101:102] + 7)["revised"] == 1
+    (tmp_path / "gate").unlink()
+    revised = gated.wait_for("a", DATES[101], revision=1)
+    assert revised["forecasts"][0]["mean"] == pytest.approx(GAS[:102].sum() + 7)
+
+
+def test_the_dates_before_a_state_that_cannot_be_stored_are_published(gated):
+    gated.send(GAS[101:120].where(GAS.index[101:120] != DATES[114], 999))
+    eventually(lambda: "cannot be stored" in gated.get("/api/status").text)
+    assert gated.wait_for("a", DATES[113])["sequence"] == 14
