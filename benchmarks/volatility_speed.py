@@ -46,7 +46,7 @@ def egarch(prices: pd.Series) -> None:
     state = model.start(parameters, history, None, context)
     ahead = Ahead(calendar("weekdays").after(history.day(-1).date, 21), wants_paths=True)
     ours = {
-        "": lambda: model._simulate(parameters, state, 21, context.rng),
+        "": lambda: model._simulate(parameters, state, 21, context),
         ", ours with each day's quantiles": lambda: model.predict(
             parameters, state, ahead, context
         ),
@@ -79,7 +79,7 @@ def nuts(history: History, ours: Posterior) -> tuple[Posterior, float]:
     problem = {
         "returns": np.diff(np.log(history.target)).tolist(),
         "prior": ours.prior._asdict(),
-        "path": ours.ends["paths"][0].tolist(),
+        "path": ours.ends.paths[0].tolist(),
         "draws": _NUTS_DRAWS,
     }
     with tempfile.TemporaryDirectory() as folder:

@@ -1,5 +1,7 @@
 """What a model has to beat: the random walk, and Berrisch and Ziel's three benchmarks."""
 
+from typing import Any
+
 from tailcast.plugin import Model, hookimpl
 from tailcast_baselines._arima import Arima
 from tailcast_baselines._forest import RandomForest
@@ -10,5 +12,5 @@ TAILCAST_API = 1
 
 
 @hookimpl
-def tailcast_models() -> list[type[Model]]:
+def tailcast_models() -> list[type[Model[Any, Any]]]:
     return [RandomWalk, Arima, Var, RandomForest]

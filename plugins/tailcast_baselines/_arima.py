@@ -4,8 +4,8 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
-from tailcast.plugin import Context, Day, Fit, Floats, History, Values
-from tailcast_baselines._baseline import Baseline, BaselineOptions
+from tailcast.plugin import Ahead, Context, Day, Fields, Fit, Floats, History, Prediction
+from tailcast_baselines._baseline import Baseline, BaselineOptions, BaselineParameters
 
 
 class ArimaOptions(BaselineOptions, frozen=True):
@@ -13,13 +13,29 @@ class ArimaOptions(BaselineOptions, frozen=True):
     ma: Annotated[int, Meta(ge=0, le=10, description="The order q")] = 2
 
 
-class Arima(Baseline):
+class Parameters(BaselineParameters):
+    ar: Floats
+    """φ, shape (p,)."""
+    ma: Floats
+    """θ, shape (q,)."""
+
+
+class State(Fields):
+    price: float
+    moves: list[float]
+    """The newest p changes Δy, newest first."""
+    errors: list[float]
+    """The newest q errors ε, newest first."""
+
+
+class Arima(Baseline[Parameters, State]):
     """ARIMA(p, 1, q), fitted by statsmodels: Δy(t) = Σ φᵢ Δy(t−i) + Σ θⱼ ε(t−j) + ε(t)."""
 
     name = "arima"
     options: ArimaOptions
+    parameters_type = Parameters
 
-    def fit_mean(self, history: History, previous: Values | None, context: Context) -> Fit:
+    def fit_mean(self, history: History, previous: Parameters | None, context: Context) -> Fit:
         from statsmodels.tsa.arima.model import ARIMA
 
         p, q, moves = self.options.ar, self.options.ma, np.diff(history.target)
@@ -28,7 +44,7 @@ class Arima(Baseline):
         # Rounding keeps the search, which wanders along flat ridges, the same in any units.
         standard = np.round(moves / moves.std(), 9)
         model = ARIMA(standard, order=(p, 0, q), trend="n", concentrate_scale=True)
-        starts = [] if previous is None else [np.concatenate([previous["ar"], previous["ma"]])]
+        starts = [] if previous is None else [np.concatenate([previous.ar, previous.ma])]
         with warnings.catch_warnings(action="ignore"):  # The status is reported below.
             for start in (*starts, None, np.zeros(p + q)):
                 found = model.fit(start, method_kwargs={"maxiter": 300})
@@ -42,43 +58,45 @@ class Arima(Baseline):
         message = "" if converged else "statsmodels found no maximum"
         return Fit(parameters, estimates, None, converged, message)
 
-    def residuals(self, parameters: Values, history: History) -> Floats:
+    def residuals(self, parameters: Parameters, history: History) -> Floats:
         from scipy.signal import lfilter
 
-        moves = np.diff(history.target)
-        return np.asarray(lfilter([1, *-parameters["ar"]], [1, *parameters["ma"]], moves))
+        return lfilter([1, *-parameters.ar], [1, *parameters.ma], np.diff(history.target))
 
     def start(
-        self, parameters: Values, history: History, previous: Values | None, context: Context
-    ) -> Values:
-        return {
-            "price": float(history.target[-1]),
-            "moves": np.diff(history.target)[::-1][: self.options.ar].tolist(),
-            "errors": self.residuals(parameters, history)[::-1][: self.options.ma].tolist(),
-        }
+        self, parameters: Parameters, history: History, previous: State | None, context: Context
+    ) -> State:
+        moves = np.diff(history.target)[::-1][: self.options.ar]
+        errors = self.residuals(parameters, history)[::-1][: self.options.ma]
+        return State(price=float(history.target[-1]), moves=moves.tolist(), errors=errors.tolist())
 
-    def update(self, parameters: Values, state: Values, day: Day, context: Context) -> Values:
-        error = day.target - state["price"] - float(_expected_move(parameters, state))
-        return _step(parameters, state, error) | {"price": day.target}
+    def update(self, parameters: Parameters, state: State, day: Day, context: Context) -> State:
+        price, expected = day.target, _expected_move(parameters, state.moves + state.errors)
+        error = price - state.price - expected
+        moves, errors = [expected + error, *state.moves][:-1], [error, *state.errors][:-1]
+        return State(price=price, moves=moves, errors=errors)
 
-    def follow(self, parameters: Values, state: Values, errors: Floats, context: Context) -> Floats:
-        paths = np.empty_like(errors)
-        for day, error in enumerate(errors.T):
-            state = _step(parameters, state, error)
-            paths[:, day] = state["price"]
-        return paths
+    def predict(
+        self, parameters: Parameters, state: State, ahead: Ahead, context: Context
+    ) -> Prediction:
+        def prices(drawn: Floats) -> Floats:
+            paths, price, moves, errors = (
+                np.empty_like(drawn),
+                state.price,
+                state.moves,
+                state.errors,
+            )
+            for day, error in enumerate(drawn.T):
+                move = _expected_move(parameters, moves + errors) + error
+                moves, errors = [move, *moves][:-1], [error, *errors][:-1]
+                paths[:, day] = price = price + move
+            return paths
+
+        mean = state.price + _expected_move(parameters, state.moves + state.errors)
+        return self.predict_with(mean, prices, parameters, ahead, context)
 
 
-def _expected_move(parameters: Values, state: Values) -> float | Floats:
-    weights = [*parameters["ar"].tolist(), *parameters["ma"].tolist()]
-    return sum((w * x for w, x in zip(weights, state["moves"] + state["errors"], strict=True)), 0.0)
-
-
-def _step(parameters: Values, state: Values, error: float | Floats) -> Values:
-    """For one path or for many. The newest move and error come first."""
-    move = _expected_move(parameters, state) + error
-    return {
-        "price": state["price"] + move,
-        "moves": [move, *state["moves"]][:-1],
-        "errors": [error, *state["errors"]][:-1],
-    }
+def _expected_move(parameters: Parameters, lags: list[float]) -> float:
+    """From the lagged moves and then errors. In a simulation each is an array over the paths."""
+    weights = parameters.ar.tolist() + parameters.ma.tolist()
+    return sum((weight * lag for weight, lag in zip(weights, lags, strict=True)), 0.0)

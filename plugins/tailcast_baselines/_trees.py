@@ -11,7 +11,9 @@ from tailcast.plugin import Floats, Values
 def as_arrays(forest: Any) -> Values:
     """Every tree's nodes, depth first: a split's left child is the next node.
 
-    `value` is a split's threshold, or a leaf's forecast where `feature` is negative.
+    `roots` has each tree's first node. By node, `feature` is the lag that a split tests, `value`
+    its threshold, and `right` its right child. At a leaf, `feature` is negative and `value` is the
+    forecast.
     """
     trees = [estimator.tree_ for estimator in forest.estimators_]
     roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
@@ -26,8 +28,11 @@ def as_arrays(forest: Any) -> Values:
 
 
 @kernel
-def follow(forest: tuple[Any, ...], known: Floats, errors: Floats) -> Floats:
-    """Paths from `known`, which is by series and day with a day to spare for each of `errors`."""
+def simulate(forest: tuple[Any, ...], known: Floats, errors: Floats) -> Floats:
+    """The target's prices, shape (paths, days): each day the forest's forecast plus `errors`.
+
+    `known` has shape (series, lags + days): the past prices, then the inputs as assumed ahead.
+    """
     roots, feature, value, right = forest
     paths, days = errors.shape
     lags = known.shape[1] - days

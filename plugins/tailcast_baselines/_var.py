@@ -1,18 +1,27 @@
-from collections.abc import Mapping
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import numpy as np
 from msgspec import Meta
 
-from tailcast.plugin import Context, Day, Fit, Floats, History, Role, TailcastError, Values
-from tailcast_baselines._baseline import Baseline, BaselineOptions
+from tailcast.plugin import Ahead, Context, Fit, Floats, History, Prediction, TailcastError
+from tailcast_baselines._baseline import BaselineOptions, BaselineParameters
+from tailcast_baselines._lagged import LaggedPrices, State, prices_of
 
 
 class VarOptions(BaselineOptions, frozen=True):
     max_lags: Annotated[int, Meta(ge=1, le=30, description="The highest order tried")] = 10
 
 
-class Var(Baseline):
+class Parameters(BaselineParameters):
+    weights: Floats
+    """c and then each Aᵢ transposed, shape (1 + lags · series, series)."""
+    cholesky: Floats
+    """The lower Cholesky factor of the covariance of u, shape (series, series)."""
+    lags: int
+    renamed = {"root": "cholesky"}
+
+
+class Var(LaggedPrices[Parameters]):
     """A vector autoregression of the changes in the target and in oil, its order chosen by AIC.
 
     With x the target and the inputs: Δx(t) = c + Σ Aᵢ Δx(t−i) + u(t). In paths, the inputs' errors
@@ -21,10 +30,10 @@ class Var(Baseline):
 
     name = "var"
     options: VarOptions
-    roles: ClassVar[Mapping[str, Role]] = {"oil": Role("Oil, or any related prices", many=True)}
+    parameters_type = Parameters
 
-    def fit_mean(self, history: History, previous: Values | None, context: Context) -> Fit:
-        moves = np.diff(prices_of(history.targets, history.inputs), axis=0)
+    def fit_mean(self, history: History, previous: Parameters | None, context: Context) -> Fit:
+        moves = np.diff(prices_of(history), axis=0)
         names = [*history.series, *history.input_series.get("oil", ())]
         if np.linalg.matrix_rank(moves / np.maximum(moves.std(axis=0), 1e-300)) < len(names):
             raise TailcastError(
@@ -35,47 +44,45 @@ class Var(Baseline):
         weights, errors, residuals = _least_squares(moves, most)
         lags = range(1, (len(weights) - 1) // len(names) + 1)
         labels = ["constant", *(f"{name}.lag{lag}" for lag in lags for name in names)]
-        root = np.linalg.cholesky(residuals.T @ residuals / len(residuals))
-        parameters = {"weights": weights, "root": root, "lags": len(lags)}
+        cholesky = np.linalg.cholesky(residuals.T @ residuals / len(residuals))
+        parameters = {"weights": weights, "cholesky": cholesky, "lags": len(lags)}
         parameters["standard_errors"] = dict(zip(labels, errors.tolist(), strict=True))
         return Fit(parameters, dict(zip(labels, weights[:, 0].tolist(), strict=True)))
 
-    def residuals(self, parameters: Values, history: History) -> Floats:
-        moves, lags = (
-            np.diff(prices_of(history.targets, history.inputs), axis=0),
-            parameters["lags"],
-        )
+    def residuals(self, parameters: Parameters, history: History) -> Floats:
+        moves, lags = np.diff(prices_of(history), axis=0), parameters.lags
         past = np.hstack([moves[lags - lag : -lag] for lag in range(1, lags + 1)])
-        weights = parameters["weights"][:, 0]
-        return np.asarray(moves[lags:, 0] - weights[0] - past @ weights[1:])
+        weights = parameters.weights[:, 0]
+        return moves[lags:, 0] - weights[0] - past @ weights[1:]
 
     def start(
-        self, parameters: Values, history: History, previous: Values | None, context: Context
-    ) -> Values:
-        return {"prices": prices_of(history.targets, history.inputs)[-parameters["lags"] - 1 :]}
+        self, parameters: Parameters, history: History, previous: State | None, context: Context
+    ) -> State:
+        return State(prices=prices_of(history)[-parameters.lags - 1 :])
 
-    def update(self, parameters: Values, state: Values, day: Day, context: Context) -> Values:
-        return {"prices": np.vstack([state["prices"][1:], prices_of(day.targets, day.inputs)])}
+    def predict(
+        self, parameters: Parameters, state: State, ahead: Ahead, context: Context
+    ) -> Prediction:
+        def prices(errors: Floats) -> Floats:
+            weights, cholesky = parameters.weights, parameters.cholesky
+            past = np.tile(np.diff(state.prices, axis=0)[::-1].ravel(), (len(errors), 1))
+            moves = np.empty_like(errors)
+            for day, error in enumerate(errors.T):
+                shocks = context.rng.standard_normal((len(errors), len(cholesky)))
+                shocks[:, 0] = error / cholesky[0, 0]
+                move = weights[0] + past @ weights[1:] + shocks @ cholesky.T
+                past, moves[:, day] = np.hstack([move, past[:, : -len(cholesky)]]), move[:, 0]
+            return state.prices[-1, 0] + moves.cumsum(axis=1)
 
-    def follow(self, parameters: Values, state: Values, errors: Floats, context: Context) -> Floats:
-        weights, root = parameters["weights"], parameters["root"]
-        past = np.tile(np.diff(state["prices"], axis=0)[::-1].ravel(), (len(errors), 1))
-        moves = np.empty_like(errors)
-        for day, error in enumerate(errors.T):
-            shocks = context.rng.standard_normal((len(errors), len(root)))
-            shocks[:, 0] = error / root[0, 0]
-            move = weights[0] + past @ weights[1:] + shocks @ root.T
-            past, moves[:, day] = np.hstack([move, past[:, : -len(root)]]), move[:, 0]
-        return np.asarray(state["prices"][-1, 0] + moves.cumsum(axis=1))
-
-
-def prices_of(targets: Floats, inputs: Mapping[str, Floats]) -> Floats:
-    """The target, then the inputs, for one day or for many."""
-    return np.concatenate([targets, *inputs.values()], axis=-1)
+        mean = prices(np.zeros((1, 1))).item()
+        return self.predict_with(mean, prices, parameters, ahead, context)
 
 
 def _least_squares(moves: Floats, most_lags: int) -> tuple[Floats, Floats, Floats]:
-    """Weights by regressor and equation, the first equation's standard errors, and residuals."""
+    """Fit the order that AIC prefers to `moves`, shape (days, series).
+
+    Gives `Parameters.weights`, the standard errors of the target's equation, and the residuals.
+    """
     if moves.shape[1] == 1:  # statsmodels' VAR needs two series.
         from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 

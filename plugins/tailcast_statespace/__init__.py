@@ -1,5 +1,7 @@
 """Berrisch and Ziel's models of day-ahead and month-ahead gas prices."""
 
+from typing import Any
+
 from tailcast.plugin import Model, hookimpl
 from tailcast_statespace._armax import ArmaxTgarch
 from tailcast_statespace._day_ahead import DayAhead
@@ -9,5 +11,5 @@ TAILCAST_API = 1
 
 
 @hookimpl
-def tailcast_models() -> list[type[Model]]:
+def tailcast_models() -> list[type[Model[Any, Any]]]:
     return [DayAhead, MonthAhead, ArmaxTgarch]

@@ -1,12 +1,11 @@
-from typing import Annotated, Any
+from typing import Annotated
 
-import numpy as np
 from msgspec import Meta
 
-from tailcast.plugin import Floats, History
-from tailcast_statespace._model import Flags, SharedOptions, StateSpace
+from tailcast.plugin import History
+from tailcast_statespace._model import StateSpace
+from tailcast_statespace._options import SharedOptions
 from tailcast_statespace._sample import Form
-from tailcast_statespace._seasonal import Days, week_a_year_before
 
 
 class ArmaxOptions(SharedOptions, frozen=True):
@@ -25,23 +24,12 @@ class ArmaxTgarch(StateSpace):
 
     name = "armax-tgarch"
     options: ArmaxOptions
-    year_before = week_a_year_before
+    switches = ("arma",)
 
     @property
     def form(self) -> Form:
-        chosen = self.options
-        return Form(
-            chosen.volatility, chosen.leverage, elevation=False, has_level=True, arma=chosen.arma
-        )
-
-    def own_terms(
-        self, known: Floats, following: Floats, before: Days, days: Days
-    ) -> tuple[dict[str, Floats], Flags]:
-        return {}, np.zeros(len(days), bool)
+        return Form(has_level=True, arma=self.options.arma)
 
     def suits(self, history: History) -> bool:
         """No: it would add nothing to `day-ahead`, which nests it."""
         return False
-
-    def ablations(self) -> dict[str, dict[str, Any]]:
-        return super().ablations() | self._switches("arma")

@@ -1,13 +1,10 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 from msgspec import Meta
 
-from tailcast.plugin import Floats
-from tailcast_statespace._model import Flags, SharedOptions, StateSpace
+from tailcast_statespace._model import StateSpace
+from tailcast_statespace._options import SharedOptions
 from tailcast_statespace._sample import Form
-from tailcast_statespace._seasonal import Days, week_a_year_before
-
-_FIRST_MONDAY = 4
 
 
 class DayAheadOptions(SharedOptions, frozen=True):
@@ -24,30 +21,16 @@ class DayAhead(StateSpace):
         σ̃(t) = ω + (α + γ [ε(t−1) < 0]) |ε(t−1)| + β σ̃(t−1)
         σ(t) = δ σ̃(t) on Mondays, else σ̃(t)
 
+    y is the price on the chosen scale, ℓ its level, and d its deviation from that level.
     s is the mean of five prices around the same date a year before, and x holds the inputs. In
     estimates ψ is `seasonal`, each ζ has its role's name, ν is `skew` and τ is `dof`.
     """
 
     name = "day-ahead"
     options: DayAheadOptions
-    year_before = week_a_year_before
+    switches = ("smoothing", "arma", "monday")
 
     @property
     def form(self) -> Form:
-        chosen = self.options
-        return Form(
-            chosen.volatility,
-            chosen.leverage,
-            elevation=chosen.monday,
-            has_level=True,
-            smoothing=chosen.smoothing,
-            arma=chosen.arma,
-        )
-
-    def own_terms(
-        self, known: Floats, following: Floats, before: Days, days: Days
-    ) -> tuple[dict[str, Floats], Flags]:
-        return {}, days % 7 == _FIRST_MONDAY
-
-    def ablations(self) -> dict[str, dict[str, Any]]:
-        return super().ablations() | self._switches("smoothing", "arma", "monday")
+        smoothing, arma, monday = self.options.smoothing, self.options.arma, self.options.monday
+        return Form(has_level=True, smoothing=smoothing, arma=arma, elevation=monday)

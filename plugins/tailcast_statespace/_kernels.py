@@ -1,127 +1,114 @@
-"""One step of the state-space model, and the three loops over it.
+"""One step of the state-space model, and the loops over it.
 
-With r(t) the regression on what was known the day before:
+With y(t) the price on the model's scale, and r(t) the regression on what was known the day before:
 
     y(t) = ℓ(t−1) + r(t) + d(t)            ℓ(t) = ℓ(t−1) + λ d(t)
     d(t) = φ d(t−1) + θ ε(t−1) + ε(t)      ε(t) ~ skew-t(0, σ(t), ν, τ)
     σ(t) = δ σ̃(t) on an elevated day, else σ̃(t), where σ̃ follows `tgarch_step`
 
-A state is (ℓ, d, ε, σ̃), the last for the day to come. `dynamics` is ordered as `DYNAMICS`.
-"""
+ℓ is the level, d the deviation from it, and ε the error. An elevated day, such as a Monday, is one
+with a volatility of its own. The filter's state after day t is (ℓ(t), d(t), ε(t), σ̃(t+1)).
 
-from typing import TypeAlias
+Each kernel takes the `Dynamics` as a plain tuple of `values`, which numba accepts a microsecond
+sooner than a named one.
+"""
 
 import numpy as np
 
 from tailcast.numerics import kernel, tgarch_step
-from tailcast.plugin import Floats
+from tailcast.plugin import Flags, Floats
+from tailcast_statespace._fields import Dynamics
 
-DYNAMICS = ("lambda", "phi", "theta", "omega", "alpha", "beta", "gamma", "delta")
-LAMBDA, PHI, THETA, OMEGA, ALPHA, BETA, GAMMA, DELTA = range(8)
-
-State: TypeAlias = tuple[float, float, float, float]
-Flags: TypeAlias = np.typing.NDArray[np.bool_]
+FilterState = tuple[float, float, float, float]
+Numbers = tuple[float, ...]
 
 
 @kernel
 def expect(
-    dynamics: Floats, state: State, regression: float, elevated: bool
+    values: Numbers, state: FilterState, regression: float, elevated: bool
 ) -> tuple[float, float]:
     """The mean and standard deviation of the coming price."""
-    level, deviation, error, sigma = state
-    mean = level + regression + dynamics[PHI] * deviation + dynamics[THETA] * error
-    return mean, sigma * dynamics[DELTA] if elevated else sigma
+    dynamics, (level, deviation, error, sigma) = Dynamics(*values), state
+    mean = level + regression + dynamics.phi * deviation + dynamics.theta * error
+    return mean, sigma * dynamics.delta if elevated else sigma
 
 
 @kernel
-def step(dynamics: Floats, state: State, regression: float, price: float) -> State:
-    level, _, _, sigma = state
-    error = price - expect(dynamics, state, regression, False)[0]
+def step(values: Numbers, state: FilterState, regression: float, price: float) -> FilterState:
+    """The state after one more price."""
+    dynamics, (level, _, _, sigma) = Dynamics(*values), state
+    error = price - expect(values, state, regression, False)[0]
     deviation = price - level - regression
-    omega, alpha, beta, gamma = dynamics[OMEGA], dynamics[ALPHA], dynamics[BETA], dynamics[GAMMA]
-    sigma = tgarch_step(sigma, error, omega, alpha, beta, gamma)
-    return level + dynamics[LAMBDA] * deviation, deviation, error, sigma
+    sigma = tgarch_step(sigma, error, dynamics.omega, dynamics.alpha, dynamics.beta, dynamics.gamma)
+    return level + dynamics.lambda_ * deviation, deviation, error, sigma
 
 
 @kernel
-def run(dynamics: Floats, state: State, regression: Floats, prices: Floats) -> Floats:
-    """The state before each price and after the last, as four rows."""
+def run(values: Numbers, state: FilterState, regression: Floats, prices: Floats) -> Floats:
+    """The state before each price and after the last, shape (4, days + 1)."""
     states = np.empty((4, len(prices) + 1))
     for t in range(len(prices) + 1):
         states[0, t], states[1, t], states[2, t], states[3, t] = state
         if t < len(prices):
-            state = step(dynamics, state, regression[t], prices[t])
+            state = step(values, state, regression[t], prices[t])
     return states
 
 
 @kernel
 def simulate(
-    dynamics: Floats,
-    origin: State,
-    regression: Floats,
-    elevated: Flags,
-    last: float,
-    feedback: float,
+    values: Numbers,
+    origin: FilterState,
+    last_price: float,
+    coming: tuple[Floats, Flags, float],
     draws: Floats,
-) -> None:
-    """Turn standard `draws`, by path and day, into prices.
+) -> Floats:
+    """Turn standardised errors `draws`, shape (paths, days), into prices. Works in place.
 
-    `regression` holds the price at `last`; `feedback` is its slope in the previous day's price.
+    `coming` has each day's r(t) if the price stayed at `last_price`, whether each day is elevated,
+    and the slope of r(t) in the previous day's price.
     """
+    regression, elevated, slope = coming
     for path in range(draws.shape[0]):
-        state, price = origin, last
+        state, price = origin, last_price
         for day in range(draws.shape[1]):
-            shifted = regression[day] + feedback * (price - last)
-            mean, sigma = expect(dynamics, state, shifted, elevated[day])
+            shifted = regression[day] + slope * (price - last_price)
+            mean, sigma = expect(values, state, shifted, elevated[day])
             price = draws[path, day] = mean + sigma * draws[path, day]
-            state = step(dynamics, state, shifted, price)
+            state = step(values, state, shifted, price)
+    return draws
 
 
 @kernel
-def mean_scores(
+def fill_mean_scores(
     scores: Floats,
-    dynamics: Floats,
-    states: Floats,
+    values: Numbers,
+    errors: Floats,
     by_error: Floats,
     by_sigma: Floats,
-    which: int,
-    regressor: Floats,
-    first_level_slope: float,
+    effects: tuple[Floats, Floats, Floats],
+    has_level: bool,
 ) -> None:
-    """Fill `scores` for λ, φ or θ, or else for the coefficient of `regressor`.
+    """Fill `scores` for one parameter of the mean: λ, φ, θ or a regressor's coefficient.
 
-    The locals are derivatives by that parameter. `by_sigma` is the likelihood's slope in σ̃.
+    `effects` are its direct derivatives of λ d(t), of φ d(t−1) + θ ε(t−1), and of r(t). `by_error`
+    and `by_sigma` are the log-likelihood's derivatives by ε and σ̃. All have shape (days,). In the
+    loop, `level`, `deviation`, `error` and `sigma` are derivatives by the parameter.
     """
-    level, deviation, error, sigma = first_level_slope, 0.0, 0.0, 0.0
-    for t in range(len(scores)):
-        direct = states[1, t] if which == PHI else states[2, t] if which == THETA else 0.0
-        carried = direct + dynamics[PHI] * deviation + dynamics[THETA] * error
-        deviation = -level - (regressor[t] if which > DELTA else 0.0)
-        error = deviation - carried
+    dynamics, (on_level, on_arma, on_regression) = Dynamics(*values), effects
+    level, deviation, error, sigma = -on_regression[0] if has_level else 0.0, 0.0, 0.0, 0.0
+    for t in range(len(errors)):
+        arma = on_arma[t] + dynamics.phi * deviation + dynamics.theta * error
+        deviation = -level - on_regression[t]
+        error = deviation - arma
         scores[t] = by_error[t] * error + by_sigma[t] * sigma
-        level += dynamics[LAMBDA] * deviation + (states[1, t + 1] if which == LAMBDA else 0.0)
-        weight = dynamics[ALPHA] + dynamics[GAMMA] * (states[2, t + 1] < 0)
-        sigma = weight * np.sign(states[2, t + 1]) * error + dynamics[BETA] * sigma
-
-
-@kernel
-def volatility_scores(beta: float, states: Floats, by_sigma: Floats, first_move: float) -> Floats:
-    """The scores of ω, α, β and γ."""
-    scores = np.empty((4, len(by_sigma)))
-    by_omega, by_alpha, by_beta, by_gamma = 1.0, first_move, first_move, first_move / 2
-    for t in range(len(by_sigma)):
-        scores[0, t], scores[1, t] = by_sigma[t] * by_omega, by_sigma[t] * by_alpha
-        scores[2, t], scores[3, t] = by_sigma[t] * by_beta, by_sigma[t] * by_gamma
-        error = states[2, t + 1]
-        by_omega = 1 + beta * by_omega
-        by_alpha = abs(error) + beta * by_alpha
-        by_beta = states[3, t] + beta * by_beta
-        by_gamma = max(-error, 0.0) + beta * by_gamma
-    return scores
+        level += dynamics.lambda_ * deviation + on_level[t]
+        weight = dynamics.alpha + dynamics.gamma * (errors[t] < 0)
+        sigma = weight * np.sign(errors[t]) * error + dynamics.beta * sigma
 
 
 @kernel
 def smooth(values: Floats, memory: float) -> Floats:
+    """The exponential moving average in which the past keeps the weight `memory`."""
     smoothed = values.copy()
     for t in range(1, len(values)):
         smoothed[t] = memory * smoothed[t - 1] + (1 - memory) * values[t]

@@ -1,175 +1,127 @@
 """The likelihood of a sample, in whichever parameters the options leave free."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
-
 import numpy as np
 
-from tailcast.numerics import (
-    SKEW_T_PARAMETERS,
-    Constraint,
-    Maximum,
-    Parameter,
-    maximise,
-    skew_t_likelihood,
-    standard_errors,
-    starting_move,
-    typical_move,
-)
-from tailcast.plugin import Floats, TailcastError, Values
+from tailcast import numerics
+from tailcast.numerics import SKEW_T_PARAMETERS, Maximum, Parameter
+from tailcast.plugin import Floats, TailcastError
 from tailcast_statespace import _kernels
-from tailcast_statespace._kernels import (
-    ALPHA,
-    BETA,
-    DELTA,
-    DYNAMICS,
-    GAMMA,
-    LAMBDA,
-    OMEGA,
-    THETA,
-    State,
-)
+from tailcast_statespace._fields import Dynamics
+from tailcast_statespace._options import SharedOptions
 from tailcast_statespace._sample import Form, Sample
 
-# The ARMA terms nearly cancel, which leaves the likelihood with a peak on each side.
+# Start values of φ and θ. The two terms nearly cancel, which leaves a peak on each side.
 _ARMA_STARTS = ((0.5, -0.4), (-0.5, 0.4), (0.9, -0.85))
 
 
-class Filtered(NamedTuple):
-    states: Floats
-    errors: Floats
-    sigmas: Floats
+def filter_sample(
+    sample: Sample, form: Form, dynamics: Dynamics, coefficients: Floats, first_move: float
+) -> tuple[Floats, Floats]:
+    """The states that `_kernels.run` gives, and each day's σ, shape (days,)."""
+    regression = coefficients.dot(sample.regressors)  # With no regressors, `@` is far slower.
+    level = sample.first_price - regression[0] if form.has_level else 0.0
+    sigma = dynamics.omega + (dynamics.alpha + dynamics.gamma / 2 + dynamics.beta) * first_move
+    states = _kernels.run(tuple(dynamics), (level, 0.0, 0.0, sigma), regression, sample.prices)
+    sigmas = states[-1, :-1]
+    if dynamics.delta != 1:
+        sigmas = np.where(sample.elevated, dynamics.delta * sigmas, sigmas)
+    return states, sigmas
 
 
-def filter_sample(sample: Sample, parameters: Values, has_level: bool) -> Filtered:
-    dynamics = parameters["dynamics"]
-    regression = parameters["coefficients"] @ sample.regressors
-    persistence = dynamics[ALPHA] + dynamics[GAMMA] / 2 + dynamics[BETA]
-    sigma = dynamics[OMEGA] + persistence * parameters["first_move"]
-    first: State = (sample.first - regression[0] if has_level else 0.0, 0.0, 0.0, sigma)
-    states = _kernels.run(dynamics, first, regression, sample.prices)
-    sigmas = states[3, :-1]
-    if dynamics[DELTA] != 1:
-        sigmas = np.where(sample.elevated, dynamics[DELTA] * sigmas, sigmas)
-    return Filtered(states, states[2, 1:], sigmas)
+class Likelihood(numerics.Likelihood):
+    """Its parameters are the `Dynamics`, the regressors' coefficients, ν and τ, in that order."""
 
+    def __init__(self, sample: Sample, form: Form, options: SharedOptions) -> None:
+        self.sample, self.form, self._igarch = sample, form, options.volatility == "igarch"
+        moves = np.diff(np.concatenate([[sample.first_price], sample.prices]))
+        unit, moving = numerics.typical_move(moves, sample.series), options.volatility != "constant"
+        self.first_move = numerics.starting_move(moves)
+        self._zero, self._elevated = np.zeros(len(moves)), sample.elevated.astype(float)
+        omega, alpha, beta, gamma = numerics.tgarch_parameters(unit, moving)
+        # Each parameter, whether it is estimated, and its value if not.
+        dynamics = [
+            (Parameter("lambda", 1.0, 0.02, 1.98), form.smoothing, float(form.has_level)),
+            (Parameter("phi", 0.5, -0.98, 0.98), form.arma, 0.0),
+            (Parameter("theta", -0.4, -0.98, 0.98), form.arma, 0.0),
+            (omega, True, 0.0),
+            (alpha._replace(upper=1.0) if self._igarch else alpha, moving, 0.0),
+            (beta, options.volatility == "tgarch", 0.0),
+            (gamma, moving and options.leverage, 0.0),
+            (Parameter("delta", 1.0, 0.2, 10.0), form.elevation, 1.0),
+        ]
+        held = {one.name: value for one, estimated, value in dynamics if not estimated}
+        falls_raise_volatility, stationary = numerics.TGARCH_CONSTRAINTS
+        needed = {"gamma": falls_raise_volatility, "beta": stationary}
+        constraints = [constraint for name, constraint in needed.items() if name not in held]
+        parameters = [one for one, _, _ in dynamics] + _coefficients(sample, form, unit)
+        super().__init__([*parameters, *SKEW_T_PARAMETERS], constraints, held)
 
-class Likelihood:
-    def __init__(self, sample: Sample, form: Form) -> None:
-        self.sample, self.form = sample, form
-        moves = np.diff(sample.prices, prepend=sample.first)
-        unit = typical_move(moves, sample.series)
-        self.first_move = starting_move(moves)
-        self.free = [*_dynamics(form, unit), *_coefficients(sample, form, unit), *SKEW_T_PARAMETERS]
-        self.constraints = _constraints(form)
-        order = [*DYNAMICS, *sample.names, "skew", "dof"]
-        self._slots = [order.index(parameter.name) for parameter in self.free]
-        held = {"lambda": float(form.has_level), "delta": 1.0}
-        self._held = np.array([held.get(name, 0.0) for name in order])
+    def split(self, values: Floats) -> tuple[Dynamics, Floats, float, float]:
+        """From the values of all parameters: the dynamics, the coefficients, ν and τ."""
+        numbers, count = values.tolist(), len(Dynamics._fields)
+        dynamics = Dynamics._make(numbers[:count])
+        if self._igarch:
+            dynamics = dynamics._replace(beta=1 - dynamics.alpha)
+        return dynamics, values[count:-2], numbers[-2], numbers[-1]
 
-    def parameters(self, values: Floats) -> Values:
-        everything = self._held.copy()
-        everything[self._slots] = values
-        if self.form.volatility == "igarch":
-            everything[BETA] = 1 - everything[ALPHA]
-        return {
-            "dynamics": everything[: len(DYNAMICS)],
-            "coefficients": everything[len(DYNAMICS) : -2],
-            "skew": float(everything[-2]),
-            "dof": float(everything[-1]),
-            "first_move": self.first_move,
-        }
-
-    def __call__(self, values: Floats) -> tuple[float, Floats]:
-        sample, parameters = self.sample, self.parameters(values)
-        dynamics = parameters["dynamics"]
-        states, errors, sigmas = filter_sample(sample, parameters, self.form.has_level)
-        terms = skew_t_likelihood(errors, sigmas, parameters["skew"], parameters["dof"])
-        by_sigma = terms.by_sigma
-        if dynamics[DELTA] != 1:
-            by_sigma = by_sigma * sigmas / states[3, :-1]
-        volatility = _kernels.volatility_scores(dynamics[BETA], states, by_sigma, self.first_move)
-        if self.form.volatility == "igarch":
-            volatility[ALPHA - OMEGA] -= volatility[BETA - OMEGA]
-        scores = np.empty((len(values), len(errors)))
-        scores[-2], scores[-1] = terms.by_skew, terms.by_dof
-        for row, slot in zip(scores, self._slots[:-2], strict=False):
-            if OMEGA <= slot <= GAMMA:
-                row[:] = volatility[slot - OMEGA]
-            elif slot == DELTA:
-                row[:] = terms.by_sigma * states[3, :-1] * sample.elevated
+    def evaluate(self, values: Floats) -> tuple[float, Floats]:
+        sample, form, first_move = self.sample, self.form, self.first_move
+        dynamics, coefficients, skew, dof = self.split(values)
+        states, sigmas = filter_sample(sample, form, dynamics, coefficients, first_move)
+        # Column t of the states is from before day t, and column t + 1 from after it.
+        _, deviations, all_errors, all_sigmas = states
+        errors, unelevated, zero = all_errors[1:], all_sigmas[:-1], self._zero
+        terms = numerics.skew_t_likelihood(errors, sigmas, skew, dof)
+        by_sigma = terms.by_sigma if dynamics.delta == 1 else terms.by_sigma * sigmas / unelevated
+        first_slopes = (1.0, first_move, first_move, first_move / 2)
+        tgarch = numerics.tgarch_scores(errors, unelevated, by_sigma, dynamics.beta, first_slopes)
+        scores = dict(zip(("omega", "alpha", "beta", "gamma"), tgarch, strict=False))
+        scores["skew"], scores["dof"] = terms.by_skew, terms.by_dof
+        if self._igarch:
+            scores["alpha"] -= scores["beta"]
+        if form.elevation:
+            scores["delta"] = terms.by_sigma * unelevated * self._elevated
+        effects = {name: (zero, zero, sample.regressors[i]) for i, name in enumerate(sample.names)}
+        if form.smoothing or form.arma:
+            effects["lambda"] = (deviations[1:], zero, zero)
+            effects["phi"] = (zero, deviations[:-1], zero)
+            effects["theta"] = (zero, all_errors[:-1], zero)
+        rows, shared = np.empty((len(self.free), len(errors))), (errors, terms.by_error, by_sigma)
+        for i, one in enumerate(self.free):
+            if one.name in scores:
+                rows[i] = scores[one.name]
             else:
-                regressor = sample.regressors[slot - len(DYNAMICS)] if slot > DELTA else errors
-                first = -regressor[0] if slot > DELTA and self.form.has_level else 0.0
-                _kernels.mean_scores(
-                    row, dynamics, states, terms.by_error, by_sigma, slot, regressor, first
-                )
-        return terms.total, scores
+                effect = effects[one.name]
+                _kernels.fill_mean_scores(rows[i], tuple(dynamics), *shared, effect, form.has_level)
+        return terms.total, rows
 
-    def maximum(self, warm_start: Floats | None) -> Maximum:
-        found = self._search(warm_start)
+    def maximum(self, warm_start: Floats | None = None) -> Maximum:
+        """With ARMA errors and no warm start that converges, the best of three searches."""
+        found = super().maximum(warm_start) if warm_start is not None else None
+        if not self.form.arma:
+            return found or super().maximum()
+        if found is None or not found.converged:
+            peaks = [self._search_from(phi=phi, theta=theta) for phi, theta in _ARMA_STARTS]
+            found = max(peaks, key=lambda peak: (peak.converged, peak.log_likelihood))
         # λ − 1 and θ can trade places and change no forecast. As in the paper, θ is the larger.
-        values = found.values
-        if self.form.smoothing and self.form.arma and abs(values[LAMBDA] - 1) > abs(values[THETA]):
-            values[LAMBDA], values[THETA] = values[THETA] + 1, values[LAMBDA] - 1
-        return found
+        named = self.named(found.values)
+        if self.form.smoothing and abs(named["lambda"] - 1) > abs(named["theta"]):
+            named["lambda"], named["theta"] = named["theta"] + 1, named["lambda"] - 1
+        return found._replace(values=np.array(list(named.values())))
 
-    def _search(self, warm_start: Floats | None) -> Maximum:
-        if warm_start is not None or not self.form.arma:
-            found = maximise(self, self.free, self.constraints, warm_start=warm_start)
-            if found.converged or not self.form.arma:
-                return found
-        starts = (_starting(self.free, {"phi": phi, "theta": theta}) for phi, theta in _ARMA_STARTS)
-        peaks = [maximise(self, free, self.constraints) for free in starts]
-        return max(peaks, key=lambda peak: (peak.converged, peak.log_likelihood))
-
-    def standard_errors(self, values: Floats) -> Floats:
-        return standard_errors(self, self.free, values, self.constraints)
-
-
-def _starting(free: Sequence[Parameter], starts: Mapping[str, float]) -> list[Parameter]:
-    return [one._replace(start=starts.get(one.name, one.start)) for one in free]
-
-
-def _dynamics(form: Form, unit: float) -> list[Parameter]:
-    moving = form.volatility != "constant"
-    offered = [
-        (form.smoothing, Parameter("lambda", 1.0, 0.02, 1.98)),
-        (form.arma, Parameter("phi", 0.5, -0.98, 0.98)),
-        (form.arma, Parameter("theta", -0.4, -0.98, 0.98)),
-        (True, Parameter("omega", (0.03 if moving else 1.4) * unit, 1e-4 * unit, unit=unit)),
-        (moving, Parameter("alpha", 0.14, 0.0, 1.0 if form.volatility == "igarch" else 2.0)),
-        (form.volatility == "tgarch", Parameter("beta", 0.87, 0.0, 0.9995)),
-        (moving and form.leverage, Parameter("gamma", 0.0, -2.0, 2.0)),
-        (form.elevation, Parameter("delta", 1.0, 0.2, 10.0)),
-    ]
-    return [parameter for wanted, parameter in offered if wanted]
-
-
-def _constraints(form: Form) -> list[Constraint]:
-    constraints = []
-    if form.volatility != "constant" and form.leverage:
-        constraints.append(Constraint({"alpha": 1, "gamma": 1}))
-    if form.volatility == "tgarch":
-        # Stationarity needs β + (α + γ/2) E|z| < 1, and E|z| is near 1/2 for the heaviest tails.
-        constraints.append(Constraint({"beta": -1, "alpha": -0.5, "gamma": -0.25}, -1.0))
-    return constraints
+    def _search_from(self, **starts: float) -> Maximum:
+        free = [one._replace(start=starts.get(one.name, one.start)) for one in self.free]
+        return numerics.maximise(self, free, self.constraints)
 
 
 def _coefficients(sample: Sample, form: Form, unit: float) -> list[Parameter]:
+    """A parameter for each regressor. Refuses regressors that are constant or collinear."""
     if not sample.names:
         return []
     # A moving level absorbs a regressor's own level, so only its changes count.
     columns = np.diff(sample.regressors) if form.has_level else sample.regressors
     sizes = np.sqrt(np.mean(columns**2, axis=1))
-    _require_distinct(columns / np.where(sizes > 0, sizes, 1)[:, None], sample)
-    return [
-        Parameter(name, float(name == "last_price"), unit=unit / size)
-        for name, size in zip(sample.names, sizes, strict=True)
-    ]
-
-
-def _require_distinct(columns: Floats, sample: Sample) -> None:
+    columns = columns / np.where(sizes > 0, sizes, 1)[:, None]
     spreads, directions = np.linalg.eigh(columns @ columns.T / columns.shape[1])
     if spreads[0] < 1e-11:
         labels = [sample.labels[i] for i in np.flatnonzero(np.abs(directions[:, 0]) > 1e-3)]
@@ -178,3 +130,7 @@ def _require_distinct(columns: Floats, sample: Sample) -> None:
             f"{' and '.join(labels)} {fault} from {sample.dates[0]} to {sample.dates[-1]}, "
             "so the effect cannot be estimated: leave one input out"
         )
+    return [
+        Parameter(name, float(name == "last_price"), unit=unit / size)
+        for name, size in zip(sample.names, sizes, strict=True)
+    ]

@@ -1,293 +1,206 @@
-"""What the state-space models share: inputs, scales, and the four operations."""
+"""The operations of a state-space model. `_kernels` has the equations that they share."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
-from datetime import date
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
-from msgspec import Meta
 
+from tailcast import plugin
 from tailcast.distributions import Scale, SkewT
-from tailcast.plugin import (
-    Ahead,
-    Context,
-    Day,
-    Diagnosis,
-    Fit,
-    Floats,
-    History,
-    Model,
-    Options,
-    Prediction,
-    Role,
-    TailcastError,
-    Values,
-    lazy_import,
-)
-from tailcast_statespace._sample import Form, Sample, Volatility
-from tailcast_statespace._seasonal import MEMORY, Days
+from tailcast.plugin import Ahead, Context, Day, Days, Fit, Flags, Floats, History, Prediction
+from tailcast_statespace import _inputs
+from tailcast_statespace._fields import Parameters, State
+from tailcast_statespace._options import SharedOptions
+from tailcast_statespace._sample import Form, Sample, sample_of
+from tailcast_statespace._seasonal import MEMORY, week_a_year_before
 
 if TYPE_CHECKING:
     from tailcast_statespace import _kernels, _likelihood
 else:
-    _kernels = lazy_import("tailcast_statespace._kernels")
-    _likelihood = lazy_import("tailcast_statespace._likelihood")
+    _kernels = plugin.lazy_import("tailcast_statespace._kernels")
+    _likelihood = plugin.lazy_import("tailcast_statespace._likelihood")
 
-Flags = np.typing.NDArray[np.bool_]
-
-INPUTS = {
-    "gas": Role("Other gas prices", many=True),
-    "coal": Role("The coal price"),
-    "carbon": Role("The price of emission allowances"),
-    "power": Role("Power prices", many=True),
-    "oil": Role("Oil prices", many=True),
-    "temperature": Role("The day's mean temperature"),
-    "storage": Role("How full gas storage is"),
-}
-_NOT_PRICES = ("temperature", "storage")
-_TEMPERATURE_MEMORY = 0.95
-_FEWEST_PRICES = 100
-_EPOCH = date(1970, 1, 1).toordinal()
+# Day 4 is a Monday. numpy takes arrays sooner than Python's integers, which it must convert.
+_WEEK, _FIRST_MONDAY = np.array(7), np.array(4)
+# The value at which each parameter has no effect, where that is not zero.
+_NULL_VALUES = {"lambda": 1.0, "delta": 1.0, "skew": 1.0, "last_price": 1.0}
+_UNITLESS_SCALES = {"level": Scale("level"), "log": Scale("log")}
 
 
-class SharedOptions(Options, frozen=True):
-    scale: Annotated[
-        Literal["level", "log", "asinh"], Meta(description="The scale on which prices are modelled")
-    ] = "level"
-    volatility: Annotated[Volatility, Meta(description="igarch sets α + β = 1")] = "tgarch"
-    leverage: Annotated[bool, Meta(description="Falls and rises move volatility unlike")] = True
-    seasonal: Annotated[bool, Meta(description="Use the price a year before")] = False
-    smooth_temperature: Annotated[bool, Meta(description="Smooth the temperature input")] = True
-    paths: Annotated[int, Meta(ge=100, le=1_000_000, description="Paths simulated")] = 10_000
-
-
-class StateSpace(Model):
-    """A subclass says which terms it has, and gives the regressors that are its own.
-
-    A row of `known` is what a day tells the next: its price, its inputs, and last of all the
-    role `next` if that is given. Each is on the model's scale.
-    """
+class StateSpace(plugin.Model[Parameters, State]):
+    """The base of the three models. A subclass gives its `form`, and any regressors of its own."""
 
     options: SharedOptions
-    roles: ClassVar[Mapping[str, Role]] = INPUTS
-    year_before: ClassVar[Callable[[Days, Floats, Days], Floats]]
+    roles: ClassVar[Mapping[str, plugin.Role]] = _inputs.INPUTS
+    switches: ClassVar[tuple[str, ...]]
+    """The subclass's own boolean options, each of which is an ablation."""
+    year_before = staticmethod(week_a_year_before)
+    """The seasonal regressor."""
 
     @property
     @abstractmethod
-    def form(self) -> Form: ...
+    def form(self) -> Form:
+        """Which of the optional terms the model has, given its options."""
 
-    @abstractmethod
     def own_terms(
-        self, known: Floats, following: Floats, before: Days, days: Days
+        self, last_price: Floats, next_price: Floats, before: Days, days: Days
     ) -> tuple[dict[str, Floats], Flags]:
-        """Regressors by name and the elevated days, for `days` that each follow one of `before`.
+        """The model's own regressors by name, and which days are elevated: here none, and Mondays.
 
-        `known` is the earlier day's price, and `following` its price of the next contract. A
-        regressor called `last_price` must move one for one with `known`.
+        Each of `days` follows the same entry of `before`. `last_price` and `next_price` are the
+        earlier day's prices of the target and of the next contract: one number, or one for each
+        day. A regressor named `last_price` must move one for one with that argument.
         """
+        return {}, days % _WEEK == _FIRST_MONDAY
 
-    def held(self, following: Floats, last: float, before: Days, days: Days) -> Floats:
-        """The next contract's price as assumed on each day ahead, if the price stays at `last`."""
-        return following
+    def next_price_ahead(self, state: State, before: Days, days: Days) -> Floats:
+        """The `next_price` to assume for `days` that are yet to come."""
+        return state.row[-1 if state.has_next else 0]
 
     @property
     def min_history(self) -> int:
-        return _FEWEST_PRICES + 280 * self.options.seasonal
+        return 100 + 280 * self.options.seasonal
 
     @property
     def positive_only(self) -> str | None:
         return f"set {self.name}.scale to asinh or level" if self.options.scale == "log" else None
 
-    def ablations(self) -> dict[str, dict[str, Any]]:
-        changes: dict[str, dict[str, Any]] = {}
+    def ablations(self) -> plugin.Ablations:
+        changes: plugin.Ablations = {}
         if self.options.volatility != "constant":
             changes["moving-volatility"] = {"volatility": "constant"}
-            if self.options.leverage:
-                changes["leverage"] = {"leverage": False}
+            changes |= plugin.switch_off(self.options, "leverage")
         if self.options.volatility == "tgarch":
             changes["free-persistence"] = {"volatility": "igarch"}
-        return changes | self._switches("seasonal")
-
-    def _switches(self, *names: str) -> dict[str, dict[str, Any]]:
-        return {name: {name: False} for name in names if getattr(self.options, name)}
+        return changes | plugin.switch_off(self.options, "seasonal", *self.switches)
 
     def warm_up(self) -> None:
-        state, dynamics, one = (0.0, 0.0, 0.0, 1.0), np.zeros(8), np.zeros(1)
+        state, dynamics, one = (0.0, 0.0, 0.0, 1.0), (0.0,) * 8, np.zeros(1)
         _kernels.run(dynamics, _kernels.step(dynamics, state, 0.0, 0.0), one, one)
         _kernels.expect(dynamics, state, 0.0, False)
-        _kernels.simulate(dynamics, state, one, one > 0, 0.0, 0.0, np.zeros((1, 1)))
+        _kernels.simulate(dynamics, state, 0.0, (one, one > 0, 0.0), np.zeros((1, 1)))
         _likelihood.Likelihood  # noqa: B018
 
-    def fit(self, history: History, previous: Values | None, context: Context) -> Fit:
+    def fit(
+        self, history: History, previous: Parameters | None, context: Context
+    ) -> Fit[Parameters]:
         # The units stay as first chosen, so that a refit can start from the parameters before.
-        units = _units(history) if previous is None else previous["units"]
+        units = previous.units if previous else _inputs.asinh_units(history)
         sample, _ = self._sample(history, units)
-        likelihood = _likelihood.Likelihood(sample, self.form)
-        found = likelihood.maximum(None if previous is None else previous["free"])
-        scale = self._scale(units)
-        stretch = scale.log_slope(history.target[-len(sample.prices) :]).sum()
-        return Fit(
-            likelihood.parameters(found.values) | {"units": units, "free": found.values},
-            {
-                p.name: value
-                for p, value in zip(likelihood.free, found.values.tolist(), strict=True)
-            },
-            found.log_likelihood + float(stretch),
-            found.converged,
-            found.message,
+        likelihood = _likelihood.Likelihood(sample, self.form, self.options)
+        found = likelihood.maximum(previous.free if previous else None)
+        dynamics, coefficients, skew, dof = likelihood.split(likelihood.with_held(found.values))
+        parameters = Parameters(
+            dynamics=dynamics,
+            coefficients=coefficients,
+            skew=skew,
+            dof=dof,
+            first_move=likelihood.first_move,
+            units=units,
+            free=found.values,
         )
+        jacobian = self._scale(units).log_jacobian(history.target[-len(sample.prices) :])
+        return plugin.fit_from(found, parameters, likelihood.named(found.values), jacobian)
 
-    def diagnose(self, fit: Fit, history: History, context: Context) -> Diagnosis:
-        sample, _ = self._sample(history, fit.parameters["units"])
-        errors = _likelihood.Likelihood(sample, self.form).standard_errors(fit.parameters["free"])
-        filtered = _likelihood.filter_sample(sample, fit.parameters, self.form.has_level)
-        return Diagnosis(
-            dict(zip(fit.estimates, errors.tolist(), strict=True)),
-            {"lambda": 1.0, "delta": 1.0, "skew": 1.0, "last_price": 1.0},
-            filtered.errors / filtered.sigmas,
-        )
+    def diagnose(
+        self, fit: Fit[Parameters], history: History, context: Context
+    ) -> plugin.Diagnosis:
+        parameters = Parameters.load(fit.parameters)
+        sample, _ = self._sample(history, parameters.units)
+        likelihood = _likelihood.Likelihood(sample, self.form, self.options)
+        (_, _, errors, _), sigmas = self._filter(parameters, sample)
+        standard_errors = likelihood.standard_errors(parameters.free)
+        return plugin.Diagnosis(standard_errors, dict(_NULL_VALUES), errors[1:] / sigmas)
 
     def start(
-        self, parameters: Values, history: History, previous: Values | None, context: Context
-    ) -> Values:
-        sample, known = self._sample(history, parameters["units"])
-        states = _likelihood.filter_sample(sample, parameters, self.form.has_level).states
-        days = history.dates.view(np.int64)
-        state = {"filter": states[:, -1].tolist(), "day": int(days[-1]), "known": known[-1].copy()}
-        state["has_next"] = "next" in history.inputs
-        if self.options.seasonal:
-            padding = (max(MEMORY - len(days), 0), 0)
-            state["past_days"] = np.pad(days[-MEMORY:], padding, "edge")
-            state["past"] = np.pad(known[-MEMORY:, 0], padding, "edge")
-        return state
-
-    def update(self, parameters: Values, state: Values, day: Day, context: Context) -> Values:
-        today = day.date.toordinal() - _EPOCH
-        known = self._known(day.targets, day.inputs, parameters["units"])
-        if self.options.smooth_temperature and "temperature" in day.inputs:
-            column = _temperature_column(day.inputs)
-            known[column] += _TEMPERATURE_MEMORY * (state["known"][column] - known[column])
-        has_terms = len(parameters["coefficients"])
-        regression = self._ahead(parameters, state, [today])[0][0] if has_terms else 0.0
-        filtered = _kernels.step(
-            parameters["dynamics"], tuple(state["filter"]), regression, known[0]
+        self, parameters: Parameters, history: History, previous: State | None, context: Context
+    ) -> State:
+        sample, rows = self._sample(history, parameters.units)
+        states, _ = self._filter(parameters, sample)
+        days, seasonal = history.dates.view(np.int64), self.options.seasonal
+        padding = (max(MEMORY - len(days), 0), 0)
+        return State(
+            filter=tuple(states[:, -1].tolist()),
+            day=int(days[-1]),
+            row=rows[-1].copy(),
+            has_next="next" in history.inputs,
+            past_days=np.pad(days[-MEMORY:], padding, "edge") if seasonal else None,
+            past_prices=np.pad(rows[-MEMORY:, 0], padding, "edge") if seasonal else None,
         )
-        state = state | {"filter": list(filtered), "day": today, "known": known}
-        if self.options.seasonal:
-            state["past_days"] = np.append(state["past_days"][1:], today)
-            state["past"] = np.append(state["past"][1:], known[0])
-        return state
+
+    def update(self, parameters: Parameters, state: State, day: Day, context: Context) -> State:
+        today, units = plugin.day_number(day.date), parameters.units
+        row = _inputs.rows_of(day.targets, day.inputs, self._scale(units), units)
+        if self.options.smooth_temperature and "temperature" in day.inputs:
+            column = _inputs.temperature_column(day.inputs)
+            row[column] += _inputs.TEMPERATURE_MEMORY * (state.row[column] - row[column])
+        has_terms = len(parameters.coefficients)
+        regression = self._coming(parameters, state, [today])[0][0] if has_terms else 0.0
+        filtered = _kernels.step(tuple(parameters.dynamics), state.filter, regression, row.item(0))
+        if state.past_days is None or state.past_prices is None:
+            return state.replace(filter=filtered, day=today, row=row)
+        days = np.concatenate([state.past_days[1:], [today]])
+        prices = np.concatenate([state.past_prices[1:], row[:1]])
+        return state.replace(
+            filter=filtered, day=today, row=row, past_days=days, past_prices=prices
+        )
 
     def predict(
-        self, parameters: Values, state: Values, ahead: Ahead, context: Context
+        self, parameters: Parameters, state: State, ahead: Ahead, context: Context
     ) -> Prediction:
-        days = [when.toordinal() - _EPOCH for when in ahead.dates]
-        regression, elevated, feedback = self._ahead(parameters, state, days)
-        dynamics, filtered = parameters["dynamics"], tuple(state["filter"])
-        scale, shape = self._scale(parameters["units"]), (parameters["skew"], parameters["dof"])
-        mean, sigma = _kernels.expect(dynamics, filtered, regression[0], bool(elevated[0]))
-        tomorrow = [scale.to_prices(SkewT(mean, sigma, *shape))]
-        if len(days) == 1:
-            return Prediction([tomorrow])
-        paths = SkewT(0, 1, *shape).sample((self.options.paths, len(days)), context.rng)
-        _kernels.simulate(
-            dynamics, filtered, regression, elevated, state["known"][0], feedback, paths
+        dynamics, shape = tuple(parameters.dynamics), (parameters.skew, parameters.dof)
+        coming = self._coming(parameters, state, list(map(plugin.day_number, ahead.dates)))
+        regression, elevated, _ = coming
+        first = _kernels.expect(dynamics, state.filter, regression.item(0), elevated.item(0))
+
+        def simulate() -> Floats:
+            draws = SkewT(0, 1, *shape).sample((self.options.paths, len(ahead.dates)), context.rng)
+            return _kernels.simulate(dynamics, state.filter, state.row[0], coming, draws)
+
+        tomorrow, scale = SkewT(*first, *shape), self._scale(parameters.units)
+        return plugin.exact_then_simulated(tomorrow, simulate, ahead, scale)
+
+    def _scale(self, units: Mapping[str, Floats]) -> Scale:
+        return _UNITLESS_SCALES.get(self.options.scale) or Scale("asinh", float(units["target"]))
+
+    def _filter(self, parameters: Parameters, sample: Sample) -> tuple[Floats, Floats]:
+        return _likelihood.filter_sample(
+            sample, self.form, parameters.dynamics, parameters.coefficients, parameters.first_move
         )
-        return Prediction.from_paths(scale.inverse(paths)[:, :, None], tomorrow)
 
-    def _scale(self, units: Mapping[str, Any]) -> Scale:
-        name = self.options.scale
-        return Scale(name, units["target"] if name == "asinh" else 1.0)
-
-    def _known(self, targets: Floats, inputs: Mapping[str, Floats], units: Values) -> Floats:
-        """For one day or for many."""
-        scale = self._scale(units)
-        columns = [scale.forward(targets)]
-        if not inputs:
-            return columns[0].copy()
-        for role in filter(inputs.__contains__, INPUTS):
-            as_given = scale.name == "level" or role in _NOT_PRICES
-            columns.append(inputs[role] if as_given else np.arcsinh(inputs[role] / units[role]))
-        if "next" in inputs:
-            usable = (inputs["next"] > 0) | (scale.name != "log")
-            columns.append(scale.forward(np.where(usable, inputs["next"], targets)))
-        return np.concatenate(columns, axis=-1)
-
-    def _sample(self, history: History, units: Values) -> tuple[Sample, Floats]:
-        known = self._known(history.targets, history.inputs, units)
+    def _sample(self, history: History, units: Mapping[str, Floats]) -> tuple[Sample, Floats]:
+        """The sample for the likelihood, and the rows that it was made from."""
+        rows = _inputs.rows_of(history.targets, history.inputs, self._scale(units), units)
         if self.options.smooth_temperature and "temperature" in history.inputs:
-            column = _temperature_column(history.inputs)
-            known[:, column] = _kernels.smooth(known[:, column].copy(), _TEMPERATURE_MEMORY)
-        prices, days = known[:, 0].copy(), history.dates.view(np.int64)
-        following = known[:-1, -1] if "next" in history.inputs else prices[:-1]
-        terms, elevated = self.own_terms(prices[:-1], following, days[:-1], days[1:])
-        first = 0
+            column = _inputs.temperature_column(history.inputs)
+            rows[:, column] = _kernels.smooth(rows[:, column].copy(), _inputs.TEMPERATURE_MEMORY)
+        prices, days = rows[:, 0], history.dates.view(np.int64)
+        next_prices = rows[:, -1] if "next" in history.inputs else prices
+        terms, elevated = self.own_terms(prices[:-1], next_prices[:-1], days[:-1], days[1:])
         if self.options.seasonal:
-            terms["seasonal"] = type(self).year_before(days, prices, days[1:])
-            first = int(np.isnan(terms["seasonal"]).sum())
-            if len(elevated) - first < _FEWEST_PRICES - 20:
-                raise TailcastError(
-                    f"{history.series[0]} has too few prices after a year for the seasonal term"
-                )
-        names, labels = _input_names(history)
-        columns = [*terms.values(), *known[:-1, 1 : len(names) + 1].T]
-        regressors = np.array(columns, float).reshape(len(columns), len(elevated))
-        return Sample(
-            history.series[0],
-            float(prices[first]),
-            prices[first + 1 :],
-            history.dates[first + 1 :],
-            np.ascontiguousarray(regressors[:, first:]),
-            [*terms, *names],
-            [*terms, *labels],
-            elevated[first:],
-        ), known
+            terms["seasonal"] = self.year_before(days, prices, days[1:])
+        return sample_of(history, rows, terms, elevated), rows
 
-    def _ahead(
-        self, parameters: Values, state: Values, coming: list[int]
+    def _coming(
+        self, parameters: Parameters, state: State, day_numbers: list[int]
     ) -> tuple[Floats, Flags, float]:
-        """The regression and elevation on the `coming` days, and the slope in the price before.
+        """The regression r(t) on the coming days, if the price and the inputs stay as they are.
 
-        Inputs stay as they were last known.
+        Also gives which of the days are elevated, and the slope of r(t) in the previous price.
         """
-        dates = np.array([state["day"], *coming], np.int64)
-        before, days, known = dates[:-1], dates[1:], state["known"]
-        following = self.held(known[-1 if state["has_next"] else 0], known[0], before, days)
-        terms, elevated = self.own_terms(known[0], following, before, days)
-        if self.options.seasonal:
-            terms["seasonal"] = type(self).year_before(state["past_days"], state["past"], days)
-        coefficients = parameters["coefficients"]
-        own = dict(zip(terms, coefficients, strict=False))
+        dates, row = np.array([state.day, *day_numbers], np.int64), state.row
+        before, days, coefficients = dates[:-1], dates[1:], parameters.coefficients
+        next_price = self.next_price_ahead(state, before, days)
+        terms, elevated = self.own_terms(row[0], next_price, before, days)
+        if state.past_days is not None and state.past_prices is not None:
+            terms["seasonal"] = self.year_before(state.past_days, state.past_prices, days)
         regression = np.zeros(len(days))
+        if not len(coefficients):
+            return regression, elevated, 0.0
+        own = dict(zip(terms, coefficients.tolist(), strict=False))
         if inputs := len(coefficients) - len(own):
-            regression += coefficients[len(own) :] @ known[1 : inputs + 1]
+            regression += coefficients[len(own) :] @ row[1 : inputs + 1]
         for name, values in terms.items():
             regression += own[name] * values
         return regression, elevated, own.get("last_price", 0.0)
-
-
-def _units(history: History) -> Values:
-    """For asinh, half the typical price: logarithmic where prices usually are, linear near zero."""
-
-    def unit(values: Floats) -> Floats:
-        typical = np.median(np.abs(values), axis=0) / 2
-        return np.where(typical > 0, typical, 1.0)
-
-    return {"target": float(unit(history.target))} | {r: unit(v) for r, v in history.inputs.items()}
-
-
-def _temperature_column(inputs: Mapping[str, Floats]) -> int:
-    earlier = list(INPUTS)[: list(INPUTS).index("temperature")]
-    return 1 + sum(inputs[role].shape[-1] for role in earlier if role in inputs)
-
-
-def _input_names(history: History) -> tuple[list[str], list[str]]:
-    """For each input column, its coefficient's name and its own."""
-    names: list[str] = []
-    labels: list[str] = []
-    for role in filter(history.inputs.__contains__, INPUTS):
-        series = history.input_series.get(role, (role,))
-        names += [role if len(series) == 1 else f"{role}:{one}" for one in series]
-        labels += series
-    return names, labels

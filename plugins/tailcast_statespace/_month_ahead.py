@@ -1,14 +1,16 @@
-from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar
+from typing import Annotated
 
 import numpy as np
 from msgspec import Meta
 
 from tailcast.calendars import RollOption, roll_rule
-from tailcast.plugin import Floats, History, Role
-from tailcast_statespace._model import INPUTS, Flags, SharedOptions, StateSpace
+from tailcast.plugin import Days, Flags, Floats, History, Role
+from tailcast_statespace._fields import State
+from tailcast_statespace._inputs import INPUTS
+from tailcast_statespace._model import StateSpace
+from tailcast_statespace._options import SharedOptions
 from tailcast_statespace._sample import Form
-from tailcast_statespace._seasonal import Days, month_a_year_before
+from tailcast_statespace._seasonal import month_a_year_before
 
 
 class MonthAheadOptions(SharedOptions, frozen=True):
@@ -36,20 +38,21 @@ class MonthAhead(StateSpace):
 
     name = "month-ahead"
     options: MonthAheadOptions
-    roles: ClassVar[Mapping[str, Role]] = INPUTS | {"next": Role("The two-month-ahead price")}
-    year_before = month_a_year_before
+    roles = INPUTS | {"next": Role("The two-month-ahead price")}
+    switches = ("rollover", "risk", "first_day")
+    year_before = staticmethod(month_a_year_before)
 
     @property
     def form(self) -> Form:
-        return Form(self.options.volatility, self.options.leverage, self.options.first_day)
+        return Form(has_level=False, elevation=self.options.first_day)
 
     def own_terms(
-        self, known: Floats, following: Floats, before: Days, days: Days
+        self, last_price: Floats, next_price: Floats, before: Days, days: Days
     ) -> tuple[dict[str, Floats], Flags]:
         rolls = self._rolls(before, days)
         terms = {
             "constant": np.ones(len(days)),
-            "last_price": np.where(rolls & self.options.rollover, following, known),
+            "last_price": np.where(rolls & self.options.rollover, next_price, last_price),
         }
         if self.options.risk:
             month = days.view("datetime64[D]").astype("datetime64[M]")
@@ -57,18 +60,17 @@ class MonthAhead(StateSpace):
             terms["risk"] = ~rolls * (days - before) / length.view(np.int64)
         return terms, rolls
 
-    def held(self, following: Floats, last: float, before: Days, days: Days) -> Floats:
+    def next_price_ahead(self, state: State, before: Days, days: Days) -> Floats:
         # Today's spread says where the next contract starts, but nothing of those after it.
+        next_price = super().next_price_ahead(state, before, days)
         if len(days) == 1:
-            return following
-        return np.where(np.cumsum(self._rolls(before, days)) <= 1, following, last)
+            return next_price
+        return np.where(np.cumsum(self._rolls(before, days)) <= 1, next_price, state.row[0])
 
     def suits(self, history: History) -> bool:
         return "next" in history.inputs
 
-    def ablations(self) -> dict[str, dict[str, Any]]:
-        return super().ablations() | self._switches("rollover", "risk", "first_day")
-
     def _rolls(self, before: Days, days: Days) -> Flags:
+        """Whether each of `days` has a later front contract than the same entry of `before`."""
         front = roll_rule(self.options.roll).front
         return front(days.view("datetime64[D]")) > front(before.view("datetime64[D]"))

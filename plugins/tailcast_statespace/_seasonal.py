@@ -1,10 +1,12 @@
-"""The price a year before, as each model averages it. Days count from 1970-01-01."""
+"""The seasonal regressor: the price a year before, as each model averages it.
+
+Both functions take the prices `past` with their day numbers `past_days`, oldest first, and give
+one value for each of `days`.
+"""
 
 import numpy as np
 
-from tailcast.plugin import Floats
-
-Days = np.typing.NDArray[np.int64]
+from tailcast.plugin import Days, Floats
 
 #: Prices that the state keeps: thirteen months of a seven-day series.
 MEMORY = 400

@@ -1,7 +1,7 @@
-"""Whether Markov chains agree, and how much they hold: Vehtari and others' (2021) measures.
+"""Convergence diagnostics for Markov chains: R-hat and effective size, after Vehtari et al. (2021).
 
-Both take one quantity's draws by chain and sweep, and work on the normal scores of their ranks,
-so that a heavy tail cannot hide a fault.
+Both take one quantity's draws, shape (chains, sweeps), and work on the normal scores of their
+ranks, so that a heavy tail cannot hide a fault.
 """
 
 import math
@@ -32,11 +32,13 @@ def effective_size(draws: Floats) -> float:
 
 
 def _scored_halves(draws: Floats) -> Floats:
+    """The normal scores of the ranks, with each chain split in two."""
     halves = draws[:, : draws.shape[1] // 2 * 2].reshape(2 * len(draws), -1)
     ranks = halves.argsort(axis=None).argsort().reshape(halves.shape)
     return np.asarray(ndtri((ranks + 0.625) / (halves.size + 0.25)))
 
 
 def _variances(chains: Floats) -> tuple[float, float]:
+    """The variance within a chain, and the estimate of the variance over all chains."""
     within = float(chains.var(axis=1, ddof=1).mean())
     return within, within * (1 - 1 / chains.shape[1]) + float(chains.mean(axis=1).var(ddof=1))

@@ -1,4 +1,3 @@
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -6,38 +5,29 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.random import Generator
 
+from tailcast import plugin
 from tailcast.distributions import Scale
-from tailcast.plugin import (
-    Ahead,
-    Context,
-    Day,
-    Diagnosis,
-    Fit,
-    Floats,
-    History,
-    Model,
-    Prediction,
-    Values,
-    lazy_import,
-)
+from tailcast.plugin import Ahead, Context, Day, Diagnosis, Fit, Floats, History, Prediction
+from tailcast_volatility._heston_fields import Parameters, State
 from tailcast_volatility._heston_options import HestonOptions
 
 if TYPE_CHECKING:
     from tailcast_volatility import _heston_kernels, _heston_posterior, _mixture
 else:
-    _heston_kernels = lazy_import("tailcast_volatility._heston_kernels")
-    _heston_posterior = lazy_import("tailcast_volatility._heston_posterior")
-    _mixture = lazy_import("tailcast_volatility._mixture")
+    _heston_kernels = plugin.lazy_import("tailcast_volatility._heston_kernels")
+    _heston_posterior = plugin.lazy_import("tailcast_volatility._heston_posterior")
+    _mixture = plugin.lazy_import("tailcast_volatility._mixture")
 
 _LOG = Scale("log")
 _DRAWS = 32
 _LIKELIHOOD_PARTICLES = 500
 # A filter has long forgotten its start after this many returns.
 _FILTER_MEMORY = 250
-_HOPELESS_R_HAT = 2.0
+# From this R-hat on a fit has not converged. Below it, chains that disagree draw a warning.
+_HIGHEST_R_HAT = 2.0
 
 
-class Heston(Model):
+class Heston(plugin.Model[Parameters, State]):
     """Heston's stochastic volatility, estimated by MCMC as in Nguyen's thesis.
 
     With r(t) the log return, V(t) the variance a year, Δ = 1/252, ψ = ρ σᵥ and Ω = σᵥ² (1 − ρ²):
@@ -45,15 +35,15 @@ class Heston(Model):
         a(t) = r(t) − (μ − V(t−1)/2) Δ                 a ~ N(0, V(t−1) Δ)
         b(t) = V(t) − V(t−1) − κ (θ − V(t−1)) Δ        b given a ~ N(ψ a, Ω V(t−1) Δ)
 
-    The fit is a set of posterior draws, and the state a cloud of variances for each of them. A
-    forecast mixes over both.
+    The fit is a set of posterior draws, and the state a particle filter of V for each draw. A
+    forecast mixes over both, so it allows for the uncertainty of the parameters and of V.
     """
 
     name = "heston"
     options: HestonOptions
 
     @classmethod
-    def check_options(cls, folder: Path) -> Mapping[str, Any]:
+    def check_options(cls, folder: Path) -> dict[str, Any]:
         return {"lookback": 250}
 
     @property
@@ -69,86 +59,90 @@ class Heston(Model):
         return False
 
     def warm_up(self) -> None:
-        draws, cloud, rng = np.ones((1, 5)), np.ones((1, 1)), np.random.default_rng(0)
-        _heston_kernels.run(draws, 0.0, cloud, np.zeros(1), rng)
-        _heston_kernels.simulate(draws, 0.0, cloud, np.zeros((1, 1)), rng)
-        _mixture.normal_mixture(*_heston_kernels.tomorrow(draws, cloud))
+        draws, particles, rng = np.ones((1, 5)), np.ones((1, 1)), np.random.default_rng(0)
+        _heston_kernels.run(draws, 0.0, particles, np.zeros(1), rng)
+        _heston_kernels.simulate(draws, 0.0, particles, np.zeros((1, 1)), rng)
+        _mixture.normal_mixture(*_heston_kernels.tomorrow(draws, particles))
 
-    def fit(self, history: History, previous: Values | None, context: Context) -> Fit:
+    def fit(
+        self, history: History, previous: Parameters | None, context: Context
+    ) -> Fit[Parameters]:
         history, rng = history[-self.options.lookback :], context.rng
-        posterior = _heston_posterior.infer(
-            history, self.options, previous and previous["ends"], rng
+        ends = previous.ends if previous else None
+        posterior = _heston_posterior.infer(history, self.options, ends, rng)
+        parameters = Parameters(
+            draws=posterior.draws(_DRAWS),
+            floor=posterior.prior.floor,
+            first_variance=posterior.prior.first_variance,
+            ends=posterior.ends,
         )
-        parameters = {
-            "draws": posterior.draws(_DRAWS),
-            "floor": posterior.prior.floor,
-            "first_variance": posterior.prior.first_variance,
-            "ends": posterior.ends,
-        }
-        at_mean = parameters | {"draws": posterior.trace.mean(axis=(0, 1))[None]}
-        cloud = _first_cloud(at_mean, _LIKELIHOOD_PARTICLES, rng)
-        _, (log_likelihood,) = _filter(at_mean, cloud, _returns(history), rng)
-        doubt = (
+        at_mean = parameters.replace(draws=posterior.trace.mean(axis=(0, 1))[None])
+        particles = _first_particles(at_mean, _LIKELIHOOD_PARTICLES, rng)
+        _, (log_likelihood,) = _filter(at_mean, particles, _returns(history), rng)
+        warning = (
             f"the chains for {history.series[0]} disagree (R-hat {posterior.r_hat:.2f}): "
             "raise heston.sweeps, or use egarch if prices are often stale or spike"
         )
         return Fit(
             parameters,
             {name: float(draws.mean()) for name, draws in posterior.named().items()},
-            float(log_likelihood + _LOG.log_slope(history.target[1:]).sum()),
-            posterior.r_hat < _HOPELESS_R_HAT,
-            "" if posterior.mixed else doubt,
+            float(log_likelihood) + _LOG.log_jacobian(history.target[1:]),
+            posterior.r_hat < _HIGHEST_R_HAT,
+            "" if posterior.mixed else warning,
         )
 
-    def diagnose(self, fit: Fit, history: History, context: Context) -> Diagnosis:
+    def diagnose(self, fit: Fit[Parameters], history: History, context: Context) -> Diagnosis:
+        history, rng = history[-self.options.lookback :], context.rng
         # The context has the fit's seed, so this gives the fit's chains without storing them.
-        history, parameters, rng = history[-self.options.lookback :], fit.parameters, context.rng
         found = _heston_posterior.infer(history, self.options, None, rng).diagnosis()
-        cloud, residuals, sigmas = _first_cloud(parameters, self.options.particles, rng), [], []
+        parameters, residuals, sigmas = Parameters.load(fit.parameters), [], []
+        particles = _first_particles(parameters, self.options.particles, rng)
         for log_return in _returns(history)[:, None]:
-            means, variances = _heston_kernels.tomorrow(parameters["draws"], cloud)
+            means, variances = _heston_kernels.tomorrow(parameters.draws, particles)
             residuals.append((log_return[0] - means.mean()) / np.sqrt(variances.mean()))
-            sigmas.append(np.sqrt(cloud.mean()))
-            cloud, _ = _filter(parameters, cloud, log_return, rng)
+            sigmas.append(np.sqrt(particles.mean()))
+            particles, _ = _filter(parameters, particles, log_return, rng)
         plot = {"Filtered volatility, a year": lambda on: on.plot(history.dates[1:], sigmas)}
         return replace(found, residuals=np.array(residuals), plots={**found.plots, **plot})
 
     def start(
-        self, parameters: Values, history: History, previous: Values | None, context: Context
-    ) -> Values:
-        cloud = _first_cloud(parameters, self.options.particles, context.rng)
-        cloud, _ = _filter(parameters, cloud, _returns(history[-_FILTER_MEMORY:]), context.rng)
-        return {"last": float(np.log(history.target[-1])), "cloud": cloud}
+        self, parameters: Parameters, history: History, previous: State | None, context: Context
+    ) -> State:
+        first = _first_particles(parameters, self.options.particles, context.rng)
+        particles, _ = _filter(parameters, first, _returns(history[-_FILTER_MEMORY:]), context.rng)
+        return State(log_price=float(np.log(history.target[-1])), particles=particles)
 
-    def update(self, parameters: Values, state: Values, day: Day, context: Context) -> Values:
-        level = np.log(day.targets)
-        cloud, _ = _filter(parameters, state["cloud"], level - state["last"], context.rng)
-        return {"last": float(level[0]), "cloud": cloud}
+    def update(self, parameters: Parameters, state: State, day: Day, context: Context) -> State:
+        logs = np.log(day.targets)
+        particles, _ = _filter(parameters, state.particles, logs - state.log_price, context.rng)
+        return State(log_price=float(logs[0]), particles=particles)
 
     def predict(
-        self, parameters: Values, state: Values, ahead: Ahead, context: Context
+        self, parameters: Parameters, state: State, ahead: Ahead, context: Context
     ) -> Prediction:
-        draws, cloud = parameters["draws"], state["cloud"]
-        means, variances = _heston_kernels.tomorrow(draws, cloud)
-        tomorrow = [_LOG.to_prices(_mixture.normal_mixture(state["last"] + means, variances))]
-        if len(ahead.dates) == 1:
-            return Prediction([tomorrow])
-        paths = context.rng.standard_normal((len(ahead.dates), self.options.paths))
-        _heston_kernels.simulate(draws, parameters["floor"], cloud, paths, context.rng)
-        return Prediction.from_paths(_LOG.inverse(state["last"] + paths).T[:, :, None], tomorrow)
+        draws, particles = parameters.draws, state.particles
+
+        def simulate() -> Floats:
+            paths = context.rng.standard_normal((len(ahead.dates), self.options.paths))
+            _heston_kernels.simulate(draws, parameters.floor, particles, paths, context.rng)
+            return state.log_price + paths.T
+
+        means, variances = _heston_kernels.tomorrow(draws, particles)
+        tomorrow = _mixture.normal_mixture(state.log_price + means, variances)
+        return plugin.exact_then_simulated(tomorrow, simulate, ahead, _LOG)
 
 
 def _returns(history: History) -> Floats:
     return np.diff(np.log(history.target))
 
 
-def _first_cloud(parameters: Values, particles: int, rng: Generator) -> Floats:
-    """From the prior of V(0)."""
-    factors = rng.lognormal(size=(len(parameters["draws"]), particles))
-    return np.asarray(np.maximum(parameters["first_variance"] * factors, parameters["floor"]))
+def _first_particles(parameters: Parameters, count: int, rng: Generator) -> Floats:
+    """Variances from the prior of V(0), shape (draws, count)."""
+    factors = rng.lognormal(size=(len(parameters.draws), count))
+    return np.maximum(parameters.first_variance * factors, parameters.floor)
 
 
 def _filter(
-    parameters: Values, cloud: Floats, returns: Floats, rng: Generator
+    parameters: Parameters, particles: Floats, returns: Floats, rng: Generator
 ) -> tuple[Floats, Floats]:
-    return _heston_kernels.run(parameters["draws"], parameters["floor"], cloud, returns, rng)
+    return _heston_kernels.run(parameters.draws, parameters.floor, particles, returns, rng)

@@ -1,10 +1,12 @@
 """One day of the Heston model, and the filter and simulation that repeat it.
 
-A row of parameters is (μ, κ, θ, ψ, Ω). A cloud holds equally likely variances, by posterior draw
-and particle: each draw has a filter of its own, so no run of prices can thin the draws out.
+Variances are those of a year's log return. `draws` has shape (draws, 5), each row a `Draw`.
+`particles` are equally likely variances, shape (draws, particles). Each draw has a particle filter
+of its own, so that resampling never discards a draw.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -12,26 +14,39 @@ from numpy.random import Generator
 from tailcast.numerics import kernel
 from tailcast.plugin import Floats
 
-MU, KAPPA, THETA, PSI, OMEGA = range(5)
+#: Δ, a day in years.
 DELTA = 1 / 252
 
-# A normal variable is this far below its mean less than once in a billion draws.
+# A normal variable is this many standard deviations below its mean under once in a billion draws.
 _NEVER = 6.0
 
 
+class Draw(NamedTuple):
+    """One value of the parameters μ, κ, θ, ψ and Ω, as the docstring of `Heston` defines them."""
+
+    mu: float
+    kappa: float
+    theta: float
+    psi: float
+    omega: float
+
+
 @kernel
-def surprise(parameters: Floats, variance: float, log_return: float) -> float:
+def as_draw(row: Floats) -> Draw:
+    mu, kappa, theta, psi, omega = row
+    return Draw(mu, kappa, theta, psi, omega)
+
+
+@kernel
+def return_shock(draw: Draw, variance: float, log_return: float) -> float:
     """a(t), the part of the return that was not expected."""
-    mu: float = parameters[MU]
-    return log_return - (mu - 0.5 * variance) * DELTA
+    return log_return - (draw.mu - 0.5 * variance) * DELTA
 
 
 @kernel
-def step(parameters: Floats, variance: float, a: float) -> float:
+def step(draw: Draw, variance: float, a: float) -> float:
     """The mean of the next variance, given a. Around it, the variance is Ω V Δ."""
-    pull: float = parameters[KAPPA] * DELTA * (parameters[THETA] - variance)
-    psi: float = parameters[PSI]
-    return variance + pull + psi * a
+    return variance + draw.kappa * DELTA * (draw.theta - variance) + draw.psi * a
 
 
 @kernel
@@ -51,6 +66,7 @@ def normal_above(lowest: float, mean: float, sd: float, rng: Generator) -> float
 
 @kernel
 def _log_chance_above(lowest: float, mean: float, sd: float) -> float:
+    """The log of the probability that a normal variable exceeds `lowest`."""
     bound = (lowest - mean) / sd
     if bound < -_NEVER:
         return 0.0
@@ -61,58 +77,61 @@ def _log_chance_above(lowest: float, mean: float, sd: float) -> float:
 
 @kernel
 def run(
-    draws: Floats, floor: float, cloud: Floats, returns: Floats, rng: Generator
+    draws: Floats, floor: float, particles: Floats, returns: Floats, rng: Generator
 ) -> tuple[Floats, Floats]:
-    """The cloud after `returns`, and each draw's log-likelihood, by a fully adapted filter.
+    """The particles after `returns`, and each draw's log-likelihood, by a fully adapted filter.
 
     A return depends only on the variance before it, so particles are resampled before they move.
     """
-    cloud, count = cloud.copy(), cloud.shape[1]
+    particles, count = particles.copy(), particles.shape[1]
     weights, means, sds = np.empty(count), np.empty(count), np.empty(count)
     log_likelihoods = np.zeros(len(draws))
     for row in range(len(draws)):
-        parameters, variances = draws[row], cloud[row]
+        draw, variances = as_draw(draws[row]), particles[row]
         for log_return in returns:
             for i in range(count):
                 daily = variances[i] * DELTA
-                a = surprise(parameters, variances[i], log_return)
-                means[i] = step(parameters, variances[i], a)
-                sds[i] = math.sqrt(parameters[OMEGA] * daily)
+                a = return_shock(draw, variances[i], log_return)
+                means[i] = step(draw, variances[i], a)
+                sds[i] = math.sqrt(draw.omega * daily)
                 weights[i] = _log_chance_above(floor, means[i], sds[i]) - 0.5 * a * a / daily
             total, highest = 0.0, weights.max()
             for i in range(count):
                 total += math.exp(weights[i] - highest) / sds[i]
                 weights[i] = total
-            constant = math.sqrt(parameters[OMEGA] / (2 * math.pi)) / count
+            constant = math.sqrt(draw.omega / (2 * math.pi)) / count
             log_likelihoods[row] += highest + math.log(total * constant)
             parent, offset = 0, rng.random()
             for i in range(count):
                 while parent < count - 1 and weights[parent] < (i + offset) * total / count:
                     parent += 1
                 variances[i] = normal_above(floor, means[parent], sds[parent], rng)
-    return cloud, log_likelihoods
+    return particles, log_likelihoods
 
 
 @kernel
-def simulate(draws: Floats, floor: float, cloud: Floats, shocks: Floats, rng: Generator) -> None:
+def simulate(
+    draws: Floats, floor: float, particles: Floats, shocks: Floats, rng: Generator
+) -> None:
     """Turn normal `shocks`, by day and path, into log returns since the origin.
 
     A path keeps one posterior draw throughout, and starts from one of that draw's particles.
     """
     days, paths = shocks.shape
-    rows, count = cloud.shape
+    rows, count = particles.shape
     for row in range(rows):
-        parameters = draws[row]
+        draw = as_draw(draws[row])
         for path in range(row, paths, rows):
-            variance, total = cloud[row, int(rng.random() * count)], 0.0
+            variance, total = particles[row, int(rng.random() * count)], 0.0
             for day in range(days):
                 a = math.sqrt(variance * DELTA) * shocks[day, path]
-                total += a - surprise(parameters, variance, 0.0)
+                total += a - return_shock(draw, variance, 0.0)
                 shocks[day, path] = total
-                sd = math.sqrt(parameters[OMEGA] * variance * DELTA)
-                variance = normal_above(floor, step(parameters, variance, a), sd, rng)
+                sd = math.sqrt(draw.omega * variance * DELTA)
+                variance = normal_above(floor, step(draw, variance, a), sd, rng)
 
 
-def tomorrow(draws: Floats, cloud: Floats) -> tuple[Floats, Floats]:
+def tomorrow(draws: Floats, particles: Floats) -> tuple[Floats, Floats]:
     """The mean and variance of the coming log return, for each particle."""
-    return ((draws[:, [MU]] - cloud / 2) * DELTA).ravel(), (cloud * DELTA).ravel()
+    mu = Draw(*draws.T[:, :, None]).mu
+    return ((mu - particles / 2) * DELTA).ravel(), (particles * DELTA).ravel()

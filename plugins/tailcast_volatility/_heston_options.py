@@ -2,14 +2,14 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from tailcast.plugin import Options
+from tailcast.plugin import Options, PathsOption
 
 _Real = Annotated[float, Meta(ge=-1e6, le=1e6)]
 _Positive = Annotated[float, Meta(gt=0, le=1e6)]
 
 
 class HestonOptions(Options, frozen=True):
-    """A prior that is left out follows the size of the series' own returns."""
+    """The priors and the sampler's effort. A prior of None is scaled to the series' returns."""
 
     mu_prior: Annotated[
         tuple[_Real, _Positive] | None, Meta(description="The mean and deviation of μ, a year")
@@ -34,4 +34,4 @@ class HestonOptions(Options, frozen=True):
     particles: Annotated[
         int, Meta(ge=16, le=10_000, description="In the filter of each of 32 posterior draws")
     ] = 64
-    paths: Annotated[int, Meta(ge=100, le=1_000_000, description="Paths simulated")] = 10_000
+    paths: PathsOption = 10_000

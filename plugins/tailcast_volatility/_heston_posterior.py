@@ -1,7 +1,6 @@
 """Running the Heston model's chains: their prior, where they start, and when they stop."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
@@ -10,12 +9,13 @@ import numpy as np
 from numpy.random import Generator
 
 from tailcast.numerics import typical_move
-from tailcast.plugin import Diagnosis, Floats, History, Values
+from tailcast.plugin import Days, Diagnosis, Floats, History
 from tailcast_volatility._convergence import effective_size, r_hat
-from tailcast_volatility._heston_kernels import DELTA, OMEGA, PSI
+from tailcast_volatility._heston_fields import ChainEnds
+from tailcast_volatility._heston_kernels import DELTA, Draw
 from tailcast_volatility._heston_options import HestonOptions
 from tailcast_volatility._heston_sampler import Prior, sample
-from tailcast_volatility._moves import tamed
+from tailcast_volatility._moves import winsorised
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,12 +30,12 @@ _RECENT_WEIGHTS = np.hanning(23)[1:-1] / np.hanning(23).sum()
 class Posterior:
     prior: Prior
     trace: Floats
-    """By chain, sweep and parameter."""
-    ends: Values
-    """Where the chains stopped, for a refit to go on from."""
+    """Each sweep's `Draw`, shape (chains, sweeps, 5)."""
+    ends: ChainEnds
     r_hat: float
     """The worst of any parameter."""
     mixed: bool
+    """Whether `r_hat` is low enough to trust the draws."""
 
     def draws(self, count: int) -> Floats:
         """Rows of parameters, evenly spaced along the chains."""
@@ -49,7 +49,7 @@ class Posterior:
         return {"mu": mu, "kappa": kappa, "theta": theta, "sigma_v": sigma, "rho": psi / sigma}
 
     def diagnosis(self) -> Diagnosis:
-        named, title = self.named(), f"Posterior, from {len(self.ends['days']):,} prices"
+        named, title = self.named(), f"Posterior, from {len(self.ends.days):,} prices"
         return Diagnosis(
             {name: float(draws.std()) for name, draws in named.items()},
             tables={title: [_summary(*item) for item in named.items()]},
@@ -58,7 +58,8 @@ class Posterior:
 
 
 def prior_for(returns: Floats, series: str, options: HestonOptions) -> Prior:
-    usual = math.pi / 2 * typical_move(tamed(returns), series) ** 2 / DELTA
+    """The options' priors. Those left out follow the usual variance of the daily log `returns`."""
+    usual = math.pi / 2 * typical_move(winsorised(returns), series) ** 2 / DELTA
     return Prior(
         *(options.mu_prior or (0.0, (math.sqrt(usual) + usual) / 2)),
         *options.kappa_prior,
@@ -71,56 +72,59 @@ def prior_for(returns: Floats, series: str, options: HestonOptions) -> Prior:
 
 
 def infer(
-    history: History, options: HestonOptions, ends: Values | None, rng: Generator
+    history: History, options: HestonOptions, ends: ChainEnds | None, rng: Generator
 ) -> Posterior:
-    """Chains that have not mixed run again for twice as long, from where they are."""
+    """Sample the posterior, with new chains or with those that stopped at `ends`.
+
+    Chains that have not mixed go on for twice as long, up to two more times.
+    """
     returns, days = np.diff(np.log(history.target)), history.dates.view(np.int64)
     prior = prior_for(returns, history.series[0], options)
     if ends is None:
         sweeps, limit = options.sweeps, _FIRST_R_HAT
-        chains = [_scattered(prior, returns, rng) for _ in range(options.chains)]
+        starts = [_random_start(prior, returns, rng) for _ in range(options.chains)]
+        draws, paths = map(np.array, zip(*starts, strict=True))
     else:
         sweeps, limit = options.sweeps // 4, _REFIT_R_HAT
-        chains = list(_resumed(prior, returns, days, ends))
-    for chain in chains:
-        sample(prior, returns, *chain, sweeps // 4, rng)
+        draws, paths = ends.draws.copy(), _extended_paths(prior, returns, days, ends)
+
+    def run_chains(count: int) -> Floats:
+        chains = zip(draws.tolist(), paths, strict=True)
+        trace = np.array([sample(prior, returns, Draw(*d), path, count, rng) for d, path in chains])
+        draws[:] = trace[:, -1]
+        return trace
+
+    run_chains(sweeps // 4)  # The burn-in.
     for doublings in range(_ROUNDS):
-        trace = np.array([sample(prior, returns, *one, sweeps << doublings, rng) for one in chains])
-        worst = max(r_hat(draws) for draws in trace.transpose(2, 0, 1))
+        trace = run_chains(sweeps << doublings)
+        worst = max(map(r_hat, trace.transpose(2, 0, 1)))
         if worst <= limit:
             break
-    parameters, paths = map(np.array, zip(*chains, strict=True))
-    ends = {"parameters": parameters, "paths": paths, "days": days.copy()}
+    ends = ChainEnds(draws=draws, paths=paths, days=days.copy())
     return Posterior(prior, trace, ends, worst, worst <= limit)
 
 
 def _rough_path(prior: Prior, returns: Floats) -> Floats:
+    """A first guess of the variances: a moving average of the squared returns."""
     squares = np.append(returns, returns[-1]) ** 2 / DELTA
     return 0.8 * np.convolve(squares, _RECENT_WEIGHTS, "same") + 0.2 * prior.first_variance
 
 
-def _scattered(prior: Prior, returns: Floats, rng: Generator) -> tuple[Floats, Floats]:
-    """Chains start apart, or their agreement would prove nothing."""
-    usual = prior.first_variance
-    parameters = np.array([0.0, 5.0, usual, 0.0, 4 * usual]) * rng.lognormal(0, 0.7, 5)
-    parameters[PSI] = math.sqrt(parameters[OMEGA]) * rng.normal(0, 0.5)
-    return parameters, _roughened(_rough_path(prior, returns), parameters, prior, rng)
+def _random_start(prior: Prior, returns: Floats, rng: Generator) -> tuple[Draw, Floats]:
+    """A new chain's draw and path. Chains start apart, or their agreement would prove nothing."""
+    usual, path = prior.first_variance, _rough_path(prior, returns)
+    draw = Draw(*np.array([0.0, 5.0, usual, 0.0, 4 * usual]) * rng.lognormal(0, 0.7, 5))
+    draw = draw._replace(psi=math.sqrt(draw.omega) * rng.normal(0, 0.5))
+    # The first sweep reads Ω off the path, so the path must be as rough as Ω says.
+    noise = np.sqrt(draw.omega * DELTA / (2 * path)) * rng.standard_normal(len(path))
+    return draw, np.maximum(path * np.exp(noise), 2 * prior.floor)
 
 
-def _roughened(path: Floats, parameters: Floats, prior: Prior, rng: Generator) -> Floats:
-    """The first sweep reads Ω off the path, so the path must be as rough as Ω says."""
-    noise = np.sqrt(parameters[OMEGA] * DELTA / (2 * path)) * rng.standard_normal(len(path))
-    return np.maximum(path * np.exp(noise), 2 * prior.floor)
-
-
-def _resumed(
-    prior: Prior, returns: Floats, days: np.typing.NDArray[np.int64], ends: Values
-) -> Iterator[tuple[Floats, Floats]]:
-    """Each chain's old path on the dates that it covers, and a rough one on the new dates."""
-    known, rough = days <= ends["days"][-1], _rough_path(prior, returns)
-    for parameters, path in zip(ends["parameters"], ends["paths"], strict=True):
-        carried = np.where(known, np.interp(days, ends["days"], path), rough)
-        yield parameters.copy(), np.maximum(carried, 1.01 * prior.floor)
+def _extended_paths(prior: Prior, returns: Floats, days: Days, ends: ChainEnds) -> Floats:
+    """Each chain's old path on the `days` that it covers, and a rough one on the new days."""
+    old = [np.interp(days, ends.days, path) for path in ends.paths]
+    paths = np.where(days <= ends.days[-1], old, _rough_path(prior, returns))
+    return np.maximum(paths, 1.01 * prior.floor)
 
 
 def _summary(name: str, draws: Floats) -> dict[str, float | str]:

@@ -13,10 +13,11 @@ _SPACING = np.linspace(-1, 1, 81)
 
 
 def normal_mixture(means: Floats, variances: Floats) -> Quantiles:
-    """The even mixture of normals whose `means` differ little beside their spread.
+    """The equally weighted mixture of normals with `means` and `variances`, shape (normals,).
 
-    Those of like variance are merged. The distribution function is then inverted on a grid, in
-    normal scores, where it is nearly straight.
+    The means must differ little compared with the standard deviations, because normals of similar
+    variance are merged. The distribution function is then inverted on a grid, in normal scores,
+    where it is nearly straight.
     """
     logs = np.log(variances / variances.min())
     groups = (logs * (_GROUPS / (logs.max() + 1e-9))).astype(np.intp)

@@ -2,12 +2,12 @@ import numpy as np
 
 from tailcast.plugin import Floats
 
-_WILD = 20
+_LARGEST_IN_MEDIANS = 20
 
 
-def tamed(moves: Floats) -> Floats:
-    """`moves` cut off at 20 times their median size, for measures that a misprint must not sway."""
+def winsorised(moves: Floats) -> Floats:
+    """`moves` clipped at 20 times their median size, so that a misprint cannot sway a mean."""
     if not moves.any():
         return moves
-    limit = _WILD * np.median(np.abs(moves[moves != 0]))
+    limit = _LARGEST_IN_MEDIANS * np.median(np.abs(moves[moves != 0]))
     return np.asarray(moves.clip(-limit, limit))

@@ -9,7 +9,7 @@ from msgspec import Meta
 
 from tailcast.plugin import Floats, Options, Outcome, Scorer
 
-# These percentiles lie one standard deviation either side of a normal's mean.
+# Where q16 and q84 are in `LEVELS`: one standard deviation either side of a normal's mean.
 _LOW, _HIGH = 15, 83
 
 
@@ -48,7 +48,10 @@ class Trading(Scorer):
         return {"position": position, "profit": profit}
 
     def summarise(self, scores: Mapping[str, Floats], horizon: int) -> dict[str, float]:
-        """`horizon` trades are open at once, so each gets that share of the one unit."""
+        """Total profit, annual Sharpe ratio and largest drawdown.
+
+        `horizon` trades are open at once, so each gets that share of the one unit.
+        """
         profits = scores["profit"] / horizon
         wealth = np.concatenate([[0.0], profits.cumsum()])
         summary = {"profit": float(wealth[-1])}

@@ -9,6 +9,13 @@ from typing import Any, ClassVar, Self, dataclass_transform, get_args, get_origi
 
 import numpy as np
 
+# How an argument of each kind is passed on, if not by its bare name.
+_PASSED_AS: dict[object, str] = {
+    inspect.Parameter.VAR_POSITIONAL: "*{0}",
+    inspect.Parameter.KEYWORD_ONLY: "{0}={0}",
+    inspect.Parameter.VAR_KEYWORD: "**{0}",
+}
+
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
 class Fields(dict[str, Any]):
@@ -24,10 +31,8 @@ class Fields(dict[str, Any]):
     ...     variance: float
     ...     renamed = {"last": "last_price"}
     >>> state = State.load({"last": 25.4, "variance": 0.3})
-    >>> state.replace(variance=0.4)
-    {'last_price': 25.4, 'variance': 0.4}
-    >>> state.last_price
-    25.4
+    >>> state.last_price, state.replace(variance=0.4).variance
+    (25.4, 0.4)
     """
 
     renamed: ClassVar[Mapping[str, str]] = {}
@@ -45,11 +50,15 @@ class Fields(dict[str, Any]):
     def load(cls, stored: Mapping[str, Any]) -> Self:
         """This class from the plain dict that the store gives back. An instance is kept as it is.
 
-        To read an older layout that `renamed` cannot describe, override this method.
+        An optional field that the dict lacks is None. To read an older layout that `renamed`
+        cannot describe, override this method.
         """
         if isinstance(stored, cls):
             return stored
-        fields = cls(**{cls.renamed.get(key, key): value for key, value in stored.items()})
+        fields = cls(**_optional_fields(cls))
+        fields.update(stored)
+        for old in cls.renamed.keys() & stored.keys():
+            fields[cls.renamed[old]] = fields.pop(old)
         for name, restore in _restorers(cls).items():
             if fields.get(name) is not None:
                 fields[name] = restore(fields[name])
@@ -57,7 +66,7 @@ class Fields(dict[str, Any]):
 
     def replace(self, **changes: Any) -> Self:
         """A copy in which the given fields have new values."""
-        return type(self)(**self | changes)
+        return type(self)(self, **changes)
 
 
 @cache
@@ -81,22 +90,29 @@ def loading_fields(function: Callable[..., Any]) -> Callable[..., Any]:
     The function loads its own arguments because the core is not its only caller: an ensemble
     keeps its members' states inside its own, and gets them back from the store as plain dicts.
     """
-    declared = tuple(fields_arguments(function).items())
+    declared = fields_arguments(function)
     if not declared:
         return function
+    # The wrapper is written out with the function's own arguments, as `dataclasses` writes its
+    # methods. One that took *args and **kwargs would cost as much as a simple model's update.
+    arguments = list(inspect.signature(function).parameters.values())
+    bare = inspect.Signature([inspect.Parameter(one.name, one.kind) for one in arguments])
+    lines, scope = [f"def call{bare}:"], dict[str, Any](_function=function)
+    for position, kind in declared.items():
+        name, scope[f"_kind{position}"] = arguments[position].name, kind
+        lines.append(f"    if type({name}) is not _kind{position} and {name} is not None:")
+        lines.append(f"        {name} = _kind{position}.load({name})")
+    passed = (_PASSED_AS.get(one.kind, "{0}").format(one.name) for one in arguments)
+    exec("\n".join([*lines, f"    return _function({', '.join(passed)})"]), scope)
+    call = scope["call"]
+    original = inspect.unwrap(function)  # The signature is that of the undecorated function too.
+    call.__defaults__, call.__kwdefaults__ = original.__defaults__, original.__kwdefaults__
+    return wraps(function)(call)
 
-    @wraps(function)
-    def call(*arguments: Any, **keywords: Any) -> Any:
-        if keywords:
-            bound = inspect.signature(function).bind(*arguments, **keywords)
-            arguments, keywords = bound.args, bound.kwargs
-        for position, kind in declared:
-            given = arguments[position]
-            if type(given) is not kind and given is not None:
-                arguments = (*arguments[:position], kind.load(given), *arguments[position + 1 :])
-        return function(*arguments, **keywords)
 
-    return call
+@cache
+def _optional_fields(kind: type) -> dict[str, None]:
+    return {name: None for name, hint in get_type_hints(kind).items() if NoneType in get_args(hint)}
 
 
 @cache

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 import numpy as np
 from msgspec import Meta
 
-from tailcast._base.days import Floats, to_day
+from tailcast._base.days import Floats
 from tailcast._contracts.component import Options
 from tailcast._contracts.history import Ahead, History
 from tailcast._contracts.loader import context_for
@@ -32,6 +32,7 @@ ScaleOption: TypeAlias = Annotated[
 
 _PRICE_SCALE = Scale("level")
 _DRY_RUN_DAYS = 120
+_EPOCH = date(1970, 1, 1).toordinal()
 
 
 def day_number(when: date) -> int:
@@ -42,7 +43,7 @@ def day_number(when: date) -> int:
     >>> day_number(date(1970, 2, 1))
     31
     """
-    return to_day(when)
+    return when.toordinal() - _EPOCH
 
 
 def switch_off(options: Options, *names: str) -> Ablations:

@@ -1,3 +1,5 @@
+"""The interface of a forecast distribution, and the percentiles that are published."""
+
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import lru_cache
@@ -20,13 +22,22 @@ FAMILIES: dict[str, type["Distribution"]] = {}
 
 
 def pinball_loss(quantiles: Floats, actual: float | Floats) -> Floats:
-    """The loss at each of `LEVELS`, along the last axis. Twice its mean is the CRPS."""
+    """The pinball loss at each of `LEVELS`, in the unit of the price. Twice its mean is the CRPS.
+
+    `quantiles` and the result have shape (..., 99). `actual` is a number, or has shape (..., 1).
+
+    >>> pinball_loss(np.full(99, 30.0), 32.0)[[0, 49, 98]]
+    array([0.02, 1.  , 1.98])
+    """
     excess = quantiles - actual
     return np.asarray(excess * ((excess > 0) - LEVELS))
 
 
 class Distribution(ABC):
     """The distribution of one series on one date.
+
+    Values are in the unit of the series, and levels are probabilities between 0 and 1. `quantile`,
+    `cdf` and `log_density` take a number or an array, and give a result of the same shape.
 
     A new family is a frozen dataclass with a `family` name, `quantile` and `cdf`. The rest
     follows from those. The derived `mean` and `expected_shortfall` clip the distribution at its
@@ -52,15 +63,16 @@ class Distribution(ABC):
         return None
 
     def sample(self, size: int | tuple[int, ...], rng: np.random.Generator | None = None) -> Floats:
-        """Independent draws."""
+        """Independent draws, shape `size`. Without `rng` they differ on every call."""
         uniform = np.random.default_rng(rng).random(size)
         return self.quantile(np.maximum(uniform, 2.0**-53))
 
     def mean(self) -> float:
+        """The expected value."""
         return self._mean_between(0.0, 1.0)
 
     def expected_shortfall(self, level: float, tail: Literal["lower", "upper"] = "lower") -> float:
-        """The mean of the lowest (or highest) share `level` of outcomes."""
+        """The mean of the outcomes in one `tail`: at `level` 0.05, the lowest or highest 5%."""
         if not 0 < level < 1:
             raise TailcastError(f"the level must lie between 0 and 1, such as 0.05, not {level}")
         if tail not in ("lower", "upper"):

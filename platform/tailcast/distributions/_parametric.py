@@ -23,7 +23,11 @@ _LONGEST_CACHED_GRID = 128
 
 @dataclass(frozen=True)
 class Normal(Distribution):
-    """The normal distribution with mean `location` and standard deviation `scale`."""
+    """The normal distribution with mean `location` and standard deviation `scale`.
+
+    >>> Normal(30, 2).quantile([0.025, 0.975]).round(2)
+    array([26.08, 33.92])
+    """
 
     family = "normal"
     location: float

@@ -15,9 +15,10 @@ _GRID = np.concatenate([[0.001, 0.002, 0.005], LEVELS, [0.995, 0.998, 0.999]])
 
 @dataclass(frozen=True, eq=False)
 class Quantiles(Distribution):
-    """Straight lines through (`levels`, `values`), both ascending, with exponential tails.
+    """The distribution whose quantiles at `levels` are `values`.
 
-    Each tail passes through the two outermost points on its side.
+    Both are ascending, shape (points,), with at least two points. Between them the quantiles are
+    interpolated linearly. Each tail is exponential, through the two outermost points on its side.
 
     >>> float(Quantiles(np.array([0.25, 0.75]), np.array([10.0, 20.0])).cdf(15))
     0.5
@@ -29,7 +30,10 @@ class Quantiles(Distribution):
 
     @classmethod
     def from_samples(cls, samples: ArrayLike) -> Self:
-        """The percentiles of `samples`, and three more points in each tail down to 0.1%."""
+        """From `samples`, shape (draws,): their percentiles, and three more points in each tail.
+
+        The outermost are at 0.1% and 99.9%.
+        """
         ordered = np.sort(np.asarray(samples, float))
         ranks = _GRID * len(ordered) - 0.5
         return cls(_GRID, np.interp(ranks, np.arange(len(ordered), dtype=float), ordered))

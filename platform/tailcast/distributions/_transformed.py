@@ -15,25 +15,39 @@ _LARGEST_EXPONENT = 200.0
 
 @dataclass(frozen=True)
 class Scale:
-    """`level` (the price itself), `log`, or `asinh(price / unit)`, which takes any sign."""
+    """A scale on which to model prices.
+
+    `name` is `level` for the price itself, `log` for ln(price / unit), or `asinh` for
+    asinh(price / unit), which takes prices of any sign. `unit` is a positive price: see
+    `asinh_unit`. The methods take a number or an array of any shape.
+
+    >>> from tailcast.distributions import Normal
+    >>> scale = Scale("log")
+    >>> price = scale.to_prices(Normal(float(scale.forward(30.0)), 0.1))
+    >>> price.quantile([0.05, 0.5, 0.95]).round(1)
+    array([25.4, 30. , 35.4])
+    """
 
     name: Literal["level", "log", "asinh"] = "level"
     unit: float = 1.0
 
     def forward(self, prices: ArrayLike) -> Floats:
-        prices = np.asarray(prices, float)
+        """Prices on this scale, in the same shape."""
         if self.name == "level":
-            return prices
-        return np.log(prices / self.unit) if self.name == "log" else np.arcsinh(prices / self.unit)
+            return np.asarray(prices, float)
+        # An update has one price, and a float divides much faster than an array of one.
+        ratio: Any = (prices if type(prices) is float else np.asarray(prices, float)) / self.unit
+        return np.log(ratio) if self.name == "log" else np.arcsinh(ratio)
 
     def inverse(self, values: ArrayLike) -> Floats:
+        """The prices for `values` on this scale. Unless it is `level`, they are clipped at ±200."""
         if self.name == "level":
             return np.asarray(values, float)
         values = np.minimum(np.maximum(values, -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
         return np.asarray(self.unit * (np.exp(values) if self.name == "log" else np.sinh(values)))
 
     def log_slope(self, prices: ArrayLike) -> Floats:
-        """The log of the derivative of `forward`, which turns densities into the price's."""
+        """The log of `forward`'s derivative. Adding it to a log density gives the price's."""
         prices = np.asarray(prices, float)
         if self.name == "level":
             return np.zeros_like(prices)
@@ -66,7 +80,7 @@ def asinh_unit(prices: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Transformed(Distribution):
-    """The distribution of a price that follows `base` on `scale`."""
+    """The distribution of a price that follows `base` on `scale`. `Scale.to_prices` makes one."""
 
     family = "transformed"
     base: Distribution

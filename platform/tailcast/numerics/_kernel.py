@@ -1,3 +1,5 @@
+"""Compiling numerical loops with numba."""
+
 import hashlib
 import inspect
 import warnings
@@ -17,8 +19,9 @@ _SETTINGS = {"error_model": "numpy"}
 def kernel(function: Function) -> Function:
     """Compile `function` with numba, and cache the result on disk where that is possible.
 
-    Unlike numba's own, the cache notices an edit to a kernel that this one calls, whether in the
-    same folder or in `tailcast.numerics`.
+    Use it as a decorator. Unlike numba's own, the cache notices an edit to a kernel that this one
+    calls, or to a `NamedTuple` that it takes, whether in the same folder or in `tailcast.numerics`.
+    Arithmetic follows numpy: a division by zero gives inf or NaN, and raises nothing.
     """
     folders = (Path(__file__).parent, Path(inspect.getfile(function)).parent)
     # numba names its cache files after the function.
@@ -33,7 +36,9 @@ def kernel(function: Function) -> Function:
 @cache
 def _digest_of_kernels(folder: Path) -> str:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"@kernel" in text)).hexdigest()[:6]
+    # Compiled code reads a NamedTuple by position, so it depends on the order of the fields too.
+    compiled = (text for text in sources if b"@kernel" in text or b"(NamedTuple)" in text)
+    return hashlib.sha256(b"".join(compiled)).hexdigest()[:6]
 
 
 @cache

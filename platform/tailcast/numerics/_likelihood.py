@@ -63,6 +63,8 @@ class Likelihood(ABC):
 
     def with_held(self, free: Floats) -> Floats:
         """A new array of every parameter's value, given those of the free ones."""
+        if len(free) == len(self._held):
+            return free.copy()
         values = self._held.copy()
         values[self.is_free] = free
         return values

@@ -9,7 +9,8 @@ import numpy as np
 from tailcast._base.days import Floats
 from tailcast.numerics._step import bfgs_update, constrained_step
 
-#: From parameter values to the log-likelihood and its scores, by parameter and observation.
+#: From parameter values to the log-likelihood and its scores, which are each observation's
+#: derivatives by each parameter, shape (parameters, observations).
 Objective: TypeAlias = Callable[[Floats], tuple[float, Floats]]
 
 # All three are gains in log-likelihood, which mean the same in any model and any units.
@@ -19,6 +20,8 @@ _KINK_GAIN = 0.5
 
 
 class Parameter(NamedTuple):
+    """One parameter of a search: its name, start value and bounds, in the model's own units."""
+
     name: str
     start: float
     lower: float = -math.inf
@@ -30,20 +33,31 @@ class Parameter(NamedTuple):
 
 
 class Constraint(NamedTuple):
-    """The sum of weight × parameter is at least `lower`. Not for reciprocal parameters."""
+    """A linear limit: the sum of weight × parameter is at least `lower`.
+
+    `weights` is by parameter name. A name that is not being searched counts as zero, and a
+    reciprocal parameter must not be named. So α + β ≤ 1 is
+    `Constraint({"alpha": -1, "beta": -1}, lower=-1)`.
+    """
 
     weights: Mapping[str, float]
     lower: float = 0.0
 
 
 class Maximum(NamedTuple):
+    """Where a search ended."""
+
     values: Floats
+    """In the order of the parameters, shape (parameters,)."""
     log_likelihood: float
     converged: bool
     message: str
+    """Why it did not converge. Empty if it did."""
 
 
 class _Point(NamedTuple):
+    """The objective at one position, which is the parameters' values in search coordinates."""
+
     position: Floats
     log_likelihood: float
     scores: Floats
@@ -105,13 +119,29 @@ def maximise(
     warm_start: Floats | None = None,
     max_iterations: int = 300,
 ) -> Maximum:
-    """Maximise a log-likelihood. The parameters' own start values must meet the constraints.
+    """Maximise a log-likelihood under bounds and linear constraints.
 
-    Steps use the outer product of the scores as curvature (BHHH) and, near the top, BFGS
-    corrections to it. A `warm_start` that leads nowhere is followed by a search from the start
-    values. The result counts as converged when a further step promises under 1e-5 of
-    log-likelihood; or when, at a kink such as |error| makes, no step gains anything and the
-    promise is under 0.5, which is one standard error.
+    Steps use the outer product of the scores as curvature (BHHH) and, near the maximum, BFGS
+    corrections to it. The search has converged when a further step is expected to gain under 1e-5
+    of log-likelihood. At a kink, such as |error| makes, it has also converged when no step gains
+    anything and the expected gain is under 0.5, which is one standard error.
+
+    Args:
+        objective: From values, shape (parameters,), to the log-likelihood and its scores. The
+            scores are each observation's derivatives, shape (parameters, observations).
+        parameters: Their start values must meet the constraints.
+        constraints: Limits besides the parameters' own bounds.
+        warm_start: Values to try first, such as an earlier maximum's. If the search from them does
+            not converge, one from the start values follows.
+        max_iterations: The most steps in each search.
+
+    >>> waits = np.array([1.0, 2.0, 9.0])
+    >>> def exponential(values):
+    ...     (rate,) = values
+    ...     return np.sum(np.log(rate) - rate * waits), np.array([1 / rate - waits])
+    >>> found = maximise(exponential, [Parameter("rate", 1.0, lower=0.001)])
+    >>> found.converged, found.values.round(2)
+    (True, array([0.25]))
     """
     search = _Search(objective, parameters, constraints)
     with np.errstate(all="ignore"):  # Trial points may overflow; they are then rejected.
@@ -125,6 +155,8 @@ def maximise(
 
 
 def _climb(search: _Search, position: Floats, max_iterations: int) -> Maximum:
+    """One search from `position`. `promise` is the gain that the curvature predicts of a step."""
+
     def result(message: str = "") -> Maximum:
         return Maximum(search.values(point.position), point.log_likelihood, not message, message)
 
@@ -173,8 +205,10 @@ def standard_errors(
 ) -> Floats:
     """Standard errors at a maximum, from the sandwich H⁻¹ (scores·scores′) H⁻¹.
 
-    They hold even if the errors' distribution is misjudged. A parameter at a bound has none,
-    and neither has any where the likelihood is flat: those are NaN.
+    `values` is the maximum, and the other arguments are as they were given to `maximise`. The
+    result has shape (parameters,), and each parameter's own units. It holds even if the errors'
+    distribution is misjudged. It is NaN for a parameter at a bound, and for all of them if the
+    likelihood is flat in some direction.
     """
     search = _Search(objective, parameters, constraints)
     point = search.evaluate(search.position(values))
@@ -189,7 +223,7 @@ def standard_errors(
     if not len(information) or information[0] <= 1e-14 * information[-1]:
         return errors
     directions = free @ axes / np.sqrt(information)
-    bends = []
+    hessian_rows = []
     with np.errstate(all="ignore"):
         for direction in directions.T:
             moving = np.abs(search.rows @ direction) > 1e-9
@@ -198,8 +232,8 @@ def standard_errors(
             below, above = (
                 search.evaluate(point.position + w * direction) for w in (-width, width)
             )
-            bends.append(directions.T @ (below.gradient - above.gradient) / (2 * width))
-    hessian = (np.array(bends) + np.array(bends).T) / 2
+            hessian_rows.append(directions.T @ (below.gradient - above.gradient) / (2 * width))
+    hessian = (np.array(hessian_rows) + np.array(hessian_rows).T) / 2
     if not np.isfinite(hessian).all() or np.linalg.eigvalsh(hessian)[0] <= 0:
         # A ridge leaves H indefinite. The outer product alone, the identity here, still serves.
         hessian = np.eye(len(hessian))

@@ -11,7 +11,7 @@ from tailcast._base.skew_t import log_beta_half, skew_t_constants
 from tailcast.numerics._kernel import kernel
 from tailcast.numerics._optimiser import Parameter
 
-#: Start values and bounds for the shape.
+#: Start values and bounds for `skew` and `dof`, in that order.
 SKEW_T_PARAMETERS = (
     Parameter("skew", 1.0, 0.2, 5.0),
     Parameter("dof", 6.0, 2.05, 300.0, reciprocal=True),
@@ -19,7 +19,7 @@ SKEW_T_PARAMETERS = (
 
 
 class SkewTLikelihood(NamedTuple):
-    """A log-likelihood, and each observation's derivative of it by each argument."""
+    """A log-likelihood, and its derivatives by each argument, each of shape (observations,)."""
 
     total: float
     by_error: Floats
@@ -29,9 +29,19 @@ class SkewTLikelihood(NamedTuple):
 
 
 def skew_t_likelihood(errors: Floats, sigmas: Floats, skew: float, dof: float) -> SkewTLikelihood:
-    """The likelihood of `errors` that follow `SkewT(0, sigmas, skew, dof)`.
+    """The log-likelihood of `errors` that follow `SkewT(0, sigmas, skew, dof)`.
 
     A model multiplies `by_error` and `by_sigma` by its own derivatives to get its scores.
+
+    Args:
+        errors: Outcomes less their means, shape (observations,).
+        sigmas: Their standard deviations, in the same unit and shape.
+        skew: ν, above 0. At 1 the distribution is symmetric.
+        dof: τ, the degrees of freedom, above 2.
+
+    >>> found = skew_t_likelihood(np.array([-1.0, 1.0]), np.ones(2), skew=1.0, dof=3.0)
+    >>> round(found.total, 4), found.by_error.round(4)
+    (-3.6758, array([ 2., -2.]))
     """
     nu, tau = skew, dof
     m, s, log_peak = skew_t_constants(nu, tau)
@@ -47,7 +57,9 @@ def skew_t_likelihood(errors: Floats, sigmas: Floats, skew: float, dof: float) -
     # Logs are left to numpy, which takes them several at a time.
     log_spread = np.log(terms[4], out=terms[4])
     total = len(errors) * log_peak - (tau + 1) / 2 * log_spread.sum() - np.log(sigmas).sum()
-    return SkewTLikelihood(float(total), terms[0], terms[1], terms[2], terms[3] - log_spread / 2)
+    log_spread *= 0.5
+    by_dof = np.subtract(terms[3], log_spread, out=log_spread)
+    return SkewTLikelihood(float(total), terms[0], terms[1], terms[2], by_dof)
 
 
 @kernel

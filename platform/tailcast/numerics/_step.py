@@ -14,7 +14,8 @@ def constrained_step(curvature: Floats, gradient: Floats, rows: Floats, slack: F
     """The d that maximises g′d − d′Hd/2 subject to rows·d + slack ≥ 0, where slack ≥ 0.
 
     A primal active-set method: walk towards the optimum on the current constraints, adding the
-    first one met and releasing any that pushes the wrong way.
+    first one met and releasing any that pushes the wrong way. H is `curvature`, shape (n, n), g is
+    `gradient`, shape (n,), and `rows` has shape (constraints, n).
     """
     size = len(gradient)
     step = np.zeros(size)
@@ -89,7 +90,10 @@ def _eliminate(system: Floats) -> Floats:
 
 @kernel
 def bfgs_update(curvature: Floats, step: Floats, gradient_fall: Floats) -> None:
-    """Bring `curvature` into line with one observed step, damped to stay positive definite."""
+    """The BFGS update of `curvature`, in place, with Powell's damping to keep it positive definite.
+
+    `gradient_fall` is the gradient before `step` less the gradient after it.
+    """
     size = len(step)
     expected = np.zeros(size)
     expected_bend = bend = 0.0

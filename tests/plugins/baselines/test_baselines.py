@@ -75,7 +75,9 @@ def test_the_stored_forest_predicts_as_scikit_learn_does():
         features, features[:, 3] + features[:, 6]
     )
     nodes = tuple(_trees.as_arrays(forest).values())
-    found = _trees.follow(nodes, np.pad(known, ((0, 0), (0, 2)), "edge"), np.array([[0.5, 0.0]]))[0]
+    found = _trees.simulate(nodes, np.pad(known, ((0, 0), (0, 2)), "edge"), np.array([[0.5, 0.0]]))[
+        0
+    ]
     first = forest.predict([known.ravel()])[0] + 0.5
     second = forest.predict([[*known[0, 1:], first, *known[1, 1:], known[1, -1]]])[0]
     np.testing.assert_allclose(found, [first, second])

@@ -11,15 +11,16 @@ from tailcast.distributions import SkewT
 from tailcast.plugin import Ahead, context_for, history_of
 from tailcast_statespace import _kernels
 from tailcast_statespace._day_ahead import DayAhead
+from tailcast_statespace._fields import Dynamics
+from tailcast_statespace._inputs import asinh_units
 from tailcast_statespace._likelihood import Likelihood
-from tailcast_statespace._model import _units
 from tailcast_statespace._month_ahead import MonthAhead
 
 TGARCH = {"smoothing": False, "arma": False, "monday": False}
 
 
 def test_one_step_on_paper():
-    dynamics = np.array([1.2, -0.5, 0.4, 0.1, 0.3, 0.6, -0.1, 1.5])
+    dynamics = Dynamics(1.2, -0.5, 0.4, 0.1, 0.3, 0.6, -0.1, 1.5)
     state = (20.0, 1.0, 0.5, 2.0)
     # The mean is 20 + 0.3 − 0.5·1 + 0.4·0.5, and a Monday has 1.5 times the volatility.
     assert _kernels.expect(dynamics, state, 0.3, True) == pytest.approx((20.0, 3.0))
@@ -34,7 +35,7 @@ def test_an_input_counts_from_the_day_after_its_own():
     )
     history, model = history_of(frame, "gas", {"coal": "coal"}), DayAhead(**TGARCH)
     parameters = {"dynamics": np.array([1.0, 0, 0, 2, 0, 0, 0, 1]), "coefficients": np.array([0.5])}
-    parameters |= {"skew": 1.0, "dof": 5.0, "first_move": 1.0, "units": _units(history)}
+    parameters |= {"skew": 1.0, "dof": 5.0, "first_move": 1.0, "units": asinh_units(history)}
     state = model.start(parameters, history[:4], None, context_for())
     for row in range(4, 7):
         state = model.update(parameters, state, history.day(row), context_for())
@@ -59,7 +60,8 @@ def test_scores_match_finite_differences(model):
     )
     inputs = {"coal": "a", "temperature": "b"} | ({"next": "c"} if "next" in model.roles else {})
     history = history_of(frame, "gas", inputs)
-    likelihood = Likelihood(model._sample(history, _units(history))[0], model.form)
+    sample, _ = model._sample(history, asinh_units(history))
+    likelihood = Likelihood(sample, model.form, model.options)
     units = np.array([parameter.unit for parameter in likelihood.free])
     at = np.array([parameter.start for parameter in likelihood.free]) + 0.013 * units
     steps = 1e-7 * np.diag(units)

@@ -43,7 +43,7 @@ def test_the_likelihood_equals_that_of_arch():
     fit = Egarch(scale="level", errors="normal").fit(levels, None, context())
     mu, omega, alpha, gamma, beta = fit.estimates.values()
     # arch takes its first step from this log variance, with no shock.
-    backcast = (fit.parameters["first"] - omega) / beta
+    backcast = (fit.parameters.first_log_variance - omega) / beta
     variances, no_bounds = np.empty(len(returns)), np.tile([1e-12, 1e12], (len(returns), 1))
     EGARCH(1, 1, 1).compute_variance(
         np.array([omega, alpha, gamma, beta]), returns - mu, variances, backcast, no_bounds
@@ -60,11 +60,13 @@ def test_the_mean_size_of_a_shock_equals_quadrature(shape, size):
     assert mean_size(shape) == pytest.approx(size, abs=1e-8)
 
 
-@pytest.mark.parametrize(("errors", "shape"), [("skew-t", [1.1, 5]), ("t", [5]), ("normal", [])])
-def test_scores_equal_finite_differences_even_where_limits_bind(errors, shape):
+@pytest.mark.parametrize(
+    ("without", "shape"), [(set(), [1.1, 5]), ({"skew"}, [5]), ({"skew", "dof"}, [])]
+)
+def test_scores_equal_finite_differences_even_where_limits_bind(without, shape):
     moves = simulated(400, np.random.default_rng(1))
     moves[100], moves[200:260] = 1.0, 0.0
-    likelihood = Likelihood(moves, "gas", errors, drift=True, leverage=True)
+    likelihood = Likelihood(moves, "gas", without)
     at = np.array([0.05, -0.3, 0.35, -0.05, 0.95, *shape])
     expected = approx_fprime(at, lambda values: likelihood(values)[0], 1e-7)
     assert likelihood(at)[1].sum(axis=1) == pytest.approx(expected, rel=1e-3, abs=1e-3)

@@ -114,11 +114,11 @@ def test_an_impossible_prior_is_refused():
 def test_a_refit_goes_on_from_the_chains_before_and_agrees_with_a_fresh_fit():
     model, history = Heston(lookback=300), history_of(prices(400))
     earlier = model.fit(history[:-21], None, context()).parameters
-    kept = earlier["ends"]["paths"].copy()
+    kept = earlier.ends.paths.copy()
     warm, fresh = (model.fit(history, previous, context(1)) for previous in (earlier, None))
     errors = model.diagnose(fresh, history, context(1)).standard_errors
     assert warm.converged
-    assert np.array_equal(earlier["ends"]["paths"], kept)
+    assert np.array_equal(earlier.ends.paths, kept)
     for name, error in errors.items():
         assert 0 < abs(warm.estimates[name] - fresh.estimates[name]) < 0.7 * error
 

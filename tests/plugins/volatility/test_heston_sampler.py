@@ -4,7 +4,7 @@ from scipy import signal, stats
 
 from support.volatility import heston_days
 from tailcast_volatility._convergence import effective_size, r_hat
-from tailcast_volatility._heston_kernels import normal_above
+from tailcast_volatility._heston_kernels import Draw, normal_above
 from tailcast_volatility._heston_sampler import Prior, sample
 
 # Much variance of variance, and a floor that a third of the paths hit, try the sampler hardest.
@@ -57,7 +57,7 @@ def test_sweeps_preserve_the_joint_distribution_of_parameters_path_and_returns()
     draws = joint_draws(10_000, 40, rng)
     before = features(*draws)
     for parameters, returns, path in zip(*draws, strict=True):
-        sample(PRIOR, returns, parameters, path, 25, rng)
+        parameters[:] = sample(PRIOR, returns, Draw(*parameters), path, 25, rng)[-1]
     after, centre = features(*draws), before.mean(axis=1, keepdims=True)
     for changes in (after - before, (after - centre) ** 2 - (before - centre) ** 2):
         assert np.abs(stats.ttest_1samp(changes, 0, axis=1).statistic).max() < 3.7
@@ -68,7 +68,7 @@ def test_sweeps_preserve_the_joint_distribution_of_parameters_path_and_returns()
 def test_true_values_rank_uniformly_among_the_draws_of_chains_started_elsewhere():
     rng, ranks = np.random.default_rng(1), []
     for truth, returns, _ in zip(*joint_draws(800, 40, rng), strict=True):
-        parameters, path = np.array([0.0, 5.0, 0.3, 0.0, 1.0]), rng.uniform(0.25, 0.35, 41)
+        parameters, path = Draw(0.0, 5.0, 0.3, 0.0, 1.0), rng.uniform(0.25, 0.35, 41)
         trace = sample(PRIOR, returns, parameters, path, 280, rng)
         ranks.append((trace[100::20] < truth).sum(axis=0))
     for column in np.transpose(ranks):
