@@ -143,10 +143,10 @@ def fit(
     """Estimates, standard errors and diagnostics. The arguments are those of `forecast`.
 
     >>> dates = pd.bdate_range("2024-01-01", periods=301)
-    >>> gas = pd.Series(30 + np.arange(301) % 2 / 2, dates, name="gas")
+    >>> gas = pd.Series(np.resize([30.0, 31.0, 38.0, 37.0], 301), dates, name="gas")
     >>> found = fit(gas, model="random-walk", options={"errors": "normal"})
     >>> found.parameters.to_dict()
-    {'sigma': 0.5}
+    {'sigma': 5.0}
     """
     shared = {"calendar": calendar, "seed": seed}
     found = analyse_fit(whole_history_fit(*_one_job(data, target, model, inputs, options, shared)))

@@ -15,7 +15,7 @@ from tailcast._engine import documents
 from tailcast._engine.forecast import CheckedForecast, Marginal
 from tailcast._engine.job import Job
 from tailcast.distributions import LEVELS, Normal
-from tailcast.testing._trial import CheckFailedError, Trial, require
+from tailcast.testing._setup import CheckFailedError, CheckSetup, require
 
 _AWKWARD_NAME = 'NG/../Å "1", 2'
 
@@ -55,9 +55,9 @@ def _batch(sequences: Sequence[int], name: str = "check") -> list[Document]:
 
 
 @contextmanager
-def _opened(trial: Trial[Sink]) -> Iterator[Sink]:
-    sink = trial.make()
-    sink.open(trial.site)
+def _opened(setup: CheckSetup[Sink]) -> Iterator[Sink]:
+    sink = setup.make()
+    sink.open(setup.site)
     try:
         with suppress(DocumentsLostError):
             sink.check()
@@ -66,17 +66,17 @@ def _opened(trial: Trial[Sink]) -> Iterator[Sink]:
         sink.close()
 
 
-def _delivered(trial: Trial[Sink]) -> list[list[int]]:
+def _delivered(setup: CheckSetup[Sink]) -> list[list[int]]:
     """For each file that holds forecasts, their sequences."""
-    files = (path for path in sorted(trial.folder.rglob("*")) if path.is_file())
+    files = (path for path in sorted(setup.folder.rglob("*")) if path.is_file())
     found = [re.findall(rb"1987-06-(\d\d)", path.read_bytes()) for path in files]
     if not any(found):
         raise SkipTest("it writes no forecasts to files in the check's folder, to be read back")
     return [[int(day) for day in days] for days in found if days]
 
 
-def takes_every_document(trial: Trial[Sink]) -> None:
-    with _opened(trial) as sink:
+def takes_every_document(setup: CheckSetup[Sink]) -> None:
+    with _opened(setup) as sink:
         for name in ("check", _AWKWARD_NAME):
             try:
                 sink.publish(_batch([1, 2], name))
@@ -88,24 +88,24 @@ def takes_every_document(trial: Trial[Sink]) -> None:
                 ) from error
 
 
-def keeps_order(trial: Trial[Sink]) -> None:
-    with _opened(trial) as sink:
+def keeps_order(setup: CheckSetup[Sink]) -> None:
+    with _opened(setup) as sink:
         sink.publish(_batch([1, 2, 3]))
         sink.publish(_batch([4]))
-        files = _delivered(trial)
+        files = _delivered(setup)
     require(
         all(found == sorted(found) for found in files) and max(map(max, files)) == 4,
         "when `publish` returns, its documents must have arrived, in the order given: flush",
     )
 
 
-def skips_repeats(trial: Trial[Sink]) -> None:
+def skips_repeats(setup: CheckSetup[Sink]) -> None:
     for batches in ([[1, 2], [2, 3]], [[1, 2, 3, 4]]):
-        with _opened(trial) as sink:
+        with _opened(setup) as sink:
             for sequences in batches:
                 sink.publish(_batch(sequences))
     require(
-        all(len({found.count(one) for one in found}) == 1 for found in _delivered(trial)),
+        all(len({found.count(one) for one in found}) == 1 for found in _delivered(setup)),
         "a document arrived twice: skip a `sequence` that the destination already has for that "
         "job and kind, also after a restart",
     )
