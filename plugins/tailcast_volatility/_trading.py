@@ -31,6 +31,8 @@ class Trading(Scorer):
         edge = |mean − last| − fee              spread = (q84 − q16) / 2
         size = edge / (conviction · spread), held between 0 and 1
         profit = ± size · (actual − last) − size · fee, long if the mean is above `last`
+
+    No trade spans a roll: the outcome is then another contract's price, which could not be earned.
     """
 
     name = "trading"
@@ -39,7 +41,8 @@ class Trading(Scorer):
     def score(self, outcome: Outcome) -> dict[str, float]:
         expected, fee = outcome.mean - outcome.last, self.options.cost * abs(outcome.last)
         edge = abs(expected) - fee
-        if not edge > 0:
+        has_rolled = outcome.expiry is not None and outcome.date > outcome.expiry
+        if has_rolled or not edge > 0:
             return {"position": 0.0, "profit": 0.0}
         spread = (outcome.quantiles.item(_HIGH) - outcome.quantiles.item(_LOW)) / 2
         size = edge / max(self.options.conviction * spread, edge)

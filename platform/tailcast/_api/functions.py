@@ -1,5 +1,6 @@
 """Forecasts, fits and backtests on pandas objects."""
 
+import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -27,6 +28,7 @@ from tailcast._engine.once import forecast_once, whole_history_fit
 from tailcast._reader.frames import reading_of
 
 Names = str | Sequence[str] | None
+Roll = str | date | os.PathLike[str] | None
 Settings = Mapping[str, Any] | None
 
 
@@ -59,6 +61,7 @@ def forecast(
     horizon: int = 1,
     calendar: str | None = None,
     seed: int = 0,
+    roll: Roll = None,
 ) -> pd.DataFrame:
     """The forecast from the last date, with a row for each series and horizon.
 
@@ -71,10 +74,13 @@ def forecast(
         horizon: Forecast each of the next so many dates, from 1 to 1,000.
         calendar: Which dates those are: `weekdays`, `daily` or a market. By default, as in `data`.
         seed: Fixes the random draws.
+        roll: How the futures roll: `month-start`, `ice-ttf`, `nymex-gas`, one contract's last
+            trading day, a file of such days, or `none`. By default, as the history shows.
 
     Returns:
         The columns `series`, `origin`, `horizon`, `date`, `mean`, `q01` to `q99`, `distribution`
         and, if the model has its own point forecast, `point`. Prices are in the data's units.
+        `attrs["roll"]` names the roll rule, if one was used.
 
     >>> dates = pd.bdate_range("2024-01-01", periods=300)
     >>> gas = pd.Series(30 + np.sin(np.arange(300)), dates, name="gas")
@@ -82,7 +88,7 @@ def forecast(
           origin       date    q50
     0 2025-02-21 2025-02-24  29.48
     """
-    shared = {"horizon": horizon, "calendar": calendar, "seed": seed}
+    shared = {"horizon": horizon, "calendar": calendar, "seed": seed, "roll": roll}
     checked = _forecast_and_warn(
         *_one_job(data, target, model, inputs, options, shared), wants_paths=False
     )
@@ -95,6 +101,8 @@ def forecast(
     frame[["origin", "date"]] = frame[["origin", "date"]].apply(pd.to_datetime)
     if checked.marginals[0].point is not None:
         frame["point"] = [marginal.point for marginal in checked.marginals]
+    if checked.roll:
+        frame.attrs["roll"] = checked.roll.name
     return frame
 
 
@@ -108,6 +116,7 @@ def scenarios(
     horizon: int = 1,
     calendar: str | None = None,
     seed: int = 0,
+    roll: Roll = None,
 ) -> pd.DataFrame:
     """Joint paths of prices from the last date. The arguments are those of `forecast`.
 
@@ -119,7 +128,7 @@ def scenarios(
     >>> paths["gas"].unstack("date").shape
     (10000, 5)
     """
-    shared = {"horizon": horizon, "calendar": calendar, "seed": seed}
+    shared = {"horizon": horizon, "calendar": calendar, "seed": seed, "roll": roll}
     job, table = _one_job(data, target, model, inputs, options, shared)
     checked = _forecast_and_warn(job, table, wants_paths=True)
     assert checked.paths is not None
@@ -139,6 +148,7 @@ def fit(
     options: Settings = None,
     calendar: str | None = None,
     seed: int = 0,
+    roll: Roll = None,
 ) -> FitResult:
     """Estimates, standard errors and diagnostics. The arguments are those of `forecast`.
 
@@ -148,7 +158,7 @@ def fit(
     >>> found.parameters.to_dict()
     {'sigma': 5.0}
     """
-    shared = {"calendar": calendar, "seed": seed}
+    shared = {"calendar": calendar, "seed": seed, "roll": roll}
     found = analyse_fit(whole_history_fit(*_one_job(data, target, model, inputs, options, shared)))
     return FitResult(
         pd.Series(found.fit.estimates, dtype=float),
@@ -179,10 +189,11 @@ def backtest(
     ablate: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
+    roll: Roll = None,
 ) -> BacktestResult:
     """Replay history through the engine that the service runs, and score each forecast.
 
-    `data`, `target`, `inputs`, `horizon`, `calendar` and `seed` are as in `forecast`.
+    `data`, `target`, `inputs`, `horizon`, `calendar`, `seed` and `roll` are as in `forecast`.
 
     Args:
         model: One or several, each NAME or LABEL=NAME.
@@ -210,6 +221,7 @@ def backtest(
         "horizon": horizon,
         "calendar": calendar,
         "seed": seed,
+        "roll": roll,
         "start": _date(start, "start"),
     }
     shared |= {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
@@ -243,10 +255,12 @@ def _jobs(
 ) -> tuple[list[Job], PriceTable]:
     if not isinstance(inputs, Mapping | None):
         raise TailcastError('give `inputs` by role, such as {"future": "m1"}')
-    for name in shared.keys() - {"calendar", "start"}:
+    for name in shared.keys() - {"calendar", "start", "roll"}:
         if not isinstance(shared[name], Integral | None):
             raise TailcastError(f"{name} must be a whole number, not {shared[name]!r}")
         shared[name] = shared[name] and int(shared[name])
+    if (roll := shared["roll"]) is not None:
+        shared["roll"] = f"{roll:%Y-%m-%d}" if isinstance(roll, date) else str(roll)
     reading = reading_of(data)
     given = {role: inputs_from(role, columns) for role, columns in (inputs or {}).items()}
     arguments = JobArguments(_listed(target), _listed(model), given, options, shared)

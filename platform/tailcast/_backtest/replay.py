@@ -57,6 +57,8 @@ class SegmentResult:
             return
         for warning in forecast.warnings:
             self.warnings.setdefault(warning, origin)
+        if forecast.roll and forecast.roll.inferred:
+            self.warnings.setdefault(forecast.roll.note(), origin)
         if forecast.details:
             self.details[origin] = forecast.details
 

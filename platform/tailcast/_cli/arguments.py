@@ -56,6 +56,10 @@ class JobFlags:
     lag: Annotated[list[str] | None, _job("A role is published N days late.", "ROLE=N")] = None
     options: Annotated[list[str] | None, _job("An option.", "MODEL.OPTION=VALUE", "--set")] = None
     calendar: Annotated[str | None, _job("weekdays, daily or an exchange.", "NAME")] = None
+    roll: Annotated[
+        str | None,
+        _job("month-start, ice-ttf, nymex-gas, an expiry, a file of them, or none.", "RULE"),
+    ] = None
     horizon: Annotated[int | None, _job("Forecast 1 to N dates ahead. Default 1.", "N")] = None
     seed: Annotated[int | None, _job("Fixes the random draws. Default 0.", "N")] = None
     config: Annotated[Path | None, _job("Take the jobs from this file instead.", "TOML")] = None

@@ -35,6 +35,8 @@ def forecast(
             print(forecast_json(job, checked, datetime.now(UTC)).decode())
         else:
             displays.show_forecast(job, checked)
+        if checked.roll and checked.roll.inferred:
+            note(checked.roll.note())
         for warning in checked.all_warnings():
             note(warning, "warning")
 

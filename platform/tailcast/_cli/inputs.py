@@ -51,7 +51,12 @@ def command_inputs(
 
     Only a backtest has a `schedule`. There, a model of one series gets a job for each target.
     """
-    shared = {"calendar": flags.calendar, "horizon": flags.horizon, "seed": flags.seed}
+    shared = {
+        "calendar": flags.calendar,
+        "horizon": flags.horizon,
+        "seed": flags.seed,
+        "roll": flags.roll,
+    }
     shared = {key: value for key, value in (shared | (schedule or {})).items() if value is not None}
     reading = read(paths, file_flags)
     if flags.config:

@@ -37,6 +37,7 @@ class _JobTable(Options, frozen=True):
     window: int | None = None
     seed: int = 0
     paths: bool = False
+    roll: Any = None
     overdue_hours: Annotated[float, Meta(ge=-240)] | None = None
     combinations: dict[str, dict[str, Annotated[float, Meta(ge=-1e12, le=1e12)]]] = {}
 
@@ -90,6 +91,9 @@ def _job(stated: _JobTable, registry: Registry, folder: Path) -> Job:
     fields["targets"] = tuple(target) if isinstance(target, list) else (target or each,)
     fields["inputs"] = {role: inputs_from(role, given) for role, given in stated.inputs.items()}
     fields["options"] = _with_files(stated.options, registry.models.find(stated.model), folder)
+    if stated.roll is not None:  # TOML reads a last trading day without quotes as a date.
+        roll = str(stated.roll)
+        fields["roll"] = str(folder / roll) if os.path.isfile(folder / roll) else roll  # noqa: PTH113
     return Job(**fields)
 
 

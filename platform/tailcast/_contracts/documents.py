@@ -73,6 +73,10 @@ class ForecastDocument(Struct, omit_defaults=True):
     """By horizon, then series."""
     combinations: list[ForecastEntry] = []
     details: dict[str, float] = {}
+    roll: str = ""
+    """The name of the rule by which the job's futures roll, whether stated or inferred."""
+    expiry: date | None = None
+    """If the targets are futures: the last day before they next roll."""
 
 
 class ScoreDocument(Struct):

@@ -49,12 +49,14 @@ def installed(disable: tuple[str, ...] = ()) -> Installed:
     return load(metadata.entry_points(group="tailcast"), disable)
 
 
-def context_for(calendar: str = "weekdays", seed: int = 0) -> Context:
+def context_for(calendar: str = "weekdays", seed: int = 0, roll: str | None = None) -> Context:
     """A context with the installed plugins, for calling a model directly.
 
     `calendar` is a name that `tailcast.calendars.calendar` takes, and `seed` fixes `context.rng`.
+    `roll` is a name that `tailcast.calendars.roll_rule` takes, for targets that are futures.
     """
-    return Context(calendars.calendar(calendar), installed().registry, [seed])
+    rule = calendars.roll_rule(roll) if roll else None
+    return Context(calendars.calendar(calendar), installed().registry, [seed], rule)
 
 
 def load(entry_points: Iterable[metadata.EntryPoint], disable: tuple[str, ...] = ()) -> Installed:

@@ -3,20 +3,21 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from types import FunctionType
-from typing import Any, ClassVar, Generic
+from typing import Any, ClassVar, Generic, get_type_hints
 
 import numpy as np
 
 from tailcast._contracts.catalogue import Catalogue
-from tailcast._contracts.component import Component
+from tailcast._contracts.component import Component, options_type
 from tailcast._contracts.feed import Feed
 from tailcast._contracts.fields import fields_arguments, loading_fields
 from tailcast._contracts.history import Ahead, Day, History
 from tailcast._contracts.results import Diagnosis, Fit, Parameters, Prediction, State, Values
 from tailcast._contracts.scorer import Scorer
 from tailcast._contracts.sink import Sink
-from tailcast.calendars import Calendar
+from tailcast.calendars import Calendar, RollOption, RollRule
 
 
 @dataclass(frozen=True)
@@ -37,17 +38,36 @@ class Role:
 class Context:
     """What a model may use besides its data.
 
-    `calendar` has the open days of the job's market, and `registry` the installed components.
-    `seed` is what `rng` is seeded with.
+    Attributes:
+        calendar: The open days of the job's market.
+        registry: The installed components.
+        roll: The rule by which the job's futures roll, or None if it has none or it is not known.
+            It changes only with a fit. The series in the roles `future` and `next` follow it.
+        targets_roll: Whether the targets follow it too.
     """
 
-    __slots__ = ("_rng", "_seed", "calendar", "registry")
+    __slots__ = ("_rng", "_seed", "calendar", "registry", "roll", "targets_roll")
 
-    def __init__(self, calendar: Calendar, registry: "Registry", seed: Sequence[int]) -> None:
+    def __init__(
+        self,
+        calendar: Calendar,
+        registry: "Registry",
+        seed: Sequence[int],
+        roll: RollRule | None = None,
+        targets_roll: bool = True,
+    ) -> None:
         self.calendar = calendar
         self.registry = registry
+        self.roll = roll
+        self.targets_roll = roll is not None and targets_roll
         self._seed = seed
         self._rng: np.random.Generator | None = None
+
+    def options_for(self, model: type["Model"], stated: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The `stated` options, with the job's rule for a `roll` option that they leave out."""
+        if self.roll is None or not takes_roll_option(model):
+            return stated
+        return {"roll": self.roll.name, **stated}
 
     @property
     def rng(self) -> np.random.Generator:
@@ -78,7 +98,7 @@ class Model(Component, ABC, Generic[Parameters, State]):
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
-        for name in ("fit", "start", "update", "predict"):
+        for name in ("fit", "start", "update", "predict", "needs_refit"):
             if isinstance(operation := vars(cls).get(name), FunctionType):
                 setattr(cls, name, loading_fields(operation))
 
@@ -111,6 +131,13 @@ class Model(Component, ABC, Generic[Parameters, State]):
         """Standard errors, residuals and tests. Only `tailcast fit` asks, so they may be slow."""
         return Diagnosis()
 
+    def needs_refit(self, parameters: Parameters, state: State) -> bool:
+        """Whether the newest day has outdated the parameters, as a first negative price may.
+
+        It is asked after each `update`. If so, the job refits before it forecasts from that day.
+        """
+        return False
+
     def ablations(self) -> Mapping[str, Mapping[str, Any]]:
         """For each part of the model that is in use, the options that switch it off."""
         return {}
@@ -139,6 +166,12 @@ class Model(Component, ABC, Generic[Parameters, State]):
     def open_days_only(self) -> bool:
         """Whether its jobs ignore, by default, prices dated on days the calendar is closed."""
         return False
+
+
+@cache
+def takes_roll_option(model: type[Model]) -> bool:
+    """Whether the model has an option `roll` of the type `RollOption`."""
+    return bool(get_type_hints(options_type(model), include_extras=True).get("roll") == RollOption)
 
 
 def typed_parameters(model: Model, stored: Values) -> Values:

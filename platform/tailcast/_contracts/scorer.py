@@ -1,9 +1,9 @@
 """What a scorer is, and what it is given."""
 
+import datetime
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 
@@ -17,9 +17,9 @@ class Outcome:
     """A forecast of one series, and what then happened. Prices are in the data's units."""
 
     series: str
-    origin: date
+    origin: datetime.date
     horizon: int
-    date: date
+    date: datetime.date
     actual: float
     last: float
     """The newest price known at the origin."""
@@ -29,6 +29,9 @@ class Outcome:
     """At `tailcast.distributions.LEVELS`, shape (99,)."""
     point: float | None = None
     """The model's own point forecast, if it gave one."""
+    expiry: datetime.date | None = None
+    """For a future: the last trading day of the contract whose price is `last`. An outcome after
+    that day is another contract's."""
 
 
 class Scorer(Component, ABC):

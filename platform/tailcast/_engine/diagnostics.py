@@ -42,7 +42,9 @@ class FitAnalysis:
 
     @property
     def message(self) -> str:
-        return "; ".join(filter(None, [self.task.note, self.fit.message]))
+        roll = self.task.request.roll
+        inferred = roll.note() if roll and roll.inferred else ""
+        return "; ".join(filter(None, [self.task.note, inferred, self.fit.message]))
 
 
 def analyse_fit(task: FitTask) -> FitAnalysis:

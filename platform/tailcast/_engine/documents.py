@@ -43,6 +43,8 @@ def forecast_json(
         forecasts=[_entry(marginal) for marginal in forecast.marginals],
         combinations=[_entry_with_risk(marginal) for marginal in forecast.combinations],
         details=forecast.details,
+        roll=forecast.roll.name if forecast.roll else "",
+        expiry=forecast.marginals[0].expiry,
     )
     return encode(document)
 
@@ -77,6 +79,7 @@ def score_json(job: str, outcome: Outcome, scores: Mapping[str, float], sequence
 
 def read_marginals(body: bytes, horizon: int) -> list[Marginal]:
     """The forecasts of each target at one horizon, from a forecast document's JSON."""
+    document = decode_forecast(body)
     return [
         Marginal(
             entry.series,
@@ -87,8 +90,9 @@ def read_marginals(body: bytes, horizon: int) -> list[Marginal]:
             entry.read_quantiles(),
             entry.read_distribution(),
             entry.point,
+            document.expiry,
         )
-        for entry in decode_forecast(body).forecasts
+        for entry in document.forecasts
         if entry.horizon == horizon
     ]
 

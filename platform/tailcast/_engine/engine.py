@@ -10,19 +10,20 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Floats, to_date
+from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Floats, to_date, to_dates
 from tailcast._base.errors import TailcastError, describe
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.history import Ahead, Day
 from tailcast._contracts.loader import installed
-from tailcast._contracts.model import Context, typed_parameters
+from tailcast._contracts.model import Context, Model, takes_roll_option, typed_parameters
 from tailcast._contracts.results import Values
 from tailcast._engine.align import Aligner, ClosedDates, keeps_open_days
 from tailcast._engine.fitting import ContextFactory, FitReport, FitRequest, FitTask, Operation
 from tailcast._engine.forecast import CheckedForecast, checked_forecast
 from tailcast._engine.job import Job, model_for
+from tailcast._engine.rolls import JobRoll, job_roll
 from tailcast._engine.state import SUSPECT, JobState
-from tailcast.calendars import calendar
+from tailcast.calendars import calendar, roll_rule
 from tailcast.calendars._calendar import infer_calendar
 
 _PRICES_FOR_USUAL_MOVE = 60
@@ -115,13 +116,15 @@ class Engine:
                     replace(state, calendar=judged), prices, True, get_fit, final
                 )
                 return
+            if has_history and state.parameters is None:
+                state = self._with_first_roll(state, day, aligner)
             state = self._take_date(state, day, closed, row, aligner)
             fit, through = None, state.fit_due()
             if not has_history and (through is not None or state.model_state is None):
                 yield Blocked(None)
                 return
             if through is not None:
-                request = FitRequest(through, state.calendar, state.parameters)
+                request = FitRequest.of(state, through)
                 try:
                     fit = get_fit(self.fit_task(request, prices))
                 except TailcastError as error:
@@ -131,13 +134,19 @@ class Engine:
                     return
                 self._apply_fit(state, fit, aligner)
             if state.parameters is not None and state.model_state is None:
-                self._start_model(state, state.parameters, aligner)
+                self._start_model(state, state.parameters, state.roll, aligner)
             yield Step(state, closed.targets[row], fit, row + 1 == len(closed.days))
 
     def fit_task(self, request: FitRequest, prices: PriceTable) -> FitTask:
         """The fit with its data. Raises `TailcastError` if the history is too short."""
         history, note = self.aligner(prices, request.calendar).history(request.through)
-        return FitTask(self.model, self.contexts, request, history, note)
+        # A roll comes once a month, and so does any new evidence of its rule.
+        if request.previous_through is None or _month(request.previous_through) != _month(
+            request.through
+        ):
+            request = request._replace(roll=job_roll(self._stated_roll(), history) or request.roll)
+        context = self.contexts.context(request.calendar, request.through, "fit", request.roll)
+        return FitTask(self._model_in(context), self.contexts, request, history, note)
 
     def forecast(self, state: JobState, wants_paths: bool = False) -> CheckedForecast:
         """The forecast at `state`. Raises `TailcastError` if there is none fit to publish."""
@@ -149,10 +158,29 @@ class Engine:
         ahead = Ahead(dates, state.inputs_ahead, wants_paths)
         context = self._context(state, "predict")
         try:
-            prediction = self.model.predict(state.parameters, state.model_state, ahead, context)
+            prediction = self._model_in(context).predict(
+                state.parameters, state.model_state, ahead, context
+            )
             return checked_forecast(job, state, ahead, prediction, context)
         except (Exception, SystemExit) as error:
             raise TailcastError(f"{job.model} could not predict: {describe(error)}") from error
+
+    def _stated_roll(self) -> str | None:
+        if self.job.roll is None and takes_roll_option(type(self.model)):
+            return self.job.options.get("roll")
+        return self.job.roll
+
+    def _with_first_roll(self, state: JobState, day: int, aligner: Aligner) -> JobState:
+        """The state with the roll that the first fit will find, so that `day` raises no alarm."""
+        try:
+            return replace(state, roll=job_roll(self._stated_roll(), aligner.history(day)[0]))
+        except TailcastError:  # The fit reports that the history is too short.
+            return state
+
+    def _model_in(self, context: Context) -> Model:
+        """The model, with the job's roll rule as its `roll` option if it has one."""
+        options = context.options_for(type(self.model), self.job.options)
+        return self.model if options is self.job.options else type(self.model)(**options)
 
     def _take_date(
         self, before: JobState, day: int, closed: ClosedDates, row: int, aligner: Aligner
@@ -164,7 +192,7 @@ class Engine:
             stale = {*closed.inputs.stale_on(row), *closed.inputs_ahead.stale_on(row)}
             state.stale_inputs = sorted(stale)
         targets = closed.targets[row]
-        state.observe(self.job.targets, targets.tolist())
+        state.observe(self.job.targets, targets.tolist(), _has_rolled(state, before.origin))
         if len(targets) > 1 and (missing := aligner.missing(day, targets)):
             state.warn(f"no price for {', '.join(missing)} on {to_date(day)}")
         if self.model.positive_only:
@@ -199,8 +227,11 @@ class Engine:
         try:
             state.parameters = typed_parameters(self.model, parameters)
             context = self._context(state, "update")
-            updated = self.model.update(state.parameters, state.model_state, day, context)
+            model = self._model_in(context)
+            updated = model.update(state.parameters, state.model_state, day, context)
             state.model_state = _require_dict(updated, "update")
+            if model.needs_refit(state.parameters, state.model_state):
+                state.pending_refits = [(state.origin, state.dates_since_first_fit)]
         except (Exception, SystemExit) as error:
             state.model_state = None
             cause = describe(error)
@@ -209,7 +240,9 @@ class Engine:
     def _apply_fit(self, state: JobState, fit: FitReport, aligner: Aligner) -> None:
         """Switch to the fit's parameters or, if it cannot be used, keep the old ones and say so."""
         state.pending_refits = state.pending_refits[1:]
-        if fit.parameters is not None and self._start_model(state, fit.parameters, aligner):
+        if fit.parameters is not None and self._start_model(
+            state, fit.parameters, fit.roll, aligner
+        ):
             state.fitted_through = fit.through
             state.fit_warning, state.fit_refused = fit.message, False
             return
@@ -223,21 +256,37 @@ class Engine:
                 f"and the previous parameters kept: {cause}"
             )
 
-    def _start_model(self, state: JobState, parameters: Values, aligner: Aligner) -> bool:
+    def _start_model(
+        self, state: JobState, parameters: Values, roll: JobRoll | None, aligner: Aligner
+    ) -> bool:
         """Build the model's state from the whole history. Returns whether that worked."""
         try:
             history, _ = aligner.history(state.origin)
             parameters = typed_parameters(self.model, parameters)
-            context = self._context(state, "start")
-            started = self.model.start(parameters, history, state.model_state, context)
+            context = self.contexts.context(state.calendar, state.origin, "start", roll)
+            started = self._model_in(context).start(parameters, history, state.model_state, context)
             state.parameters, state.model_state = parameters, _require_dict(started, "start")
+            state.roll = roll
         except (Exception, SystemExit) as error:
             state.failure = f"{self.job.model} could not start: {describe(error)}"
             return False
         return True
 
     def _context(self, state: JobState, operation: Operation) -> Context:
-        return self.contexts.context(state.calendar, state.origin, operation)
+        return self.contexts.context(state.calendar, state.origin, operation, state.roll)
+
+
+def _month(day: int) -> tuple[int, int]:
+    when = to_date(day)
+    return when.year, when.month
+
+
+def _has_rolled(state: JobState, since: int) -> bool:
+    """Whether the targets are other contracts at the origin than on the day `since`."""
+    if state.roll is None or not state.roll.targets_roll:
+        return False
+    dates = to_dates(np.array([since, state.origin]))
+    return bool(roll_rule(state.roll.rule).rolls_between(dates[:1], dates[1:])[0])
 
 
 def _require_dict(model_state: object, operation: str) -> Values:

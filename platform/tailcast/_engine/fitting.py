@@ -11,7 +11,9 @@ from tailcast._contracts.history import History
 from tailcast._contracts.loader import installed
 from tailcast._contracts.model import Context, Model
 from tailcast._contracts.results import Fit, Values
-from tailcast.calendars import calendar
+from tailcast._engine.rolls import JobRoll
+from tailcast._engine.state import JobState
+from tailcast.calendars import calendar, roll_rule
 
 Operation = Literal["fit", "start", "update", "predict"]
 _STREAMS = {"fit": 0, "start": 1, "update": 2, "predict": 3}
@@ -24,9 +26,14 @@ class ContextFactory:
     seed: int
     disable: tuple[str, ...]
 
-    def context(self, calendar_name: str, origin: int, operation: Operation) -> Context:
+    def context(
+        self, calendar_name: str, origin: int, operation: Operation, roll: JobRoll | None = None
+    ) -> Context:
         seed = (self.seed, origin - BEFORE_ALL, _STREAMS[operation])
-        return Context(calendar(calendar_name), installed(self.disable).registry, seed)
+        market, registry = calendar(calendar_name), installed(self.disable).registry
+        if roll is None:
+            return Context(market, registry, seed)
+        return Context(market, registry, seed, roll_rule(roll.rule), roll.targets_roll)
 
 
 class FitRequest(NamedTuple):
@@ -37,6 +44,13 @@ class FitRequest(NamedTuple):
     calendar: str
     previous: Values | None
     """The parameters in use, to start the search from."""
+    previous_through: int | None = None
+    roll: JobRoll | None = None
+    """In a request, the roll in use. In a `FitTask`, the roll to fit with."""
+
+    @classmethod
+    def of(cls, state: JobState, through: int) -> "FitRequest":
+        return cls(through, state.calendar, state.parameters, state.fitted_through, state.roll)
 
 
 @dataclass(frozen=True)
@@ -49,6 +63,7 @@ class FitReport:
     message: str = ""
     estimates: dict[str, float] = field(default_factory=dict)
     log_likelihood: float | None = None
+    roll: JobRoll | None = None
 
 
 @dataclass(frozen=True)
@@ -64,7 +79,9 @@ class FitTask:
 
     @property
     def context(self) -> Context:
-        return self.contexts.context(self.request.calendar, self.request.through, "fit")
+        return self.contexts.context(
+            self.request.calendar, self.request.through, "fit", self.request.roll
+        )
 
     def fit(self) -> Fit:
         fit = self.model.fit(self.history, self.request.previous, self.context)
@@ -87,4 +104,6 @@ class FitTask:
             parameters = unpack(pack(fit.parameters))
         except (Exception, SystemExit) as error:
             return FitReport(self.request.through, None, describe(error))
-        return FitReport(self.request.through, parameters, message, estimates, likelihood)
+        return FitReport(
+            self.request.through, parameters, message, estimates, likelihood, self.request.roll
+        )

@@ -1,8 +1,8 @@
 """Checking a model's prediction, and turning it into the forecast that is published."""
 
+import datetime
 import math
 from collections.abc import Iterator
-from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from tailcast._contracts.history import Ahead
 from tailcast._contracts.model import Context
 from tailcast._contracts.results import Prediction
 from tailcast._engine.job import Job
+from tailcast._engine.rolls import JobRoll
 from tailcast._engine.state import JobState
 from tailcast.distributions import LEVELS, Distribution, Quantiles
 
@@ -24,19 +25,21 @@ class Marginal(NamedTuple):
 
     series: str
     horizon: int
-    date: date
+    date: datetime.date
     last: float
     mean: float
     quantiles: Floats
     distribution: Distribution
     point: float | None = None
+    expiry: datetime.date | None = None
+    """For a future: the last trading day of the contract whose price is `last`."""
 
 
 class CheckedForecast(NamedTuple):
     """All of a job's forecasts from one origin, finite and in order."""
 
-    origin: date
-    fitted_through: date
+    origin: datetime.date
+    fitted_through: datetime.date
     marginals: list[Marginal]
     """By horizon, then series."""
     combinations: list[Marginal]
@@ -45,6 +48,7 @@ class CheckedForecast(NamedTuple):
     stale_inputs: list[str]
     warnings: list[str]
     details: dict[str, float]
+    roll: JobRoll | None = None
 
     def all_warnings(self) -> list[str]:
         """The warnings, followed by one for each stale input."""
@@ -73,6 +77,8 @@ def checked_forecast(
     ]
     if prediction.points is not None:
         marginals = _with_points(marginals, prediction.points)
+    if expiry := _expiry(context, to_date(state.origin)):
+        marginals = [marginal._replace(expiry=expiry) for marginal in marginals]
     paths = _checked_paths(job, prediction, context) if ahead.wants_paths else None
     warnings = [*state.warnings, state.fit_warning, *map(str, prediction.warnings)]
     assert state.fitted_through is not None
@@ -85,11 +91,12 @@ def checked_forecast(
         state.stale_inputs,
         [warning for warning in warnings if warning],
         {str(k): float(v) for k, v in prediction.details.items() if math.isfinite(v)},
+        state.roll,
     )
 
 
 def _marginal(
-    series: str, horizon: int, when: date, last: float, distribution: Distribution
+    series: str, horizon: int, when: datetime.date, last: float, distribution: Distribution
 ) -> Marginal:
     quantiles, mean = distribution.quantile(LEVELS), float(distribution.mean())
     # NaN fails every comparison, so ordered quantiles with finite ends are all finite.
@@ -100,6 +107,14 @@ def _marginal(
     ):
         raise TailcastError(f"its quantiles of {series} for {when} are not finite and in order")
     return Marginal(series, horizon, when, last, mean, quantiles, distribution)
+
+
+def _expiry(context: Context, origin: datetime.date) -> datetime.date | None:
+    if context.roll is None or not context.targets_roll:
+        return None
+    expiries = context.roll.expiries
+    front = expiries.searchsorted(np.datetime64(origin))
+    return expiries[front].item() if front < len(expiries) else None
 
 
 def _with_points(marginals: list[Marginal], points: Floats) -> list[Marginal]:

@@ -7,8 +7,9 @@ from typing import Any
 import msgspec
 
 from tailcast._base.errors import TailcastError, listed, unknown
-from tailcast._contracts.model import Model, Registry
-from tailcast.calendars import calendar
+from tailcast._contracts.model import Model, Registry, takes_roll_option
+from tailcast._engine.rolls import NO_ROLL
+from tailcast.calendars import calendar, roll_rule
 
 DEFAULT_MODEL = "auto"
 DEFAULT_REFIT_EVERY = 21
@@ -46,6 +47,7 @@ class Job(msgspec.Struct, frozen=True, omit_defaults=True):
     seed: int = 0
     paths: bool = False
     combinations: dict[str, dict[str, float]] = {}
+    roll: str | None = None
 
     def sources(self) -> Iterator[tuple[str, Input]]:
         """Each input with its role."""
@@ -62,6 +64,7 @@ def model_for(job: Job, registry: Registry) -> Model:
     _check_schedule(job, model)
     _check_targets(job, model)
     _check_inputs(job, model)
+    _check_roll(job, model)
     return model
 
 
@@ -78,6 +81,16 @@ def _check_schedule(job: Job, model: Model) -> None:
     for name in (job.calendar, *job.calendars.values()):
         if name is not None:
             calendar(name)
+
+
+def _check_roll(job: Job, model: Model) -> None:
+    if job.roll not in (None, NO_ROLL):
+        roll_rule(job.roll)
+    own = job.options.get("roll") if takes_roll_option(type(model)) else None
+    if job.roll is not None and own not in (None, job.roll):
+        raise TailcastError(
+            f"the job's roll is {job.roll!r} and its model's is {own!r}: give only the job's"
+        )
 
 
 def _check_targets(job: Job, model: Model) -> None:

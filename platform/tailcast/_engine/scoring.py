@@ -67,9 +67,19 @@ class Scorers:
         for marginal, actual in zip(marginals, actuals.tolist(), strict=True):
             if math.isnan(actual):
                 continue
-            series, horizon, _, last, mean, quantiles, distribution, point = marginal
+            series, horizon, _, last, mean, quantiles, distribution, point, expiry = marginal
             outcome = Outcome(
-                series, origin, horizon, when, actual, last, distribution, mean, quantiles, point
+                series,
+                origin,
+                horizon,
+                when,
+                actual,
+                last,
+                distribution,
+                mean,
+                quantiles,
+                point,
+                expiry,
             )
             scores = {s.name: self._finite_scores(s, s.score, outcome) for s in self.instances}
             for name, values in joint.items():

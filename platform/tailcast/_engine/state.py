@@ -7,11 +7,14 @@ from msgspec import Struct, field
 
 from tailcast._base.days import to_date
 from tailcast._contracts.results import Values
+from tailcast._engine.rolls import JobRoll
 
 #: The words that begin the warning of a probable misprint. Monitoring looks for them.
 SUSPECT = "suspect price"
 # Real markets have moved ten times their recent norm in a day; a slipped decimal point moves more.
 _SUSPECT_MOVES = 15
+# Neighbouring contracts can differ by many usual moves, but not by such a factor.
+_SUSPECT_ROLL_FACTOR = 3
 _MOVE_MEMORY = 0.97
 
 
@@ -44,21 +47,27 @@ class JobState(Struct):
     warnings: list[str] = []
     failure: str = ""
     """Why there is no forecast at this origin."""
+    roll: JobRoll | None = None
 
-    def observe(self, series: tuple[str, ...], prices: list[float]) -> None:
-        """Take in the origin's prices, and warn of any that looks like a misprint."""
+    def observe(self, series: tuple[str, ...], prices: list[float], rolled: bool) -> None:
+        """Take in the origin's prices, and warn of any that looks like a misprint.
+
+        If the targets have `rolled` to new contracts, their changes are not moves.
+        """
         self.last_prices, self.usual_moves = self.last_prices.copy(), self.usual_moves.copy()
         for column, price in enumerate(prices):
             if math.isnan(price):
                 continue
             last, usual = self.last_prices[column], self.usual_moves[column]
             move = abs(price - last)
-            if move > _SUSPECT_MOVES * usual > 0:
+            is_roll = rolled and last / _SUSPECT_ROLL_FACTOR < price < last * _SUSPECT_ROLL_FACTOR
+            if move > _SUSPECT_MOVES * usual > 0 and not is_roll:
                 self.warn(
                     f"{SUSPECT}: {series[column]} went from {last:g} to {price:g} on "
                     f"{to_date(self.origin)}, {move / usual:.0f} times its usual move"
                 )
-            if move > 0:  # Runs of unchanged prices would make every real move look suspect.
+            # Runs of unchanged prices would make every real move look suspect.
+            if move > 0 and not rolled:
                 self.usual_moves[column] = (
                     usual + (1 - _MOVE_MEMORY) * (move - usual) if usual else move
                 )

@@ -88,7 +88,7 @@ def compute(turn: Turn) -> TurnResult:
         state = result.state
         if state.pending_refits:
             through, _ = state.pending_refits[0]
-            result.wanted_fit = FitRequest(through, state.calendar, state.parameters)
+            result.wanted_fit = FitRequest.of(state, through)
         if publisher:
             publisher.bring_up_to_date(state)
     result.publication = publisher.publication if publisher else None

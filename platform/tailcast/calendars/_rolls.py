@@ -10,7 +10,7 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
-from tailcast._base.days import EARLIEST, LATEST, Dates
+from tailcast._base.days import EARLIEST, LATEST, Dates, Floats, parse_date
 from tailcast._base.errors import TailcastError, unknown
 from tailcast.calendars._calendar import calendar
 
@@ -24,7 +24,10 @@ RollOption = Annotated[
 ]
 
 # Trading ends so many open days of this calendar before the delivery month.
-_RULES = {"month-start": ("daily", 1), "ice-ttf": ("england", 2), "nymex-gas": ("nymex", 3)}
+NAMED_RULES = {"month-start": ("daily", 1), "ice-ttf": ("england", 2), "nymex-gas": ("nymex", 3)}
+# The Samuelson effect. Along the curves of Henry Hub, TTF and German power, a contract's moves
+# shrink by 10 to 15% from one month to the next at first, and to about 40% a year out.
+_SAMUELSON_DAYS, _SAMUELSON_EXPONENT = 90, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +55,31 @@ class RollRule:
             )
         return positions
 
+    def rolls_between(self, earlier: Dates, later: Dates) -> np.typing.NDArray[np.intp]:
+        """How often the front contract changes from each of `earlier` to each of `later`.
+
+        The arguments broadcast against each other. After the last expiry there are no more rolls.
+
+        >>> dates = np.array(["2024-03-25", "2024-03-26", "2024-03-27"], "datetime64[D]")
+        >>> roll_rule("nymex-gas").rolls_between(dates[:-1], dates[1:]).tolist()
+        [0, 1]
+        """
+        return self.expiries.searchsorted(later) - self.expiries.searchsorted(earlier)
+
+    def relative_volatility(self, dates: Dates) -> Floats:
+        """The front contract's usual volatility on each of `dates`, over that on its last day.
+
+        A future moves more as it nears delivery. With τ the days to its expiry, this is
+        (1 + τ/90)^−0.6, which is one fixed curve for all markets. It is 1 after the last expiry.
+
+        >>> dates = np.array(["2023-10-29", "2024-09-29", "2024-10-29"], "datetime64[D]")
+        >>> roll_rule("2024-10-29").relative_volatility(dates).round(2).tolist()
+        [0.38, 0.84, 1.0]
+        """
+        fronts = np.minimum(self.expiries.searchsorted(dates), len(self.expiries) - 1)
+        days_left = np.maximum((self.expiries[fronts] - dates).view(np.int64), 0)
+        return (1 + days_left / _SAMUELSON_DAYS) ** -_SAMUELSON_EXPONENT
+
 
 @cache
 def roll_rule(name: str) -> RollRule:
@@ -60,6 +88,7 @@ def roll_rule(name: str) -> RollRule:
     - `month-start`: a contract trades until the last day before its delivery month.
     - `ice-ttf`: until two English business days before that month.
     - `nymex-gas`: until three NYMEX business days before that month.
+    - A date such as `2024-10-29`: the last trading day of a single contract.
     - A file: each line that begins with a date such as 2024-03-27 gives a last trading day.
 
     >>> rule = roll_rule("nymex-gas")
@@ -67,12 +96,14 @@ def roll_rule(name: str) -> RollRule:
     >>> rule.expiries[rule.front(dates)].astype(str).tolist()
     ['2024-03-26', '2024-04-26']
     """
-    if name in _RULES:
-        market, days_before = _RULES[name]
+    if name in NAMED_RULES:
+        market, days_before = NAMED_RULES[name]
         months = np.arange(np.datetime64(EARLIEST, "M"), np.datetime64(LATEST, "M") + 120)
         return RollRule(name, calendar(market).shift(months.astype("datetime64[D]"), -days_before))
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", name) and not Path(name).is_file():
+        return RollRule(name, np.array([parse_date(name, "a roll rule")], "datetime64[D]"))
     if not Path(name).is_file():
-        raise unknown("roll rule or expiry file", name, _RULES)
+        raise unknown("roll rule or expiry file", name, NAMED_RULES)
     return RollRule(name, _read_expiries(Path(name)))
 
 
