@@ -1,10 +1,11 @@
-"""What a model has to beat: the random walk, and Berrisch and Ziel's three benchmarks."""
+"""What a model has to beat: the random walk, GARCH-t, and Berrisch and Ziel's three benchmarks."""
 
 from typing import Any
 
 from tailcast.plugin import Model, hookimpl
 from tailcast_baselines._arima import Arima
 from tailcast_baselines._forest import RandomForest
+from tailcast_baselines._garch import GarchT
 from tailcast_baselines._random_walk import RandomWalk
 from tailcast_baselines._var import Var
 
@@ -13,4 +14,4 @@ TAILCAST_API = 1
 
 @hookimpl
 def tailcast_models() -> list[type[Model[Any, Any]]]:
-    return [RandomWalk, Arima, Var, RandomForest]
+    return [RandomWalk, GarchT, Arima, Var, RandomForest]

@@ -1,13 +1,14 @@
 """What a model's operations return."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias
 
+import numpy as np
 from typing_extensions import TypeVar
 
 from tailcast._base.days import Floats
-from tailcast.distributions import Distribution, Quantiles
+from tailcast.distributions import LEVELS, Distribution, Quantiles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,6 +18,11 @@ Values: TypeAlias = dict[str, Any]
 
 Parameters = TypeVar("Parameters", bound=Values, default=Values)
 State = TypeVar("State", bound=Values, default=Values)
+
+_TAIL = np.array([0.001, 0.002, 0.005])
+_LEVELS_WITH_TAILS = np.concatenate([_TAIL, LEVELS, 1 - _TAIL[::-1]])
+_OUTERMOST_LEVELS = _LEVELS_WITH_TAILS[[0, -1]]
+_OUTERMOST_PUBLISHED = LEVELS[[0, -1]]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -54,7 +60,6 @@ class Prediction:
 
         `first` may give each series' exact distribution for the first day, instead of the sample's.
 
-        >>> import numpy as np
         >>> paths = np.linspace(20, 30, 1001).reshape(-1, 1, 1)
         >>> float(Prediction.from_paths(paths).distributions[0][0].quantile(0.5))
         25.0
@@ -65,6 +70,38 @@ class Prediction:
             for step in range(len(exact), paths.shape[1])
         ]
         return cls([*exact, *simulated], paths)
+
+    def clipped(self, limits: Sequence[tuple[float, float]], reason: str) -> Self:
+        """This prediction with each series held between its lowest and highest price in `limits`.
+
+        If that changes any percentile from the 1st to the 99th, a warning gives the first such
+        horizon and the `reason`, which says what the limits are. A distribution in closed form is
+        replaced only in that case, as it would lose its density.
+
+        >>> wide = Prediction.from_paths(np.linspace(-10, 30, 1001).reshape(-1, 1, 1))
+        >>> wide.clipped([(0, 100)], "the exchange's limits").warnings
+        ["from horizon 1, quantiles are clipped at 0 or 100: the exchange's limits"]
+        """
+        rows, warnings = [list(row) for row in self.distributions], dict[int, str]()
+        for horizon, row in enumerate(rows, 1):
+            for series, (low, high) in enumerate(limits):
+                is_tabulated = isinstance(row[series], Quantiles)
+                ends = _OUTERMOST_LEVELS if is_tabulated else _OUTERMOST_PUBLISHED
+                lowest, highest = row[series].quantile(ends).tolist()
+                if low <= lowest and highest <= high:
+                    continue
+                values = row[series].quantile(_LEVELS_WITH_TAILS)
+                row[series] = Quantiles(_LEVELS_WITH_TAILS, values.clip(low, high))
+                published = values[len(_TAIL) : -len(_TAIL)]
+                if series not in warnings and (published[0] < low or published[-1] > high):
+                    warnings[series] = (
+                        f"from horizon {horizon}, quantiles are clipped at "
+                        f"{low:.4g} or {high:.4g}: {reason}"
+                    )
+        paths = None if self.paths is None else self.paths.clip(*np.transpose(limits))
+        return replace(
+            self, distributions=rows, paths=paths, warnings=[*self.warnings, *warnings.values()]
+        )
 
 
 @dataclass(frozen=True, slots=True)
