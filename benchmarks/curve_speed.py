@@ -10,10 +10,10 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from common import market, race, show_ratio
 from tailcast.plugin import context_for, history_of
-from tailcast_curve._contracts import WEEKDAYS_A_YEAR, YEAR, maturity, panel_of
-from tailcast_curve._filter import ALPHA, KAPPA, SIGMA
-from tailcast_curve._likelihood import Likelihood
+from tailcast_curve._delivery import WEEKDAYS_A_YEAR, YEAR, maturity
+from tailcast_curve._likelihood import FilterLikelihood
 from tailcast_curve._models import LuciaSchwartz
+from tailcast_curve._panel import panel_of
 
 CONTRACTS = [f"m{place}" for place in range(1, 7)]
 
@@ -29,13 +29,13 @@ class Reference(MLEModel):
         return Reference(endog, **matrices)
 
 
-def matrices_of(likelihood: Likelihood, values: np.ndarray) -> dict[str, np.ndarray]:
+def matrices_of(likelihood: FilterLikelihood, values: np.ndarray) -> dict[str, np.ndarray]:
     """With time along the last axis. Those of a transition lead to the next date."""
     (dynamics, _, noise, offsets), (days, fronts, waves) = (
         likelihood.system(values),
         likelihood.schedule,
     )
-    alpha, kappa, sigma = dynamics[[ALPHA, KAPPA, SIGMA]]
+    alpha, kappa, sigma = dynamics.alpha, dynamics.kappa, dynamics.sigma
     weights = np.exp(-kappa * (maturity(fronts[1:] + offsets[:, None]) - days[1:] / YEAR))
     dates = np.append(days[1:], days[-1] + 1).astype("datetime64[D]")
     traded = np.busday_count(dates[:-1], dates[1:]) / WEEKDAYS_A_YEAR
@@ -58,8 +58,8 @@ def main() -> None:
     )
     model, context = LuciaSchwartz(errors="white"), context_for()
     parameters = model.fit(history, None, context).parameters
-    panel, values = panel_of(history, "month-start", ()), parameters["free"]
-    likelihood = Likelihood(panel, parameters["mean"], model._motion)
+    panel, values = panel_of(history, "month-start", ()), parameters.free
+    likelihood = FilterLikelihood(panel, parameters.mean, model.options, model.two_factors)
     matrices = matrices_of(likelihood, values)
     reference = Reference(panel.logs, **matrices)
     ours, theirs = likelihood.by_day(values).sum(), reference.ssm.loglikeobs()[1:].sum()

@@ -3,6 +3,8 @@
 `fit_curve` gives a model's `Curve`: prices at any maturity, averages, and options.
 """
 
+from typing import Any
+
 from tailcast.plugin import Model, hookimpl
 from tailcast_curve._api import fit_curve
 from tailcast_curve._curve import Curve
@@ -14,5 +16,5 @@ TAILCAST_API = 1
 
 
 @hookimpl
-def tailcast_models() -> list[type[Model]]:
+def tailcast_models() -> list[type[Model[Any, Any]]]:
     return list(MODELS)

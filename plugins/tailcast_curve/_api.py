@@ -19,10 +19,32 @@ def fit_curve(
     spot: str | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Curve:
-    """Fit a curve model, and give its curve on the last date.
+    """Fit a curve model to futures prices, and return its curve on the last date.
 
-    `data` is a DataFrame by date or a file's path, `target` names the contracts' columns in order
-    of maturity, and `spot` the spot price's.
+    Args:
+        data: A DataFrame with a row for each date, or the path of a file. The contracts' prices
+            must be positive and in one unit, such as EUR/MWh. Any may be missing on any day.
+        target: The columns of the monthly contracts, in order of maturity.
+        model: `schwartz`, `lucia-schwartz`, `fourier` or `two-factor`.
+        spot: The column of the spot price. Without it the first contract stands in.
+        options: The model's options, such as `{"roll": "ice-ttf"}`.
+
+    Raises:
+        TailcastError: If the data cannot be used, or the fit does not converge.
+
+    >>> import pandas as pd
+    >>> dates = pd.bdate_range(end="2024-03-15", periods=120)
+    >>> moves = np.random.default_rng(0).normal(0, 0.01, (120, 2))
+    >>> prices = pd.DataFrame(30 * np.exp(moves.cumsum(axis=0)), dates, ["m1", "m2"])
+    >>> curve = fit_curve(prices, ["m1", "m2"], model="schwartz")
+    >>> curve.origin, curve.expiry("2024-04")
+    (datetime.date(2024, 3, 15), datetime.date(2024, 3, 31))
+    >>> april = curve.average("2024-04")
+    >>> print(f"{april:.2f}, quoted at {prices['m1'].iloc[-1]:.2f}")
+    25.34, quoted at 25.34
+    >>> call, put = (curve.option("2024-04", 30, kind) for kind in ("call", "put"))
+    >>> abs(call - put - (april - 30)) < 1e-9  # Put-call parity.
+    True
     """
     by_name = {one.name: one for one in MODELS}
     if model not in by_name:
@@ -43,7 +65,10 @@ def fit_curve(
 
 
 def _history(data: Any, targets: list[str], spot: str | None) -> History:
-    """The spot is read as one more target, since an input would be carried over its gaps."""
+    """The days on which a contract has a price.
+
+    The spot is read as one more target, since an input would be carried over its gaps.
+    """
     count = len(targets)
     if not count or len({*targets, spot}) <= count:
         raise TailcastError(f"name each contract once and the spot apart from them, not {targets}")

@@ -13,57 +13,73 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from tailcast.plugin import Floats, TailcastError
-from tailcast_curve._contracts import YEAR, Integers, Panel, maturity
-from tailcast_curve._form import Form
-
-# A table of parameters has a row for each contract: α, κ, then for each wave, the swing first,
-# its cycles a year and the real and imaginary parts of A.
-ALPHA, KAPPA = 0, 1
-FREQUENCIES, REALS, IMAGINARIES = (slice(first, None, 3) for first in (2, 3, 4))
+from tailcast.plugin import Days, Floats, TailcastError
+from tailcast_curve._delivery import YEAR, maturity
+from tailcast_curve._form import MeanForm
+from tailcast_curve._panel import Panel
 
 KAPPA_RANGE = (0.02, 30.0)
 FEWEST_PRICES = 30
 
 
+class Columns(NamedTuple):
+    """Named views of a table of parameters, or of any array whose last axis is laid out like one.
+
+    A table has a row for each contract: α, κ, and then three numbers for each wave, the swing
+    first. They are its cycles a year, ω/2π, and the real and imaginary parts of A.
+    """
+
+    alpha: np.ndarray
+    kappa: np.ndarray
+    frequencies: np.ndarray
+    reals: np.ndarray
+    imaginaries: np.ndarray
+
+
+def columns(table: np.ndarray) -> Columns:
+    return Columns(table[..., 0], table[..., 1], *(table[..., first::3] for first in (2, 3, 4)))
+
+
 class Quotes(NamedTuple):
-    """The days on which one contract and the spot both have a price. Times are in years."""
+    """One contract's log prices and the log spot, on days that have both. Times are in years."""
 
     series: str
-    rows: Integers
+    rows: Days
     times: Floats
     maturities: Floats
     spot: Floats
     logs: Floats
 
-    def weights(self, kappa: float) -> Floats:
+    def weights(self, kappa: Floats) -> Floats:
         return np.exp(-kappa * (self.maturities - self.times))
 
     def phases(self, frequencies: Floats) -> tuple[np.ndarray, np.ndarray]:
-        """e^(iωT) and e^(iωt), by frequency and day."""
+        """e^(iωT) and e^(iωt), each of shape (frequencies, days)."""
         turns = 2j * np.pi * frequencies[:, None]
         return np.exp(turns * self.maturities), np.exp(turns * self.times)
 
     def linearised(self, row: Floats) -> tuple[Floats, Floats]:
-        """The errors, and the derivatives of the fitted values by each parameter in `row`."""
-        weights, amplitudes = self.weights(row[KAPPA]), row[REALS] + 1j * row[IMAGINARIES]
-        then, now = self.phases(row[FREQUENCIES])
+        """The errors under one `row` of a table, and the Jacobian, shape (parameters, days)."""
+        alpha, kappa, frequencies, reals, imaginaries = columns(row)
+        weights, amplitudes = self.weights(kappa), reals + 1j * imaginaries
+        then, now = self.phases(frequencies)
         waves = then - weights * now
-        deviation = weights * (self.spot - row[ALPHA] - (amplitudes @ now).real)
-        slopes = np.empty((len(row), len(weights)))
-        slopes[ALPHA], slopes[KAPPA] = 1 - weights, (self.times - self.maturities) * deviation
+        deviation = weights * (self.spot - alpha - (amplitudes @ now).real)
         turning = self.maturities * then - self.times * weights * now
-        slopes[FREQUENCIES] = -2 * np.pi * (amplitudes[:, None] * turning).imag
-        slopes[REALS], slopes[IMAGINARIES] = waves.real, -waves.imag
-        return self.logs - row[ALPHA] - (amplitudes @ then).real - deviation, slopes
+        slopes = np.empty((len(row), len(weights)))
+        by = columns(slopes.T)
+        by.alpha[:], by.kappa[:] = 1 - weights, (self.times - self.maturities) * deviation
+        by.frequencies.T[:] = -2 * np.pi * (amplitudes[:, None] * turning).imag
+        by.reals.T[:], by.imaginaries.T[:] = waves.real, -waves.imag
+        return self.logs - alpha - (amplitudes @ then).real - deviation, slopes
 
     def every(self, stride: int) -> "Quotes":
-        columns = (self.times, self.maturities, self.spot, self.logs)
-        return Quotes(self.series, self.rows[::stride], *(one[::stride] for one in columns))
+        arrays = (self.times, self.maturities, self.spot, self.logs)
+        return Quotes(self.series, self.rows[::stride], *(one[::stride] for one in arrays))
 
 
 def quotes_of(panel: Panel, epoch: int) -> list[Quotes]:
-    """For each contract that is explained, with time counted from the day `epoch`."""
+    """The quotes of each contract in the regression, with time counted from the day `epoch`."""
     maturities = maturity(panel.fronts[:, None] + panel.offsets) - epoch / YEAR
     if panel.spot is not None:
         anchor, first, times, spot = "the spot", 0, (panel.days - epoch) / YEAR, panel.spot
@@ -82,42 +98,43 @@ def quotes_of(panel: Panel, epoch: int) -> list[Quotes]:
                 f"{series} and {anchor} both have a positive price on only {len(rows)} days "
                 f"from {begin} to {end}, and {FEWEST_PRICES} are needed: leave one of them out"
             )
-        columns = (times, maturities[:, column], spot, panel.logs[:, column])
-        quotes.append(Quotes(series, rows, *(values[rows] for values in columns)))
+        arrays = (times, maturities[:, column], spot, panel.logs[:, column])
+        quotes.append(Quotes(series, rows, *(values[rows] for values in arrays)))
     return quotes
 
 
 class Solution(NamedTuple):
+    """A table of parameters, and its residual sum of squares."""
+
     table: Floats
     rss: float
 
 
 class Regression:
-    """One form on one sample. A parameter that contracts share has one place in the vector."""
+    """The regression of one form on one sample.
 
-    def __init__(self, quotes: list[Quotes], form: Form) -> None:
+    The optimiser works on a vector, in which a parameter that contracts share appears once.
+    `places` gives each table entry's place in it, and `held` marks what is not to be estimated.
+    """
+
+    def __init__(self, quotes: list[Quotes], form: MeanForm) -> None:
         self.quotes, self.form = quotes, form
         width = 2 + 3 * form.waves
         own = 0 if form.shared else 3 * form.terms
         self.places = np.tile(np.arange(width), (len(quotes), 1))
         self.places[:, width - own :] += own * np.arange(len(quotes))[:, None]
         self.size = int(self.places.max()) + 1
-        self.held = self.marked(FREQUENCIES) & form.harmonic
+        self.place_of = columns(self.places)
+        self.held = np.zeros(self.size, bool)
+        self.held[self.place_of.frequencies] = form.harmonic
 
     def vector(self, table: Floats) -> Floats:
         values = np.empty(self.size)
         values[self.places] = table
         return values
 
-    def marked(self, *columns: int | slice) -> np.typing.NDArray[np.bool_]:
-        """Where in the vector these columns of the table are."""
-        marks = np.zeros(self.size, bool)
-        for column in columns:
-            marks[self.places[:, column]] = True
-        return marks
-
     def normal_equations(self, values: Floats) -> tuple[Floats, Floats, float]:
-        """J′J, J′e and e′e."""
+        """J′J, J′e and e′e, for the Jacobian J and the errors e at the vector `values`."""
         gram, gradient, rss = np.zeros((self.size, self.size)), np.zeros(self.size), 0.0
         for quotes, places in zip(self.quotes, self.places, strict=True):
             errors, slopes = quotes.linearised(values[places])
@@ -127,20 +144,21 @@ class Regression:
         return gram, gradient, rss
 
     def with_best_amplitudes(self, table: Floats) -> Solution:
-        """Given κ and the frequencies, the rest is linear."""
-        values, linear = self.vector(table), self.marked(ALPHA, REALS, IMAGINARIES) & ~self.held
+        """Solve for α and the amplitudes, which are linear given κ and the frequencies."""
+        values, linear = self.vector(table), ~self.held
+        linear[self.place_of.kappa] = linear[self.place_of.frequencies] = False
         gram, gradient, rss = self.normal_equations(values)
         change = np.linalg.lstsq(gram[np.ix_(linear, linear)], gradient[linear], 1e-11)[0]
         values[linear] += change
         return Solution(values[self.places], rss - float(change @ gradient[linear]))
 
     def refined(self, table: Floats, limits: tuple[Floats, Floats] | None = None) -> Solution:
-        """The nearest minimum, with the frequencies within `limits`."""
+        """The local minimum from `table`, with the frequencies within (lower, upper) `limits`."""
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
-        lower[KAPPA], upper[KAPPA] = KAPPA_RANGE
+        lower[self.place_of.kappa], upper[self.place_of.kappa] = KAPPA_RANGE
         if limits:
-            np.maximum.at(lower, self.places[:, FREQUENCIES], limits[0])
-            np.minimum.at(upper, self.places[:, FREQUENCIES], limits[1])
+            np.maximum.at(lower, self.place_of.frequencies, limits[0])
+            np.minimum.at(upper, self.place_of.frequencies, limits[1])
         values, free = self.vector(table), (upper - lower > 1e-9) & ~self.held
         latest: list[Floats] = []  # The Jacobian is only ever asked for at the latest trial.
 
@@ -163,9 +181,10 @@ class Regression:
 
 
 def _condensed(gram: Floats, gradient: Floats, rss: float) -> tuple[Floats, Floats]:
-    """Errors and their Jacobian with these normal equations, and a row for each parameter.
+    """A small problem, errors and Jacobian, that has the given normal equations.
 
-    The optimiser takes the same steps as with a row for each price, in a fraction of the time.
+    It has a row for each parameter instead of each price, so the optimiser takes the same steps
+    in a fraction of the time.
     """
     products = np.block([[gram, -gradient[:, None]], [-gradient, rss]])
     sizes = np.sqrt(np.maximum(products.diagonal(), 1e-300))

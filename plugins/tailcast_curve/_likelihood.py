@@ -1,16 +1,18 @@
-"""The filter's likelihood, in whichever parameters the model leaves free."""
+"""The second stage of a fit: the filter's likelihood, in the parameters that the model frees."""
 
 from collections.abc import Mapping
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from tailcast.numerics import Maximum, Parameter, maximise, standard_errors, typical_move
-from tailcast.plugin import Floats, Values
-from tailcast_curve._contracts import WEEKDAYS_A_YEAR, Integers, Panel
-from tailcast_curve._filter import DYNAMICS, System, first_state, run
-from tailcast_curve._form import Motion
+from tailcast.numerics import Likelihood, Maximum, Parameter, typical_move
+from tailcast.plugin import Days, Floats
+from tailcast_curve._delivery import WEEKDAYS_A_YEAR
+from tailcast_curve._filter import initial_state, run
 from tailcast_curve._least_squares import KAPPA_RANGE
+from tailcast_curve._options import CurveOptions
+from tailcast_curve._panel import Panel
+from tailcast_curve._parameters import Dynamics, Mean, System
 from tailcast_curve._waves import Schedule, schedule_of
 
 _DIFFERENCE = 1e-6
@@ -18,40 +20,35 @@ _DIFFERENCE = 1e-6
 _LEAST_NOISE = 1e-5
 
 
-def schedule_for(panel: Panel, mean: Values) -> Schedule:
-    """From the day before the panel's first."""
+def schedule_for(panel: Panel, mean: Mean) -> Schedule:
+    """The schedule that filters all of `panel`, from a state on the day before its first."""
     days = np.insert(panel.days, 0, panel.days[0] - 1)
     fronts = np.insert(panel.fronts, 0, panel.fronts[0])
-    return schedule_of(days, fronts, panel.offsets, mean["waves"], mean["kappa"])
+    return schedule_of(days, fronts, panel.offsets, mean.waves, mean.kappa)
 
 
-class Likelihood:
-    """Of the log prices after the first day, given the waves that least squares found."""
+class FilterLikelihood(Likelihood):
+    """The likelihood of the log prices after the first day, given the mean from least squares."""
 
-    def __init__(self, panel: Panel, mean: Values, motion: Motion) -> None:
-        self.panel, self.motion, self.alpha = panel, motion, mean["alpha"]
+    def __init__(self, panel: Panel, mean: Mean, options: CurveOptions, two_factors: bool) -> None:
+        self.panel, self.alpha, self.white = panel, mean.alpha, options.errors == "white"
         self.schedule = schedule_for(panel, mean)
         move = _daily_move(panel)
         yearly = move * np.sqrt(WEEKDAYS_A_YEAR)
-        self.free = _factors(motion, yearly)
-        if motion.persistent_errors:
-            self.free += _persistent_errors(motion, yearly, len(panel.series))
+        if self.white:
+            errors = [Parameter(f"noise:{s}", move, _LEAST_NOISE, 5.0, move) for s in panel.series]
         else:
-            self.free += [
-                Parameter(f"noise:{series}", move, _LEAST_NOISE, 5.0, move)
-                for series in panel.series
-            ]
-
-    def named(self, values: Floats) -> dict[str, float]:
-        return {one.name: value for one, value in zip(self.free, values.tolist(), strict=True)}
+            errors = _error_parameters(options.moving_volatility, yearly, len(panel.series))
+        super().__init__([*_factor_parameters(two_factors, yearly), *errors])
 
     def system(self, values: Floats) -> System:
         named, offsets = self.named(values), self.panel.offsets
         named["alpha"] = self.alpha + named.get("alpha_shift", 0.0)
-        dynamics = np.array([named.get(name, 0.0) for name in DYNAMICS])
-        if not self.motion.persistent_errors:
-            return dynamics, np.zeros((0, 0, 2)), values[-len(offsets) :] ** 2, offsets
-        return dynamics, _shocks(named, offsets), np.full(len(offsets), _LEAST_NOISE**2), offsets
+        dynamics = Dynamics(*[named.get(name, 0.0) for name in Dynamics._fields])
+        if self.white:
+            return System(dynamics, np.zeros((0, 0, 2)), values[-len(offsets) :] ** 2, offsets)
+        noise = np.full(len(offsets), _LEAST_NOISE**2)
+        return System(dynamics, _error_covariance(named, offsets), noise, offsets)
 
     def by_day(self, values: Floats) -> Floats:
         return self._filtered(values)[0][1:]
@@ -62,24 +59,25 @@ class Likelihood:
 
     def _filtered(self, values: Floats) -> tuple[Floats, Floats, Floats]:
         system = self.system(values)
-        return run(system, first_state(system), self.schedule, self.panel.logs, False)
+        return run(system, initial_state(system), self.schedule, self.panel.logs, False)
 
-    def __call__(self, values: Floats) -> tuple[float, Floats]:
+    def evaluate(self, values: Floats) -> tuple[float, Floats]:
+        """The scores are forward differences."""
         here = self.by_day(values)
         steps = np.diag([_DIFFERENCE * one.unit for one in self.free])
         scores = [(self.by_day(values + step) - here) / step.sum() for step in steps]
         return float(here.sum()), np.array(scores)
 
-    def maximum(self, warm_start: Floats | None) -> Maximum:
-        if not self.motion.persistent_errors:
+    def maximum(self, warm_start: Floats | None = None) -> Maximum:
+        if self.white:
             warm_start = self._approach(warm_start)
-        return maximise(self, self.free, warm_start=warm_start)
+        return super().maximum(warm_start)
 
     def _approach(self, warm_start: Floats | None) -> Floats:
-        """Get near the top by quasi-Newton steps.
+        """Get near the maximum by quasi-Newton steps.
 
-        `maximise` takes its curvature from the scores, which holds if a model is about right.
-        White errors seldom are, and then it crawls.
+        `maximise` takes its curvature from the scores, which is valid if a model is about right.
+        White errors seldom are, and then it converges very slowly.
         """
         _, start, lower, upper, units, _ = map(np.array, zip(*self.free, strict=True))
 
@@ -92,9 +90,6 @@ class Likelihood:
         found = minimize(cost, first, method="SLSQP", jac=True, bounds=bounds, options=options)
         return np.asarray(found.x * units)
 
-    def standard_errors(self, values: Floats) -> dict[str, float]:
-        return self.named(standard_errors(self, self.free, values))
-
 
 def _daily_move(panel: Panel) -> float:
     """A rough standard deviation, to start from. Refuses a contract that hardly moves."""
@@ -103,19 +98,21 @@ def _daily_move(panel: Panel) -> float:
     return 1.25 * float(np.mean(sizes))
 
 
-def _factors(motion: Motion, yearly: float) -> list[Parameter]:
+def _factor_parameters(two_factors: bool, yearly: float) -> list[Parameter]:
+    """The parameters of χ and ξ, scaled to a rough `yearly` volatility."""
+
     def volatility(name: str, share: float) -> Parameter:
         return Parameter(name, share * yearly, 0.01 * yearly, 10 * yearly, yearly)
 
     short = [Parameter("kappa", 1.0, *KAPPA_RANGE), volatility("sigma", 1.0)]
-    if not motion.two_factors:
+    if not two_factors:
         return [Parameter("alpha_shift", 0.0, -3.0, 3.0), *short]
     drift, rho = Parameter("drift", 0.0, -1.0, 1.0), Parameter("rho", 0.0, -0.95, 0.95)
     return [*short, volatility("sigma_long", 0.5), rho, drift]
 
 
-def _persistent_errors(motion: Motion, yearly: float, targets: int) -> list[Parameter]:
-    moving = motion.moving_volatility
+def _error_parameters(moving: bool, yearly: float, targets: int) -> list[Parameter]:
+    """The parameters of persistent errors, their tails and, if it is `moving`, volatility."""
     offered = [
         (True, Parameter("error_sigma", 0.4 * yearly, 0.002 * yearly, 10 * yearly, yearly)),
         (targets > 1, Parameter("error_taper", 0.3, -1.0, 3.0)),
@@ -133,10 +130,11 @@ def _persistent_errors(motion: Motion, yearly: float, targets: int) -> list[Para
     return [parameter for wanted, parameter in offered if wanted]
 
 
-def _shocks(named: Mapping[str, float], offsets: Integers) -> Floats:
-    """The size falls as a power of the maturity, and the correlation with each month apart.
+def _error_covariance(named: Mapping[str, float], offsets: Days) -> Floats:
+    """Build `System.error_covariance`, shape (months, months, 2).
 
-    The last axis has the part that goes with the middle target's shock, and then the rest.
+    A shock's size falls as a power of the maturity, and the correlation of two with each month
+    between them. The level's part is the one explained by the middle target's shock.
     """
     months = np.arange(offsets[0], offsets[-1] + 1) + 1.0
     sizes = named["error_sigma"] * (months / months[0]) ** -named.get("error_taper", 0.0)

@@ -1,17 +1,14 @@
-"""What the curve models share: their options and the four operations."""
+"""What the curve models share: fitting, filtering and forecasting."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
 from functools import partial
-from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from msgspec import Meta
 
-from tailcast.calendars import RollOption
 from tailcast.distributions import Distribution, Normal, Scale, SkewT
 from tailcast.plugin import (
+    Ablations,
     Ahead,
     Context,
     Day,
@@ -20,23 +17,16 @@ from tailcast.plugin import (
     Floats,
     History,
     Model,
-    Options,
     Prediction,
     Role,
-    Values,
     lazy_import,
 )
-from tailcast_curve._contracts import (
-    Panel,
-    day_number,
-    delivery_months,
-    front_expiries,
-    front_months,
-    panel_of,
-    roll_advice,
-)
 from tailcast_curve._curve import Curve
-from tailcast_curve._form import Form, Motion
+from tailcast_curve._delivery import EPOCH, delivery_months, front_expiries, front_months
+from tailcast_curve._form import MeanForm
+from tailcast_curve._options import CurveOptions
+from tailcast_curve._panel import Panel, panel_of, roll_advice
+from tailcast_curve._parameters import Dynamics, FilterState, Mean, Parameters, State, System
 
 if TYPE_CHECKING:
     from tailcast_curve import _filter, _likelihood, _mean, _report, _summary, _waves
@@ -53,94 +43,81 @@ _LIKELIHOOD_DAYS = 1000
 _LOG = Scale("log")
 
 
-class CurveOptions(Options, frozen=True):
-    errors: Annotated[
-        Literal["persistent", "white"],
-        Meta(description="white is the paper's form: fresh normal errors, constant volatility"),
-    ] = "persistent"
-    moving_volatility: Annotated[
-        bool, Meta(description="With persistent errors, let volatility move")
-    ] = True
-    roll: RollOption = "month-start"
-    maturities: Annotated[
-        tuple[Annotated[int, Meta(ge=1, le=120)], ...],
-        Meta(description="Each target's place on the monthly curve, if not 1, 2, 3 and so on"),
-    ] = ()
-    calibration: Annotated[
-        Annotated[int, Meta(ge=60)] | None,
-        Meta(description="Fit to so many of the newest days, but for frequencies and slow waves"),
-    ] = None
-    paths: Annotated[int, Meta(ge=100, le=1_000_000, description="Paths simulated")] = 4000
+class CurveModel(Model[Parameters, State]):
+    """A model of the futures curve, fitted in two stages.
 
-    def __post_init__(self) -> None:
-        if any(later <= earlier for earlier, later in pairwise(self.maturities)):
-            raise ValueError("maturities must rise, with the targets in order of maturity")
-
-
-class CurveModel(Model):
-    """Least squares finds the mean, and the filter's likelihood how prices move around it."""
+    Least squares (`_mean`) finds the mean that log prices revert to. The Kalman filter's
+    likelihood (`_likelihood`) then finds how they move around it.
+    """
 
     options: CurveOptions
     joint = True
-    roles: ClassVar[Mapping[str, Role]] = {
+    roles = {
         "spot": Role("The spot price, for least squares; else the first contract is", carry=False)
     }
     two_factors: ClassVar[bool] = False
 
     @property
     @abstractmethod
-    def form(self) -> Form: ...
+    def form(self) -> MeanForm: ...
 
     @property
     def positive_only(self) -> str:
         return "the curve models work in logs, so leave that price out"
 
-    def ablations(self) -> dict[str, dict[str, Any]]:
-        changes: dict[str, dict[str, Any]] = {}
-        if self._motion.persistent_errors:
-            changes["persistent-errors"] = {"errors": "white"}
-        if self._motion.moving_volatility:
-            changes["moving-volatility"] = {"moving_volatility": False}
-        return changes
+    def ablations(self) -> Ablations:
+        options, persistent = self.options, self.options.errors == "persistent"
+        moving = persistent and options.moving_volatility
+        parts: list[tuple[str, object, dict[str, Any]]] = [
+            ("persistent-errors", persistent, {"errors": "white"}),
+            ("moving-volatility", moving, {"moving_volatility": False}),
+            ("swing", getattr(options, "swing", False), {"swing": False}),
+            ("seasons", getattr(options, "terms", 0), {"terms": 0}),
+        ]
+        return {name: off for name, in_use, off in parts if in_use}
 
     def warm_up(self) -> None:
-        days, offsets = np.arange(2), np.arange(1)
-        system = (np.ones(len(_filter.DYNAMICS)), np.ones((1, 1, 2)), np.ones(1), offsets)
-        state = _filter.first_state(system)
-        schedule = _waves.schedule_of(days, days, offsets, np.ones((1, 1, 3)), 1.0)
+        days, offsets, waves = np.arange(2), np.arange(1), np.ones((1, 1, 3))
+        system = System(Dynamics(kappa=1.0), np.ones((1, 1, 2)), np.ones(1), offsets)
+        state = _filter.initial_state(system)
+        schedule = _waves.schedule_of(days, days, offsets, waves, 1.0)
         _filter.run(system, state, schedule, np.zeros((1, 1)), False)
-        _filter.step(system, state, (0, 1), (0, 0), np.ones((1, 1, 3)), 1.0, np.ones(1))
+        for_step = (np.array(system.dynamics), *system[1:], waves, 1.0)
+        _filter.step(*for_step, state, (0, 1), (0, 0), np.ones(1))
         _filter.simulate(system, state, schedule, np.zeros((1, 1, 1)))
-        _likelihood.Likelihood, _mean.fit_mean  # noqa: B018
+        # Reading an attribute of a lazy module imports it.
+        _likelihood.FilterLikelihood, _mean.fit_mean  # noqa: B018
 
-    def fit(self, history: History, previous: Values | None, context: Context) -> Fit:
-        panel, before = self._panel(history), previous or {}
-        calibration, pooled = self.options.calibration, self._motion.persistent_errors
-        mean = _mean.fit_mean(panel, self.form, calibration, before.get("mean"), pooled)
+    def fit(
+        self, history: History, previous: Parameters | None, context: Context
+    ) -> Fit[Parameters]:
+        panel = self._panel(history)
+        earlier, warm_start = (previous.mean, previous.free) if previous else (None, None)
+        pooled = self.options.errors == "persistent"
+        mean = _mean.fit_mean(panel, self.form, self.options.calibration, earlier, pooled)
         likelihood = self._likelihood(panel, mean)
-        found = likelihood.maximum(before.get("free"))
-        system = likelihood.system(found.values)
+        found = likelihood.maximum(warm_start)
         dynamics = likelihood.named(found.values)
         if "alpha_shift" in dynamics:
-            dynamics["alpha_shift"] += mean["alpha"]
+            dynamics["alpha_shift"] += mean.alpha
         return Fit(
-            {"mean": mean, "system": list(system), "free": found.values},
-            self._named(_mean.estimates(mean["table"], self.form, panel.series), dynamics),
+            Parameters(mean=mean, system=likelihood.system(found.values), free=found.values),
+            self._named(_mean.estimates(mean.table, self.form, panel.series), dynamics),
             found.log_likelihood - float(np.nansum(likelihood.panel.logs[1:])),
             found.converged,
             found.message or roll_advice(likelihood.panel, self.options.roll),
         )
 
-    def diagnose(self, fit: Fit, history: History, context: Context) -> Diagnosis:
+    def diagnose(self, fit: Fit[Parameters], history: History, context: Context) -> Diagnosis:
         panel, parameters = self._panel(history), fit.parameters
-        summary = _summary.Summary(panel, self.form, parameters["mean"], self.options.calibration)
+        summary = _summary.Summary(panel, self.form, parameters.mean, self.options.calibration)
         robust, classical = summary.standard_errors()
-        likelihood = self._likelihood(panel, parameters["mean"])
+        likelihood = self._likelihood(panel, parameters.mean)
         state = self.start(parameters, history, None, context)
         curve = Curve(parameters, state, self.options.roll)
         return Diagnosis(
-            self._named(robust, likelihood.standard_errors(parameters["free"])),
-            residuals=likelihood.residuals(parameters["free"]),
+            self._named(robust, likelihood.standard_errors(parameters.free)),
+            residuals=likelihood.residuals(parameters.free),
             tables={
                 "Least squares": summary.goodness(),
                 "Least squares, standard errors": [
@@ -154,79 +131,79 @@ class CurveModel(Model):
         )
 
     def start(
-        self, parameters: Values, history: History, previous: Values | None, context: Context
-    ) -> Values:
-        panel, system = self._panel(history), tuple(parameters["system"])
-        schedule = _likelihood.schedule_for(panel, parameters["mean"])
-        filtered = _filter.first_state(system)
-        _filter.run(system, filtered, schedule, panel.logs, False)
-        return {"filter": list(filtered), "day": int(panel.days[-1]), **self._front(panel.days[-1])}
+        self, parameters: Parameters, history: History, previous: State | None, context: Context
+    ) -> State:
+        panel, filtered = self._panel(history), _filter.initial_state(parameters.system)
+        schedule = _likelihood.schedule_for(panel, parameters.mean)
+        _filter.run(parameters.system, filtered, schedule, panel.logs, False)
+        today = int(panel.days[-1])
+        front, expiry = self._front(today)
+        return State(filter=filtered, day=today, front=front, expiry=expiry)
 
-    def update(self, parameters: Values, state: Values, day: Day, context: Context) -> Values:
-        today, filtered = day_number(day.date), _copied(state)
-        after: Values = state | {"filter": list(filtered), "day": today}
-        if today > state["expiry"]:
-            after |= self._front(today)
-        system, mean = tuple(parameters["system"]), parameters["mean"]
-        days, fronts = (state["day"], today), (state["front"], after["front"])
-        _filter.step(system, filtered, days, fronts, mean["waves"], mean["kappa"], day.targets)
-        return after
+    def update(self, parameters: Parameters, state: State, day: Day, context: Context) -> State:
+        # It takes microseconds, so even a call of `day_number` would show.
+        today, filtered = day.date.toordinal() - EPOCH, _copied(state.filter)
+        before, expiry = state.front, state.expiry
+        front, expiry = self._front(today) if today > expiry else (before, expiry)
+        days, fronts = (state.day, today), (before, front)
+        _filter.step(*parameters.for_step, filtered, days, fronts, day.targets)
+        return State(filter=filtered, day=today, front=front, expiry=expiry)
 
     def predict(
-        self, parameters: Values, state: Values, ahead: Ahead, context: Context
+        self, parameters: Parameters, state: State, ahead: Ahead, context: Context
     ) -> Prediction:
-        system = tuple(parameters["system"])
-        dof, targets = float(system[0][_filter.DOF]), len(system[3])
-        days = np.array([state["day"], *map(day_number, ahead.dates)])
+        system, mean, targets = parameters.system, parameters.mean, len(parameters.system.offsets)
+        days = np.array([state.day, *(when.toordinal() - EPOCH for when in ahead.dates)])
         fronts = front_months(self.options.roll, days.astype("datetime64[D]"))
-        mean, unknown = parameters["mean"], np.full((1, targets), np.nan)
-        schedule = _waves.schedule_of(days, fronts, system[3], mean["waves"], mean["kappa"])
-        _, means, variances = _filter.run(system, _copied(state), schedule, unknown, False)
-        deviations = np.sqrt(variances[0]).tolist()
-        tomorrow = [_price(*one, dof) for one in zip(means[0].tolist(), deviations, strict=True)]
-        paths = _draws((self.options.paths, len(ahead.dates), targets), system[0], context.rng)
-        _filter.simulate(system, tuple(state["filter"]), schedule, paths)
+        schedule = _waves.schedule_of(days, fronts, system.offsets, mean.waves, mean.kappa)
+        unknown = np.full((1, targets), np.nan)
+        _, means, variances = _filter.run(system, _copied(state.filter), schedule, unknown, False)
+        moments = zip(means[0].tolist(), np.sqrt(variances[0]).tolist(), strict=True)
+        tomorrow = [_price(*one, system.dynamics.dof) for one in moments]
+        shape = (self.options.paths, len(ahead.dates), targets)
+        paths = _draws(shape, system.dynamics, context.rng)
+        _filter.simulate(system, state.filter, schedule, paths)
         return Prediction.from_paths(_LOG.inverse(paths), tomorrow)
-
-    @property
-    def _motion(self) -> Motion:
-        persistent = self.options.errors == "persistent"
-        return Motion(self.two_factors, persistent, persistent and self.options.moving_volatility)
 
     def _panel(self, history: History) -> Panel:
         return panel_of(history, self.options.roll, self.options.maturities)
 
-    def _likelihood(self, panel: Panel, mean: Values) -> "_likelihood.Likelihood":
+    def _likelihood(self, panel: Panel, mean: Mean) -> "_likelihood.FilterLikelihood":
         newest = panel.newest(self.options.calibration or _LIKELIHOOD_DAYS)
-        return _likelihood.Likelihood(newest, mean, self._motion)
+        return _likelihood.FilterLikelihood(newest, mean, self.options, self.two_factors)
 
-    def _front(self, day: int) -> dict[str, int]:
+    def _front(self, day: int) -> tuple[int, int]:
+        """The delivery month and last trading day of the nearest contract on `day`."""
         expiry = front_expiries(self.options.roll, np.array([day]).astype("datetime64[D]"))
-        return {"front": int(delivery_months(expiry)[0]), "expiry": int(expiry.astype(int)[0])}
+        return int(delivery_months(expiry)[0]), int(expiry.astype(int)[0])
 
     def _named(self, squares: dict[str, float], filtered: dict[str, float]) -> dict[str, float]:
-        """Both stages have an α and a κ. The plain names go to those that the papers report."""
+        """Merge both stages' figures. The α and κ that the papers report get the plain names."""
         if self.two_factors:
             return squares | filtered
         renamed = {"alpha_shift": "filter_alpha", "kappa": "filter_kappa"}
         return squares | {renamed.get(name, name): value for name, value in filtered.items()}
 
 
-def _copied(state: Values) -> "_filter.State":
-    mean, covariance, volatility = state["filter"]
+def _copied(state: FilterState) -> FilterState:
+    mean, covariance, volatility = state
     return mean.copy(), covariance.copy(), volatility.copy()
 
 
 def _price(mean: float, deviation: float, dof: float) -> Distribution:
+    """The distribution of a price whose log is a t, or a normal if `dof` is 0."""
     return _LOG.to_prices(SkewT(mean, deviation, 1.0, dof) if dof else Normal(mean, deviation))
 
 
-def _draws(shape: tuple[int, int, int], dynamics: Floats, rng: np.random.Generator) -> Floats:
-    """Of variance 1: a t for the middle contract, and a multivariate t for the others."""
+def _draws(shape: tuple[int, int, int], dynamics: Dynamics, rng: np.random.Generator) -> Floats:
+    """Innovations of variance 1, of `shape` (paths, days, targets).
 
-    def stretch(dof: float) -> Floats | float:
+    The middle contract's are a t, and the others' a multivariate t.
+    """
+
+    def t_scale(dof: float) -> Floats | float:
         return np.sqrt((dof - 2) / rng.chisquare(dof, (*shape[:2], 1))) if dof else 1.0
 
     middle = np.arange(shape[2]) == shape[2] // 2
-    level, spreads = stretch(dynamics[_filter.DOF]), stretch(dynamics[_filter.SPREAD_DOF])
+    level, spreads = t_scale(dynamics.dof), t_scale(dynamics.spread_dof)
     return rng.standard_normal(shape) * np.where(middle, level, spreads)

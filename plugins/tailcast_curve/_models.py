@@ -1,13 +1,8 @@
 """The four models. `_least_squares` and `_filter` have the equations that they share."""
 
-from typing import Annotated, Any
-
-from msgspec import Meta
-
-from tailcast_curve._form import Form
-from tailcast_curve._model import CurveModel, CurveOptions
-
-Terms = Annotated[int, Meta(ge=0, le=3, description="The number of seasonal waves")]
+from tailcast_curve._form import MeanForm
+from tailcast_curve._model import CurveModel
+from tailcast_curve._options import FourierOptions, TwoFactorOptions
 
 
 class Schwartz(CurveModel):
@@ -19,8 +14,8 @@ class Schwartz(CurveModel):
     name = "schwartz"
 
     @property
-    def form(self) -> Form:
-        return Form()
+    def form(self) -> MeanForm:
+        return MeanForm()
 
 
 class LuciaSchwartz(CurveModel):
@@ -32,14 +27,8 @@ class LuciaSchwartz(CurveModel):
     name = "lucia-schwartz"
 
     @property
-    def form(self) -> Form:
-        return Form(terms=1, harmonic=True)
-
-
-class FourierOptions(CurveOptions, frozen=True):
-    swing: Annotated[bool, Meta(description="The mean swings over two years or more")] = True
-    terms: Terms = 1
-    shared: Annotated[bool, Meta(description="All maturities have the same seasonal waves")] = False
+    def form(self) -> MeanForm:
+        return MeanForm(terms=1, harmonic=True)
 
 
 class Fourier(CurveModel):
@@ -54,21 +43,13 @@ class Fourier(CurveModel):
     options: FourierOptions
 
     @property
-    def form(self) -> Form:
+    def form(self) -> MeanForm:
         terms = self.options.terms
-        return Form(self.options.swing, terms, self.options.shared or not terms)
+        return MeanForm(self.options.swing, terms, self.options.shared or not terms)
 
     @property
     def min_history(self) -> int:
         return 250
-
-    def ablations(self) -> dict[str, dict[str, Any]]:
-        swing = {"swing": {"swing": False}} if self.options.swing else {}
-        return super().ablations() | swing | _seasons(self.options.terms)
-
-
-class TwoFactorOptions(CurveOptions, frozen=True):
-    terms: Terms = 2
 
 
 class TwoFactor(CurveModel):
@@ -84,15 +65,8 @@ class TwoFactor(CurveModel):
     two_factors = True
 
     @property
-    def form(self) -> Form:
-        return Form(terms=self.options.terms, harmonic=True)
-
-    def ablations(self) -> dict[str, dict[str, Any]]:
-        return super().ablations() | _seasons(self.options.terms)
+    def form(self) -> MeanForm:
+        return MeanForm(terms=self.options.terms, harmonic=True)
 
 
 MODELS: tuple[type[CurveModel], ...] = (Schwartz, LuciaSchwartz, Fourier, TwoFactor)
-
-
-def _seasons(terms: int) -> dict[str, dict[str, Any]]:
-    return {"seasons": {"terms": 0}} if terms else {}

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tailcast.plugin import TailcastError
-from tailcast_curve._contracts import Panel
 from tailcast_curve._curve import Curve
+from tailcast_curve._panel import Panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,21 +1,23 @@
-"""How well least squares fits, and how sure its estimates are."""
+"""The least-squares stage's goodness of fit and standard errors."""
 
 import numpy as np
 
-from tailcast.plugin import Floats, Values
-from tailcast_curve._contracts import YEAR, Panel
-from tailcast_curve._form import Form
-from tailcast_curve._least_squares import KAPPA, KAPPA_RANGE
+from tailcast.plugin import Floats
+from tailcast_curve._delivery import YEAR
+from tailcast_curve._form import MeanForm
+from tailcast_curve._least_squares import KAPPA_RANGE
 from tailcast_curve._mean import estimates, regression_for
+from tailcast_curve._panel import Panel
+from tailcast_curve._parameters import Mean
 
 _YEARS_OF_CORRELATION = 1.0
 
 
 class Summary:
-    def __init__(self, panel: Panel, form: Form, mean: Values, calibration: int | None) -> None:
+    def __init__(self, panel: Panel, form: MeanForm, mean: Mean, calibration: int | None) -> None:
         self.panel = panel.newest(calibration) if calibration else panel
-        self.form, self.table = form, mean["table"]
-        self.regression = regression_for(panel, form, self.table, mean["epoch"], calibration)
+        self.form, self.table = form, mean.table
+        self.regression = regression_for(panel, form, self.table, mean.epoch, calibration)
         self.free = ~self.regression.held
         self.errors, self.scores = {}, np.zeros((len(self.panel.days), self.regression.size))
         rows = zip(self.regression.quotes, self.table, self.regression.places, strict=True)
@@ -31,9 +33,10 @@ class Summary:
         return [*rows, _goodness("all", everything, int(self.free.sum()))]
 
     def standard_errors(self) -> tuple[dict[str, float], dict[str, float]]:
-        """Newey and West's, since pricing errors last for months; then the classical ones."""
+        """Two sets by name: Newey and West's, as pricing errors last for months, and classical."""
         values, free = self.regression.vector(self.table), self.free.copy()
-        free[KAPPA] = KAPPA_RANGE[0] * 1.001 < values[KAPPA] < KAPPA_RANGE[1] / 1.001
+        kappa = self.regression.place_of.kappa[0]
+        free[kappa] = KAPPA_RANGE[0] * 1.001 < values[kappa] < KAPPA_RANGE[1] / 1.001
         gram, _, rss = self.regression.normal_equations(values)
         bread = np.linalg.pinv(gram[np.ix_(free, free)], 1e-13, hermitian=True)
         prices = sum(map(len, self.errors.values()))
@@ -54,7 +57,7 @@ class Summary:
         return estimates(values[self.regression.places], self.form, self.panel.series)
 
     def _long_run_covariance(self, scores: Floats) -> Floats:
-        """Bartlett's weights, as the products of moving sums."""
+        """The covariance of the summed `scores` with Bartlett's weights, from moving sums."""
         rows_a_year = len(scores) * YEAR / max(int(np.ptp(self.panel.days)), 1)
         width = int(min(rows_a_year * _YEARS_OF_CORRELATION, len(scores) / 4)) + 1
         totals = np.pad(scores, [(width, width), (0, 0)]).cumsum(axis=0)

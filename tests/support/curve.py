@@ -72,7 +72,7 @@ class Fitted:
 
     def predict(self, horizon=1, state=None):
         state = state or self.state
-        origin = np.datetime64(state["day"], "D").item()
+        origin = np.datetime64(state.day, "D").item()
         ahead = Ahead(self.context.calendar.after(origin, horizon), wants_paths=True)
         return self.model.predict(self.parameters, state, ahead, self.context)
 

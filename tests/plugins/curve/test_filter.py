@@ -7,8 +7,8 @@ from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 from support.curve import CONTRACTS, Fitted, market, season, years
 from tailcast_curve import _filter
-from tailcast_curve._contracts import panel_of
-from tailcast_curve._likelihood import Likelihood
+from tailcast_curve._likelihood import FilterLikelihood
+from tailcast_curve._panel import panel_of
 
 
 def uneven_market(**errors):
@@ -21,7 +21,9 @@ def uneven_market(**errors):
 
 def likelihood_of(fitted):
     panel = panel_of(fitted.history, "month-start", fitted.model.options.maturities)
-    return Likelihood(panel, fitted.parameters["mean"], fitted.model._motion)
+    return FilterLikelihood(
+        panel, fitted.parameters.mean, fitted.model.options, fitted.model.two_factors
+    )
 
 
 def reference_filter(prices, given, places, mean):
@@ -81,7 +83,7 @@ def reference_filter(prices, given, places, mean):
 
 def first_day(likelihood, system):
     """The state that is expected on the first day, before its prices."""
-    state, unknown = _filter.first_state(system), np.full((1, len(system[3])), np.nan)
+    state, unknown = _filter.initial_state(system), np.full((1, len(system.offsets)), np.nan)
     _filter.run(system, state, likelihood.schedule, unknown, False)
     return state[:2]
 
@@ -92,12 +94,12 @@ def first_day(likelihood, system):
 def test_white_errors_match_statsmodels(name, options):
     prices = uneven_market(noise=0.01)
     fitted = Fitted(prices, name, errors="white", **options)
-    likelihood, values = likelihood_of(fitted), fitted.parameters["free"]
+    likelihood, values = likelihood_of(fitted), fitted.parameters.free
     start = first_day(likelihood, likelihood.system(values))
     expected = reference_filter(prices[CONTRACTS], fitted.estimates, [1, 2, 3, 4], start)
 
     assert likelihood.by_day(values) == pytest.approx(expected.llf_obs[1:], rel=1e-6, abs=1e-6)
-    assert fitted.state["filter"][0] == pytest.approx(expected.filtered_state[:, -1], abs=1e-9)
+    assert fitted.state.filter[0] == pytest.approx(expected.filtered_state[:, -1], abs=1e-9)
     in_prices = expected.llf_obs[1:].sum() - np.nansum(np.log(prices[CONTRACTS][1:]))
     assert fitted.fit.log_likelihood == pytest.approx(in_prices)
 
@@ -106,12 +108,12 @@ def test_white_errors_match_statsmodels(name, options):
 def test_persistent_errors_match_statsmodels_across_rolls(places):
     prices = uneven_market()[[*(f"m{place}" for place in places), "spot"]]
     fitted = Fitted(prices, "two-factor", terms=1, moving_volatility=False, maturities=places)
-    likelihood, values = likelihood_of(fitted), fitted.parameters["free"]
+    likelihood, values = likelihood_of(fitted), fitted.parameters.free
     system = likelihood.system(values)
     start = first_day(likelihood, system)
     expected = reference_filter(prices.drop(columns="spot"), fitted.estimates, places, start)
 
-    state = _filter.first_state(system)
+    state = _filter.initial_state(system)
     ours, means, _ = _filter.run(system, state, likelihood.schedule, likelihood.panel.logs, False)
     assert means == pytest.approx(expected.forecasts.T, abs=1e-7)
 

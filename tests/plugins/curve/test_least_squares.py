@@ -7,9 +7,9 @@ import statsmodels.api as sm
 from scipy.optimize import curve_fit
 
 from support.curve import CONTRACTS, SEASON, SWING, Fitted, history, market, season, years
-from tailcast_curve._contracts import panel_of
-from tailcast_curve._form import Form
+from tailcast_curve._form import MeanForm
 from tailcast_curve._least_squares import quotes_of
+from tailcast_curve._panel import panel_of
 from tailcast_curve._search import Search
 
 
@@ -69,7 +69,7 @@ def test_calibration_takes_only_frequencies_and_slow_waves_from_older_days():
     prices = market(1300, swing=SWING, period=3)
     prices.iloc[-200:] *= 1.2
     whole, part = (
-        Fitted(prices, "fourier", shared=True, calibration=days).parameters["mean"]["waves"][0]
+        Fitted(prices, "fourier", shared=True, calibration=days).parameters.mean.waves[0]
         for days in (None, 200)
     )
     assert part[0].tolist() == whole[0].tolist()
@@ -94,8 +94,8 @@ def nests(larger, smaller):
 def squared_errors(prices):
     panel = panel_of(history(prices), "month-start", ())
     quotes = quotes_of(panel, panel.days[0])
-    forms = [Form(), Form(swing=True), Form(terms=1, harmonic=True)]
-    forms += itertools.starmap(Form, itertools.product([False, True], [1, 2, 3], [False, True]))
+    forms = [MeanForm(), MeanForm(swing=True), MeanForm(terms=1, harmonic=True)]
+    forms += itertools.starmap(MeanForm, itertools.product([False, True], [1, 2, 3], [False, True]))
     search = Search(quotes)
     solutions = {form: search.best(form) for form in forms}
     for larger, smaller in itertools.permutations(forms, 2):
@@ -106,12 +106,12 @@ def squared_errors(prices):
 
 def test_no_form_fits_a_short_sample_worse_than_one_it_nests():
     solutions = squared_errors(market(260, seed=3))
-    assert solutions[Form(True, 3, False)].rss < solutions[Form()].rss / 2
+    assert solutions[MeanForm(True, 3, False)].rss < solutions[MeanForm()].rss / 2
 
 
 def test_german_power_reproduces_the_paper(data):
     prices = pd.read_csv(data / "german_power_curve.csv", index_col=0, parse_dates=True)
     solutions = squared_errors(prices[:"2021-07-01"])
-    assert solutions[Form()].table[0, 0] == pytest.approx(3.72, abs=0.02)
+    assert solutions[MeanForm()].table[0, 0] == pytest.approx(3.72, abs=0.02)
     periods = [1 / found.table[0, 2] for form, found in solutions.items() if form.swing]
     assert all(13 <= period <= 14.5 for period in periods), periods

@@ -8,6 +8,7 @@ from support import curve as truth
 from support.curve import ALPHA, CONTRACTS, KAPPA, SEASON, SIGMA, SWING, Fitted, market, years
 from tailcast.plugin import TailcastError
 from tailcast_curve import Curve, _filter, fit_curve
+from tailcast_curve._parameters import Dynamics
 from tailcast_curve._waves import wave_sum
 
 TODAY, SPOT = date(2024, 3, 4), 45.0
@@ -18,8 +19,7 @@ WAVES = np.array(
 
 
 def dynamics(**more):
-    named = {"alpha": ALPHA, "kappa": KAPPA, "sigma": SIGMA} | more
-    return np.array([named.get(name, 0.0) for name in _filter.DYNAMICS])
+    return Dynamics(ALPHA, KAPPA, SIGMA)._replace(**more)
 
 
 def known_curve(**more):

@@ -1,38 +1,28 @@
-"""Which contract each target is on each day.
-
-Days and months are counted from January 1970, and so is time, in years. A contract is known by
-its delivery month, the one after its last trading day, and matures in the middle of that month.
-"""
+"""A history as a panel of log prices, with the contract that each target is on each day."""
 
 from collections.abc import Sequence
-from datetime import date
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.calendars import roll_rule
-from tailcast.plugin import Dates, Floats, History, TailcastError
+from tailcast.plugin import Days, Floats, History, TailcastError
+from tailcast_curve._delivery import front_months
 
-Integers: TypeAlias = np.typing.NDArray[np.int64]
-
-YEAR = 365.25
-WEEKDAYS_A_YEAR = YEAR * 5 / 7
-_EPOCH = date(1970, 1, 1).toordinal()
 _RULES = ("month-start", "ice-ttf", "nymex-gas")
 _CLEAR_EVIDENCE = 3.5  # Standard errors.
-_SIX_WEEKS = np.timedelta64(42, "D")
 
 
 class Panel(NamedTuple):
-    """A history in logs."""
+    """Log prices by day. A price that is missing or not positive is NaN."""
 
     series: tuple[str, ...]
-    days: Integers
-    fronts: Integers
+    days: Days
+    fronts: Days
     """The delivery month of the nearest contract still trading."""
-    offsets: Integers
+    offsets: Days
     """For each target, the months from that one to its own."""
     logs: Floats
+    """Shape (days, targets)."""
     spot: Floats | None
 
     def newest(self, count: int) -> "Panel":
@@ -60,34 +50,6 @@ def _logs(prices: Floats) -> Floats:
     return np.ascontiguousarray(np.log(np.where(prices > 0, prices, np.nan)))
 
 
-def day_number(when: date) -> int:
-    return when.toordinal() - _EPOCH
-
-
-def front_expiries(roll: str, dates: Dates) -> Dates:
-    """For each date, the last trading day of the nearest contract."""
-    rule = roll_rule(roll)
-    expiries = rule.expiries[rule.front(dates)]
-    if (unlisted := expiries - dates > _SIX_WEEKS).any():
-        raise TailcastError(
-            f"{rule.name} has no expiry in the six weeks from {dates[unlisted][0]}: "
-            "list the last trading day of every month's contract"
-        )
-    return expiries
-
-
-def front_months(roll: str, dates: Dates) -> Integers:
-    return delivery_months(front_expiries(roll, dates))
-
-
-def delivery_months(expiries: Dates) -> Integers:
-    return expiries.astype("datetime64[M]").astype(np.int64) + 1
-
-
-def maturity(months: Integers) -> Floats:
-    return (months + 0.5) / 12
-
-
 def _same_contract_moves(panel: Panel) -> Floats:
     """Each day's change in log price, by date and target; NaN where there is no earlier quote."""
     width = int(panel.offsets[-1]) + 2
@@ -98,7 +60,10 @@ def _same_contract_moves(panel: Panel) -> Floats:
 
 
 def roll_advice(panel: Panel, roll: str) -> str:
-    """A warning if the prices plainly roll by another rule, which would spoil every roll day."""
+    """A warning if the prices plainly roll by another rule than `roll`, and else "".
+
+    Under the right rule a contract is compared with itself across a roll, so its moves are least.
+    """
     dates = panel.days.astype("datetime64[D]")
     own = np.abs(_same_contract_moves(panel))
     evidence = {}
