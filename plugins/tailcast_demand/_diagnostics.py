@@ -11,13 +11,14 @@ from arch.utility.exceptions import InfeasibleTestException
 from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch, linear_reset
 
-from tailcast.plugin import Diagnosis, Fit, Floats, HypothesisTest
-from tailcast_demand import _kernels
+from tailcast.plugin import Diagnosis, Fit, Floats, History, HypothesisTest
 from tailcast_demand import _signals as signal
 from tailcast_demand._equation import Equation
 from tailcast_demand._estimation import Estimation
 from tailcast_demand._least_squares import Regression
 from tailcast_demand._long_run import Row, bounds_test, multipliers
+from tailcast_demand._options import ArdlOptions
+from tailcast_demand._parameters import Parameters
 from tailcast_demand._stability import cusums
 from tailcast_demand._symmetry import symmetry_tests
 from tailcast_demand._terms import Term
@@ -25,8 +26,11 @@ from tailcast_demand._terms import Term
 _LAGS = 5
 
 
-def diagnose(estimation: Estimation, fit: Fit, rng: np.random.Generator) -> Diagnosis:
-    equation, parameters = estimation.equation, fit.parameters
+def diagnose(
+    options: ArdlOptions, fit: Fit[Parameters], history: History, rng: np.random.Generator
+) -> Diagnosis:
+    estimation, parameters = Estimation(options, history), fit.parameters
+    equation, likelihood = estimation.equation, estimation.likelihood
     ols = OLS(equation.regression.y, equation.regression.x).fit()
     with warnings.catch_warnings(action="ignore"):
         bounds, critical_values = bounds_test(equation.regression.terms, ols)
@@ -39,20 +43,16 @@ def diagnose(estimation: Estimation, fit: Fit, rng: np.random.Generator) -> Diag
             "Bounds of F": critical_values,
             "Unit roots": list(_unit_roots(equation)),
         }
-    if parameters["recursion"] is not None:
-        newest = zip(equation.names, estimation.learnt["coefficients"].tolist(), strict=True)
+    if parameters.recursion is not None:
+        newest = zip(equation.names, estimation.newest.tolist(), strict=True)
         tables["Recursive coefficients in use"] = [{"name": n, "estimate": v} for n, v in newest]
-    _, sigmas, _ = _kernels.sigmas(
-        parameters["volatility"],
-        parameters["first_size"],
-        estimation.errors,
-        equation.regression.table,
-    )
+    sigmas, _ = likelihood.sigmas(parameters.volatility)
     errors = dict(zip(equation.names, ols.bse.tolist(), strict=True))
     return Diagnosis(
-        errors | estimation.likelihood.standard_errors(dict(fit.estimates)),
+        errors
+        | likelihood.standard_errors(likelihood.pack(parameters.volatility, parameters.shape)),
         {"skew": 1.0},
-        estimation.errors / sigmas,
+        np.append(estimation.errors / sigmas, np.full(options.delay, np.nan)),
         tests,
         tables,
         {one.name: one.plot for one in sums},
@@ -80,7 +80,10 @@ def _residual_tests(ols: Any) -> Iterator[HypothesisTest]:
 
 
 def _exogeneity_tests(equation: Equation) -> Iterator[HypothesisTest]:
-    """In the linear equation. The instruments are the two lags of each price that it leaves out."""
+    """Test the instruments' strength and each price's exogeneity, in the linear equation.
+
+    The instruments are the next two lags of each price's change, which the equation leaves out.
+    """
     linear, orders = equation.linear, equation.orders
     prices = {signal.SPARK: orders.spark, signal.GAS: orders.gas}
     prices = {column: order for column, order in prices.items() if order}
@@ -101,7 +104,7 @@ def _exogeneity_tests(equation: Equation) -> Iterator[HypothesisTest]:
 
 
 def _unit_roots(equation: Equation) -> Iterator[Row]:
-    """The bounds test allows any mixture of I(0) and I(1), but no series that is I(2)."""
+    """Test levels and changes for a unit root, since the bounds test allows no I(2) series."""
     for column in (signal.EXPLAINED, signal.SPARK, signal.GAS):
         name, levels = equation.signal_names[column], equation.linear.table[:, column]
         yield _unit_root(name, levels)

@@ -5,14 +5,14 @@ from functools import cache
 
 import numpy as np
 
-from tailcast.plugin import Dates, TailcastError
+from tailcast.plugin import Dates, Flags, TailcastError
 
 _MONDAY, _FRIDAY = 0, 4
 _DAY = timedelta(days=1)
 
 
-def days_off(country: str, dates: Dates) -> np.typing.NDArray[np.bool_]:
-    """For each date, whether it is a holiday on a weekday, and whether it is a bridge day."""
+def days_off(country: str, dates: Dates) -> Flags:
+    """Whether each date is a holiday on a weekday, and whether a bridge day: shape (dates, 2)."""
     return np.array([_kind(country, day) for day in dates.tolist()])
 
 

@@ -17,7 +17,7 @@ _FEWEST_DAYS = 10
 
 
 def daily_effects(regression: Regression, coefficients: Floats, dates: Dates) -> Floats:
-    """By day of the week, the mean and standard deviation of that immediate effect."""
+    """That effect's mean and standard deviation for each day of the week, shape (2, 7)."""
     immediate = [t.change and not t.lag and t.signal < signal.ONE for t in regression.terms]
     operator = np.diff(regression.table[regression.first - 1 :, signal.OPERATOR])
     effects = regression.x @ (coefficients * immediate) + operator
@@ -29,6 +29,6 @@ def daily_effects(regression: Regression, coefficients: Floats, dates: Dates) ->
 
 
 def draw(effects: Floats, dates: Sequence[date], count: int, rng: np.random.Generator) -> Floats:
-    """Factors on consumption, by path and date."""
+    """Random factors to multiply consumption by, shape (`count` paths, dates)."""
     means, deviations = effects[:, [day.weekday() for day in dates]]
     return np.exp(rng.normal(means, deviations, (count, len(dates))).cumsum(axis=1))

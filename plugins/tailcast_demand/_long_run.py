@@ -1,4 +1,4 @@
-"""The relation between the levels: its multipliers, and whether there is one."""
+"""The long-run relation between the levels: its multipliers, and the test of whether it exists."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -31,7 +31,7 @@ def multipliers(equation: Equation, ols: Any) -> Iterator[Row]:
     if Term(signal.WINTER) in picks:
         levels[signal.WINTER] = picks[Term(signal.WINTER)]
     weights = {f"multiplier of {names[column]}": pick for column, pick in levels.items()}
-    if not equation.corrects:
+    if not equation.corrects_operator:
         for column in (column for column in _SPARKS if column in levels):
             regime = "" if column == signal.SPARK else f" ({names[column]})"
             weights[f"elasticity to power{regime}"] = levels[column]
@@ -40,6 +40,7 @@ def multipliers(equation: Equation, ols: Any) -> Iterator[Row]:
 
 
 def _ratio(name: str, pick: Floats, own: Floats, ols: Any) -> Row:
+    """The row for −θ/ρ, where the weights `pick` and `own` select θ and ρ from the coefficients."""
     rho = own @ ols.params
     value = float(-pick @ ols.params / rho)
     gradient = -(pick + value * own) / rho
@@ -49,15 +50,15 @@ def _ratio(name: str, pick: Floats, own: Floats, ols: Any) -> Row:
 
 
 def bounds_statistics(ols: Any, columns: Sequence[int]) -> tuple[float, float]:
-    """F for all of `columns` being absent, and t for the first of them."""
+    """The F statistic for the coefficients in `columns` all being 0, and t for the first."""
     restrictions = np.eye(len(ols.params))[list(columns)]
     return float(ols.f_test(restrictions).fvalue), float(ols.tvalues[columns[0]])
 
 
 def bounds_test(terms: Sequence[Term], ols: Any) -> tuple[list[HypothesisTest], list[Row]]:
-    """Pesaran, Shin and Smith's test, and its critical values.
+    """Pesaran, Shin and Smith's bounds test, and a table of its critical values.
 
-    statsmodels' own refits without the dummies, so only its table is used.
+    The test in statsmodels refits without the dummies, so only its critical values are used.
     """
     levels = sorted(_levels(terms), key=lambda term: term.signal != signal.EXPLAINED)
     f, t = bounds_statistics(ols, [terms.index(term) for term in levels])

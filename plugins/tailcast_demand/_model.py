@@ -1,10 +1,10 @@
-from dataclasses import replace
+"""The three demand models. `_estimation` fits them, and `_stream` runs them from day to day."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from tailcast.plugin import (
+    Ablations,
     Ahead,
     Context,
     Day,
@@ -14,23 +14,20 @@ from tailcast.plugin import (
     Model,
     Prediction,
     Role,
-    Values,
     lazy_import,
 )
 from tailcast_demand._options import ArdlOptions, NardlOptions, TardlOptions
-from tailcast_demand._signals import POSITIVE_ROLES
+from tailcast_demand._parameters import Parameters, State
 
 if TYPE_CHECKING:
-    from tailcast_demand import _diagnostics, _equation, _estimation, _later_inputs, _stream
+    from tailcast_demand import _diagnostics, _estimation, _stream
 else:
     _diagnostics = lazy_import("tailcast_demand._diagnostics")
-    _equation = lazy_import("tailcast_demand._equation")
     _estimation = lazy_import("tailcast_demand._estimation")
-    _later_inputs = lazy_import("tailcast_demand._later_inputs")
     _stream = lazy_import("tailcast_demand._stream")
 
 
-class Ardl(Model):
+class Ardl(Model[Parameters, State]):
     """Tomorrow's gas consumption from day-ahead prices, after Thomas, Massol and Sévi.
 
     With q the log of consumption, p of the gas price, s of the spark ratio (power price over gas
@@ -57,7 +54,7 @@ class Ardl(Model):
 
     @classmethod
     def check_options(cls, folder: Path) -> dict[str, Any]:
-        """The checks replay the model's paths to it with the inputs held."""
+        """The conformance checks feed the model its own paths, and hold the inputs meanwhile."""
         return {"later_inputs": "held"}
 
     @property
@@ -76,7 +73,7 @@ class Ardl(Model):
         """It forecasts consumption, so it has no place in an ensemble of price models."""
         return False
 
-    def ablations(self) -> dict[str, dict[str, Any]]:
+    def ablations(self) -> Ablations:
         off: dict[str, Any] = {"weekdays": False, "winter": [], "holidays": None}
         switches = {key: {key: value} for key, value in off.items() if getattr(self.options, key)}
         if self.options.coefficients == "recursive":
@@ -88,41 +85,26 @@ class Ardl(Model):
     def warm_up(self) -> None:
         _stream.warm_up(self.options)
 
-    def fit(self, history: History, previous: Values | None, context: Context) -> Fit:
-        return _estimation.Estimation(self.options, self._form(), history).fit(previous)
+    def fit(
+        self, history: History, previous: Parameters | None, context: Context
+    ) -> Fit[Parameters]:
+        return _estimation.Estimation(self.options, history).fit(previous)
 
-    def diagnose(self, fit: Fit, history: History, context: Context) -> Diagnosis:
-        estimation = _estimation.Estimation(self.options, self._form(), history)
-        diagnosis = _diagnostics.diagnose(estimation, fit, context.rng)
-        assert diagnosis.residuals is not None
-        delayed = np.full(self.options.delay, np.nan)
-        return replace(diagnosis, residuals=np.append(diagnosis.residuals, delayed))
+    def diagnose(self, fit: Fit[Parameters], history: History, context: Context) -> Diagnosis:
+        return _diagnostics.diagnose(self.options, fit, history, context.rng)
 
     def start(
-        self, parameters: Values, history: History, previous: Values | None, context: Context
-    ) -> Values:
+        self, parameters: Parameters, history: History, previous: State | None, context: Context
+    ) -> State:
         return _stream.start(self.options, parameters, history)
 
-    def update(self, parameters: Values, state: Values, day: Day, context: Context) -> Values:
+    def update(self, parameters: Parameters, state: State, day: Day, context: Context) -> State:
         return _stream.update(self.options, parameters, state, day)
 
     def predict(
-        self, parameters: Values, state: Values, ahead: Ahead, context: Context
+        self, parameters: Parameters, state: State, ahead: Ahead, context: Context
     ) -> Prediction:
-        table = _stream.table_ahead(self.options, parameters, state, ahead)
-        exact = None if self.options.delay else [_stream.next_day(parameters, state, table)]
-        if exact and len(ahead.dates) == 1:
-            return Prediction([exact], warnings=_warnings(ahead))
-        count = self.options.paths
-        paths = _stream.simulate(parameters, state, table, count, context.rng)
-        paths = paths[:, self.options.delay :]
-        if self.options.later_inputs == "uncertain":
-            effects = parameters["input_effects"]
-            paths[:, 1:] *= _later_inputs.draw(effects, ahead.dates[1:], count, context.rng)
-        return replace(Prediction.from_paths(paths[:, :, None], exact), warnings=_warnings(ahead))
-
-    def _form(self) -> "_equation.Form":
-        return _equation.Form()
+        return _stream.predict(self.options, parameters, state, ahead, context)
 
 
 class Nardl(Ardl):
@@ -134,9 +116,6 @@ class Nardl(Ardl):
     name = "nardl"
     options: NardlOptions
 
-    def _form(self) -> "_equation.Form":
-        return _equation.Form(self.options.asymmetry)
-
 
 class Tardl(Ardl):
     """`ardl` in which the spark ratio acts differently above a threshold, where gas plants run.
@@ -147,14 +126,3 @@ class Tardl(Ardl):
 
     name = "tardl"
     options: TardlOptions
-
-    def _form(self) -> "_equation.Form":
-        return _equation.Form(self.options.asymmetry, True, self.options.threshold)
-
-
-def _warnings(ahead: Ahead) -> list[str]:
-    return [
-        f"{role} is {values[0]:g} for {ahead.dates[0]}, so its last positive value is used"
-        for role, values in ahead.inputs.items()
-        if role in POSITIVE_ROLES and values[0] <= 0
-    ]

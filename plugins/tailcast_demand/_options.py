@@ -1,8 +1,10 @@
+"""The demand models' options."""
+
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from tailcast.plugin import Options
+from tailcast.plugin import Options, PathsOption
 
 _Order = Annotated[int, Meta(ge=0, le=14)]
 _PriceOrder = Annotated[int, Meta(ge=1, le=14)]
@@ -43,7 +45,7 @@ class ArdlOptions(Options, frozen=True):
         Literal["uncertain", "held"],
         Meta(description="Whether days after the first allow for changes in the inputs"),
     ] = "uncertain"
-    paths: Annotated[int, Meta(ge=100, le=1_000_000, description="Paths simulated")] = 10_000
+    paths: PathsOption = 10_000
 
 
 class NardlOptions(ArdlOptions, frozen=True):

@@ -36,7 +36,10 @@ class Cusum(NamedTuple):
 
 
 def cusums(ols: Any, dates: Dates) -> list[Cusum]:
-    """Both sums, from the first day by which every term has varied; none if that is too late."""
+    """CUSUM and CUSUM of squares, from the first day by which every term has varied.
+
+    There are none if too few days follow that one.
+    """
     x = ols.model.exog
     identified = bisect_left(
         range(len(x)), True, 2 * x.shape[1], key=lambda n: np.linalg.matrix_rank(x[:n]) == len(x.T)

@@ -36,6 +36,7 @@ def symmetry_tests(equation: Equation, rng: np.random.Generator) -> Iterator[Hyp
 
 
 def _largest_wald(null: Regression, extra: Floats, rng: np.random.Generator) -> tuple[float, float]:
+    """The largest Wald statistic among the candidates in `extra`, and its bootstrap p-value."""
     signs = rng.choice([-1.0, 1.0], (len(null.y), 1 + _DRAWS))
     signs[:, 0] = 1
     residuals = null.unexplained(signs * null.unexplained(null.y[:, None]))

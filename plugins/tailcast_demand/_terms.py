@@ -31,17 +31,17 @@ class Orders(NamedTuple):
 
 
 def codes(terms: Sequence[Term]) -> Codes:
-    """The terms as the kernels take them."""
+    """The terms as the kernels take them, shape (terms, 3): signal, lag, and whether a change."""
     return np.array(terms, np.int64)
 
 
-def reach(terms: Iterable[Term]) -> int:
+def max_lag(terms: Iterable[Term]) -> int:
     """How many earlier days the terms read."""
     return max(term.lag + term.change for term in terms)
 
 
 def controls(options: ArdlOptions) -> list[Term]:
-    """The constant and calendar. Those that the history cannot identify are dropped."""
+    """The constant and the calendar's terms."""
     terms = [Term(signal.ONE), Term(signal.WINTER), Term(signal.WINTER, change=True)]
     if options.weekdays:
         terms += [Term(signal.MONDAY + day) for day in range(1, len(signal.WEEKDAYS))]
@@ -51,10 +51,8 @@ def controls(options: ArdlOptions) -> list[Term]:
 
 
 def weather() -> list[Term]:
-    return [
-        *_distributed(signal.COLD, _TEMPERATURE_CHANGES),
-        *_distributed(signal.WARMTH, _TEMPERATURE_CHANGES),
-    ]
+    columns = (signal.COLD, signal.WARMTH)
+    return [term for column in columns for term in _distributed(column, _TEMPERATURE_CHANGES)]
 
 
 def dynamics(orders: Orders) -> list[Term]:
@@ -80,9 +78,9 @@ def split(terms: Sequence[Term], asymmetry: str) -> list[Term]:
     ]
 
 
-def signal_names(by_level: bool, corrects: bool) -> dict[int, str]:
+def signal_names(by_level: bool, corrects_operator: bool) -> dict[int, str]:
     return {
-        signal.EXPLAINED: "error" if corrects else "demand",
+        signal.EXPLAINED: "error" if corrects_operator else "demand",
         signal.SPARK: "spark",
         signal.UPPER: "spark_above" if by_level else "spark_up",
         signal.LOWER: "spark_below" if by_level else "spark_down",
@@ -103,6 +101,7 @@ def name_of(term: Term, names: dict[int, str]) -> str:
 
 
 def _distributed(column: int, order: int) -> Iterator[Term]:
+    """Yesterday's level of a signal and its newest `order` changes, or nothing if that is 0."""
     if order:
         yield Term(column, 1)
         yield from (Term(column, lag, change=True) for lag in range(order))

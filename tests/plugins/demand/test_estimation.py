@@ -199,7 +199,7 @@ def test_wu_hausman_equals_the_contrast_of_ols_and_two_stage_least_squares():
 
 
 def test_the_scores_of_the_errors_are_the_slopes_of_their_likelihood():
-    likelihood = Estimation(Ardl().options, Form(), history(market())).likelihood
+    likelihood = Estimation(Ardl().options, history(market())).likelihood
     values = np.array([0.004, 0.1, 0.8, 0.3, 0.2, 1.1, 8.0])
     steps = 1e-7 * np.eye(7)
     slopes = [(likelihood(values + h)[0] - likelihood(values - h)[0]) / 2e-7 for h in steps]
