@@ -50,8 +50,8 @@ def forecasts(history: History) -> None:
         prediction = model.predict(parameters, state, ahead, context())
         return [one.quantile(LEVELS) for one in prediction.distributions[0]]
 
-    vine, count = VineCopula(parameters["copula"]).vine, model.options.paths
-    given = np.tile(before["level"], (count, 1))
+    vine, count = VineCopula.load(parameters.copula).vine, model.options.paths
+    given = np.tile(before.uniforms, (count, 1))
     references = {
         "sample_conditional": lambda: vine.sample_conditional(given, seeds=[1]),
         "sample, without conditions": lambda: vine.sample(count, seeds=[1]),

@@ -1,5 +1,7 @@
 """Pappert and Arsova's copula models, which forecast several prices jointly."""
 
+from typing import Any
+
 from tailcast.plugin import Model, hookimpl
 from tailcast_copula._model import DVine, SpatialGaussian, SpatialT, TemporalT
 
@@ -7,5 +9,5 @@ TAILCAST_API = 1
 
 
 @hookimpl
-def tailcast_models() -> list[type[Model]]:
+def tailcast_models() -> list[type[Model[Any, Any]]]:
     return [TemporalT, SpatialGaussian, SpatialT, DVine]

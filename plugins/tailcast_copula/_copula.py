@@ -2,46 +2,50 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
+from numpy.random import Generator
 
-from tailcast.plugin import Diagnosis, Floats, TailcastError, Values
+from tailcast.plugin import Days, Diagnosis, Fields, Floats, TailcastError
 
 _FEWEST_PAIRS = 40
 
+Kind = TypeVar("Kind", bound="Copula")
+
 
 class Pairs(NamedTuple):
-    """The days on which every series had a move, as it had the day before."""
+    """The sample of a copula: pairs of consecutive days on which every series had a move."""
 
     series: Sequence[str]
-    levels: Floats
-    """By day and series, those days or not."""
-    days: np.typing.NDArray[np.intp]
+    uniforms: Floats
+    """For all days, shape (days, series)."""
+    days: Days
+    """The rows of `uniforms` that are complete, and follow a complete row."""
 
     @classmethod
-    def of(cls, levels: Floats, series: Sequence[str]) -> Self:
-        complete = ~np.isnan(levels.sum(axis=1))
+    def of(cls, uniforms: Floats, series: Sequence[str]) -> Self:
+        complete = ~np.isnan(uniforms.sum(axis=1))
         days = np.flatnonzero(complete[1:] & complete[:-1]) + 1
         if len(days) < (needed := _FEWEST_PAIRS + 4 * len(series)):
-            sparsest = series[int(np.isnan(levels).sum(axis=0).argmax())]
+            sparsest = series[int(np.isnan(uniforms).sum(axis=0).argmax())]
             raise TailcastError(
                 f"the copula needs {needed} days with a price for each of {', '.join(series)} on "
                 f"that day and the one before, and has {len(days)}: {sparsest} has the most gaps"
             )
-        pairs = cls(series, levels, days)
+        pairs = cls(series, uniforms, days)
         pairs._require_distinct()
         return pairs
 
     def join(self, values: Floats) -> Floats:
-        """From an array like `levels`, rows of today's values and then yesterday's."""
+        """The pairs from an array shaped like `uniforms`: today's columns, then yesterday's."""
         return np.hstack([values[self.days], values[self.days - 1]])
 
     def names(self) -> list[str]:
         return [*self.series, *(f"{name}(-1)" for name in self.series)]
 
     def _require_distinct(self) -> None:
-        spreads, directions = np.linalg.eigh(np.cov(self.join(self.levels).T))
+        spreads, directions = np.linalg.eigh(np.cov(self.join(self.uniforms).T))
         if spreads[0] < 1e-9:
             names = np.array(self.names())[np.abs(directions[:, 0]) > 1e-2]
             alike = list(dict.fromkeys(name.removesuffix("(-1)") for name in names))
@@ -49,42 +53,40 @@ class Pairs(NamedTuple):
             raise TailcastError(f"{' and '.join(alike)} {fault}, which no copula can describe")
 
 
-class CopulaFit(NamedTuple):
-    parameters: Values
+class CopulaFit(NamedTuple, Generic[Kind]):
+    copula: Kind
     estimates: dict[str, float]
     log_likelihood: float
 
 
-class Copula(ABC):
-    """Arrays end in an axis of series. A copula draws in scores: levels on a scale of its own.
+class Copula(Fields, ABC):
+    """A fitted copula, whose fields are its parameters. The last axis of every array is the series.
 
-    In `yesterday`, NaN is a series that had no price.
+    It works in scores: the uniforms on a scale of its own, such as normal quantiles. In
+    `yesterday`, NaN marks a series that had no price.
     """
-
-    def __init__(self, parameters: Values) -> None:
-        self.parameters = parameters
 
     @classmethod
     @abstractmethod
-    def fit(cls, levels: Floats, series: Sequence[str]) -> CopulaFit:
-        """From the levels of the moves, by day and series."""
+    def fit(cls, uniforms: Floats, series: Sequence[str]) -> CopulaFit[Self]:
+        """Fit to the `uniforms` of the moves, shape (days, series)."""
 
     @abstractmethod
-    def diagnose(
-        self, levels: Floats, series: Sequence[str], rng: np.random.Generator
-    ) -> Diagnosis: ...
+    def diagnose(self, uniforms: Floats, series: Sequence[str], rng: Generator) -> Diagnosis:
+        """Standard errors or tables for the fit to `uniforms`."""
 
     @abstractmethod
-    def scores(self, levels: Floats) -> Floats: ...
+    def scores(self, uniforms: Floats) -> Floats:
+        """`uniforms` on the copula's own scale."""
 
     @abstractmethod
-    def draw(self, yesterday: Floats, count: int, rng: np.random.Generator) -> Floats:
+    def draw(self, yesterday: Floats, count: int, rng: Generator) -> Floats:
         """Today's scores on `count` paths, from one row of yesterday's or a row for each path."""
 
     @abstractmethod
-    def ranks(self, today: Floats, yesterday: Floats) -> Floats:
-        """For each row, the probability of a score below today's: the forecast's PIT."""
+    def pits(self, today: Floats, yesterday: Floats) -> Floats:
+        """For each row, the probability of a score below `today`'s, given `yesterday`'s."""
 
     def quantiles(self, yesterday: Floats, levels: Floats) -> Floats | None:
-        """Today's scores by level, from one row of yesterday's, if there is a closed form."""
+        """Today's scores, shape (levels, series), given one row; or None if not in closed form."""
         return None

@@ -1,114 +1,86 @@
-"""Each series' own distribution of moves, which turns a move into a level in (0, 1) and back.
+"""Each series' own distribution of moves, which turns a move into a uniform and back.
 
-Every kind is a volatility σ(t) and a table of the quantiles of move / σ at `GRID`, so that
-updates and simulations treat them all alike.
+A move's uniform is F(move): the probability of a smaller one. Every kind of marginal is stored as a
+volatility σ(t) and a table of the quantiles of move / σ, so that all kinds are used alike.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from scipy import special
 
 from tailcast.distributions import SkewT
 from tailcast.numerics import typical_move
-from tailcast.plugin import Floats, Values
-from tailcast_copula import _volatility
+from tailcast.plugin import Fit, Floats, Values
+from tailcast_copula._parameters import Marginals
+from tailcast_copula._volatility import MarginalLikelihood, run
 
 Kind = Literal["empirical", "parametric", "standardised"]
 
-#: Levels from one in a million, crowded into the tails.
+#: The probabilities at which quantiles are tabulated: from one in a million, dense in the tails.
 GRID: Floats = special.ndtr(np.linspace(-4.75, 4.75, 513))
 
 
-@dataclass(frozen=True, eq=False)
-class Marginals:
-    """Arrays are by series."""
-
-    dynamics: Floats
-    first_sigma: Floats
-    table: Floats
-    rarest: Floats
-    """No move counts as rarer than the rarest that the copula was fitted to."""
-    free: Floats
-    """The estimated parameters, for the next fit to start from."""
-
-    def filter(self, moves: Floats) -> tuple[Floats, Floats]:
-        """The level of each move, by day and series, and σ for the day after."""
-        columns = zip(self.dynamics, self.first_sigma, np.ascontiguousarray(moves.T), strict=True)
-        sigmas = np.column_stack([_volatility.run(*one) for one in columns])
-        return self.levels(moves / sigmas[:-1]), sigmas[-1].copy()
-
-    def step(self, sigmas: Floats, moves: Floats) -> Floats:
-        """The next day's σ, by path and series."""
-        return _volatility.step_all(self.dynamics, sigmas, moves)
-
-    def levels(self, shocks: Floats) -> Floats:
-        """Of `shocks`, which are move / σ. Tied moves share their middle level, and NaN stays."""
-        levels = np.empty_like(shocks)
-        for column, table in enumerate(self.table):
-            highest = np.interp(shocks[:, column], table, GRID)
-            lowest = np.interp(-shocks[:, column], -table[::-1], GRID[::-1])
-            levels[:, column] = (lowest + highest) / 2
-        return np.asarray(levels.clip(self.rarest, 1 - self.rarest))
-
-    def shocks(self, scores: Floats, knots: Floats) -> Floats:
-        """The inverse of `levels`, for a copula whose scores at `GRID` are `knots`."""
-        columns = zip(scores.T, knots.T, self.table, strict=True)
-        return np.column_stack([np.interp(*one) for one in columns])
+def filter_moves(marginals: Marginals, moves: Floats) -> tuple[Floats, Floats]:
+    """The uniforms of `moves`, shape (days, series), and each series' σ for the day after."""
+    columns = (marginals.dynamics, marginals.first_sigma, np.ascontiguousarray(moves.T))
+    sigmas = np.column_stack(list(map(run, *columns)))
+    return uniforms_of(marginals, moves / sigmas[:-1]), sigmas[-1].copy()
 
 
-class Marginal(NamedTuple):
-    """The fit of one series."""
-
-    parameters: Values
-    estimates: dict[str, float]
-    failure: str = ""
+def uniforms_of(marginals: Marginals, shocks: Floats) -> Floats:
+    """F of each move / σ, shape (days, series). Ties take the middle of their range; NaN stays."""
+    uniforms = np.empty_like(shocks)
+    for column, table in enumerate(marginals.table):
+        highest = np.interp(shocks[:, column], table, GRID)
+        lowest = np.interp(-shocks[:, column], -table[::-1], GRID[::-1])
+        uniforms[:, column] = (lowest + highest) / 2
+    return uniforms.clip(marginals.min_probability, 1 - marginals.min_probability)
 
 
 def fit_marginals(
-    kind: Kind, moves: Floats, series: Sequence[str], previous: Values | None
-) -> tuple[Marginals, dict[str, float], str]:
-    """The marginals, their estimates, and why any did not converge."""
+    kind: Kind, moves: Floats, series: Sequence[str], previous: Marginals | None
+) -> Fit[Marginals]:
+    """Fit each column of `moves`, shape (days, series). The message names any that failed."""
     fits = [
-        _fit_one(kind, moves[:, column], name, previous["free"][column] if previous else None)
+        _fit_one(kind, moves[:, column], name, previous.free[column] if previous else None)
         for column, name in enumerate(series)
     ]
     fields = {key: np.array([fit.parameters[key] for fit in fits]) for key in fits[0].parameters}
     estimates = {name: value for fit in fits for name, value in fit.estimates.items()}
-    return Marginals(**fields), estimates, "; ".join(fit.failure for fit in fits if fit.failure)
+    failures = "; ".join(fit.message for fit in fits if fit.message)
+    return Fit(Marginals(**fields), estimates, converged=not failures, message=failures)
 
 
 def marginal_errors(
     kind: Kind, moves: Floats, series: Sequence[str], marginals: Marginals
 ) -> dict[str, float]:
-    """The standard errors of the estimates."""
+    """The standard errors of the estimates, by name."""
     errors: dict[str, float] = {}
     if kind != "empirical":
         for name, own, values in zip(series, moves.T, marginals.free, strict=True):
-            likelihood = _volatility.Likelihood(own, name, kind == "standardised")
-            errors |= _named(likelihood, name, likelihood.standard_errors(values))
+            likelihood = MarginalLikelihood(own, name, kind == "standardised")
+            errors |= _labelled(likelihood.standard_errors(values), name)
     return errors
 
 
-def _fit_one(kind: Kind, moves: Floats, series: str, warm_start: Floats | None) -> Marginal:
+def _fit_one(kind: Kind, moves: Floats, series: str, warm_start: Floats | None) -> Fit[Values]:
+    """The parameters are this series' row of each field of `Marginals`."""
     moves = moves[~np.isnan(moves)]
     unit = typical_move(moves, series)
-    common = {"rarest": 1 / (len(moves) + 1)}
+    row: Values = {"min_probability": 1 / (len(moves) + 1)}
     if kind == "empirical":
-        table = np.quantile(moves / unit, GRID, method="weibull")
-        constant = {"dynamics": [unit, 0.0, 0.0, 0.0], "first_sigma": unit, "free": []}
-        return Marginal(common | constant | {"table": table}, {})
-    likelihood = _volatility.Likelihood(moves, series, kind == "standardised")
-    found = likelihood.maximum(warm_start)
-    dynamics, first = likelihood.recursion(found.values)
-    unchanged = float(np.mean(moves == 0))
-    table = _with_unchanged(SkewT(0, 1, *found.values[-2:]), unchanged)
-    return Marginal(
-        common | {"dynamics": dynamics, "first_sigma": first, "free": found.values, "table": table},
-        _named(likelihood, series, found.values) | {f"unchanged:{series}": unchanged},
-        "" if found.converged else f"the marginal of {series}: {found.message}",
+        row["table"] = np.quantile(moves / unit, GRID, method="weibull")
+        return Fit(row | {"dynamics": [unit, 0.0, 0.0, 0.0], "first_sigma": unit, "free": []})
+    likelihood = MarginalLikelihood(moves, series, kind == "standardised")
+    found, unchanged = likelihood.maximum(warm_start), float(np.mean(moves == 0))
+    dynamics, first, shape = likelihood.unpack(likelihood.with_held(found.values))
+    row["table"] = _with_unchanged(SkewT(0, 1, *shape), unchanged)
+    return Fit(
+        row | {"dynamics": dynamics, "first_sigma": first, "free": found.values},
+        _labelled(likelihood.named(found.values) | {"unchanged": unchanged}, series),
+        message="" if found.converged else f"the marginal of {series}: {found.message}",
     )
 
 
@@ -120,6 +92,5 @@ def _with_unchanged(shape: SkewT, share: float) -> Floats:
     return np.where(levels == zero, 0.0, shape.quantile(levels))
 
 
-def _named(likelihood: _volatility.Likelihood, series: str, values: Floats) -> dict[str, float]:
-    names = (f"{parameter.name}:{series}" for parameter in likelihood.free)
-    return dict(zip(names, values.tolist(), strict=True))
+def _labelled(figures: dict[str, float], series: str) -> dict[str, float]:
+    return {f"{name}:{series}": value for name, value in figures.items()}

@@ -1,28 +1,30 @@
 """The spatial copulas for moves whose volatility the marginals have already taken out."""
 
-from itertools import combinations
+from typing import Self
 
 import numpy as np
+from numpy.random import Generator
 from scipy import special
 
-from tailcast.plugin import Floats
+from tailcast.plugin import Fields, Floats
 from tailcast_copula import _student
 from tailcast_copula._copula import CopulaFit, Pairs
-from tailcast_copula._elliptical import GaussianCopula
+from tailcast_copula._elliptical import GaussianCopula, named_correlations
 from tailcast_copula._marginals import GRID
 
 
 class ShrunkCopula(GaussianCopula):
-    """A Gaussian copula that forecasts from only the lagged correlations that stand out.
+    """A Gaussian copula that forecasts only from lagged correlations that are larger than noise.
 
     With d series and n days, noise alone gives canonical correlations of up to 2 √(d/n) between
-    today and yesterday. Each s becomes √(s² − 4d/n), or else 0. The estimates are left as found.
+    today and yesterday. Each such correlation s is shrunk to √(s² − 4d/n), or else to 0. The
+    estimates that are reported stay as they were found.
     """
 
     @classmethod
-    def _fit(cls, pairs: Pairs) -> CopulaFit:
+    def _fit(cls, pairs: Pairs) -> CopulaFit[Self]:
         fit, size = super()._fit(pairs), len(pairs.series)
-        correlation = fit.parameters["correlation"]
+        correlation = fit.copula.correlation
         today = np.linalg.cholesky(correlation[:size, :size])
         yesterday = np.linalg.cholesky(correlation[size:, size:])
         whitened = np.linalg.solve(today, np.linalg.solve(yesterday, correlation[size:, :size]).T)
@@ -33,38 +35,46 @@ class ShrunkCopula(GaussianCopula):
         return fit
 
 
+class Shocks(Fields):
+    """The t copula across one day's shocks."""
+
+    correlation: Floats
+    dof: float
+    knots: Floats
+    """The t's quantiles at `GRID`."""
+
+
 class ShockCopula(ShrunkCopula):
     """A Gaussian copula from day to day, and a t copula across the day's shocks e.
 
         x(t) = Σ₁₂ Σ₂₂⁻¹ x(t−1) + s e(t)        each eᵢ is standard normal
 
-    Equation 19 has one ν for both. Series that crash together make it small, and it then widens
-    the forecast after a large move, which σ has done already.
+    Equation 19 has one ν for both. Series that crash together make that ν small, and the copula
+    then widens the forecast after a large move, although the marginals' σ has done so already.
     """
 
+    shocks: Shocks | None
+    """None for a single series."""
+
     @classmethod
-    def _fit(cls, pairs: Pairs) -> CopulaFit:
+    def _fit(cls, pairs: Pairs) -> CopulaFit[Self]:
         fit = super()._fit(pairs)
         if len(pairs.series) == 1:
-            return fit
-        today, yesterday = np.hsplit(pairs.join(special.ndtri(pairs.levels)), 2)
-        ranks = GaussianCopula(fit.parameters).ranks(today, yesterday).clip(GRID[0], GRID[-1])
-        found = _student.estimate(lambda dof: _student.quantile(dof, ranks))
-        gaussian = _student.estimate_at(special.ndtri(ranks), np.inf)
-        shocks = {"correlation": found.correlation, "dof": found.dof}
-        estimates = {
-            f"shocks:{one},{other}": float(found.correlation[row, column])
-            for (row, one), (column, other) in combinations(enumerate(pairs.series), 2)
-        }
+            return fit._replace(copula=fit.copula.replace(shocks=None))
+        today, yesterday = np.hsplit(pairs.join(special.ndtri(pairs.uniforms)), 2)
+        pits = fit.copula.pits(today, yesterday).clip(GRID[0], GRID[-1])
+        correlation, dof, student = _student.estimate(lambda dof: _student.quantile(dof, pits))
+        gaussian = _student.estimate_at(special.ndtri(pits), np.inf).log_likelihood
+        shocks = Shocks(correlation=correlation, dof=dof, knots=_student.quantile(dof, GRID))
         return CopulaFit(
-            fit.parameters | {"shocks": shocks | {"knots": _student.quantile(found.dof, GRID)}},
-            fit.estimates | estimates | {"dof": found.dof},
-            fit.log_likelihood + found.log_likelihood - gaussian.log_likelihood,
+            fit.copula.replace(shocks=shocks),
+            fit.estimates | named_correlations("shocks", correlation, pairs.series) | {"dof": dof},
+            fit.log_likelihood + student - gaussian,
         )
 
-    def draw(self, yesterday: Floats, count: int, rng: np.random.Generator) -> Floats:
-        if (shocks := self.parameters.get("shocks")) is None:
+    def draw(self, yesterday: Floats, count: int, rng: Generator) -> Floats:
+        if (shocks := self.shocks) is None:
             return super().draw(yesterday, count, rng)
         given = self._given(yesterday)
-        drawn = _student.sample(shocks["correlation"], shocks["dof"], count, rng)
-        return given.location + given.scale * np.interp(drawn, shocks["knots"], special.ndtri(GRID))
+        drawn = _student.sample(shocks.correlation, shocks.dof, count, rng)
+        return given.location + given.scale * np.interp(drawn, shocks.knots, special.ndtri(GRID))

@@ -22,23 +22,27 @@ class Estimate(NamedTuple):
     correlation: Floats
     dof: float
     log_likelihood: float
-    """Of the copula."""
+    """That of the copula, without the marginals."""
 
 
 class Conditional(NamedTuple):
     location: Floats
-    stretch: Floats
-    """For each row, the root of the factor before the Schur complement."""
-    schur: Floats
+    widening: Floats
+    """√[(ν + x₂′ Σ₂₂⁻¹ x₂) / (ν + k)], shape (rows, 1)."""
+    scatter: Floats
+    """Σ₁₁ − Σ₁₂ Σ₂₂⁻¹ Σ₂₁, before the widening."""
     dof: float
 
     @property
     def scale(self) -> Floats:
-        return np.asarray(self.stretch * np.sqrt(self.schur.diagonal()))
+        return np.asarray(self.widening * np.sqrt(self.scatter.diagonal()))
 
 
 def conditional(correlation: Floats, dof: float, given: Floats) -> Conditional:
-    """Of the first variables, given rows of the last. A column that holds NaN is left out."""
+    """The distribution of the first variables, for each row of values `given` for the last.
+
+    A column of `given` that holds NaN is left out of the condition.
+    """
     free = len(correlation) - given.shape[1]
     known = np.flatnonzero(~np.isnan(given).any(axis=0))
     given, across = given[:, known], correlation[free + known, :free]
@@ -65,7 +69,7 @@ def sample(scatter: Floats, dof: float, count: int, rng: np.random.Generator) ->
 
 
 def estimate(scores_at: Callable[[float], Floats]) -> Estimate:
-    """The t copula of a sample, whose scores depend on the degrees of freedom."""
+    """Fit a t copula. `scores_at` gives the sample's scores, shape (days, variables), at any ν."""
     # The profile likelihood is close to a parabola in 1/ν.
     found = optimize.minimize_scalar(
         lambda inverse: -estimate_at(scores_at(1 / inverse), 1 / inverse).log_likelihood,
@@ -77,8 +81,15 @@ def estimate(scores_at: Callable[[float], Floats]) -> Estimate:
 
 
 def estimate_at(scores: Floats, dof: float) -> Estimate:
-    correlation = _correlation(scores, dof)
-    return Estimate(correlation, dof, _log_likelihood(scores, correlation, dof))
+    """Fit the correlations at the given degrees of freedom.
+
+    A copula's density is the scores' joint density over the product of their marginal densities.
+    """
+    correlation, (days, size) = _correlation(scores, dof), scores.shape
+    joint = _log_density(_distances(scores, correlation), size, dof)
+    apart = _log_density(scores.ravel() ** 2, 1, dof)
+    half_log_determinant = float(np.log(np.linalg.cholesky(correlation).diagonal()).sum())
+    return Estimate(correlation, dof, joint - apart - days * half_log_determinant)
 
 
 def _correlation(scores: Floats, dof: float) -> Floats:
@@ -97,16 +108,11 @@ def _distances(scores: Floats, correlation: Floats) -> Floats:
     return np.asarray(np.einsum("ij,ij->i", scores @ np.linalg.inv(correlation), scores))
 
 
-def _log_likelihood(scores: Floats, correlation: Floats, dof: float) -> float:
-    """The joint density of the scores over the product of their own."""
-    days, size = scores.shape
-    joint = _log_density(_distances(scores, correlation), size, dof)
-    apart = _log_density(scores.ravel() ** 2, 1, dof)
-    return joint - apart - days * float(np.log(np.linalg.cholesky(correlation).diagonal()).sum())
-
-
 def _log_density(distances: Floats, size: int, dof: float) -> float:
-    """Summed over points in `size` dimensions, without the powers of π, which cancel."""
+    """The summed log density at squared `distances` in `size` dimensions.
+
+    The powers of π are left out, since they cancel in the copula.
+    """
     if dof == math.inf:
         return float(-distances.sum() / 2)
     peak = math.lgamma((dof + size) / 2) - math.lgamma(dof / 2) - size / 2 * math.log(dof)

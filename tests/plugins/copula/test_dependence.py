@@ -98,23 +98,23 @@ def test_conditional_quantiles_and_draws_match_the_integrated_density(dof, yeste
     density = stats.multivariate_t(shape=JOINT[np.ix_(known, known)], df=dof).pdf(points)
     expected = np.interp(LEVELS, (density.cumsum() - density / 2) / density.sum(), grid)
 
-    copula, given = StudentCopula({"correlation": JOINT, "dof": dof}), np.array([yesterday])
+    copula, given = StudentCopula(correlation=JOINT, dof=dof), np.array([yesterday])
     assert copula.quantiles(given, LEVELS)[:, 1] == pytest.approx(expected, abs=1e-3)
     draws = copula.draw(given, 100_000, np.random.default_rng(0))[:, 1]
     assert (draws[:, None] < expected).mean(axis=0) == pytest.approx(LEVELS, abs=0.006)
-    ranks = copula.ranks(np.column_stack([expected, expected]), given.repeat(99, axis=0))
+    ranks = copula.pits(np.column_stack([expected, expected]), given.repeat(99, axis=0))
     assert ranks[:, 1] == pytest.approx(LEVELS, abs=1e-4)
 
 
 @pytest.mark.parametrize(("level", "peaks"), [(0.01, 2), (0.02, 2), (0.03, 1), (0.5, 1), (0.98, 2)])
 def test_figure_3_has_two_peaks_after_an_extreme_move(level, peaks):
     """At the figure's own 0.03 the second peak is still a shoulder, in the exact density too."""
-    copula = StudentCopula({"correlation": np.array([[1, 0.4], [0.4, 1]]), "dof": 2.0})
+    copula = StudentCopula(correlation=np.array([[1, 0.4], [0.4, 1]]), dof=2.0)
     levels = np.linspace(0.001, 0.999, 999)
     scores = copula.quantiles(copula.scores(np.array([[level]])), levels)[:, 0]
     moves = stats.norm.ppf(stats.t.cdf(scores, 2))
     density = np.gradient(levels, moves)
-    pair = stats.multivariate_t(shape=copula.parameters["correlation"], df=2)
+    pair = stats.multivariate_t(shape=copula.correlation, df=2)
     before = np.full(999, stats.t.ppf(level, 2))
     coupling = pair.pdf(np.column_stack([scores, before])) / stats.t.pdf([scores, before], 2).prod(
         0
@@ -128,10 +128,10 @@ def test_figure_3_has_two_peaks_after_an_extreme_move(level, peaks):
 
 
 def test_noise_in_the_lagged_correlations_is_dropped_and_a_real_lead_kept():
-    noise = fitted(SpatialGaussian(), fuels(400))["copula"]["correlation"]
+    noise = fitted(SpatialGaussian(), fuels(400)).copula.correlation
     assert np.abs(noise[:3, 3:]).max() < 0.02
     led = fitted(SpatialGaussian(), frame_of(stats.norm.ppf(markov_levels(np.inf))))
-    assert led["copula"]["correlation"][:2, 2:] == pytest.approx(LAGGED, abs=0.05)
+    assert led.copula.correlation[:2, 2:] == pytest.approx(LAGGED, abs=0.05)
 
 
 @pytest.mark.parametrize("model", [SpatialT(), SpatialT(marginals="empirical"), SpatialGaussian()])
@@ -160,7 +160,7 @@ def test_only_the_t_copula_crashes_together():
 
 def test_a_correlations_standard_error_is_near_the_textbooks():
     levels = np.random.default_rng(0).random((1000, 2))
-    copula = GaussianCopula(GaussianCopula.fit(levels, ["a", "b"]).parameters)
+    copula = GaussianCopula.fit(levels, ["a", "b"]).copula
     errors = copula.diagnose(levels, ["a", "b"], np.random.default_rng(0)).standard_errors
     assert np.mean(list(errors.values())) == pytest.approx(1000**-0.5, rel=0.2)
 

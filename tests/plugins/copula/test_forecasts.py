@@ -6,6 +6,7 @@ import pytest
 import tailcast
 from support.copula import FUELS, context, fitted, frame_of, fuels, history_of, predict
 from support.harness import QUANTILES, cli
+from tailcast._base.serialisation import pack, unpack
 from tailcast.distributions import LEVELS
 from tailcast.plugin import TailcastError
 from tailcast.testing import checks_for
@@ -184,3 +185,12 @@ def test_a_missing_vine_library_disables_only_the_vine(tmp_path):
     refused = cli(*command, "--model", "d-vine", expect=2, env=env)
     assert "needs the package pyvinecopulib" in refused.stderr
     assert "power" in cli(*command, "--model", "spatial-t", env=env).stdout
+
+
+def test_one_series_goes_on_from_parameters_stored_without_their_optional_fields():
+    model, frame = SpatialT(), fuels(300)[["gas"]]
+    parameters = fitted(model, frame)
+    stored = unpack(pack(parameters))
+    del stored["networks"], stored["copula"]["shocks"]
+    expected, found = (predict(model, one, frame, 3).paths for one in (parameters, stored))
+    assert expected is not None and np.array_equal(found, expected)

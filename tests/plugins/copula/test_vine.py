@@ -26,7 +26,7 @@ def gaussian_vine(correlation, shape):
         [pair(order[edge : edge + span + 1]) for edge in range(len(order) - span)]
         for span in range(1, len(order))
     ]
-    return VineCopula({"vine": pv.Vinecop.from_structure(shape, pair_copulas=pairs).to_json()})
+    return VineCopula(json=pv.Vinecop.from_structure(shape, pair_copulas=pairs).to_json())
 
 
 def random_correlation(size):
@@ -36,13 +36,13 @@ def random_correlation(size):
 def test_a_gaussian_vine_matches_the_closed_form():
     correlation, yesterday = random_correlation(6), np.array([[0.02, 0.6, 0.9]])
     vine = gaussian_vine(correlation, structure(3))
-    exact = GaussianCopula({"correlation": correlation, "dof": np.inf})
+    exact = GaussianCopula(correlation=correlation, dof=np.inf)
     given, rng = stats.norm.ppf(yesterday), np.random.default_rng(0)
     draws = stats.norm.ppf(vine.draw(yesterday, 40_000, rng))
     quantiles = exact.quantiles(given, LEVELS)
     assert np.quantile(draws, LEVELS, axis=0) == pytest.approx(quantiles, abs=0.05)
     assert np.cov(draws.T) == pytest.approx(np.cov(exact.draw(given, 10**6, rng).T), abs=0.02)
-    ranks = vine.ranks(stats.norm.cdf(quantiles), yesterday.repeat(99, axis=0))
+    ranks = vine.pits(stats.norm.cdf(quantiles), yesterday.repeat(99, axis=0))
     assert np.abs(ranks - LEVELS[:, None]).mean() < 0.04
 
 
@@ -60,7 +60,7 @@ def test_the_vine_recovers_a_clayton_pair():
     fit = VineCopula.fit(clayton.sample(2000, seeds=[1]), ["gas", "oil"])
     assert fit.estimates["tau:oil,gas"] == pytest.approx(2 / (2 + 2), abs=0.03)
     assert fit.estimates["tau:gas,gas(-1)"] == pytest.approx(0, abs=0.04)
-    pair = VineCopula(fit.parameters).vine.get_pair_copula(0, 0)
+    pair = fit.copula.vine.get_pair_copula(0, 0)
     assert (pair.family, pair.rotation) == (pv.families.clayton, 0)
 
 
