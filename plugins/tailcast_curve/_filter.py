@@ -296,22 +296,27 @@ def step(
     offsets: Days,
     waves: Floats,
     kappa: float,
-    state: FilterState,
-    days: tuple[int, int],
-    fronts: tuple[int, int],
+    mean: Floats,
+    covariance: Floats,
+    volatility: Floats,
+    previous_day: int,
+    day: int,
+    previous_front: int,
+    front: int,
     prices: Floats,
 ) -> None:
-    """`run` over one day's `prices`, shape (targets,), from the first of `days` to the second.
+    """`run` over one day's `prices`, shape (targets,).
 
-    Passing arguments is most of its cost, so it is a single call and takes no named tuple. The
-    first six arguments are `Parameters.for_step`.
+    Passing arguments is most of its cost, so it is a single call and takes no tuples. The first
+    six arguments are `Parameters.for_step`, and the next three a `FilterState`.
     """
     system = System(Dynamics(*to_fixed_tuple(dynamics, _SCALARS)), error_covariance, noise, offsets)
-    schedule = schedule_of(np.array(days), np.array(fronts), offsets, waves, kappa)
+    days, fronts = np.array((previous_day, day)), np.array((previous_front, front))
+    schedule = schedule_of(days, fronts, offsets, waves, kappa)
     logs = np.empty((1, len(prices)))
     for j in range(len(prices)):
         logs[0, j] = math.log(prices[j])
-    run(system, state, schedule, logs, np.False_)
+    run(system, (mean, covariance, volatility), schedule, logs, np.False_)
 
 
 @kernel

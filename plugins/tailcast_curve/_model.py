@@ -83,7 +83,7 @@ class CurveModel(Model[Parameters, State]):
         schedule = _waves.schedule_of(days, days, offsets, waves, 1.0)
         _filter.run(system, state, schedule, np.zeros((1, 1)), False)
         for_step = (np.array(system.dynamics), *system[1:], waves, 1.0)
-        _filter.step(*for_step, state, (0, 1), (0, 0), np.ones(1))
+        _filter.step(*for_step, *state, 0, 1, 0, 0, np.ones(1))
         _filter.simulate(system, state, schedule, np.zeros((1, 1, 1)))
         # Reading an attribute of a lazy module imports it.
         _likelihood.FilterLikelihood, _mean.fit_mean  # noqa: B018
@@ -145,8 +145,7 @@ class CurveModel(Model[Parameters, State]):
         today, filtered = day.date.toordinal() - EPOCH, _copied(state.filter)
         before, expiry = state.front, state.expiry
         front, expiry = self._front(today) if today > expiry else (before, expiry)
-        days, fronts = (state.day, today), (before, front)
-        _filter.step(*parameters.for_step, filtered, days, fronts, day.targets)
+        _filter.step(*parameters.for_step, *filtered, state.day, today, before, front, day.targets)
         return State(filter=filtered, day=today, front=front, expiry=expiry)
 
     def predict(
