@@ -7,9 +7,14 @@ from tailcast.plugin import Ahead, Context, Fit, Floats, History, Prediction, Ta
 from tailcast_baselines._baseline import BaselineOptions, BaselineParameters
 from tailcast_baselines._lagged import LaggedPrices, State, prices_of
 
+# The roots are those of the changes, so one near +1 carries a rally on for weeks. Those of a weekly
+# pattern are also near the unit circle, but have a smaller real part.
+_LARGEST_MODULUS, _LARGEST_REAL_PART = 0.98, 0.9
+
 
 class VarOptions(BaselineOptions, frozen=True):
     max_lags: Annotated[int, Meta(ge=1, le=30, description="The highest order tried")] = 10
+    stable: Annotated[bool, Meta(description="Damp the lags if they have an explosive root")] = True
 
 
 class Parameters(BaselineParameters):
@@ -43,11 +48,17 @@ class Var(LaggedPrices[Parameters]):
         most = max(min(self.options.max_lags, len(moves) // (5 * len(names))), 1)
         weights, errors, residuals = _least_squares(moves, most)
         lags = range(1, (len(weights) - 1) // len(names) + 1)
+        note = ""
+        if self.options.stable and (damping := _damping(weights)) < 1:
+            # Multiplying each Aᵢ by kⁱ multiplies every root by k.
+            weights[1:] *= np.repeat(damping ** np.array(lags), len(names))[:, None]
+            note = f"an explosive root was damped by a factor of {damping:.2g}"
         labels = ["constant", *(f"{name}.lag{lag}" for lag in lags for name in names)]
         cholesky = np.linalg.cholesky(residuals.T @ residuals / len(residuals))
         parameters = {"weights": weights, "cholesky": cholesky, "lags": len(lags)}
         parameters["standard_errors"] = dict(zip(labels, errors.tolist(), strict=True))
-        return Fit(parameters, dict(zip(labels, weights[:, 0].tolist(), strict=True)))
+        estimates = dict(zip(labels, weights[:, 0].tolist(), strict=True))
+        return Fit(parameters, estimates, message=note)
 
     def residuals(self, parameters: Parameters, history: History) -> Floats:
         moves, lags = np.diff(prices_of(history), axis=0), parameters.lags
@@ -76,6 +87,15 @@ class Var(LaggedPrices[Parameters]):
 
         mean = prices(np.zeros((1, 1))).item()
         return self.predict_with(mean, prices, parameters, ahead, context)
+
+
+def _damping(weights: Floats) -> float:
+    """The factor, at most 1, that brings the eigenvalues of the companion matrix within limits."""
+    size, series = weights[1:].shape
+    companion = np.vstack([weights[1:].T, np.eye(size - series, size)])
+    roots = np.linalg.eigvals(companion)
+    excess = max(np.abs(roots).max() / _LARGEST_MODULUS, roots.real.max() / _LARGEST_REAL_PART, 1)
+    return float(1 / excess)
 
 
 def _least_squares(moves: Floats, most_lags: int) -> tuple[Floats, Floats, Floats]:

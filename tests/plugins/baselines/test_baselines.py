@@ -94,3 +94,14 @@ def test_the_stored_forest_predicts_as_scikit_learn_does():
 )
 def test_other_forms_conform(check):
     check()
+
+
+@pytest.mark.filterwarnings("ignore:suspect price", "ignore:an explosive root")
+def test_var_damps_an_explosive_root_unless_told_not_to():
+    series = prices(500)
+    series.iloc[-5:] *= 3 ** (np.arange(1, 6) / 5)
+    stable, printed = (
+        tailcast.forecast(series, model="var", horizon=100, options={"stable": stable})["q50"]
+        for stable in (True, False)
+    )
+    assert stable.max() < 10 * series.max() < printed.abs().max()
