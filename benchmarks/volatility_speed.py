@@ -18,9 +18,10 @@ from uv import find_uv_bin
 
 from common import market, race, show_ratio, show_table
 from tailcast.calendars import calendar
-from tailcast.plugin import Ahead, Context, History
+from tailcast.plugin import Ahead, Context, History, context_for
 from tailcast_volatility._convergence import effective_size
 from tailcast_volatility._egarch import Egarch
+from tailcast_volatility._expiry import moves_of
 from tailcast_volatility._heston_options import HestonOptions
 from tailcast_volatility._heston_posterior import Posterior, infer
 
@@ -60,9 +61,10 @@ def egarch(prices: pd.Series) -> None:
 def heston(prices: pd.Series) -> None:
     """Our time includes the burn-in. That of NUTS leaves out its adaptation and compiling."""
     history, rng = history_of(prices), np.random.default_rng(0)
-    infer(history, HestonOptions(), None, rng)  # It may compile.
+    moves = moves_of(np.log(history.target), history.dates, context_for())
+    infer(history, moves, HestonOptions(), None, rng)  # It may compile.
     begun = time.process_time()
-    ours = infer(history, HestonOptions(sweeps=5000), None, rng)
+    ours = infer(history, moves, HestonOptions(sweeps=5000), None, rng)
     runs = {"heston": (ours, time.process_time() - begun), "NUTS": nuts(history, ours)}
     columns, slowest = {}, {}
     for sampler, (posterior, seconds) in runs.items():

@@ -8,6 +8,7 @@ import tailcast
 from common import arch_losses, market, show_table
 
 END = "2020-02-29"
+PRINTED = {"robust": False}
 TABLE_6 = {
     "day-ahead": 0.2834,
     "var-t": 0.3252,
@@ -44,13 +45,15 @@ def show_ablation(title: str, found: pd.Series, paper: dict[str, float]) -> None
 def day_ahead() -> None:
     prices, start = market("ttf_day_ahead.csv")[:END], "2017-01-01"
     inputs = {"coal": "coal", "carbon": "carbon", "power": "power_peak"}
-    ablated = crps(prices, "day_ahead", model="day-ahead", inputs=inputs, start=start, ablate=True)
+    settings = {"inputs": inputs, "options": {"day-ahead": PRINTED}}
+    ablated = crps(prices, "day_ahead", model="day-ahead", **settings, start=start, ablate=True)
     ours = {
         "day-ahead": ablated.iloc[0],
         "GARCH-t": arch_losses(prices["day_ahead"], start)[1].mean(),
     }
     for name in ("random-walk", "arima", "var", "random-forest"):
-        options = {f"{name}-{errors}": {"errors": errors} for errors in ("t", "normal")}
+        printed = {"stable": False} if name == "var" else {}
+        options = {f"{name}-{errors}": {"errors": errors, **printed} for errors in ("t", "normal")}
         ours |= crps(
             prices,
             "day_ahead",
@@ -68,7 +71,10 @@ def day_ahead() -> None:
 
 def month_ahead() -> None:
     prices, start = market("henry_hub.csv")[:END], "2015-01-01"
-    rolling = {"inputs": {"next": "m2"}, "options": {"month-ahead": {"roll": "nymex-gas"}}}
+    rolling = {
+        "inputs": {"next": "m2"},
+        "options": {"month-ahead": {"roll": "nymex-gas", **PRINTED}},
+    }
     ablated = crps(prices, "m1", model="month-ahead", **rolling, start=start, ablate=True)
     ours = {"month-ahead": ablated.iloc[0], "GARCH-t": arch_losses(prices["m1"], start)[1].mean()}
     ours |= crps(prices, "m1", model="random-walk", start=start).to_dict()

@@ -1,8 +1,12 @@
 """Nguyen (2025): EGARCH against Heston on the last year of 108 Henry Hub contracts.
 
 The thesis stops before its results, so there are no published figures to set beside these. Each
-contract is fitted on the first half of its last year and forecast through the second.
+contract is fitted on the first half of its last year and forecast through the second. The models
+have their default options, and are told each contract's expiry.
 """
+
+from datetime import date
+from itertools import starmap
 
 import numpy as np
 import pandas as pd
@@ -19,19 +23,24 @@ _COVERAGES = ["coverage_50", "coverage_90", "coverage_98"]
 _KEPT = ["job", "series", "origin", "horizon", "crps", "pit", *_COVERAGES, "position", "profit"]
 
 
-def last_years() -> list[pd.Series]:
+def last_years() -> list[tuple[pd.Series, date]]:
+    """Each contract's prices, and its expiry."""
     rows = pd.read_csv(data_path("henry_hub_contracts.csv"), parse_dates=["date", "expiry"])
     rows = rows[rows["date"] > rows["expiry"] - pd.DateOffset(years=1)].set_index("date")
-    return [own["price"].rename(contract) for contract, own in rows.groupby("contract")]
+    return [
+        (own["price"].rename(contract), own["expiry"].iloc[0].date())
+        for contract, own in rows.groupby("contract")
+    ]
 
 
-def losses_of(prices: pd.Series) -> pd.DataFrame:
+def losses_of(prices: pd.Series, expiry: date) -> pd.DataFrame:
     result = tailcast.backtest(
         prices,
         model=_MODELS,
         options={model: {"paths": _PATHS} for model in _MODELS},
         horizon=max(_HORIZONS),
         start=prices.index[len(prices) // 2].date(),
+        roll=expiry,
         workers=1,
     )
     for note in result.notes:
@@ -77,7 +86,7 @@ def against_garch() -> pd.DataFrame:
 
 
 def main() -> None:
-    losses = pd.concat(map(losses_of, last_years()))
+    losses = pd.concat(starmap(losses_of, last_years()))
     for horizon, own in losses.groupby("horizon"):
         count = f"{len(own) // len(_MODELS):,} forecasts on {own['origin'].nunique():,} dates"
         show_table(f"Horizon {horizon}: {count}", accuracy(own, horizon))

@@ -51,8 +51,16 @@ def copula(prices: pd.DataFrame, model: str, **options: Any) -> Any:
 
 def armax(prices: pd.DataFrame, fuel: str) -> Any:
     inputs = {other: other for other in FUELS if other != fuel}
+    printed = {"armax-tgarch": {"robust": False}}
     return tailcast.backtest(
-        prices, fuel, model="armax-tgarch", inputs=inputs, start=START, refit_lag=0, workers=1
+        prices,
+        fuel,
+        model="armax-tgarch",
+        inputs=inputs,
+        options=printed,
+        start=START,
+        refit_lag=0,
+        workers=1,
     )
 
 
@@ -76,7 +84,7 @@ def the_papers_tables(prices: pd.DataFrame) -> None:
             results = [armax(prices, fuel) for fuel in FUELS]
         else:
             point = "network" if (model, "network") in TABLE_2 else "mean"
-            results = [copula(prices, model, marginals="empirical", point=point)]
+            results = [copula(prices, model, marginals="empirical", point=point, robust=False)]
         forecasts[model] = pd.concat([result.forecasts for result in results])
         scores = pd.concat([result.scores for result in results]).set_index("series")
         crps |= {(model, "paper"): published, (model, "ours"): scores["crps"][FUELS]}

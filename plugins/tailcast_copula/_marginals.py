@@ -12,7 +12,7 @@ from scipy import special
 
 from tailcast.distributions import SkewT
 from tailcast.numerics import typical_move
-from tailcast.plugin import Fit, Floats, Values
+from tailcast.plugin import Fit, Floats, LongRun, Values
 from tailcast_copula._parameters import Marginals
 from tailcast_copula._volatility import MarginalLikelihood, run
 
@@ -24,9 +24,31 @@ GRID: Floats = special.ndtr(np.linspace(-4.75, 4.75, 513))
 
 def filter_moves(marginals: Marginals, moves: Floats) -> tuple[Floats, Floats]:
     """The uniforms of `moves`, shape (days, series), and each series' σ for the day after."""
-    columns = (marginals.dynamics, marginals.first_sigma, np.ascontiguousarray(moves.T))
-    sigmas = np.column_stack(list(map(run, *columns)))
+    sigmas = sigmas_of(marginals, moves)
     return uniforms_of(marginals, moves / sigmas[:-1]), sigmas[-1].copy()
+
+
+def sigmas_of(marginals: Marginals, moves: Floats) -> Floats:
+    """σ before each of `moves` and after the last, shape (days + 1, series)."""
+    columns = zip(
+        marginals.dynamics, marginals.first_sigma, np.ascontiguousarray(moves.T), strict=True
+    )
+    return np.column_stack([run(*column, marginals.largest_shock or np.inf) for column in columns])
+
+
+def reverting(marginals: Marginals, long_runs: Sequence[LongRun]) -> Floats:
+    """The dynamics, shape (series, 4), with a volatility that reverts."""
+    rows = []
+    for dynamics, shocks, long_run in zip(
+        marginals.dynamics, marginals.table, long_runs, strict=True
+    ):
+        _, alpha, beta, gamma = dynamics
+        growth = beta + (alpha + gamma * (shocks < 0)) * np.abs(shocks)
+        # A day with an unchanged price does not count, as it leaves σ alone.
+        persistence = np.average(growth, weights=np.gradient(GRID) * (shocks != 0))
+        own, usual = long_run.reversion(float(persistence))
+        rows.append(own * dynamics + [usual * long_run.usual, 0, 0, 0])
+    return np.array(rows)
 
 
 def uniforms_of(marginals: Marginals, shocks: Floats) -> Floats:
@@ -50,7 +72,9 @@ def fit_marginals(
     fields = {key: np.array([fit.parameters[key] for fit in fits]) for key in fits[0].parameters}
     estimates = {name: value for fit in fits for name, value in fit.estimates.items()}
     failures = "; ".join(fit.message for fit in fits if fit.message)
-    return Fit(Marginals(**fields), estimates, converged=not failures, message=failures)
+    return Fit(
+        Marginals(**fields, largest_shock=None), estimates, converged=not failures, message=failures
+    )
 
 
 def marginal_errors(

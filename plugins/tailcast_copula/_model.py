@@ -19,11 +19,13 @@ from tailcast.plugin import (
     Fit,
     Floats,
     History,
+    LongRun,
     Model,
     Prediction,
     TailcastError,
     dry_run,
     lazy_import,
+    robust,
 )
 from tailcast_copula import _points
 from tailcast_copula._copula import Copula
@@ -40,8 +42,11 @@ else:
     _vine = lazy_import("tailcast_copula._vine")
 
 _FEWEST_PRICES = 50
+# In standard deviations, as in `egarch`.
+_LARGEST_SHOCK = 8.0
 
 
+@robust
 class CopulaModel(Model[Parameters, State]):
     """Several prices whose daily moves depend on each other, and on those of the day before.
 
@@ -55,6 +60,8 @@ class CopulaModel(Model[Parameters, State]):
 
     options: CopulaOptions
     joint = True
+    takes_stale_quotes = True
+    """An unchanged price has a probability of its own, and leaves the volatility as it was."""
     caution: ClassVar[str] = ""
     """A warning to publish with each forecast of several series."""
 
@@ -85,16 +92,26 @@ class CopulaModel(Model[Parameters, State]):
         moves, _ = _process.moves_of(self._scale(units).forward(history.targets))
         before = previous.marginals if previous else None
         marginals = _marginals.fit_marginals(self.options.marginals, moves, history.series, before)
-        uniforms, _ = _marginals.filter_moves(marginals.parameters, moves)
+        largest_shock = _LARGEST_SHOCK if self.options.robust else None
+        fitted = marginals.parameters.replace(largest_shock=largest_shock)
+        uniforms, _ = _marginals.filter_moves(fitted, moves)
         copula, estimates, log_likelihood = self.copula.fit(uniforms, history.series)
         parameters = Parameters(
             units=units,
             typical_moves=np.nanmean(np.abs(moves), axis=0),
-            marginals=marginals.parameters,
+            marginals=fitted,
             copula=copula,
             knots=copula.scores(np.tile(_marginals.GRID[:, None], len(units))),
             networks=None,
+            long_runs=None,
+            stays_positive=None,
         )
+        if self.options.robust:
+            positive = (np.nanmin(history.targets, axis=0) > 0) & (self.options.scale == "level")
+            parameters = parameters.replace(
+                long_runs=list(map(LongRun.of, _marginals.sigmas_of(fitted, moves).T)),
+                stays_positive=positive.tolist(),
+            )
         if self.options.point == "network":
             days = self._process(parameters).features(moves, uniforms[-_points.TRAINING_DAYS :])
             parameters = parameters.replace(networks=_points.train(days, context.rng))

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from tailcast.plugin import Options, PathsOption, ScaleOption
+from tailcast.plugin import Options, PathsOption, RobustOption, ScaleOption
 
 
 class CopulaOptions(Options, frozen=True):
@@ -18,6 +18,7 @@ class CopulaOptions(Options, frozen=True):
         Meta(description="The point forecast; network picks a quantile with a perceptron"),
     ] = "mean"
     paths: PathsOption = 10_000
+    robust: RobustOption = True
 
 
 class VineOptions(CopulaOptions, frozen=True):

@@ -1,6 +1,6 @@
 """The copula models' parameters and state. Arrays have shape (series,) unless stated."""
 
-from tailcast.plugin import Fields, Floats, Values
+from tailcast.plugin import Fields, Floats, LongRun, Values
 
 
 class Marginals(Fields):
@@ -17,6 +17,8 @@ class Marginals(Fields):
     """1 / (moves + 1). Uniforms stay this far from 0 and 1, as those in the fit did."""
     free: Floats
     """The estimates, shape (series, parameters), for the next fit to start from."""
+    largest_shock: float | None
+    """For σ, a move counts as at most so many σ. None for no limit."""
 
 
 class Network(Fields):
@@ -37,6 +39,10 @@ class Parameters(Fields):
     """The copula's scores at `GRID`, shape (grid, series), so that simulation can interpolate."""
     networks: list[Network] | None
     """One for each series, if they give the point forecasts."""
+    long_runs: list[LongRun] | None
+    """One for each series. None for the printed form."""
+    stays_positive: list[bool] | None
+    """Whether each series' paths must, though its moves are changes in the price itself."""
 
 
 class State(Fields):

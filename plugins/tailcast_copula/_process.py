@@ -13,7 +13,7 @@ from tailcast.distributions import LEVELS, Distribution, Quantiles, Scale
 from tailcast.plugin import Floats
 from tailcast_copula import _points, _volatility
 from tailcast_copula._copula import Copula
-from tailcast_copula._marginals import filter_moves, uniforms_of
+from tailcast_copula._marginals import filter_moves, reverting, uniforms_of
 from tailcast_copula._parameters import Parameters, State
 
 _TAIL = np.array([0.0001, 0.0002, 0.0005, 0.001, 0.002, 0.003, 0.005, 0.007])
@@ -54,7 +54,7 @@ class Process(NamedTuple):
             today = self.features(moves, np.vstack([before.uniforms, uniforms]))
             recent = np.vstack([recent[1:], today])
         values = np.where(np.isnan(values), before.last_values, values)
-        sigmas = _volatility.step(marginals.dynamics, sigmas, moves)
+        sigmas = _volatility.step(marginals.dynamics, sigmas, moves, self._largest_shock)
         return State(last_values=values, sigmas=sigmas[0], uniforms=uniforms[0], recent=recent)
 
     def pits(self, uniforms: Floats) -> Floats:
@@ -80,14 +80,32 @@ class Process(NamedTuple):
         marginals = self.parameters.marginals
         least = marginals.min_probability
         scores, lowest, highest = self.copula.scores(np.array([state.uniforms, least, 1 - least]))
-        scores, values, sigmas = scores[None], state.last_values, np.tile(state.sigmas, (count, 1))
-        paths = np.empty((count, days, len(values)))
+        scores, origin = scores[None], state.last_values
+        values, sigmas = np.tile(origin, (count, 1)), np.tile(state.sigmas, (count, 1))
+        dynamics, ceilings = self._volatility_ahead(state, days)
+        positive = np.array(self.parameters.stays_positive or False) & (origin > 0)
+        paths = np.empty((count, days, len(origin)))
         for day in range(days):
             scores = self.copula.draw(scores.clip(lowest, highest), count, rng)
             moves = sigmas * self._shocks(scores)
-            paths[:, day] = values = values + moves
-            sigmas = _volatility.step(marginals.dynamics, sigmas, moves)
+            _volatility.add_moves(values, moves, origin, positive)
+            paths[:, day] = values
+            sigmas = _volatility.step(dynamics, sigmas, moves, self._largest_shock)
+            np.minimum(sigmas, ceilings[day], out=sigmas)
         return self.scale.inverse(paths)
+
+    @property
+    def _largest_shock(self) -> float:
+        return self.parameters.marginals.largest_shock or np.inf
+
+    def _volatility_ahead(self, state: State, days: int) -> tuple[Floats, Floats]:
+        """The dynamics to simulate with, and the highest σ after each day, shape (days, series)."""
+        marginals, long_runs = self.parameters.marginals, self.parameters.long_runs
+        if long_runs is None:
+            return marginals.dynamics, np.full((days, 1), np.inf)
+        pairs = zip(long_runs, state.sigmas.tolist(), strict=True)
+        ceilings = np.column_stack([one.ceilings(sigma, days + 1)[1:] for one, sigma in pairs])
+        return reverting(marginals, long_runs), ceilings
 
     def _shocks(self, scores: Floats) -> Floats:
         """Each move / σ, read off the marginals' tables."""

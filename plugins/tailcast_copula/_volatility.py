@@ -9,34 +9,53 @@ likelihood, which a run of unchanged prices would otherwise send to infinity.
 import numpy as np
 
 from tailcast import numerics
-from tailcast.numerics import Likelihood, kernel, tgarch_step
-from tailcast.plugin import Floats
+from tailcast.numerics import Likelihood, kernel, positive_price, tgarch_step
+from tailcast.plugin import Flags, Floats
 
 
 @kernel
-def _step(dynamics: tuple[float, float, float, float], sigma: float, move: float) -> float:
-    return tgarch_step(sigma, move, *dynamics) if abs(move) > 0 else sigma
+def _step(
+    dynamics: tuple[float, float, float, float], sigma: float, move: float, largest: float
+) -> float:
+    if not abs(move) > 0:
+        return sigma
+    return tgarch_step(sigma, min(max(move, -largest * sigma), largest * sigma), *dynamics)
 
 
 @kernel
-def run(dynamics: Floats, first: float, moves: Floats) -> Floats:
-    """σ before each of one series' `moves`, and after the last. `dynamics` is ω, α, β and γ."""
+def run(dynamics: Floats, first: float, moves: Floats, largest: float) -> Floats:
+    """σ before each of one series' `moves`, and after the last. `dynamics` is ω, α, β and γ.
+
+    A move counts as at most `largest` times its σ.
+    """
     omega, alpha, beta, gamma = dynamics
     sigmas = np.empty(len(moves) + 1)
     sigmas[0] = first
     for t in range(len(moves)):
-        sigmas[t + 1] = _step((omega, alpha, beta, gamma), sigmas[t], moves[t])
+        sigmas[t + 1] = _step((omega, alpha, beta, gamma), sigmas[t], moves[t], largest)
     return sigmas
 
 
 @kernel
-def step(dynamics: Floats, sigmas: Floats, moves: Floats) -> Floats:
+def step(dynamics: Floats, sigmas: Floats, moves: Floats, largest: float) -> Floats:
     """The next day's σ. `sigmas` and `moves` have shape (paths, series), `dynamics` (series, 4)."""
     following = np.empty(sigmas.shape)
     for j, (omega, alpha, beta, gamma) in enumerate(dynamics):
         for path in range(len(sigmas)):
-            following[path, j] = _step((omega, alpha, beta, gamma), sigmas[path, j], moves[path, j])
+            sigma, move = sigmas[path, j], moves[path, j]
+            following[path, j] = _step((omega, alpha, beta, gamma), sigma, move, largest)
     return following
+
+
+@kernel
+def add_moves(values: Floats, moves: Floats, origin: Floats, positive: Flags) -> None:
+    """Add `moves` to `values`, both of shape (paths, series), keeping some series `positive`."""
+    for path in range(len(values)):
+        for j in range(len(origin)):
+            value, move = values[path, j], moves[path, j]
+            values[path, j] = (
+                positive_price(value, move, value, origin[j]) if positive[j] else value + move
+            )
 
 
 class MarginalLikelihood(Likelihood):
@@ -60,7 +79,7 @@ class MarginalLikelihood(Likelihood):
 
     def evaluate(self, values: Floats) -> tuple[float, Floats]:
         dynamics, first, shape = self.unpack(values)
-        sigmas = run(dynamics, first, self.moves)[:-1]
+        sigmas = run(dynamics, first, self.moves, np.inf)[:-1]
         terms = numerics.skew_t_likelihood(self.moves, sigmas, *shape)
         scores, (_, _, beta, _) = terms.by_sigma, dynamics.tolist()
         if self.moving:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tailcast.plugin import Days, Fields, Floats
+from tailcast.plugin import Days, Fields, Floats, LongRun
 
 
 class Dynamics(NamedTuple):
@@ -30,6 +30,10 @@ class Parameters(Fields):
     """For the asinh scale: the unit of the `target`, and those of each role's series."""
     free: Floats
     """The estimated parameters as the search left them, for a refit to start from."""
+    long_run: LongRun | None
+    """None for the printed form."""
+    always_positive: bool | None
+    """Whether every price in the history was."""
 
 
 class State(Fields):

@@ -15,7 +15,7 @@ sooner than a named one.
 
 import numpy as np
 
-from tailcast.numerics import kernel, tgarch_step
+from tailcast.numerics import kernel, positive_price, tgarch_step
 from tailcast.plugin import Flags, Floats
 from tailcast_statespace._fields import Dynamics
 
@@ -34,23 +34,28 @@ def expect(
 
 
 @kernel
-def step(values: Numbers, state: FilterState, regression: float, price: float) -> FilterState:
-    """The state after one more price."""
+def step(
+    values: Numbers, state: FilterState, regression: float, price: float, largest_shock: float
+) -> FilterState:
+    """The state after one more price. For σ̃, an error counts as at most `largest_shock` σ̃."""
     dynamics, (level, _, _, sigma) = Dynamics(*values), state
     error = price - expect(values, state, regression, False)[0]
     deviation = price - level - regression
-    sigma = tgarch_step(sigma, error, dynamics.omega, dynamics.alpha, dynamics.beta, dynamics.gamma)
+    shock = min(max(error, -largest_shock * sigma), largest_shock * sigma)
+    sigma = tgarch_step(sigma, shock, dynamics.omega, dynamics.alpha, dynamics.beta, dynamics.gamma)
     return level + dynamics.lambda_ * deviation, deviation, error, sigma
 
 
 @kernel
-def run(values: Numbers, state: FilterState, regression: Floats, prices: Floats) -> Floats:
+def run(
+    values: Numbers, state: FilterState, regression: Floats, prices: Floats, largest_shock: float
+) -> Floats:
     """The state before each price and after the last, shape (4, days + 1)."""
     states = np.empty((4, len(prices) + 1))
     for t in range(len(prices) + 1):
         states[0, t], states[1, t], states[2, t], states[3, t] = state
         if t < len(prices):
-            state = step(values, state, regression[t], prices[t])
+            state = step(values, state, regression[t], prices[t], largest_shock)
     return states
 
 
@@ -59,22 +64,32 @@ def simulate(
     values: Numbers,
     origin: FilterState,
     last_price: float,
-    coming: tuple[Floats, Flags, float],
+    coming: tuple[Floats, Flags, Floats],
+    bounds: tuple[float, Floats, bool],
     draws: Floats,
 ) -> Floats:
     """Turn standardised errors `draws`, shape (paths, days), into prices. Works in place.
 
     `coming` has each day's r(t) if the price stayed at `last_price`, whether each day is elevated,
-    and the slope of r(t) in the previous day's price.
+    and the slope of r(t) in the previous day's price. `bounds` has the largest shock, each day's
+    highest σ̃, and whether prices are to stay positive.
     """
-    regression, elevated, slope = coming
+    (regression, elevated, slopes), (largest_shock, ceilings, positive) = coming, bounds
     for path in range(draws.shape[0]):
         state, price = origin, last_price
         for day in range(draws.shape[1]):
-            shifted = regression[day] + slope * (price - last_price)
+            shifted = regression[day] + slopes[day] * (price - last_price)
+            state = (state[0], state[1], state[2], min(state[3], ceilings[day]))
             mean, sigma = expect(values, state, shifted, elevated[day])
-            price = draws[path, day] = mean + sigma * draws[path, day]
-            state = step(values, state, shifted, price)
+            drawn = mean + sigma * draws[path, day]
+            following = step(values, state, shifted, drawn, largest_shock)
+            if positive:
+                drawn = positive_price(mean, drawn - mean, price, last_price)
+                level, deviation, error, _ = step(values, state, shifted, drawn, largest_shock)
+                # σ̃ stays that of a price as high as the origin's, so it takes the whole error.
+                following = (level, deviation, error, following[3])
+            state, price = following, drawn
+            draws[path, day] = price
     return draws
 
 

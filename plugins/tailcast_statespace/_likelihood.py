@@ -15,13 +15,19 @@ _ARMA_STARTS = ((0.5, -0.4), (-0.5, 0.4), (0.9, -0.85))
 
 
 def filter_sample(
-    sample: Sample, form: Form, dynamics: Dynamics, coefficients: Floats, first_move: float
+    sample: Sample,
+    form: Form,
+    dynamics: Dynamics,
+    coefficients: Floats,
+    first_move: float,
+    largest_shock: float = np.inf,
 ) -> tuple[Floats, Floats]:
     """The states that `_kernels.run` gives, and each day's σ, shape (days,)."""
     regression = coefficients.dot(sample.regressors)  # With no regressors, `@` is far slower.
     level = sample.first_price - regression[0] if form.has_level else 0.0
     sigma = dynamics.omega + (dynamics.alpha + dynamics.gamma / 2 + dynamics.beta) * first_move
-    states = _kernels.run(tuple(dynamics), (level, 0.0, 0.0, sigma), regression, sample.prices)
+    first = (level, 0.0, 0.0, sigma)
+    states = _kernels.run(tuple(dynamics), first, regression, sample.prices, largest_shock)
     sigmas = states[-1, :-1]
     if dynamics.delta != 1:
         sigmas = np.where(sample.elevated, dynamics.delta * sigmas, sigmas)

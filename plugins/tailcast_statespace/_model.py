@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -16,18 +17,23 @@ from tailcast_statespace._sample import Form, Sample, sample_of
 from tailcast_statespace._seasonal import MEMORY, week_a_year_before
 
 if TYPE_CHECKING:
-    from tailcast_statespace import _kernels, _likelihood
+    from tailcast_statespace import _kernels, _likelihood, _long_run
 else:
     _kernels = plugin.lazy_import("tailcast_statespace._kernels")
     _likelihood = plugin.lazy_import("tailcast_statespace._likelihood")
+    _long_run = plugin.lazy_import("tailcast_statespace._long_run")
 
 # Day 4 is a Monday. numpy takes arrays sooner than Python's integers, which it must convert.
 _WEEK, _FIRST_MONDAY = np.array(7), np.array(4)
 # The value at which each parameter has no effect, where that is not zero.
 _NULL_VALUES = {"lambda": 1.0, "delta": 1.0, "skew": 1.0, "last_price": 1.0}
 _UNITLESS_SCALES = {"level": Scale("level"), "log": Scale("log")}
+# In standard deviations, as in `egarch`. A second large error then counts for far more, so a real
+# spike is followed within days.
+_LARGEST_SHOCK = 8.0
 
 
+@plugin.robust
 class StateSpace(plugin.Model[Parameters, State]):
     """The base of the three models. A subclass gives its `form`, and any regressors of its own."""
 
@@ -77,9 +83,10 @@ class StateSpace(plugin.Model[Parameters, State]):
 
     def warm_up(self) -> None:
         state, dynamics, one = (0.0, 0.0, 0.0, 1.0), (0.0,) * 8, np.zeros(1)
-        _kernels.run(dynamics, _kernels.step(dynamics, state, 0.0, 0.0), one, one)
+        _kernels.run(dynamics, _kernels.step(dynamics, state, 0.0, 0.0, 1.0), one, one, 1.0)
         _kernels.expect(dynamics, state, 0.0, False)
-        _kernels.simulate(dynamics, state, 0.0, (one, one > 0, 0.0), np.zeros((1, 1)))
+        coming, bounds = (one, one > 0, one), (1.0, one, False)
+        _kernels.simulate(dynamics, state, 0.0, coming, bounds, np.zeros((1, 1)))
         _likelihood.Likelihood  # noqa: B018
 
     def fit(
@@ -99,7 +106,12 @@ class StateSpace(plugin.Model[Parameters, State]):
             first_move=likelihood.first_move,
             units=units,
             free=found.values,
+            long_run=None,
+            always_positive=bool(history.target.min() > 0),
         )
+        if self.options.robust:
+            (*_, sigmas), _ = self._filter(parameters, sample)
+            parameters = parameters.replace(long_run=plugin.LongRun.of(sigmas))
         jacobian = self._scale(units).log_jacobian(history.target[-len(sample.prices) :])
         return plugin.fit_from(found, parameters, likelihood.named(found.values), jacobian)
 
@@ -137,7 +149,8 @@ class StateSpace(plugin.Model[Parameters, State]):
             row[column] += _inputs.TEMPERATURE_MEMORY * (state.row[column] - row[column])
         has_terms = len(parameters.coefficients)
         regression = self._coming(parameters, state, [today])[0][0] if has_terms else 0.0
-        filtered = _kernels.step(tuple(parameters.dynamics), state.filter, regression, row.item(0))
+        dynamics, price = tuple(parameters.dynamics), row.item(0)
+        filtered = _kernels.step(dynamics, state.filter, regression, price, self._largest_shock)
         if state.past_days is None or state.past_prices is None:
             return state.replace(filter=filtered, day=today, row=row)
         days = np.concatenate([state.past_days[1:], [today]])
@@ -150,23 +163,52 @@ class StateSpace(plugin.Model[Parameters, State]):
         self, parameters: Parameters, state: State, ahead: Ahead, context: Context
     ) -> Prediction:
         dynamics, shape = tuple(parameters.dynamics), (parameters.skew, parameters.dof)
-        coming = self._coming(parameters, state, list(map(plugin.day_number, ahead.dates)))
-        regression, elevated, _ = coming
+        days = list(map(plugin.day_number, ahead.dates))
+        regression, elevated, _ = self._coming(parameters, state, days[:1])
         first = _kernels.expect(dynamics, state.filter, regression.item(0), elevated.item(0))
-
-        def simulate() -> Floats:
-            draws = SkewT(0, 1, *shape).sample((self.options.paths, len(ahead.dates)), context.rng)
-            return _kernels.simulate(dynamics, state.filter, state.row[0], coming, draws)
-
+        simulate = partial(self._simulate, parameters, state, days, context)
         tomorrow, scale = SkewT(*first, *shape), self._scale(parameters.units)
         return plugin.exact_then_simulated(tomorrow, simulate, ahead, scale)
+
+    def _simulate(
+        self, parameters: Parameters, state: State, days: list[int], context: Context
+    ) -> Floats:
+        """Prices on the model's scale, shape (paths, days)."""
+        dynamics, long_run, price = parameters.dynamics, parameters.long_run, state.row.item(0)
+        shocks, origin = SkewT(0, 1, parameters.skew, parameters.dof), state.filter
+        regression, elevated, slope = self._coming(parameters, state, days)
+        slopes, ceilings, positive = np.full(len(days), slope), np.full(len(days), np.inf), False
+        if long_run is not None:
+            dynamics = _long_run.reverting(dynamics, shocks, long_run)
+            ceilings = long_run.ceilings(state.filter[-1], len(days))
+            positive = (
+                self.options.scale == "level" and price > 0 and bool(parameters.always_positive)
+            )
+            if self.form.has_level:
+                dynamics, origin = _long_run.without_momentum(dynamics, origin)
+            else:
+                # The jump to the next contract is no drift.
+                unrolled, _, _ = self._coming(parameters, state.replace(has_next=False), days)
+                regression, slopes = _long_run.without_trend(regression, slope, unrolled - price)
+        coming, bounds = (regression, elevated, slopes), (self._largest_shock, ceilings, positive)
+        draws = shocks.sample((self.options.paths, len(days)), context.rng)
+        return _kernels.simulate(tuple(dynamics), origin, price, coming, bounds, draws)
+
+    @property
+    def _largest_shock(self) -> float:
+        return _LARGEST_SHOCK if self.options.robust else np.inf
 
     def _scale(self, units: Mapping[str, Floats]) -> Scale:
         return _UNITLESS_SCALES.get(self.options.scale) or Scale("asinh", float(units["target"]))
 
     def _filter(self, parameters: Parameters, sample: Sample) -> tuple[Floats, Floats]:
         return _likelihood.filter_sample(
-            sample, self.form, parameters.dynamics, parameters.coefficients, parameters.first_move
+            sample,
+            self.form,
+            parameters.dynamics,
+            parameters.coefficients,
+            parameters.first_move,
+            self._largest_shock,
         )
 
     def _sample(self, history: History, units: Mapping[str, Floats]) -> tuple[Sample, Floats]:

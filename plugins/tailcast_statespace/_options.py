@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from tailcast.plugin import Options, PathsOption, ScaleOption
+from tailcast.plugin import Options, PathsOption, RobustOption, ScaleOption
 
 
 class SharedOptions(Options, frozen=True):
@@ -16,3 +16,4 @@ class SharedOptions(Options, frozen=True):
     seasonal: Annotated[bool, Meta(description="Use the price a year before")] = False
     smooth_temperature: Annotated[bool, Meta(description="Smooth the temperature input")] = True
     paths: PathsOption = 10_000
+    robust: RobustOption = True

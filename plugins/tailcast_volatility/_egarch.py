@@ -9,6 +9,7 @@ from msgspec import Meta
 from tailcast import plugin
 from tailcast.distributions import Distribution, Normal, Scale, SkewT, asinh_unit
 from tailcast.plugin import Ahead, Context, Day, Diagnosis, Fit, Floats, History, Prediction
+from tailcast_volatility import _expiry
 from tailcast_volatility._egarch_fields import Dynamics, Parameters, State
 
 if TYPE_CHECKING:
@@ -32,8 +33,10 @@ class EgarchOptions(plugin.Options, frozen=True):
     drift: Annotated[bool, Meta(description="Estimate the mean move; if false it is zero")] = True
     leverage: Annotated[bool, Meta(description="Falls and rises move volatility unlike")] = True
     paths: plugin.PathsOption = 10_000
+    robust: plugin.RobustOption = True
 
 
+@plugin.robust
 class Egarch(plugin.Model[Parameters, State]):
     """Nelson's EGARCH(1,1) with skew-t errors, as in Nguyen's thesis.
 
@@ -44,6 +47,9 @@ class Egarch(plugin.Model[Parameters, State]):
 
     Where prices are often unchanged, or the full form does not converge, the fit falls back on a
     restricted form with μ = γ = 0 and symmetric errors.
+
+    For a future with a roll rule, r(t) is the move over the contract's relative volatility, and
+    roll days are left out. Unless `robust` is false, simulated paths settle as `LongRun` says.
     """
 
     name = "egarch"
@@ -68,7 +74,7 @@ class Egarch(plugin.Model[Parameters, State]):
     def warm_up(self) -> None:
         dynamics, one = Dynamics(*[0.0] * 7), np.zeros(1)
         _egarch_kernels.run(dynamics, _egarch_kernels.step(tuple(dynamics), 0.0, 0.0), one)
-        _egarch_kernels.advance(dynamics, one, one, one)
+        _egarch_kernels.advance(dynamics, one, one, one, 1.0)
 
     def fit(
         self, history: History, previous: Parameters | None, context: Context
@@ -76,63 +82,72 @@ class Egarch(plugin.Model[Parameters, State]):
         reason = f"{history.series[0]} is too often unchanged"
         if np.mean(np.diff(history.target) == 0) <= _MOST_UNCHANGED:
             warm_start = previous.free if previous and not previous.restricted else None
-            fit = self._fit(history, warm_start, restricted=False)
+            fit = self._fit(history, warm_start, context, restricted=False)
             # A job that has a full fit does better to keep it than to take a restricted one.
             if fit.converged or warm_start is not None:
                 return fit
             reason = fit.message
-        fit = self._fit(history, None, restricted=True)
+        fit = self._fit(history, None, context, restricted=True)
         note = f"fitted without drift, leverage or skew: {reason}"
         return replace(fit, message=note) if fit.converged else fit
 
     def diagnose(self, fit: Fit[Parameters], history: History, context: Context) -> Diagnosis:
         parameters = Parameters.load(fit.parameters)
-        moves, dynamics = (
-            np.diff(self._scaled(history.target, parameters.unit)),
-            parameters.dynamics,
-        )
-        _, sigmas = _egarch_kernels.run(dynamics, parameters.first_log_variance, moves)
-        likelihood = self._likelihood(history, parameters.unit, parameters.restricted)
+        moves, dynamics = self._moves(history, parameters.unit, context), parameters.dynamics
+        _, sigmas = _egarch_kernels.run(dynamics, parameters.first_log_variance, moves.values)
+        likelihood = self._likelihood(moves.values, history.series[0], parameters.restricted)
+        dates = history.dates[1:][moves.kept]
         return Diagnosis(
             likelihood.standard_errors(parameters.free),
             {"skew": 1.0},
-            (moves - dynamics.mu) / sigmas,
-            plots={"Standard deviation of the move": lambda on: on.plot(history.dates[1:], sigmas)},
+            moves.by_date((moves.values - dynamics.mu) / sigmas),
+            plots={"Standard deviation of the move": lambda on: on.plot(dates, sigmas)},
         )
 
     def start(
         self, parameters: Parameters, history: History, previous: State | None, context: Context
     ) -> State:
-        prices, first = self._scaled(history.target, parameters.unit), parameters.first_log_variance
-        log_variances, _ = _egarch_kernels.run(parameters.dynamics, first, np.diff(prices))
-        return State(last_price=float(prices[-1]), log_variance=float(log_variances[-1]))
+        moves, first = self._moves(history, parameters.unit, context), parameters.first_log_variance
+        log_variances, _ = _egarch_kernels.run(parameters.dynamics, first, moves.values)
+        return State(
+            last_price=float(self._scaled(history.target[-1], parameters.unit)),
+            log_variance=float(log_variances[-1]),
+            day=plugin.day_number(history.dates[-1].item()),
+        )
 
     def update(self, parameters: Parameters, state: State, day: Day, context: Context) -> State:
         price = float(self._scaled(day.target, parameters.unit))
-        mean, sigma = _expect(parameters, state)
-        z = (price - mean) / sigma
-        log_variance = _egarch_kernels.step(tuple(parameters.dynamics), state.log_variance, z)
-        return State(last_price=price, log_variance=log_variance)
+        dynamics, log_variance = parameters.dynamics, state.log_variance
+        move = _expiry.newest_move(price - state.last_price, state.day, day.date, context)
+        if move is not None:
+            z = (move - dynamics.mu) / math.exp(log_variance / 2)
+            log_variance = _egarch_kernels.step(tuple(dynamics), log_variance, z)
+        return State(last_price=price, log_variance=log_variance, day=plugin.day_number(day.date))
 
     def predict(
         self, parameters: Parameters, state: State, ahead: Ahead, context: Context
     ) -> Prediction:
         scale = _scale(self.options.scale, parameters.unit)
-        tomorrow = scale.to_prices(_errors(*_expect(parameters, state), parameters.shape))
-        simulate = partial(self._simulate, parameters, state, len(ahead.dates), context)
+        factors = _expiry.relative_volatilities(ahead, context)
+        mean = state.last_price + factors.item(0) * parameters.dynamics.mu
+        sigma = factors.item(0) * math.exp(state.log_variance / 2)
+        tomorrow = scale.to_prices(_errors(mean, sigma, parameters.shape))
+        simulate = partial(self._simulate, parameters, state, factors, context)
         return plugin.exact_then_simulated(tomorrow, simulate, ahead)
 
     def _fit(
-        self, history: History, warm_start: Floats | None, restricted: bool
+        self, history: History, warm_start: Floats | None, context: Context, restricted: bool
     ) -> Fit[Parameters]:
         prices = history.target
         unit = float(asinh_unit(prices[prices != 0])) if self.options.scale == "asinh" else 1.0
-        likelihood = self._likelihood(history, unit, restricted)
+        moves = self._moves(history, unit, context)
+        likelihood = self._likelihood(moves.values, history.series[0], restricted)
         found = likelihood.maximum(warm_start)
         found = found._replace(
             message=found.message and f"for {history.series[0]}, {found.message}"
         )
         dynamics, first, shape = likelihood.recursion(found.values)
+        _, sigmas = _egarch_kernels.run(dynamics, first, moves.values)
         parameters = Parameters(
             dynamics=dynamics,
             first_log_variance=first,
@@ -140,30 +155,36 @@ class Egarch(plugin.Model[Parameters, State]):
             unit=unit,
             restricted=restricted,
             free=found.values,
+            long_run=plugin.LongRun.of(sigmas) if self.options.robust else None,
         )
-        jacobian = _scale(self.options.scale, unit).log_jacobian(prices[1:])
+        jacobian = _scale(self.options.scale, unit).log_jacobian(prices[1:][moves.kept])
+        jacobian += moves.log_jacobian
         return plugin.fit_from(found, parameters, likelihood.estimates(found.values), jacobian)
 
     def _simulate(
-        self, parameters: Parameters, state: State, days: int, context: Context
+        self, parameters: Parameters, state: State, factors: Floats, context: Context
     ) -> Floats:
         """Prices, shape (paths, days). Working a day at a time stays in the processor's cache."""
         count, scale = self.options.paths, _scale(self.options.scale, parameters.unit)
-        shocks, paths = _errors(0, 1, parameters.shape), np.empty((days, count))
+        shocks, paths = _errors(0, 1, parameters.shape), np.empty((len(factors), count))
         log_variances, scaled = np.full(count, state.log_variance), np.full(count, state.last_price)
-        for prices in paths:
+        by_day = _dynamics_ahead(parameters, state, len(factors))
+        for prices, dynamics, factor in zip(paths, by_day, factors.tolist(), strict=True):
             drawn = shocks.sample(count, context.rng)
-            _egarch_kernels.advance(parameters.dynamics, log_variances, scaled, drawn)
+            _egarch_kernels.advance(dynamics, log_variances, scaled, drawn, factor)
             prices[:] = scale.inverse(scaled)
         return paths.T
 
     def _scaled(self, prices: Floats | float, unit: float) -> Floats:
         return _scale(self.options.scale, unit).forward(prices)
 
+    def _moves(self, history: History, unit: float, context: Context) -> _expiry.Moves:
+        return _expiry.moves_of(self._scaled(history.target, unit), history.dates, context)
+
     def _likelihood(
-        self, history: History, unit: float, restricted: bool
+        self, moves: Floats, series: str, restricted: bool
     ) -> "_egarch_likelihood.Likelihood":
-        options, moves = self.options, np.diff(self._scaled(history.target, unit))
+        options = self.options
         wanted = {
             "mu": options.drift,
             "gamma": options.leverage,
@@ -171,12 +192,26 @@ class Egarch(plugin.Model[Parameters, State]):
         }
         without = {name for name, is_wanted in wanted.items() if restricted or not is_wanted}
         without |= {"dof"} if options.errors == "normal" else set()
-        return _egarch_likelihood.Likelihood(moves, history.series[0], without)
+        return _egarch_likelihood.Likelihood(moves, series, without)
 
 
-def _expect(parameters: Parameters, state: State) -> tuple[float, float]:
-    """The mean and standard deviation of the coming price, on the model's scale."""
-    return state.last_price + parameters.dynamics.mu, math.exp(state.log_variance / 2)
+def _dynamics_ahead(parameters: Parameters, state: State, days: int) -> list[Dynamics]:
+    """For each coming day, the dynamics with a fading drift and a σ that reverts and is bounded."""
+    fitted, long_run = parameters.dynamics, parameters.long_run
+    if long_run is None:
+        return [fitted] * days
+    own, usual = long_run.reversion(fitted.beta)
+    reverting = fitted._replace(
+        intercept=own * fitted.intercept + usual * 2 * math.log(long_run.usual),
+        alpha=own * fitted.alpha,
+        gamma=own * fitted.gamma,
+        beta=own * fitted.beta,
+    )
+    ceilings = 2 * np.log(long_run.ceilings(math.exp(state.log_variance / 2), days))
+    return [
+        reverting._replace(mu=share * fitted.mu, ceiling=min(ceiling, fitted.ceiling))
+        for share, ceiling in zip(long_run.fading(days).tolist(), ceilings.tolist(), strict=True)
+    ]
 
 
 def _errors(mean: float, sigma: float, shape: list[float]) -> Distribution:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tailcast.plugin import Fields, Floats
+from tailcast.plugin import Fields, Floats, LongRun
 
 
 class Dynamics(NamedTuple):
@@ -29,6 +29,8 @@ class Parameters(Fields):
     """Whether the fit fell back on the form without drift, leverage or skew."""
     free: Floats
     """The estimated parameters as the search left them, for a refit to start from."""
+    long_run: LongRun | None
+    """None for the printed form."""
     renamed = {"first": "first_log_variance", "plain": "restricted"}
 
 
@@ -36,5 +38,7 @@ class State(Fields):
     last_price: float
     """On the model's scale."""
     log_variance: float
-    """ln σ² for the coming day."""
+    """ln σ² for the coming day. A future's is as it would be at expiry."""
+    day: int | None
+    """The newest day's number."""
     renamed = {"last": "last_price"}

@@ -40,10 +40,15 @@ def run(dynamics: Dynamics, log_variance: float, moves: Floats) -> tuple[Floats,
 
 
 @kernel
-def advance(dynamics: Dynamics, log_variances: Floats, prices: Floats, shocks: Floats) -> None:
-    """Move simulated paths on by a day, in place. The arrays have shape (paths,)."""
+def advance(
+    dynamics: Dynamics, log_variances: Floats, prices: Floats, shocks: Floats, factor: float
+) -> None:
+    """Move simulated paths on by a day, in place. The arrays have shape (paths,).
+
+    `factor` is the day's relative volatility.
+    """
     for path, z in enumerate(shocks):
-        prices[path] += dynamics.mu + math.exp(0.5 * log_variances[path]) * z
+        prices[path] += factor * (dynamics.mu + math.exp(0.5 * log_variances[path]) * z)
         log_variances[path] = step(dynamics, log_variances[path], z)
 
 

@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,6 +9,7 @@ from numpy.random import Generator
 from tailcast import plugin
 from tailcast.distributions import Scale
 from tailcast.plugin import Ahead, Context, Day, Diagnosis, Fit, Floats, History, Prediction
+from tailcast_volatility import _expiry
 from tailcast_volatility._heston_fields import Parameters, State
 from tailcast_volatility._heston_options import HestonOptions
 
@@ -27,6 +29,7 @@ _FILTER_MEMORY = 250
 _HIGHEST_R_HAT = 2.0
 
 
+@plugin.robust
 class Heston(plugin.Model[Parameters, State]):
     """Heston's stochastic volatility, estimated by MCMC as in Nguyen's thesis.
 
@@ -37,6 +40,9 @@ class Heston(plugin.Model[Parameters, State]):
 
     The fit is a set of posterior draws, and the state a particle filter of V for each draw. A
     forecast mixes over both, so it allows for the uncertainty of the parameters and of V.
+
+    For a future with a roll rule, r(t) is the return over the contract's relative volatility, and
+    roll days are left out. Unless `robust` is false, simulated paths settle as `LongRun` says.
     """
 
     name = "heston"
@@ -61,15 +67,15 @@ class Heston(plugin.Model[Parameters, State]):
     def warm_up(self) -> None:
         draws, particles, rng = np.ones((1, 5)), np.ones((1, 1)), np.random.default_rng(0)
         _heston_kernels.run(draws, 0.0, particles, np.zeros(1), rng)
-        _heston_kernels.simulate(draws, 0.0, particles, np.zeros((1, 1)), rng)
+        _heston_kernels.simulate(draws, 0.0, particles, np.zeros((1, 1)), (np.ones(1),) * 2, rng)
         _mixture.normal_mixture(*_heston_kernels.tomorrow(draws, particles))
 
     def fit(
         self, history: History, previous: Parameters | None, context: Context
     ) -> Fit[Parameters]:
         history, rng = history[-self.options.lookback :], context.rng
-        ends = previous.ends if previous else None
-        posterior = _heston_posterior.infer(history, self.options, ends, rng)
+        returns, ends = _returns(history, context), previous.ends if previous else None
+        posterior = _heston_posterior.infer(history, returns, self.options, ends, rng)
         parameters = Parameters(
             draws=posterior.draws(_DRAWS),
             floor=posterior.prior.floor,
@@ -78,7 +84,8 @@ class Heston(plugin.Model[Parameters, State]):
         )
         at_mean = parameters.replace(draws=posterior.trace.mean(axis=(0, 1))[None])
         particles = _first_particles(at_mean, _LIKELIHOOD_PARTICLES, rng)
-        _, (log_likelihood,) = _filter(at_mean, particles, _returns(history), rng)
+        _, (log_likelihood,) = _filter(at_mean, particles, returns.values, rng)
+        jacobian = _LOG.log_jacobian(history.target[1:][returns.kept]) + returns.log_jacobian
         warning = (
             f"the chains for {history.series[0]} disagree (R-hat {posterior.r_hat:.2f}): "
             "raise heston.sweeps, or use egarch if prices are often stale or spike"
@@ -86,54 +93,68 @@ class Heston(plugin.Model[Parameters, State]):
         return Fit(
             parameters,
             {name: float(draws.mean()) for name, draws in posterior.named().items()},
-            float(log_likelihood) + _LOG.log_jacobian(history.target[1:]),
+            float(log_likelihood) + jacobian,
             posterior.r_hat < _HIGHEST_R_HAT,
             "" if posterior.mixed else warning,
         )
 
     def diagnose(self, fit: Fit[Parameters], history: History, context: Context) -> Diagnosis:
         history, rng = history[-self.options.lookback :], context.rng
+        returns = _returns(history, context)
         # The context has the fit's seed, so this gives the fit's chains without storing them.
-        found = _heston_posterior.infer(history, self.options, None, rng).diagnosis()
+        found = _heston_posterior.infer(history, returns, self.options, None, rng).diagnosis()
         parameters, residuals, sigmas = Parameters.load(fit.parameters), [], []
         particles = _first_particles(parameters, self.options.particles, rng)
-        for log_return in _returns(history)[:, None]:
+        for log_return in returns.values[:, None]:
             means, variances = _heston_kernels.tomorrow(parameters.draws, particles)
             residuals.append((log_return[0] - means.mean()) / np.sqrt(variances.mean()))
             sigmas.append(np.sqrt(particles.mean()))
             particles, _ = _filter(parameters, particles, log_return, rng)
-        plot = {"Filtered volatility, a year": lambda on: on.plot(history.dates[1:], sigmas)}
-        return replace(found, residuals=np.array(residuals), plots={**found.plots, **plot})
+        dates, by_date = history.dates[1:][returns.kept], returns.by_date(np.array(residuals))
+        plot = {"Filtered volatility, a year": lambda on: on.plot(dates, sigmas)}
+        return replace(found, residuals=by_date, plots={**found.plots, **plot})
 
     def start(
         self, parameters: Parameters, history: History, previous: State | None, context: Context
     ) -> State:
         first = _first_particles(parameters, self.options.particles, context.rng)
-        particles, _ = _filter(parameters, first, _returns(history[-_FILTER_MEMORY:]), context.rng)
-        return State(log_price=float(np.log(history.target[-1])), particles=particles)
+        returns, last = _returns(history[-_FILTER_MEMORY:], context), history.day(-1)
+        particles, _ = _filter(parameters, first, returns.values, context.rng)
+        return _state_on(last, particles)
 
     def update(self, parameters: Parameters, state: State, day: Day, context: Context) -> State:
-        logs = np.log(day.targets)
-        particles, _ = _filter(parameters, state.particles, logs - state.log_price, context.rng)
-        return State(log_price=float(logs[0]), particles=particles)
+        move, particles = math.log(day.target) - state.log_price, state.particles
+        if (log_return := _expiry.newest_move(move, state.day, day.date, context)) is not None:
+            particles, _ = _filter(parameters, particles, np.array([log_return]), context.rng)
+        return _state_on(day, particles)
 
     def predict(
         self, parameters: Parameters, state: State, ahead: Ahead, context: Context
     ) -> Prediction:
         draws, particles = parameters.draws, state.particles
+        factors = _expiry.relative_volatilities(ahead, context)
 
         def simulate() -> Floats:
-            paths = context.rng.standard_normal((len(ahead.dates), self.options.paths))
-            _heston_kernels.simulate(draws, parameters.floor, particles, paths, context.rng)
+            days, robust, rng = len(factors), self.options.robust, context.rng
+            paths = rng.standard_normal((days, self.options.paths))
+            settled = _heston_kernels.reverting(draws) if robust else draws
+            by_day = factors, plugin.LongRun.fading(days) if robust else np.ones(days)
+            _heston_kernels.simulate(settled, parameters.floor, particles, paths, by_day, rng)
             return state.log_price + paths.T
 
         means, variances = _heston_kernels.tomorrow(draws, particles)
+        means, variances = factors[0] * means, factors[0] ** 2 * variances
         tomorrow = _mixture.normal_mixture(state.log_price + means, variances)
         return plugin.exact_then_simulated(tomorrow, simulate, ahead, _LOG)
 
 
-def _returns(history: History) -> Floats:
-    return np.diff(np.log(history.target))
+def _returns(history: History, context: Context) -> _expiry.Moves:
+    return _expiry.moves_of(np.log(history.target), history.dates, context)
+
+
+def _state_on(day: Day, particles: Floats) -> State:
+    today = plugin.day_number(day.date)
+    return State(log_price=math.log(day.target), particles=particles, day=today)
 
 
 def _first_particles(parameters: Parameters, count: int, rng: Generator) -> Floats:

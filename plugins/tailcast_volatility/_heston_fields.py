@@ -28,4 +28,6 @@ class State(Fields):
     log_price: float
     particles: Floats
     """Equally likely variances for the coming day, shape (draws, particles)."""
+    day: int | None
+    """The newest day's number."""
     renamed = {"last": "log_price", "cloud": "particles"}

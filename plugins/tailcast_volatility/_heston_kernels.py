@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from tailcast.numerics import kernel
-from tailcast.plugin import Floats
+from tailcast.plugin import Floats, LongRun
 
 #: Δ, a day in years.
 DELTA = 1 / 252
@@ -111,13 +111,19 @@ def run(
 
 @kernel
 def simulate(
-    draws: Floats, floor: float, particles: Floats, shocks: Floats, rng: Generator
+    draws: Floats,
+    floor: float,
+    particles: Floats,
+    shocks: Floats,
+    by_day: tuple[Floats, Floats],
+    rng: Generator,
 ) -> None:
     """Turn normal `shocks`, by day and path, into log returns since the origin.
 
     A path keeps one posterior draw throughout, and starts from one of that draw's particles.
+    `by_day` has each day's relative volatility, and the share of μ that is left on it.
     """
-    days, paths = shocks.shape
+    (days, paths), (factors, shares) = shocks.shape, by_day
     rows, count = particles.shape
     for row in range(rows):
         draw = as_draw(draws[row])
@@ -125,10 +131,17 @@ def simulate(
             variance, total = particles[row, int(rng.random() * count)], 0.0
             for day in range(days):
                 a = math.sqrt(variance * DELTA) * shocks[day, path]
-                total += a - return_shock(draw, variance, 0.0)
+                total += factors[day] * (a + (shares[day] * draw.mu - 0.5 * variance) * DELTA)
                 shocks[day, path] = total
                 sd = math.sqrt(draw.omega * variance * DELTA)
                 variance = normal_above(floor, step(draw, variance, a), sd, rng)
+
+
+def reverting(draws: Floats) -> Floats:
+    """The draws, with κ raised where V would revert more slowly than `LongRun` allows."""
+    _, slowest = LongRun.reversion(1.0)
+    fitted = Draw(*draws.T)
+    return np.column_stack(fitted._replace(kappa=np.maximum(fitted.kappa, slowest / DELTA)))
 
 
 def tomorrow(draws: Floats, particles: Floats) -> tuple[Floats, Floats]:

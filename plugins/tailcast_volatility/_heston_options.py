@@ -2,7 +2,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from tailcast.plugin import Options, PathsOption
+from tailcast.plugin import Options, PathsOption, RobustOption
 
 _Real = Annotated[float, Meta(ge=-1e6, le=1e6)]
 _Positive = Annotated[float, Meta(gt=0, le=1e6)]
@@ -35,3 +35,4 @@ class HestonOptions(Options, frozen=True):
         int, Meta(ge=16, le=10_000, description="In the filter of each of 32 posterior draws")
     ] = 64
     paths: PathsOption = 10_000
+    robust: RobustOption = True

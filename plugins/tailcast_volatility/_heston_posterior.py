@@ -11,6 +11,7 @@ from numpy.random import Generator
 from tailcast.numerics import typical_move
 from tailcast.plugin import Days, Diagnosis, Floats, History
 from tailcast_volatility._convergence import effective_size, r_hat
+from tailcast_volatility._expiry import Moves
 from tailcast_volatility._heston_fields import ChainEnds
 from tailcast_volatility._heston_kernels import DELTA, Draw
 from tailcast_volatility._heston_options import HestonOptions
@@ -72,13 +73,13 @@ def prior_for(returns: Floats, series: str, options: HestonOptions) -> Prior:
 
 
 def infer(
-    history: History, options: HestonOptions, ends: ChainEnds | None, rng: Generator
+    history: History, moves: Moves, options: HestonOptions, ends: ChainEnds | None, rng: Generator
 ) -> Posterior:
     """Sample the posterior, with new chains or with those that stopped at `ends`.
 
     Chains that have not mixed go on for twice as long, up to two more times.
     """
-    returns, days = np.diff(np.log(history.target)), history.dates.view(np.int64)
+    returns, days = moves.values, history.dates[np.append(True, moves.kept)].view(np.int64)
     prior = prior_for(returns, history.series[0], options)
     if ends is None:
         sweeps, limit = options.sweeps, _FIRST_R_HAT

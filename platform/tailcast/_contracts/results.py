@@ -83,6 +83,7 @@ class Prediction:
         ["from horizon 1, quantiles are clipped at 0 or 100: the exchange's limits"]
         """
         rows, warnings = [list(row) for row in self.distributions], dict[int, str]()
+        is_changed = False
         for horizon, row in enumerate(rows, 1):
             for series, (low, high) in enumerate(limits):
                 is_tabulated = isinstance(row[series], Quantiles)
@@ -90,7 +91,7 @@ class Prediction:
                 lowest, highest = row[series].quantile(ends).tolist()
                 if low <= lowest and highest <= high:
                     continue
-                values = row[series].quantile(_LEVELS_WITH_TAILS)
+                values, is_changed = row[series].quantile(_LEVELS_WITH_TAILS), True
                 row[series] = Quantiles(_LEVELS_WITH_TAILS, values.clip(low, high))
                 published = values[len(_TAIL) : -len(_TAIL)]
                 if series not in warnings and (published[0] < low or published[-1] > high):
@@ -98,6 +99,8 @@ class Prediction:
                         f"from horizon {horizon}, quantiles are clipped at "
                         f"{low:.4g} or {high:.4g}: {reason}"
                     )
+        if self.paths is None and not is_changed:
+            return self
         paths = None if self.paths is None else self.paths.clip(*np.transpose(limits))
         return replace(
             self, distributions=rows, paths=paths, warnings=[*self.warnings, *warnings.values()]

@@ -12,6 +12,7 @@ from tailcast.numerics._optimiser import (
 from tailcast.numerics._skew_t import SKEW_T_PARAMETERS, SkewTLikelihood, skew_t_likelihood
 from tailcast.numerics._volatility import (
     TGARCH_CONSTRAINTS,
+    positive_price,
     starting_move,
     tgarch_parameters,
     tgarch_scores,
@@ -29,6 +30,7 @@ __all__ = [
     "SkewTLikelihood",
     "kernel",
     "maximise",
+    "positive_price",
     "skew_t_likelihood",
     "standard_errors",
     "starting_move",

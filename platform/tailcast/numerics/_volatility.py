@@ -5,6 +5,8 @@
 ε is the day's error. ε, σ and ω are all in the unit of the series' moves.
 """
 
+import math
+
 import numpy as np
 
 from tailcast._base.days import Floats
@@ -13,6 +15,8 @@ from tailcast.numerics._kernel import kernel
 from tailcast.numerics._optimiser import Constraint, Parameter
 
 _FEWEST_MOVES = 10
+# Of the price at the origin. It keeps a path that has underflowed from dividing by zero.
+_SMALLEST_SHARE = 1e-9
 _STARTING_WEIGHTS = 0.94 ** np.arange(75)
 
 #: Two limits on `tgarch_parameters`. The first, α + γ ≥ 0, keeps a fall from lowering σ. The
@@ -81,6 +85,21 @@ def tgarch_scores(
         by_beta = sigmas[t] + beta * by_beta
         by_gamma = max(-errors[t], 0.0) + beta * by_gamma
     return scores
+
+
+@kernel
+def positive_price(mean: float, error: float, previous: float, origin: float) -> float:
+    """`mean` + `error`, for a path of price changes that must stay positive. Callable from kernels.
+
+    `error` is sized for the price at the `origin`, and shrinks in proportion once the path's
+    `previous` price is below that. A fall by more than half goes on as a fall in the log price.
+
+    >>> positive_price(50.0, -10.0, 50.0, 100.0), round(positive_price(50.0, -50.0, 50.0, 50.0), 1)
+    (45.0, 9.2)
+    """
+    price = mean + error * min(previous / origin, 1.0)
+    half = max(previous / 2, _SMALLEST_SHARE * origin)
+    return price if price >= half else half * math.exp(price / half - 1)
 
 
 def starting_move(moves: Floats) -> float:

@@ -9,6 +9,7 @@ from tailcast._contracts.fields import Fields
 from tailcast._contracts.history import Ahead, Day, History
 from tailcast._contracts.hooks import hookimpl
 from tailcast._contracts.loader import context_for
+from tailcast._contracts.long_run import LongRun
 from tailcast._contracts.model import Context, Model, Registry, Role
 from tailcast._contracts.model_kit import (
     Ablations,
@@ -22,6 +23,7 @@ from tailcast._contracts.model_kit import (
     switch_off,
 )
 from tailcast._contracts.results import Diagnosis, Fit, HypothesisTest, Prediction, Values
+from tailcast._contracts.robust import RobustOption, robust
 from tailcast._contracts.scorer import Outcome, Scorer
 from tailcast._contracts.sink import Document, DocumentsLostError, Sink
 from tailcast._reader.history import history_of
@@ -46,6 +48,7 @@ __all__ = [
     "History",
     "HypothesisTest",
     "Intake",
+    "LongRun",
     "Model",
     "Observation",
     "Options",
@@ -55,6 +58,7 @@ __all__ = [
     "ReadingOptions",
     "Receipt",
     "Registry",
+    "RobustOption",
     "Role",
     "ScaleOption",
     "Scorer",
@@ -71,5 +75,6 @@ __all__ = [
     "hookimpl",
     "lazy_import",
     "read_observations",
+    "robust",
     "switch_off",
 ]

@@ -97,7 +97,9 @@ def test_a_gap_keeps_the_last_price_and_update_agrees_with_start():
     state = model.start(parameters, history[:-6], None, context())
     for row in range(-6, 0):
         state = model.update(parameters, state, history.day(row), context())
-    for name, value in model.start(parameters, history, None, context()).items():
+    started = model.start(parameters, history, None, context())
+    assert state.pop("screen") == started.pop("screen")
+    for name, value in started.items():
         assert state[name] == pytest.approx(value, nan_ok=True)
     median = quantiles(predict(model, parameters, frame))[0, 1, 49]
     assert median == pytest.approx(frame["power"].iloc[-3], abs=0.2)

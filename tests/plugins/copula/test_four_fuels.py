@@ -58,7 +58,7 @@ def garch_t(prices):
     [(TemporalT, 0.230, 0.392), (SpatialGaussian, 0.234, 0.397), (SpatialT, 0.234, 0.398)],
 )
 def test_the_papers_form_is_within_3_percent_of_table_1(prices, model, gas, coal):
-    found = crps(list(replay(model(marginals="empirical"), prices)), prices)
+    found = crps(list(replay(model(marginals="empirical", robust=False), prices)), prices)
     assert found["gas"] <= 1.03 * gas
     assert found["coal"] <= 1.03 * coal
 

@@ -65,7 +65,10 @@ def test_a_negative_price_is_named_with_the_remedy():
 def test_daily_refits_ride_out_a_twenty_sigma_day():
     series = prices(700)
     series.iloc[600:] += 20 * series.diff().std()
-    found = tailcast.backtest(series, model="day-ahead", start=series.index[499], refit_every=1)
+    printed = {"day-ahead": {"robust": False}}
+    found = tailcast.backtest(
+        series, model="day-ahead", options=printed, start=series.index[499], refit_every=1
+    )
     width = (found.forecasts["q95"] - found.forecasts["q05"]).to_numpy()
     assert len(width) == 200 and width.max() < 60 * series.diff().std()
     assert (np.abs(np.diff(np.log(width[101:]))) < 1).all() and width[-1] < width.max() / 2

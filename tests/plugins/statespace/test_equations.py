@@ -16,7 +16,7 @@ from tailcast_statespace._inputs import asinh_units
 from tailcast_statespace._likelihood import Likelihood
 from tailcast_statespace._month_ahead import MonthAhead
 
-TGARCH = {"smoothing": False, "arma": False, "monday": False}
+TGARCH = {"smoothing": False, "arma": False, "monday": False, "robust": False}
 
 
 def test_one_step_on_paper():
@@ -25,7 +25,11 @@ def test_one_step_on_paper():
     # The mean is 20 + 0.3 − 0.5·1 + 0.4·0.5, and a Monday has 1.5 times the volatility.
     assert _kernels.expect(dynamics, state, 0.3, True) == pytest.approx((20.0, 3.0))
     # At 19: d = −1.3, ε = −1, ℓ = 20 − 1.2·1.3, and σ = 0.1 + 0.2·1 + 0.6·2 from the unscaled 2.
-    assert _kernels.step(dynamics, state, 0.3, 19.0) == pytest.approx((18.44, -1.3, -1.0, 1.5))
+    assert _kernels.step(dynamics, state, 0.3, 19.0, np.inf) == pytest.approx(
+        (18.44, -1.3, -1.0, 1.5)
+    )
+    # At 120 the error is 100, but counts as 8 × 2 for σ = 0.1 + 0.3·16 + 0.6·2.
+    assert _kernels.step(dynamics, state, 0.3, 120.0, 8.0)[2:] == pytest.approx((100.0, 6.1))
 
 
 def test_an_input_counts_from_the_day_after_its_own():
@@ -116,7 +120,9 @@ def test_table_4_is_recovered():
         deviation, error = p["phi"] * deviation + p["theta"] * error + shock, shock
         gas[t] = level + p["seasonal"] * seasonal + inputs[max(t - 1, 0)] + deviation
         level, sigma = level + p["lambda"] * deviation, next_sigma(p, sigma, error)
-    assert_recovered(frame.assign(gas=gas), DayAhead(seasonal=True), {r: r for r in roles}, p)
+    assert_recovered(
+        frame.assign(gas=gas), DayAhead(seasonal=True, robust=False), {r: r for r in roles}, p
+    )
 
 
 def test_table_5_is_recovered():
@@ -142,7 +148,7 @@ def test_table_5_is_recovered():
         )
         error = shocks[t] * sigma * (p["delta"] if rolls else 1)
         gas[t], sigma = mean + error, next_sigma(p, sigma, error)
-    model = MonthAhead(seasonal=True, smooth_temperature=False)
+    model = MonthAhead(seasonal=True, smooth_temperature=False, robust=False)
     assert_recovered(
         frame.assign(gas=gas, next=gas + spread), model, {r: r for r in [*roles, "next"]}, p
     )

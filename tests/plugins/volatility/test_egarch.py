@@ -31,7 +31,7 @@ def simulated(count, rng, paths=(), log_variance=-8.0):
 def test_the_dem_gbp_benchmark(data):
     returns = pd.read_csv(data / "benchmarks/dem_gbp_returns.csv")["return_pct"]
     levels = history_of(dated(np.append(0, returns.cumsum())))
-    fit = Egarch(scale="level", errors="normal").fit(levels, None, context())
+    fit = Egarch(scale="level", errors="normal", robust=False).fit(levels, None, context())
     assert fit.estimates == pytest.approx(BENCHMARK, rel=0.01)
 
 
@@ -40,7 +40,7 @@ def test_the_likelihood_equals_that_of_arch():
 
     returns = 100 * simulated(2000, np.random.default_rng(0))
     levels = history_of(dated(np.append(0, returns.cumsum())))
-    fit = Egarch(scale="level", errors="normal").fit(levels, None, context())
+    fit = Egarch(scale="level", errors="normal", robust=False).fit(levels, None, context())
     mu, omega, alpha, gamma, beta = fit.estimates.values()
     # arch takes its first step from this log variance, with no shock.
     backcast = (fit.parameters.first_log_variance - omega) / beta
@@ -88,7 +88,9 @@ def test_paths_follow_the_equations():
     dynamics = np.array([mu, omega - alpha * mean_size(shape), alpha, gamma, beta, -50, 50])
     parameters = {"dynamics": dynamics, "shape": shape, "unit": 1.0}
     state, levels = {"last": 0.0, "log_variance": -6.0}, [0.05, 0.25, 0.5, 0.75, 0.95]
-    prediction = Egarch(paths=100_000).predict(parameters, state, ahead(10), context())
+    prediction = Egarch(paths=100_000, robust=False).predict(
+        parameters, state, ahead(10), context()
+    )
     expected = simulated(10, np.random.default_rng(3), (100_000,), -6.0).sum(axis=0)
     found = np.log(prediction.distributions[-1][0].quantile(levels))
     assert found == pytest.approx(np.quantile(expected, levels), abs=0.004)
@@ -115,6 +117,7 @@ def test_daily_refits_across_a_twenty_sigma_day_make_no_absurd_jump():
     assert 0.6 < changes.min() < changes.max() < 5
 
 
+@pytest.mark.filterwarnings("ignore:the price has stopped changing")
 def test_mostly_unchanged_prices_give_neither_a_spike_nor_a_trend():
     true = prices(600)
     stale = true.where(np.arange(600) % 5 == 0).ffill()

@@ -68,7 +68,7 @@ def test_forecasts_mix_over_both_parameters_and_state():
     draws, cloud = np.array([TRUTH, [2.0, 20.0, 1.5, 0.8, 0.5]]), np.array([[0.3, 0.9], [0.5, 2.0]])
     rows, columns = rng.integers(2, size=(2, 200_000))
     returns, _ = heston_days(draws[rows].T, cloud[rows, columns], 10, rng)
-    prediction = Heston(paths=200_000).predict(
+    prediction = Heston(paths=200_000, robust=False).predict(
         {"draws": draws, "floor": 1e-6}, {"last": 0.0, "cloud": cloud}, ahead(10), context()
     )
     for day in (0, 9):

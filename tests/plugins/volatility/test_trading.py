@@ -53,3 +53,16 @@ def test_a_real_trend_pays_unless_costs_eat_it():
     assert free.scores["profit"].item() == pytest.approx(series.iloc[-1] - series.iloc[200])
     assert free.scores["sharpe"].item() == pytest.approx(0.4 * np.sqrt(252), rel=0.35)
     assert dear.scores["profit"].item() == 0
+
+
+def test_no_trade_spans_a_roll():
+    series = dated(50 * np.exp(np.random.default_rng(0).normal(0.004, 0.01, 300).cumsum()))
+    options = {"trading": {"cost": 0}, "egarch": {"paths": 1000}}
+    rows = tailcast.backtest(
+        series, model="egarch", options=options, horizon=3, roll="month-start", workers=1
+    ).losses
+    origins = series.index.searchsorted(rows["origin"])
+    spans_roll = series.index.month[origins] != series.index.month[origins + rows["horizon"]]
+    assert spans_roll.any()
+    assert ((rows["position"] == 0) == spans_roll).all()
+    assert (rows.loc[spans_roll, "profit"] == 0).all()
