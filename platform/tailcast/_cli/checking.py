@@ -1,5 +1,6 @@
 """The conformance checks, as a terminal shows them."""
 
+import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,6 +9,7 @@ from unittest import SkipTest
 from tailcast._base.errors import unknown
 from tailcast._contracts.loader import installed
 from tailcast.testing import Check, checks_for
+from tailcast.testing._setup import CheckWarning
 
 
 def run_checks(names: Sequence[str], options: Mapping[str, Mapping[str, Any]]) -> bool:
@@ -26,14 +28,23 @@ def run_checks(names: Sequence[str], options: Mapping[str, Mapping[str, Any]]) -
             if whole or component.name in names:
                 print(f"{kind} {component.name}")
                 counts.update(map(_run, checks_for(component, options.get(component.name))))
-    print(f"\n{counts['ok']} passed, {counts['FAILED']} failed, {counts['skipped']} skipped")
+    summary = f"{counts['ok']} passed, {counts['FAILED']} failed, {counts['skipped']} skipped"
+    print(f"\n{summary}" + (f", {counts['warning']} warned" if counts["warning"] else ""))
     return not counts["FAILED"]
 
 
 def _run(check: Check) -> str:
     result, reason = "ok", ""
     try:
-        check()
+        with warnings.catch_warnings(record=True) as caught:
+            check()
+        for warning in caught:
+            if warning.category is CheckWarning:
+                result, reason = "warning", f": {warning.message}"
+            else:
+                warnings.showwarning(
+                    warning.message, warning.category, warning.filename, warning.lineno
+                )
     except SkipTest as skip:
         result, reason = "skipped", f": {skip}"
     except AssertionError as failure:

@@ -25,7 +25,8 @@ class Check:
 
     Call it without arguments to run it. It returns None if it passes, raises `AssertionError` with
     what to change if it fails, and raises `unittest.SkipTest` with the reason if it cannot run.
-    `name` is the check's name, such as "no-look-ahead".
+    A check that only advises issues a `UserWarning` instead of failing. `name` is the check's name,
+    such as "no-look-ahead".
     """
 
     def __init__(self, name: str, component: str, run: Callable[[Path], None]) -> None:

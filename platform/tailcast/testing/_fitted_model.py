@@ -158,3 +158,15 @@ def distance(quantiles: Floats, expected: Floats) -> float:
     width = expected[..., 94:95] - expected[..., 4:5]
     gaps = np.abs(quantiles - expected)[..., 4:95] / np.maximum(width, 1e-300)
     return float(np.nan_to_num(gaps, nan=np.inf).max())
+
+
+def draws_match(draws: Floats, quantiles: Floats) -> bool:
+    """Whether `draws` fit the 99 `quantiles`, by Kolmogorov's bound with room for ties.
+
+    Draws from the right distribution fail far less often than once in 1,000.
+    """
+    ordered, slack = np.sort(draws), 0.005 + 2.5 / np.sqrt(len(draws))
+    below, up_to = (
+        ordered.searchsorted(quantiles, side) / len(draws) for side in ("left", "right")
+    )
+    return bool((below <= LEVELS + slack).all() and (up_to >= LEVELS - slack).all())

@@ -15,10 +15,12 @@ from tailcast._contracts.documents import encode
 from tailcast._contracts.model import Model
 from tailcast._contracts.results import Prediction, Values
 from tailcast.distributions import LEVELS, Distribution
+from tailcast.testing._crisis import sound_after_a_crisis
 from tailcast.testing._fitted_model import (
     DAYS_AFTER_TRAINING,
     FittedModel,
     distance,
+    draws_match,
     fit_new_model,
     fitted_model,
     scaled,
@@ -61,7 +63,7 @@ def _require_valid(distribution: Distribution) -> None:
         f"{family}.cdf must be the inverse of {family}.quantile",
     )
     require(
-        _draws_match(distribution.sample(20_000, np.random.default_rng(0)), quantiles),
+        draws_match(distribution.sample(20_000, np.random.default_rng(0)), quantiles),
         f"{family}.sample must draw from the distribution that {family}.quantile describes",
     )
     restored = Distribution.from_json(json.loads(encode(distribution.to_json())))
@@ -69,18 +71,6 @@ def _require_valid(distribution: Distribution) -> None:
         np.allclose(restored.quantile(LEVELS), quantiles, rtol=1e-12, atol=0),
         f"{family}.to_json must hold all that is needed to make it again",
     )
-
-
-def _draws_match(draws: Floats, quantiles: Floats) -> bool:
-    """Whether `draws` fit the 99 `quantiles`, by Kolmogorov's bound with room for ties.
-
-    Draws from the right distribution fail far less often than once in 1,000.
-    """
-    ordered, slack = np.sort(draws), 0.005 + 2.5 / np.sqrt(len(draws))
-    below, up_to = (
-        ordered.searchsorted(quantiles, side) / len(draws) for side in ("left", "right")
-    )
-    return bool((below <= LEVELS + slack).all() and (up_to >= LEVELS - slack).all())
 
 
 def update_equals_start(setup: CheckSetup[Model]) -> None:
@@ -216,7 +206,7 @@ def pit_is_uniform(setup: CheckSetup[Model]) -> None:
     for series, pit in zip(fitted.history.series, np.array(ranks, float).T, strict=True):
         inside = float(np.mean(np.abs(pit - 0.5) < 0.4))
         require(
-            _draws_match(pit, LEVELS) and abs(inside - 0.8) < 1.8 / np.sqrt(len(pit)),
+            draws_match(pit, LEVELS) and abs(inside - 0.8) < 1.8 / np.sqrt(len(pit)),
             f"the model's own paths of {series} are not what it forecasts a day at a time (its 80% "
             f"interval holds {inside:.0%} of them): simulate with the step that `update` uses",
         )
@@ -293,4 +283,5 @@ CHECKS = (
     pit_is_uniform,
     state_is_bounded,
     gaps_are_harmless,
+    sound_after_a_crisis,
 )

@@ -1,5 +1,6 @@
-"""What every check is given, and how a check fails."""
+"""What every check is given, and how a check fails or warns."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,16 @@ Kind = TypeVar("Kind", bound=Component)
 
 class CheckFailedError(AssertionError):
     """A conformance check failed. The message says what the plugin's author has to change."""
+
+
+class CheckWarning(UserWarning):
+    """A check found something that the plugin's author should change, but need not."""
+
+
+def advise(advice: str) -> None:
+    """Warn with `advice`, also where warnings are errors: a released plugin must still pass."""
+    with warnings.catch_warnings(action="always"):
+        warnings.warn(advice, CheckWarning, stacklevel=2)
 
 
 def require(condition: object, advice: str) -> None:

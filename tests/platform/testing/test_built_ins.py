@@ -3,6 +3,7 @@ import pytest
 from support.harness import cli
 from tailcast._contracts.loader import installed
 from tailcast.testing import checks_for
+from tailcast.testing._setup import CheckWarning
 
 REGISTRY = installed().registry
 # The pollers are checked beside their mock servers, and ZeroMQ and Redis by the command below.
@@ -12,13 +13,17 @@ COMPONENTS = [
     REGISTRY.feeds["file"],
     REGISTRY.sinks["jsonl"],
 ]
+# A few of the curve models' paths explode at 250 days, as their volatility has no ceiling.
+MAY_WARN = ("auto", "linked", "fourier", "lucia-schwartz")
 
 
 @pytest.mark.parametrize(
     "check", [check for one in COMPONENTS for check in checks_for(one)], ids=str
 )
-def test_conforms(check):
+def test_conforms(check, recwarn):
     check()
+    if str(check).partition(":")[0] not in MAY_WARN:
+        assert [str(one.message) for one in recwarn if one.category is CheckWarning] == []
 
 
 def test_every_plugin_loads():

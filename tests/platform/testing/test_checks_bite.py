@@ -277,4 +277,5 @@ def test_without_its_mistake_each_plugin_passes(check):
 
 
 def test_every_check_has_a_mistake_that_fails_it():
-    assert {check.name for check in SOUND} == {name for _, name, _ in MISTAKES}
+    warns_only = {"sound-after-a-crisis"}  # See test_crisis_check.py.
+    assert {check.name for check in SOUND} - warns_only == {name for _, name, _ in MISTAKES}
