@@ -4,7 +4,7 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,6 @@ import numpy as np
 import pandas as pd
 
 from tailcast.distributions import LEVELS, pinball_loss
-
-_PATHS = 10_000
-#: Forecasts beyond a day are made from every so many origins. They then never overlap.
-SIMULATED_EVERY = 22
 
 
 def data_path(name: str) -> Path:
@@ -61,58 +57,49 @@ def show_table(title: str, table: Any) -> None:
     print(f"\n{title}\n{pd.DataFrame(table).to_string(float_format='{:.4g}'.format, na_rep='')}")
 
 
-def arch_losses(
-    prices: pd.Series, start: Any, horizons: tuple[int, ...] = (1,), egarch: bool = False
-) -> pd.DataFrame:
-    """The CRPS by origin and horizon of arch's GARCH-t, or its EGARCH skew-t.
+def arch_losses(prices: pd.Series, start: Any, egarch: bool = False) -> pd.Series:
+    """The CRPS a day ahead, by origin, of arch's GARCH-t or its EGARCH skew-t.
 
-    It has a constant mean and is fitted to 100 × log returns, or to differences if any price is
-    not positive, on an expanding window, every 21 origins from `start`.
+    It is refitted every 21 origins from `start`; `arch_fits` describes it further.
+    """
+    prices, losses = prices.dropna(), []
+    first = int(prices.index.searchsorted(pd.Timestamp(start)))
+    for origins, fit, variances in arch_fits(prices, first, 21, egarch):
+        shape = fit.params.to_numpy()[-fit.model.distribution.num_params :]
+        with np.errstate(all="ignore"):
+            shocks = np.sqrt(variances)[:, None] * fit.model.distribution.ppf(LEVELS, shape)
+            quantiles = prices_after(prices, origins, fit.params["mu"] + shocks)
+            loss = crps(quantiles, prices.to_numpy()[origins + 1])
+        losses.append(np.nan_to_num(loss, nan=np.inf))
+    return pd.Series(np.concatenate(losses), prices.index[first:-1])
+
+
+def arch_fits(
+    prices: pd.Series, first: int, refit_every: int, egarch: bool = False
+) -> Iterator[tuple[np.ndarray, Any, np.ndarray]]:
+    """For each refit from the row `first` on: its origins' rows, the fit, and tomorrow's variances.
+
+    The model has a constant mean and an expanding window. It is fitted to 100 × log returns, or
+    to differences if any price is not positive.
     """
     from arch import arch_model
 
-    prices = prices.dropna()
-    values, in_logs = prices.to_numpy(), bool((prices > 0).all())
-    levels = 100 * np.log(values) if in_logs else values
-    moves, first = np.diff(levels), int(prices.index.searchsorted(pd.Timestamp(start)))
+    moves = np.diff(100 * np.log(prices) if (prices > 0).all() else prices)
     form: Any = {"vol": "EGARCH", "o": 1, "dist": "skewt"} if egarch else {"dist": "t"}
-    losses = np.full((len(values) - 1 - first, len(horizons)), np.nan)
-
-    def score(origin: int, horizon: int, changes: np.ndarray) -> None:
-        if origin + horizon < len(values):
-            quantiles = (
-                np.exp((levels[origin] + changes) / 100) if in_logs else levels[origin] + changes
-            )
-            loss = 2 * pinball_loss(quantiles, values[origin + horizon]).mean()
-            losses[origin - first, horizons.index(horizon)] = np.nan_to_num(loss, nan=np.inf)
-
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        for begin in range(first, len(values) - 1, 21):
-            model = arch_model(moves[: min(begin + 20, len(values) - 2)], rescale=False, **form)
+    for begin in range(first, len(moves), refit_every):
+        origins = np.arange(begin, min(begin + refit_every, len(moves)))
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            model = arch_model(moves[: origins[-1]], rescale=False, **form)
             fit = model.fit(last_obs=begin, disp="off", show_warning=False)
-            for origin, changes in enumerate(_tomorrows(fit, begin), begin):
-                score(origin, 1, changes)
-                if len(horizons) > 1 and (origin - first) % SIMULATED_EVERY == 0:
-                    fixed = arch_model(moves[:origin], rescale=False, **form).fix(fit.params)
-                    paths = _paths(fixed, max(horizons), seed=origin)
-                    for horizon in horizons[1:]:
-                        score(origin, horizon, np.quantile(paths[:, horizon - 1], LEVELS))
-    return pd.DataFrame(losses, prices.index[first:-1], list(horizons))
+            variances = fit.forecast(horizon=1, start=begin - 1).variance.to_numpy()[:, 0]
+        yield origins, fit, variances
 
 
-def _shape(fit: Any) -> np.ndarray:
-    return fit.params.to_numpy()[-fit.model.distribution.num_params :]
+def prices_after(prices: pd.Series, origins: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """The prices that `moves` on the scale of `arch_fits` lead to, by origin and level."""
+    last = prices.to_numpy()[origins, None]
+    return last * np.exp(moves / 100) if (prices > 0).all() else last + moves
 
 
-def _tomorrows(fit: Any, begin: int) -> np.ndarray:
-    """Quantiles of the next move, by origin and level."""
-    forecast = fit.forecast(horizon=1, start=begin - 1)
-    shocks = fit.model.distribution.ppf(LEVELS, _shape(fit))
-    return forecast.mean.to_numpy() + np.sqrt(forecast.variance.to_numpy()) * shocks
-
-
-def _paths(fit: Any, days: int, seed: int) -> np.ndarray:
-    """Cumulative moves, by path and day."""
-    shocks = type(fit.model.distribution)(seed=seed).simulate(_shape(fit))
-    forecast = fit.forecast(horizon=days, method="simulation", simulations=_PATHS, rng=shocks)
-    return forecast.simulations.values[-1].cumsum(axis=1)
+def crps(quantiles: np.ndarray, actuals: np.ndarray) -> np.ndarray:
+    return 2 * pinball_loss(quantiles, actuals[:, None]).mean(axis=1)

@@ -1,96 +1,108 @@
-"""`auto` against arch's GARCH-t and EGARCH skew-t and the random walk, on every price series.
+"""`auto` against arch's GARCH-t, 1, 5 and 21 days ahead, from every origin of every price series.
 
-Each is forecast from its 751st price on, with an expanding window and a refit every 21 origins.
+    python benchmarks/leaderboard.py [PART OF A NAME...]
+
+Both have an expanding window and are refitted every 63 origins.
 """
 
-from collections.abc import Iterator
-from typing import Any
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from msgspec.structs import replace
-from threadpoolctl import threadpool_limits
 
 import tailcast
-from common import SIMULATED_EVERY, arch_losses, market, show_table
-from tailcast._base.days import to_day
-from tailcast._engine.engine import Engine
-from tailcast._engine.job import Job
-from tailcast._engine.turn import Turn, compute
-from tailcast._reader.frames import reading_of
-from tailcast.distributions import pinball_loss
+from common import arch_fits, crps, market, prices_after, show_table
+from tailcast.distributions import LEVELS
 
 HORIZONS = (1, 5, 21)
-SERIES = {
-    "TTF day-ahead": ("ttf_day_ahead.csv", "day_ahead"),
-    "TTF m1": ("ttf_month_ahead.csv", "m1"),
-    "Henry Hub spot": ("henry_hub.csv", "spot"),
-    "Henry Hub m1": ("henry_hub.csv", "m1"),
-    "WTI": ("wti_spot.csv", "wti"),
-    "oil": ("four_fuels.csv", "oil"),
-    "coal": ("four_fuels.csv", "coal"),
-    "carbon": ("four_fuels.csv", "carbon"),
-    "German power": ("german_power_spot.csv", "base"),
+REFIT_EVERY = 63
+PATHS = 10_000
+
+
+class Entry(NamedTuple):
+    file: str
+    target: str
+    start: str | None = None
+    """The first origin. By default, that of the 751st price."""
+    future: str | None = None
+
+
+GAS_AND_FUELS = {
+    "WTI": Entry("wti_spot.csv", "wti"),
+    "Henry Hub spot": Entry("henry_hub.csv", "spot"),
+    "Henry Hub m1": Entry("henry_hub.csv", "m1"),
+    "oil": Entry("four_fuels.csv", "oil"),
+    "coal": Entry("four_fuels.csv", "coal"),
+    "carbon": Entry("four_fuels.csv", "carbon"),
+    "TTF day-ahead": Entry("ttf_day_ahead.csv", "day_ahead"),
+    "TTF m1": Entry("ttf_month_ahead.csv", "m1"),
+}
+#: These gain from structure that GARCH-t cannot see, so they are kept out of the mean.
+STRUCTURED = {
+    "German power": Entry("german_power_spot.csv", "base"),
+    "German power from 2019": Entry("german_power_spot.csv", "base", "2019-01-01"),
+    "Henry Hub spot with m1 from 2015": Entry("henry_hub.csv", "spot", "2015-01-01", "m1"),
 }
 
 
-def replay(prices: pd.Series, model: str) -> Iterator[dict[str, Any]]:
-    """A backtest would simulate 21 days from every origin, so the engine is driven directly."""
-    job, table = Job(model, model, (prices.name,)), reading_of(prices).table
-    state = Engine(job).initial_state(table, to_day(prices.index[750].date()))
-    for row in range(750, len(prices)):
-        horizon = 1 if (row - 750) % SIMULATED_EVERY else max(HORIZONS)
-        result = compute(Turn(replace(job, horizon=horizon), state, table, max_dates=1))
-        state = result.state
-        for forecast in result.forecasts[state.origin].marginals:
-            if forecast.horizon in HORIZONS and row + forecast.horizon < len(prices):
-                actual, quantiles = prices.iloc[row + forecast.horizon], forecast.quantiles
-                yield {
-                    "horizon": forecast.horizon,
-                    "date": prices.index[row + forecast.horizon],
-                    "crps": 2 * pinball_loss(quantiles, actual).mean(),
-                    "90%": 100 * (quantiles[4] <= actual <= quantiles[94]),
-                    "98%": 100 * (quantiles[0] <= actual <= quantiles[98]),
-                }
+def garch_t_losses(prices: pd.Series, first: int) -> dict[int, float]:
+    """The mean CRPS at each horizon. The first day is exact, and later ones are simulated.
+
+    A positive price is kept within a factor of five, so that explosions flatter nobody.
+    """
+    losses: dict[int, list[np.ndarray]] = {horizon: [] for horizon in HORIZONS}
+    values, rng = prices.to_numpy(), np.random.default_rng(0)
+    for origins, fit, variances in arch_fits(prices, first, REFIT_EVERY):
+        mu, omega, alpha, beta, dof = fit.params
+        variance, total = np.repeat(variances[:, None], PATHS, axis=1), 0.0
+        for horizon in range(1, max(HORIZONS) + 1):
+            errors = np.sqrt(variance) * (rng.standard_t(dof, PATHS) * np.sqrt(1 - 2 / dof))
+            variance, total = omega + alpha * errors**2 + beta * variance, total + mu + errors
+            if horizon not in HORIZONS:
+                continue
+            moves = np.quantile(total, LEVELS, axis=1).T
+            if horizon == 1:
+                moves = mu + np.sqrt(variances)[:, None] * fit.model.distribution.ppf(LEVELS, [dof])
+            if (prices > 0).all():
+                moves = moves.clip(-100 * np.log(5), 100 * np.log(5))
+            known = origins + horizon < len(values)
+            quantiles = prices_after(prices, origins, moves)[known]
+            losses[horizon].append(crps(quantiles, values[origins[known] + horizon]))
+    return {horizon: float(np.concatenate(own).mean()) for horizon, own in losses.items()}
 
 
-def on_prices_alone() -> None:
-    ratios, coverage = {}, {}
-    for name, (file, column) in SERIES.items():
-        prices = market(file)[column].dropna()
-        auto, walk = (pd.DataFrame(replay(prices, model)) for model in ("auto", "random-walk"))
-        garch, egarch = (
-            arch_losses(prices, prices.index[750], HORIZONS, e).mean() for e in (False, True)
-        )
-        means = {"auto": auto.groupby("horizon")["crps"].mean(), "EGARCH": egarch}
-        means["walk"] = walk.groupby("horizon")["crps"].mean()
-        ratios[name] = pd.DataFrame(means).div(garch, axis=0).stack()
-        tomorrow = auto[auto["horizon"] == 1].set_index("date")[["90%", "98%"]]
-        crisis = tomorrow["2021":"2023"]
-        coverage[name] = pd.concat([tomorrow.mean(), crisis.mean().add_suffix(" 2021-23")])
-        coverage[name]["days 2021-23"] = len(crisis)
-    table = pd.DataFrame(ratios).T
-    table.loc["geometric mean"] = np.exp(np.log(table).mean())
-    show_table("CRPS over GARCH-t's, by days ahead", table)
-    show_table("Coverage of auto, one day ahead", pd.DataFrame(coverage).T)
-
-
-def with_structure() -> None:
-    hub = market("henry_hub.csv")[:"2025-09"]
-    linked = {"model": ["auto", "linked"], "inputs": {"future": "m1"}, "start": "2015-01-01"}
-    scores = tailcast.backtest(hub, "spot", **linked, workers=1).scores.set_index("job")
-    scores["over GARCH-t"] = scores["crps"] / arch_losses(hub["spot"], "2015-01-01")[1].mean()
-    show_table("Henry Hub spot with its future", scores[["crps", "over GARCH-t", "coverage_90"]])
-    weekly = {"model": ["auto", "last week=random-walk"], "options": {"last week": {"period": 7}}}
-    power = tailcast.backtest(
-        market("german_power_spot.csv"), **weekly, start="2019-01-01", workers=1
-    )
-    scores = power.scores.set_index("job")
-    scores["over last week"] = scores["crps"] / scores["crps"]["last week"]
-    show_table("German power from 2019", scores[["crps", "over last week", "coverage_90"]])
+def measure(entry: Entry) -> dict[str, float]:
+    data = market(entry.file)
+    prices = data[entry.target].dropna()
+    first = int(prices.index.searchsorted(entry.start)) if entry.start else 750
+    scores = tailcast.backtest(
+        data,
+        entry.target,
+        inputs={"future": entry.future} if entry.future else None,
+        horizon=max(HORIZONS),
+        start=prices.index[first].date(),
+        refit_every=REFIT_EVERY,
+        workers=1,
+    ).scores.set_index("horizon")
+    assert scores["n"][1] == len(prices) - 1 - first, "auto must forecast from every origin"
+    baseline = garch_t_losses(prices, first)
+    row = {f"CRPS ratio {h}": scores["crps"][h] / baseline[h] for h in HORIZONS}
+    for percent in (90, 98):
+        row |= {f"{percent}% {h}": 100 * scores[f"coverage_{percent}"][h] for h in HORIZONS}
+    print(entry, {name: round(float(value), 4) for name, value in row.items()}, file=sys.stderr)
+    return row
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        with_structure()
-        on_prices_alone()
+    entries = {
+        name: entry
+        for name, entry in (STRUCTURED | GAS_AND_FUELS).items()
+        if any(part in name for part in sys.argv[1:] or [""])
+    }
+    with ProcessPoolExecutor() as processes:
+        table = pd.DataFrame(processes.map(measure, entries.values()), list(entries))
+    ratios = table.filter(like="CRPS").filter(GAS_AND_FUELS, axis=0)
+    table.loc["geometric mean, gas and fuels alone"] = np.exp(np.log(ratios).mean())
+    show_table("auto's CRPS over GARCH-t's, and its intervals' coverage, by days ahead", table)

@@ -49,7 +49,7 @@ def day_ahead() -> None:
     ablated = crps(prices, "day_ahead", model="day-ahead", **settings, start=start, ablate=True)
     ours = {
         "day-ahead": ablated.iloc[0],
-        "GARCH-t": arch_losses(prices["day_ahead"], start)[1].mean(),
+        "GARCH-t": arch_losses(prices["day_ahead"], start).mean(),
     }
     for name in ("random-walk", "arima", "var", "random-forest"):
         printed = {"stable": False} if name == "var" else {}
@@ -76,7 +76,7 @@ def month_ahead() -> None:
         "options": {"month-ahead": {"roll": "nymex-gas", **PRINTED}},
     }
     ablated = crps(prices, "m1", model="month-ahead", **rolling, start=start, ablate=True)
-    ours = {"month-ahead": ablated.iloc[0], "GARCH-t": arch_losses(prices["m1"], start)[1].mean()}
+    ours = {"month-ahead": ablated.iloc[0], "GARCH-t": arch_losses(prices["m1"], start).mean()}
     ours |= crps(prices, "m1", model="random-walk", start=start).to_dict()
     show_table("CRPS on Henry Hub m1, 2015 to 2020-02", {"ours": ours})
     show_ablation("Table A2", ablated.drop("month-ahead without next"), TABLE_A2)

@@ -80,7 +80,7 @@ def against_garch() -> pd.DataFrame:
     for series in fuels:
         prices, models = fuels[series].dropna(), ["egarch", *["heston"] * (series == "gas")]
         result = tailcast.backtest(prices, model=models, start=start, refit_lag=0, workers=1)
-        reference = np.mean(arch_losses(prices, start)[1])
+        reference = np.mean(arch_losses(prices, start))
         ratios[series] = result.scores.set_index("job")["crps"] / reference
     return pd.DataFrame(ratios)
 

@@ -99,7 +99,7 @@ def the_papers_tables(prices: pd.DataFrame) -> None:
 
 
 def the_default_marginals(prices: pd.DataFrame) -> None:
-    crps = {"GARCH-t": [arch_losses(prices[fuel], START)[1].mean() for fuel in FUELS]}
+    crps = {"GARCH-t": [arch_losses(prices[fuel], START).mean() for fuel in FUELS]}
     for marginals in ("parametric", "standardised"):
         scores = copula(prices, "spatial-t", marginals=marginals).scores.set_index("series")
         crps[f"spatial-t, {marginals}"] = scores["crps"][FUELS]

@@ -1,5 +1,7 @@
 """The default forecast: a model of linked prices, and an ensemble that learns as it goes."""
 
+from typing import Any
+
 from tailcast.plugin import Model, hookimpl
 from tailcast_auto._auto import Auto
 from tailcast_auto._linked import Linked
@@ -8,5 +10,5 @@ TAILCAST_API = 1
 
 
 @hookimpl
-def tailcast_models() -> list[type[Model]]:
+def tailcast_models() -> list[type[Model[Any, Any]]]:
     return [Auto, Linked]

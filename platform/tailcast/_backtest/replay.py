@@ -16,6 +16,7 @@ import numpy as np
 from tailcast._base.days import Floats, to_date, to_day
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.loader import installed
+from tailcast._contracts.model import Model
 from tailcast._contracts.scorer import Outcome
 from tailcast._engine.engine import Engine
 from tailcast._engine.forecast import CheckedForecast
@@ -77,11 +78,11 @@ class Segment:
     def __call__(self) -> SegmentResult:
         result = SegmentResult(self.state)
         scorers = Scorers.from_registry(installed(self.disable).registry, self.scorers)
-        aligner = Engine(self.job, self.disable).aligner(self.prices, self.state.calendar)
-        days, actuals = aligner.targets()
+        engine = Engine(self.job, self.disable)
+        days, actuals = engine.aligner(self.prices, self.state.calendar).targets()
         scored: list[tuple[Outcome, Scores]] = []
         deadline = time.monotonic() + _SECONDS
-        for turn in self._turns():
+        for turn in self._turns(engine.model):
             result.state, result.finished = turn.state, turn.ending == "caught up"
             for origin, forecast in turn.forecasts.items():
                 after = int(days.searchsorted(origin)) + 1
@@ -97,10 +98,16 @@ class Segment:
             result.forecasts, result.scores = _as_arrays(self.job, scored)
         return result
 
-    def _turns(self) -> Iterator[TurnResult]:
+    def _turns(self, model: Model) -> Iterator[TurnResult]:
         """Turn after turn. Each is kept short, as it holds all its forecasts with their paths."""
         turn = Turn(
-            self.job, self.state, self.prices, final=True, max_dates=1, disable=self.disable
+            self.job,
+            self.state,
+            self.prices,
+            final=True,
+            max_dates=1,
+            disable=self.disable,
+            model=model,
         )
         while True:
             begun = time.monotonic()

@@ -2,10 +2,20 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cache, wraps
 from operator import itemgetter
-from types import NoneType, UnionType
-from typing import Any, ClassVar, Self, dataclass_transform, get_args, get_origin, get_type_hints
+from types import NoneType, SimpleNamespace, UnionType
+from typing import (
+    Any,
+    ClassVar,
+    Self,
+    Union,
+    dataclass_transform,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 import numpy as np
 
@@ -64,24 +74,35 @@ class Fields(dict[str, Any]):
                 fields[name] = restore(fields[name])
         return fields
 
+    def __missing__(self, key: str) -> Any:
+        """A former key still reads its field."""
+        if key not in self.renamed:
+            raise KeyError(key)
+        return self[self.renamed[key]]
+
     def replace(self, **changes: Any) -> Self:
         """A copy in which the given fields have new values."""
-        return type(self)(self, **changes)
+        changed = type(self)(self, **changes)
+        if len(changed) > len(self):
+            raise TypeError(
+                f"{type(self).__name__} has no field {min(changes.keys() - self.keys())!r}"
+            )
+        return changed
 
 
 @cache
 def fields_arguments(function: Callable[..., Any]) -> dict[int, type[Fields]]:
     """By position, the arguments of `function` that are annotated with a `Fields` class."""
-    try:
-        hints = get_type_hints(function)
-    except Exception:  # A plugin may annotate with names that exist only for a type checker.
-        return {}
-    return {
-        position: kind
-        for position, name in enumerate(inspect.signature(function).parameters)
-        for kind in (hints.get(name), *get_args(hints.get(name)))
-        if isinstance(kind, type) and issubclass(kind, Fields)
-    }
+    found, scope = {}, getattr(inspect.unwrap(function), "__globals__", {})
+    for position, argument in enumerate(inspect.signature(function).parameters.values()):
+        # One at a time, as a plugin may annotate with names that exist only for a type checker.
+        with suppress(Exception):
+            annotated = SimpleNamespace(__annotations__={"hint": argument.annotation})
+            hint = get_type_hints(annotated, scope)["hint"]
+            for kind in (hint, *get_args(hint)):
+                if isinstance(kind, type) and issubclass(kind, Fields):
+                    found[position] = kind
+    return found
 
 
 def loading_fields(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -124,10 +145,12 @@ def _restorers(kind: type) -> dict[str, Callable[[Any], Any]]:
 
 def _restorer(hint: Any) -> Callable[[Any], Any] | None:
     origin, arguments = get_origin(hint), [one for one in get_args(hint) if one is not NoneType]
-    if origin is UnionType and len(arguments) == 1:
+    if origin in (UnionType, Union) and len(arguments) == 1:
         return _restorer(arguments[0])
     if origin is list and (restore := _restorer(arguments[0])):
         return lambda items: [None if item is None else restore(item) for item in items]
+    if origin is tuple and arguments[1:] == [...] and (each := _restorer(arguments[0])):
+        return lambda items: tuple(map(each, items))
     if origin is tuple:
         return tuple
     if isinstance(hint, type) and issubclass(hint, Fields):

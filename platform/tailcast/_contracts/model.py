@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from types import FunctionType
-from typing import Any, ClassVar, Generic, get_type_hints
+from types import FunctionType, GenericAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, get_type_hints
 
 import numpy as np
 
@@ -77,7 +77,17 @@ class Context:
         return self._rng
 
 
-class Model(Component, ABC, Generic[Parameters, State]):
+if TYPE_CHECKING:
+
+    class _TakesTypes(Generic[Parameters, State]): ...
+
+else:
+    # With the real `Generic` as a base, a plugin's `class M(Generic[T], Model)` could not be made.
+    class _TakesTypes:
+        __class_getitem__ = classmethod(GenericAlias)
+
+
+class Model(Component, ABC, _TakesTypes[Parameters, State]):
     """A forecasting model: four pure functions of their arguments and `self.options`.
 
     `fit` estimates the parameters. `start` and `update` keep the state, which is all that `predict`

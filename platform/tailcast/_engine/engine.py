@@ -54,9 +54,9 @@ class Engine:
 
     __slots__ = ("contexts", "job", "model")
 
-    def __init__(self, job: Job, disable: tuple[str, ...] = ()) -> None:
+    def __init__(self, job: Job, disable: tuple[str, ...] = (), model: Model | None = None) -> None:
         self.job = job
-        self.model = model_for(job, installed(disable).registry)
+        self.model = model or model_for(job, installed(disable).registry)
         self.contexts = ContextFactory(job.seed, disable)
 
     def aligner(self, prices: PriceTable, calendar_name: str) -> Aligner:

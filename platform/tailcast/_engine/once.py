@@ -21,7 +21,14 @@ def forecast_once(
     origin, awaited = engine.newest_origin(prices, final=True)
     state = engine.initial_state(prices, origin)
     turn = Turn(
-        job, state, prices, final=True, max_dates=1, wants_paths=wants_paths, disable=disable
+        job,
+        state,
+        prices,
+        final=True,
+        max_dates=1,
+        wants_paths=wants_paths,
+        disable=disable,
+        model=engine.model,
     )
     result = compute(turn)
     (forecast,) = result.forecasts.values()

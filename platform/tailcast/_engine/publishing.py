@@ -26,7 +26,7 @@ class Numbering(msgspec.Struct, omit_defaults=True):
     """What a job has published so far. This is a stored format."""
 
     sequence: int = 0
-    """That of its newest forecast."""
+    """The sequence number of its newest forecast."""
     score_sequence: int = 0
     newest_origin: int | None = msgspec.field(default=None, name="published")
     """The origin of its newest forecast."""
@@ -106,14 +106,14 @@ class Publication:
     checkpoints: list[PackedState] = field(default_factory=list)
     samples: list[JointSamples] = field(default_factory=list)
     next_day_results: list[NextDayResult] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
-    """For each forecast that was tried, why it failed, or "" if it did not."""
+    forecast_errors: list[str | None] = field(default_factory=list)
+    """For each forecast that was tried, why it failed, or None if it did not."""
     scorer_faults: dict[str, str] = field(default_factory=dict)
     newest_forecast: PublishedForecast | None = None
 
 
-class Publisher:
-    """Collects the `publication` of one turn."""
+class PublicationBuilder:
+    """Builds the `publication` of one turn. The service stores it, and the sinks publish it."""
 
     def __init__(self, engine: Engine, inputs: PublishingInputs) -> None:
         self._engine, self._job, self._inputs = engine, engine.job, inputs
@@ -148,7 +148,7 @@ class Publisher:
             if numbering.outdated or numbering.newest_origin != state.origin:
                 self._forecast(state)
         elif numbering.outdated and numbering.newest_origin is not None:
-            self.publication.failures.append(
+            self.publication.forecast_errors.append(
                 "its newest forecast is out of date, and no price is left from its start on"
             )
 
@@ -160,7 +160,7 @@ class Publisher:
             forecast = self._engine.forecast(state)
             body = documents.forecast_json(job, forecast, self._inputs.now, sequence, revision)
         except TailcastError as error:
-            publication.failures.append(str(error))
+            publication.forecast_errors.append(str(error))
             return
         samples = None
         if forecast.paths is not None and len(job.targets) > 1:
@@ -172,8 +172,10 @@ class Publisher:
             paths = documents.paths_json(job, forecast, forecast.paths, sequence)
             publication.documents.append(NewDocument("paths", sequence, origin, paths))
         publication.documents.append(NewDocument("forecast", sequence, origin, body))
-        publication.failures.append("")
-        published = PublishedForecast(revision, forecast.marginals, samples)
+        publication.forecast_errors.append(None)
+        published = PublishedForecast(
+            revision, forecast.marginals, samples, earlier.scores if earlier else ()
+        )
         publication.newest_forecast = self._published[origin] = published
         self._numbering.sequence, self._numbering.newest_origin = sequence, origin
         self._numbering.outdated = False

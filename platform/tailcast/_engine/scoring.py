@@ -91,12 +91,21 @@ class Scorers:
     ) -> dict[str, float]:
         try:
             scores = {**method(*arguments)}
+            # Whatever else a scorer gives must fail here, as its own fault, and not in a document.
+            if {*map(type, scores.values()), *map(type, scores)} - {str, float, np.float64}:
+                scores = {str(name): _number(value) for name, value in scores.items()}
             if math.isfinite(sum(scores.values())):
                 return scores
             return {name: value for name, value in scores.items() if math.isfinite(value)}
         except (Exception, SystemExit) as error:
             self.faults[scorer.name] = describe(error)
             return {}
+
+
+def _number(value: Any) -> float:
+    """Whole numbers and booleans are published as they are."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if isinstance(value, int) else math.fsum([value])
 
 
 def flatten(scores: Scores) -> dict[str, float]:

@@ -12,11 +12,12 @@ from typing import Literal
 
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
+from tailcast._contracts.model import Model
 from tailcast._engine.engine import Blocked, Engine
 from tailcast._engine.fitting import FitReport, FitRequest, FitTask
 from tailcast._engine.forecast import CheckedForecast
 from tailcast._engine.job import Job
-from tailcast._engine.publishing import Publication, Publisher, PublishingInputs
+from tailcast._engine.publishing import Publication, PublicationBuilder, PublishingInputs
 from tailcast._engine.state import JobState
 
 
@@ -42,6 +43,8 @@ class Turn:
     """If given, the result has documents to publish in place of `forecasts`."""
     disable: tuple[str, ...] = ()
     """The plugins and components that are switched off."""
+    model: Model | None = None
+    """The job's model, if the driver has made it already. It holds nothing but its options."""
 
 
 @dataclass(slots=True)
@@ -60,8 +63,8 @@ class TurnResult:
 
 def compute(turn: Turn) -> TurnResult:
     """Take in the closed dates after `turn.state`, and forecast from each."""
-    engine, result = Engine(turn.job, turn.disable), TurnResult(turn.state)
-    publisher = Publisher(engine, turn.publishing) if turn.publishing else None
+    engine, result = Engine(turn.job, turn.disable, turn.model), TurnResult(turn.state)
+    builder = PublicationBuilder(engine, turn.publishing) if turn.publishing else None
 
     def get_fit(task: FitTask) -> FitReport | None:
         if turn.finished_fit and turn.finished_fit.through == task.request.through:
@@ -73,8 +76,8 @@ def compute(turn: Turn) -> TurnResult:
             result.ending = "needs fit" if step.fit else "needs history"
             result.wanted_fit = step.fit
             break
-        if publisher:
-            publisher.take_step(result.state, step)
+        if builder:
+            builder.take_step(result.state, step)
         else:
             result.forecasts[step.state.origin] = _forecast(engine, step.state, turn.wants_paths)
         if step.fit:
@@ -89,9 +92,9 @@ def compute(turn: Turn) -> TurnResult:
         if state.pending_refits:
             through, _ = state.pending_refits[0]
             result.wanted_fit = FitRequest.of(state, through)
-        if publisher:
-            publisher.bring_up_to_date(state)
-    result.publication = publisher.publication if publisher else None
+        if builder:
+            builder.bring_up_to_date(state)
+    result.publication = builder.publication if builder else None
     return result
 
 

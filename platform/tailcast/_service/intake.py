@@ -33,7 +33,7 @@ class FeedIntake:
         self, observations: Sequence[Observation], *, id: str | None = None, more: bool = False
     ) -> Receipt:
         try:
-            receipt = self._store(observations, id, more)
+            receipt = self._record(observations, id, more)
         except TailcastError as error:
             self.reject(str(error))
             raise
@@ -67,7 +67,7 @@ class FeedIntake:
             pause = min(2 * pause, _LONGEST_PAUSE)
             self.stopping.wait(pause)
 
-    def _store(self, observations: Sequence[Observation], id: str | None, more: bool) -> Receipt:
+    def _record(self, observations: Sequence[Observation], id: str | None, more: bool) -> Receipt:
         rows = checked_rows(observations)
         try:
             with self._database.transaction():

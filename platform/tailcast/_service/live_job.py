@@ -80,7 +80,10 @@ class LiveJob:
             self._refits.forget(self.job.name, reaching=affected)
 
     def read(self, scorers: Sequence[Scorer]) -> Turn | None:
-        """The job's next turn, or None if it has too little history to begin."""
+        """The job's next turn, or None if it has too little history to begin.
+
+        A job without a checkpoint gets its initial state here.
+        """
         has_checkpoint = bool(self.progress.checkpoints)
         if has_checkpoint and self.state is not None:
             has_history = self._needs_history or self.state.needs_history_next()
@@ -103,6 +106,7 @@ class LiveJob:
                 self.progress, published, scorers, datetime.now(UTC), has_checkpoint
             ),
             disable=self.engine.contexts.disable,
+            model=self.engine.model,
         )
 
     def read_history(self) -> PriceTable:
@@ -125,8 +129,8 @@ class LiveJob:
         # Keeping it saves reading it back to score it. Longer ones would take too much memory.
         if publication.newest_forecast and self.job.horizon == len(self.job.targets) == 1:
             self._newest_forecast = publication.newest_forecast
-        for cause in publication.failures:
-            self.set_failure(cause)
+        for cause in publication.forecast_errors:
+            self.set_failure(cause or "")
 
     def set_failure(self, cause: str) -> None:
         """Record why the job has no forecast, or with "" that it has one again."""

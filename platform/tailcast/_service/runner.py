@@ -2,7 +2,8 @@
 
 Turns are taken in batches. One transaction reads a batch, `compute` runs for each of its jobs while
 the store is free for the feeds, and a second transaction commits the results. A price that arrives
-in between is a change like any other, which the next batch notices.
+in between is a change like any other, which the next batch notices. A rewind is committed with the
+read, and the journal's cursor only with the results, so `LiveJob.notice` must be safe to repeat.
 """
 
 import sqlite3
@@ -28,7 +29,7 @@ from tailcast._store.progress import JobProgress
 from tailcast._store.store import Store
 from tailcast._workers.pool import Workers
 
-# Neither the reading of a batch nor its computing goes on for much longer than this.
+# The time limit for reading a batch, and again for computing it.
 _BATCH_SECONDS = 0.2
 _CURSOR = "journal cursor"
 

@@ -1,6 +1,6 @@
 import copy
 import pickle
-from typing import NamedTuple
+from typing import Generic, NamedTuple, Optional, TypeVar
 
 import numpy as np
 import pytest
@@ -157,3 +157,32 @@ def test_a_dict_model_keeps_a_built_in_one_through_the_store(name, options):
 
     expected = run(member, lambda values: values)
     np.testing.assert_array_equal(run(Wrapper(member), through_the_store), expected)
+
+
+def test_a_former_key_still_reads_and_a_mistyped_one_is_refused():
+    assert outer()["old_levels"] is not None and "old_levels" not in outer()
+    with pytest.raises(TypeError, match="no field 'cuont'"):
+        Inner(count=1).replace(cuont=2)
+
+
+def test_other_spellings_of_optional_and_tuple_are_restored():
+    class Spelled(Fields):
+        maybe: Optional[Inner]  # noqa: UP045
+        several: tuple[Inner, ...]
+
+    loaded = Spelled.load({"maybe": {"count": 1}, "several": [{"count": 2}]})
+    assert (loaded.maybe.count, loaded.several[0].count) == (1, 2)
+
+
+def test_an_annotation_that_cannot_be_resolved_does_not_stop_the_others_loading():
+    def operation(state: "Inner", ahead: "OnlyForTypeCheckers"):  # noqa: F821
+        return state.count
+
+    assert loading_fields(operation)({"count": 3}, None) == 3
+
+
+def test_a_model_may_list_generic_before_its_base():
+    class Mixed(Generic[TypeVar("T")], Model):
+        name = "mixed"
+
+    assert issubclass(Mixed, Model)

@@ -2,6 +2,7 @@ import pickle
 from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -20,6 +21,7 @@ from tailcast._engine.scoring import Scorers
 from tailcast._engine.turn import Turn, compute, dates_within
 from tailcast._reader.frames import reading_of
 from tailcast._workers.start import start_workers
+from tailcast.plugin import Scorer
 
 FRAME = pd.DataFrame({"gas": prices(130), "oil": prices(130, seed=1)})
 TABLE = reading_of(FRAME).table
@@ -95,3 +97,17 @@ def test_documents_read_back_into_their_classes_without_loss():
 @pytest.mark.parametrize(("taken", "seconds", "expected"), [(10, 0.4, 5), (10, 0, 40), (1, 9, 1)])
 def test_the_next_turn_is_sized_to_the_time_allowed(taken, seconds, expected):
     assert dates_within(0.2, taken, seconds) == expected
+
+
+def test_a_score_that_json_cannot_hold_does_not_stop_the_job():
+    class Odd(Scorer):
+        name = "odd"
+
+        def score(self, outcome):
+            return {"half": Fraction(1, 2)} if outcome.horizon == 1 else {"text": "1"}
+
+    turn = publishing(FIRST)
+    found = compute(replace(turn, publishing=turn.publishing._replace(scorers=[Odd()]))).publication
+    scores = [decode_score(one.body) for one in found.documents if one.kind == "score"]
+    assert {(one.horizon, *one.scores.items()) for one in scores} == {(1, ("half", 0.5)), (2,)}
+    assert found.numbering.sequence == 10 and "TypeError" in found.scorer_faults["odd"]

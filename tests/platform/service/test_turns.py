@@ -2,7 +2,7 @@
 
 import pytest
 
-from support.harness import eventually, job, prices
+from support.harness import eventually, job, observations, prices
 from support.plugins import install
 
 GAS = prices(130)
@@ -58,3 +58,15 @@ def test_the_dates_before_a_state_that_cannot_be_stored_are_published(gated):
     gated.send(GAS[101:120].where(GAS.index[101:120] != DATES[114], 999))
     eventually(lambda: "cannot be stored" in gated.get("/api/status").text)
     assert gated.wait_for("a", DATES[113])["sequence"] == 14
+
+
+def test_prices_that_are_retracted_and_sent_again_are_not_scored_twice(service):
+    live = service(job(start=DATES[100]))
+    live.send(GAS[:120])
+    live.wait_for("a", DATES[119])
+    live.send([one | {"value": None} for one in observations(GAS[117:120])])
+    live.wait_for("a", DATES[116], revision=1)
+    live.send(GAS[117:121])
+    live.wait_for("a", DATES[120])
+    scored = [one["date"] for one in live.stream("a", "scores")]
+    assert scored == [f"{when:%F}" for when in DATES[101:121]]

@@ -85,12 +85,12 @@ def test_a_wild_member_cannot_drag_the_pool():
 
 def test_weights_find_the_right_member_and_coverage_survives_a_new_regime():
     rng, standard = np.random.default_rng(0), stats.norm.ppf(_pool.GRID)
-    quantiles, learned, held = np.array([standard + 1, standard]), _pool.untaught(2), []
+    quantiles, pool, held = np.array([standard + 1, standard]), _pool.initial_pool(2), []
     for day, actual in enumerate(rng.normal(size=4000) * np.repeat([1, 1.8], 2000)):
-        pooled = _pool.pool(learned, quantiles)[2]
+        pooled = _pool.combine(pool.weights, pool.tail_widening, quantiles)[2]
         held.append(pooled[7] <= actual <= pooled[97])
-        learned = _pool.learn(learned, quantiles, actual)
-        assert day != 1999 or learned[-1] > 0.85
+        pool = _pool.learn(pool, quantiles, actual)
+        assert day != 1999 or pool.weights[-1] > 0.85
     assert np.mean(held[2300:]) == pytest.approx(0.9, abs=0.015)
 
 

@@ -8,7 +8,7 @@ from support.harness import QUANTILES, prices
 from tailcast.plugin import context_for, history_of
 from tailcast.testing import checks_for
 from tailcast_auto._linked import Linked
-from tailcast_auto._linked_fit import _Likelihood
+from tailcast_auto._linked_fit import Likelihood
 
 
 def estimates(frame, **inputs):
@@ -18,7 +18,7 @@ def estimates(frame, **inputs):
 
 
 @pytest.mark.parametrize(
-    "check", checks_for(Linked, roles=["future", "related", "high", "low"]), ids=str
+    "check", checks_for(Linked, roles=["future", "related", "high", "low", "next"]), ids=str
 )
 def test_conforms_with_every_input(check):
     check()
@@ -26,10 +26,10 @@ def test_conforms_with_every_input(check):
 
 def test_scores_match_finite_differences():
     rng = np.random.default_rng(0)
-    likelihood = _Likelihood(rng.standard_t(5, 200), rng.random((200, 3)), 1.0)
-    at = np.array([0.1, 0.2, 0.05, 0.8, 0.03, 1.1, 6.0])
-    slopes = approx_fprime(at, lambda values: likelihood(values)[0])
-    np.testing.assert_allclose(likelihood(at)[1].sum(axis=1), slopes, rtol=1e-4, atol=1e-4)
+    likelihood = Likelihood(rng.standard_t(5, 200), rng.random((200, 3)), 1.0, 3.0, [], {})
+    at = np.array([0.1, 0.2, 0.05, 0.8, 1.1, 6.0])
+    slopes = approx_fprime(at, lambda values: likelihood.evaluate(values)[0])
+    np.testing.assert_allclose(likelihood.evaluate(at)[1].sum(axis=1), slopes, rtol=1e-4, atol=1e-4)
 
 
 def test_a_planted_lead_is_found_and_useless_inputs_get_next_to_nothing():

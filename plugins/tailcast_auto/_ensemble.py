@@ -1,0 +1,229 @@
+"""The members of `auto` together: moving them on, taking rolls out for them, and pooling them."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tailcast.distributions import Quantiles, Scale
+from tailcast.plugin import (
+    Ahead,
+    Context,
+    Day,
+    Floats,
+    History,
+    Prediction,
+    TailcastError,
+    Values,
+    day_number,
+)
+from tailcast_auto import _pool
+from tailcast_auto._fields import AutoParameters, AutoState
+from tailcast_auto._member import Member
+from tailcast_auto._membership import LINKED
+
+#: The members are started on at least so many days, if the history has them, before they compete.
+FEWEST_DAYS_TO_START = 100
+# The next contract's price is not believed if it differs from the price by more than this factor.
+_WIDEST_SPREAD = 3
+
+
+class Ensemble:
+    """It is given screened prices only."""
+
+    def __init__(self, parameters: AutoParameters, context: Context) -> None:
+        self.members = [Member(stored, context) for stored in parameters.members]
+        self._parameters = parameters
+        self._roll = context.roll if context.targets_roll else None
+        self._scale = Scale("log" if parameters.positive else "level")
+
+    def histories(self, history: History) -> tuple[list[History], Floats]:
+        """The history that each member sees, and each day's `AutoState.roll_offset`.
+
+        The offset is zero on the last day of the fit, so that the members' parameters and states
+        agree on the level of the series.
+        """
+        if self._roll is None:
+            return [history] * len(self.members), np.zeros(len(history))
+        prices, nexts = history.target, _next_prices(history)
+        rolled = self._roll.rolls_between(history.dates[:-1], history.dates[1:]) > 0
+        jumps = np.zeros(len(history))
+        for row in np.flatnonzero(rolled):
+            jumps[row + 1] = self._roll_jump(prices[row], nexts[row], prices[row + 1])
+        offsets = jumps.cumsum()
+        anchor = history.dates.view(np.int64).searchsorted(self._parameters.fitted_through, "right")
+        offsets -= offsets[max(int(anchor) - 1, 0)]
+        continuous = replace(history, targets=self._shifted(history.targets, -offsets[:, None]))
+        return [history if one.knows_rolls else continuous for one in self.members], offsets
+
+    def start(self, history: History, previous: AutoState | None) -> AutoState:
+        """After a refit the pool stays. A first start learns it on the newest days."""
+        if self._parameters.positive:
+            history = history[history.target > 0]
+        histories, offsets = self.histories(history)
+        days = history.dates.view(np.int64)
+        earlier: list[Values | None]
+        if previous is None:
+            first = int(days.searchsorted(self._parameters.learns_from))
+            first = min(max(first, FEWEST_DAYS_TO_START), len(history) - 1)
+            pool, earlier = _pool.initial_pool(len(self.members)), [None] * len(self.members)
+        else:
+            first, pool, earlier = len(history) - 1, previous.pool, previous.member_states
+        state = AutoState(
+            day=int(days[first]),
+            last_price=float(history.target[first]),
+            last_next_price=float(_next_prices(history)[first]),
+            roll_offset=float(offsets[first]),
+            pool=pool,
+            member_states=[
+                member.start(own[: first + 1], before)
+                for member, own, before in zip(self.members, histories, earlier, strict=True)
+            ],
+        )
+        for row in range(first + 1, len(history)):
+            state = self.update(state, history.day(row))
+        if previous is not None:
+            return state
+        # A member may have been unable to start from the little history before the first day.
+        late = zip(self.members, histories, state.member_states, strict=True)
+        return state.replace(member_states=[own or one.start(h, None) for one, h, own in late])
+
+    def update(self, state: AutoState, day: Day) -> AutoState:
+        """Learn from the members' forecasts of `day`, and then show it to them."""
+        if day.target <= 0 and self._parameters.positive:
+            return state  # The job now refits, on a scale that can take it.
+        pool, offset = state.pool, state.roll_offset
+        (quantiles,), _ = self._quantiles(state, Ahead((day.date,)))
+        if not np.isnan(quantiles[:, 0]).all():
+            pool = _pool.learn(pool, quantiles, float(self._scale.forward(day.target)))
+        if self._rolls_ahead(state, Ahead((day.date,)))[0]:
+            offset += self._roll_jump(state.last_price, state.last_next_price, day.target)
+        continuous = replace(day, targets=self._shifted(day.targets, -offset)) if offset else day
+        return AutoState(
+            day=day_number(day.date),
+            last_price=day.target,
+            last_next_price=float(day.inputs["next"][0]) if "next" in day.inputs else math.nan,
+            roll_offset=offset,
+            pool=pool,
+            member_states=[
+                member.update(own, day if member.knows_rolls else continuous)
+                for member, own in zip(self.members, state.member_states, strict=True)
+            ],
+        )
+
+    def predict(self, state: AutoState, ahead: Ahead) -> Prediction:
+        quantiles, predictions = self._quantiles(state, ahead)
+        present = ~np.isnan(quantiles[0, :, 0])
+        warnings = [
+            f"{member.name} is left out: {member.fault or 'it failed on a recent price'}"
+            for member, own in zip(self.members, state.member_states, strict=True)
+            if member.fault or (own is None and member.parameters is not None)
+        ]
+        if not present.any():
+            raise TailcastError("; ".join(["no member has a forecast", *warnings]))
+        pooled = []
+        for horizon, by_member in enumerate(quantiles, 1):
+            weights = self._weights_at(horizon, state.pool.weights, by_member)
+            values = _pool.combine(weights, state.pool.tail_widening, by_member)[2]
+            pooled.append(Quantiles(_pool.GRID, self._scale.inverse(values)))
+
+        leading = predictions[_pool.leader(weights, quantiles[-1])]
+        warnings += leading.warnings if leading else []
+        guides = [one.paths for one in (leading, *predictions) if one and one.paths is not None]
+        # Of those with the most paths, the leader is preferred.
+        paths = (
+            _with_ranks_of(max(guides, key=len), pooled) if ahead.wants_paths and guides else None
+        )
+        shares = state.pool.weights * present / (state.pool.weights @ present)
+        details = {
+            f"weight:{m.name}": s for m, s in zip(self.members, shares.tolist(), strict=True)
+        }
+        return Prediction([[one] for one in pooled], paths, warnings, details)
+
+    def _weights_at(self, horizon: int, weights: Floats, quantiles: Floats) -> Floats:
+        """The weights are learned one day ahead, which says less and less about later days.
+
+        So they give way to `linked`, which is calibrated for each horizon, if that is a member.
+        """
+        is_linked = np.array([member.name == LINKED for member in self.members])
+        if np.isnan(quantiles[is_linked, 0]).all():
+            return weights
+        kept = horizon**-0.5
+        return kept * weights + (1 - kept) * is_linked
+
+    def _quantiles(self, state: AutoState, ahead: Ahead) -> tuple[Floats, list[Prediction | None]]:
+        """Quantiles on the pool's scale, shape (horizons, members, levels), and the predictions."""
+        quantiles = np.full((len(ahead.dates), len(self.members), len(_pool.GRID)), np.nan)
+        predictions: list[Prediction | None] = []
+        for number, member in enumerate(self.members):
+            found = member.predict(state.member_states[number], ahead, state.last_price)
+            predictions.append(found[1] if found else None)
+            if found:
+                # A member may give a positive price a chance of being negative. The pool may not.
+                prices = (
+                    np.maximum(found[0], 1e-9 * state.last_price)
+                    if self._parameters.positive
+                    else found[0]
+                )
+                quantiles[:, number] = self._scale.forward(prices)
+        if self._roll is not None:
+            self._put_rolls_back(state, ahead, quantiles)
+        return quantiles, predictions
+
+    def _put_rolls_back(self, state: AutoState, ahead: Ahead, quantiles: Floats) -> None:
+        """Move the quantiles of the members that see no rolls to the contract of each date.
+
+        They cannot allow for a roll of unknown size, so from there on they leave the forecast to
+        the members that can, if there are any.
+        """
+        unaware = np.array([not member.knows_rolls for member in self.members])
+        rolls = self._rolls_ahead(state, ahead)
+        jump = self._known_jump(state.last_price, state.last_next_price)
+        quantiles[:, unaware] += (state.roll_offset + (jump or 0.0) * (rolls > 0))[:, None, None]
+        if not np.isnan(quantiles[0, ~unaware, 0]).all():
+            quantiles[np.ix_(rolls > (jump is not None), unaware)] = np.nan
+
+    def _rolls_ahead(self, state: AutoState, ahead: Ahead) -> np.typing.NDArray[np.intp]:
+        """For each date, how many rolls lie between the state and it."""
+        if self._roll is None:
+            return np.zeros(len(ahead.dates), np.intp)
+        dates = np.array([state.day, *map(day_number, ahead.dates)]).view("datetime64[D]")
+        return self._roll.rolls_between(dates[:1], dates[1:])
+
+    def _known_jump(self, price: float, next_price: float) -> float | None:
+        """From the price to the next contract's on the pool's scale, if that is given and sane."""
+        if math.isnan(next_price):
+            return None
+        if (
+            self._parameters.positive
+            and not price / _WIDEST_SPREAD < next_price < price * _WIDEST_SPREAD
+        ):
+            return None
+        return self._change(price, next_price)
+
+    def _roll_jump(self, price: float, next_price: float, price_after: float) -> float:
+        """Without the next contract's price, all of the day's change counts as the roll's."""
+        jump = self._known_jump(price, next_price)
+        return self._change(price, price_after) if jump is None else jump
+
+    def _change(self, before: float, after: float) -> float:
+        return float(self._scale.forward(after) - self._scale.forward(before))
+
+    def _shifted(self, prices: Floats, offsets: Floats | float) -> Floats:
+        return prices * np.exp(offsets) if self._parameters.positive else prices + offsets
+
+
+def _next_prices(history: History) -> Floats:
+    return history.inputs["next"][:, 0] if "next" in history.inputs else history.target * np.nan
+
+
+def _with_ranks_of(guide: Floats, distributions: list[Quantiles]) -> Floats:
+    """Paths that rise and fall with a member's, and have the pool's distribution on each day."""
+    levels, paths = (np.arange(len(guide)) + 0.5) / len(guide), np.empty(guide.shape)
+    for day, distribution in enumerate(distributions):
+        prices, first, last = guide[:, day, 0], distribution.values[0], distribution.values[-1]
+        # The exponential tails must not undo the member's limits, nor take a price below zero.
+        lowest = min(first, prices.min()) if first <= 0 or prices.min() > 0 else first
+        values = distribution.quantile(levels).clip(lowest, max(last, prices.max()))
+        paths[prices.argsort(), day, 0] = values
+    return paths

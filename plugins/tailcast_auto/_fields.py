@@ -1,0 +1,196 @@
+"""The parameters and state of `linked` and `auto`. These are stored, so they import no numba."""
+
+from enum import IntEnum
+from typing import Any, Literal, NamedTuple
+
+from tailcast.distributions import Scale
+from tailcast.plugin import Fields, Floats, Values
+
+
+class Verdict(IntEnum):
+    """What screening makes of a day's price."""
+
+    ORDINARY = 0
+    JUMP = 1
+    STILL_AWAY = 2
+    RETURNED = 3
+    # The model never sees a price with one of the verdicts below.
+    STALE = 4
+    ZERO = 5
+    MISPRINT = 6
+
+
+class Screen(NamedTuple):
+    """What screening remembers. Prices and moves are in the data's units."""
+
+    last_price: float
+    usual_move: float
+    unchanged_share: float
+    """How often the price usually equals the one before."""
+    unchanged_days: int
+    price_before_jump: float
+    jump: float
+    """Its size, in usual moves."""
+    days_away: int
+    """Days since a jump that may yet prove a misprint, counting its own, or 0 without one."""
+
+
+class SuspectPrice(NamedTuple):
+    day: int
+    price: float
+
+
+class Screened(Fields):
+    """A model's state on screened prices."""
+
+    screen: Screen
+    current: Values
+    before_jump: Values | None
+    """The state to go back to, while a jump may yet prove a misprint."""
+    jumped: list[SuspectPrice]
+    """The prices that would then be taken back."""
+    left_out: list[SuspectPrice]
+    """The newest misprints and zeros."""
+
+
+class StoredScale(NamedTuple):
+    name: Literal["level", "log", "asinh"]
+    unit: float
+
+    @property
+    def scale(self) -> Scale:
+        return Scale(self.name, self.unit)
+
+
+class Features(NamedTuple):
+    """What `linked` knows at the end of each of some days. None of it depends on a parameter.
+
+    The first axis of each array is the day. Prices and moves are on the model's scale, and moves
+    are free of the weekly profile and of rolls. A link is an input price.
+    """
+
+    price: Floats
+    """Less the weekly profile."""
+    recent_moves: Floats
+    """Shape (days, 6), newest first."""
+    level_gap: Floats
+    """The price's own moving average, less the price."""
+    usual_move: Floats
+    day_range: Floats
+    """The high less the low."""
+    profile: Floats
+    """Shape (days, 8): Monday to Sunday, then a holiday."""
+    link_price: Floats
+    """This and the rest have the shape (days, links)."""
+    link_quote: Floats
+    """The price as given, which differs from `link_price` while it is doubted."""
+    link_usual_move: Floats
+    link_move: Floats
+    link_gap: Floats
+    """The price less the link's price, less the moving average of that."""
+    link_roll: Floats
+    """The part of a future's last roll that is not yet in `link_gap`."""
+
+    def rows(self, rows: Any) -> "Features":
+        return Features(*(array[rows] for array in self))
+
+
+class Volatility(NamedTuple):
+    """The weights in the recursion of σ, named as in the docstring of `Linked`."""
+
+    omega: float
+    rise: float
+    fall: float
+    usual: float
+    range: float
+    gap_size: float
+    beta: float
+
+
+class LinkedForm(Fields):
+    """What is settled before anything is estimated."""
+
+    scale: StoredScale
+    link_scales: list[StoredScale]
+    weekly: bool
+    """Whether there is a price on all seven days."""
+    typical_move: float
+    """The mean size of the history's moves."""
+    expiry_exponent: float
+    """How much of `RollRule.relative_volatility` the series shows: 1 is all of it, and 0 none."""
+
+
+class LinkedParameters(Fields):
+    form: LinkedForm
+    coefficients: Floats
+    """Of the mean: the own terms, then each link's move, then each link's gap."""
+    day_factors: Floats
+    """For each group of days, the factor on σ."""
+    volatility: Volatility
+    first_sigma: float
+    ceiling: float
+    skew: float
+    dof: float
+    link_slopes: Floats
+    """Each link's move for a unit error of the price."""
+    link_noise: Floats
+    """The standard deviation of the rest of each link's move."""
+    roll_jump: float
+    """The standard deviation of the gap between contracts at a roll, in usual moves."""
+    horizon_factors: Floats
+    """For each calibrated horizon, the factor on the forecast's width."""
+
+
+class LinkedState(Fields):
+    day: int
+    features: Features
+    """With one row."""
+    sigma: float
+    """For the next day, before that day's factors."""
+    lowest_price: float
+    highest_price: float
+    has_next: bool
+    """Whether the last link is the next contract."""
+    left_scale: bool
+    """Whether the newest price was not positive, although the scale is logarithmic."""
+
+
+class StoredMember(Fields):
+    name: str
+    options: dict[str, Any]
+    waits_for_roll: bool
+    """Whether it has a `roll` option whose default must not be trusted."""
+    parameters: Values | None
+    version: int | None
+    """The `state_version` with which it was fitted."""
+
+
+class AutoParameters(Fields):
+    members: list[StoredMember]
+    positive: bool
+    """Whether the price stays positive. If so, the members are pooled in logs."""
+    fitted_through: int
+    learns_from: int
+    """The day from which a new state learns its weights."""
+
+
+class Pool(NamedTuple):
+    """What `auto` has learned from outcomes."""
+
+    weights: Floats
+    """By member."""
+    tail_widening: Floats
+    """The log of the factor on the distance from the median of the 1, 5, 95 and 99% quantiles."""
+    gradient_scale: float
+    """The mean square of recent gradients."""
+
+
+class AutoState(Fields):
+    day: int
+    last_price: float
+    last_next_price: float
+    """That of the role `next`, or NaN."""
+    roll_offset: float
+    """On the pool's scale: the price, less that of the series with its rolls taken out."""
+    pool: Pool
+    member_states: list[Values | None]

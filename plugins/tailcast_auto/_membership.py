@@ -1,0 +1,90 @@
+"""Which models join `auto`, with which options, and which inputs each is given."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tailcast.plugin import History, Model, Registry, TailcastError
+from tailcast_auto._fields import StoredMember
+from tailcast_auto._scales import is_mostly_unchanged
+
+Column = TypeVar("Column")
+Settings = Mapping[str, Mapping[str, Any]]
+
+LINKED = "linked"
+# Beyond a day `linked` has most of the weight and gives the scenarios, so others need few paths.
+_PATHS_BESIDE_LINKED = 2000
+_PRICE_ROLES = ("related", "next", "gas", "coal", "carbon", "power", "oil")
+
+
+def choose_members(
+    history: History, registry: Registry, names: Sequence[str], settings: Settings, positive: bool
+) -> list[StoredMember]:
+    """The models in `names`, or else every installed model that suits, with `linked` first."""
+    for name in (*names, *settings):
+        registry.models.find(name)
+    candidates = sorted(registry.models, key=lambda name: name != LINKED)
+    if LINKED in candidates and is_mostly_unchanged(history.target):
+        candidates = [LINKED]  # Other models would put nearly all their weight on no change.
+    chosen = []
+    for name in names or candidates:
+        options = member_options(name, settings, positive, LINKED in (names or candidates))
+        try:
+            model = registry.models[name](**options)
+            obstacle = _obstacle(model, history)
+            if not obstacle and (names or model.suits(history)):
+                waits = not names and hasattr(model.options, "roll") and "roll" not in options
+                chosen.append(
+                    StoredMember(
+                        name=name,
+                        options=options,
+                        waits_for_roll=waits,
+                        parameters=None,
+                        version=None,
+                    )
+                )
+        except Exception as error:
+            obstacle = str(error)
+        if obstacle and (name in names or name in settings):
+            raise TailcastError(f"{name} cannot be a member of auto: {obstacle}")
+    return chosen
+
+
+def member_options(
+    name: str, settings: Settings, positive: bool, beside_linked: bool
+) -> dict[str, Any]:
+    """The user's `settings`, over options that keep a built-in model free of drift."""
+    scale = "log" if positive else "level"
+    preferred: dict[str, dict[str, Any]] = {
+        "egarch": {"scale": scale, "drift": False},
+        "day-ahead": {"scale": scale, "smoothing": False, "arma": False},
+        "month-ahead": {"scale": scale},
+    }
+    fewer_paths = {"paths": _PATHS_BESIDE_LINKED} if beside_linked and name in preferred else {}
+    return {**preferred.get(name, {}), **fewer_paths, **settings.get(name, {})}
+
+
+def routed_inputs(
+    model: Model, inputs: Mapping[str, Column], join: Callable[[list[Column]], Column]
+) -> dict[str, Column]:
+    """A member gets the roles that it has, and as `related` the prices that it has none for."""
+    own = {r: v for r, v in inputs.items() if r in model.roles and not model.roles[r].lead}
+    if "related" in model.roles:
+        spare = [
+            inputs[r] for r in _PRICE_ROLES if r in inputs and (r == "related" or r not in own)
+        ]
+        own |= {"related": join(spare)} if spare else {}
+    return own
+
+
+def _obstacle(model: Model, history: History) -> str:
+    """Why `model` cannot be a member, or "" if it can."""
+    if model.joint or model.name == "auto":
+        return "a member is a single model of one series"
+    for name, role in model.roles.items():
+        if role.required and name not in routed_inputs(model, history.inputs, np.hstack):
+            return f"it needs the input {name!r}" + " a day ahead" * role.lead
+    if model.positive_only and history.target.min() <= 0:
+        return f"it takes only positive prices: {model.positive_only}"
+    return ""
