@@ -8,7 +8,7 @@ prices = wti.load()["DCOILWTICO"].dropna().rename("wti")["2015":]
 
 result = tailcast.backtest(
     prices,
-    model=["egarch", "random-walk"],
+    model=["egarch", "garch-t"],
     start="2018-01-01",
     end="2018-12-31",
     refit_every=63,

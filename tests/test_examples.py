@@ -52,7 +52,7 @@ def test_forecast(run):
 def test_backtest(run, tmp_path):
     _, *rows, verdict = run("backtest")
     forecasts = pd.read_csv(tmp_path / "results" / "forecasts.csv")
-    assert [row.split()[0] for row in rows] == ["egarch", "random-walk"]
+    assert [row.split()[0] for row in rows] == ["egarch", "garch-t"]
     for row in rows:
         job, count, _, coverage = row.split()
         own = forecasts[forecasts["job"] == job]
