@@ -76,3 +76,5 @@ class Ahead:
     """For each role with a lead, its values on the first of `dates`, shape (input series,)."""
     wants_paths: bool = False
     """Whether the paths will be used, so that a model may skip drawing them if not."""
+    skips_paths: bool = False
+    """Whether they will certainly not be looked at. The built-in models then leave them out."""

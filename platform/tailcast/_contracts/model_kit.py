@@ -7,13 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 import numpy as np
 from msgspec import Meta
 
-from tailcast._base.days import Floats
 from tailcast._contracts.component import Options
 from tailcast._contracts.history import Ahead, History
 from tailcast._contracts.loader import context_for
 from tailcast._contracts.model import Model
 from tailcast._contracts.results import Fit, Parameters, Prediction
-from tailcast.distributions import Distribution, Scale
+from tailcast.distributions import (
+    LEVELS_WITH_TAILS,
+    Distribution,
+    Quantiles,
+    Scale,
+    sample_quantiles,
+)
 
 if TYPE_CHECKING:
     from tailcast.numerics import Maximum
@@ -78,15 +83,22 @@ def fit_from(
 
 
 def exact_then_simulated(
-    tomorrow: Distribution, simulate: Callable[[], Floats], ahead: Ahead, scale: Scale | None = None
+    tomorrow: Distribution,
+    simulate: Callable[[], np.typing.NDArray[np.floating]],
+    ahead: Ahead,
+    scale: Scale | None = None,
+    origin: float = 0.0,
 ) -> Prediction:
     """The prediction of one series whose first date has a closed form, and later dates do not.
 
     Args:
         tomorrow: The distribution on the first date.
-        simulate: Gives paths, shape (paths, dates). It is not called for a single date.
+        simulate: Gives paths, shape (paths, dates). It is not called for a single date. It is
+            quickest as the transpose of single-precision rows by date, such as `shocks` gives.
         ahead: As given to `predict`.
-        scale: The scale of `tomorrow` and of the paths, if they are not in prices.
+        scale: The scale of `tomorrow` and of the paths, if they are not in prices. Only the
+            quantiles are brought back from it, unless the caller may look at the paths.
+        origin: Added to the paths, so that single precision need hold only the moves since it.
 
     >>> from tailcast.distributions import Normal
     >>> moves = Normal(0, 1).sample((10_000, 2), np.random.default_rng(0))
@@ -99,7 +111,13 @@ def exact_then_simulated(
     first = [scale.to_prices(tomorrow)]
     if len(ahead.dates) == 1:
         return Prediction([first])
-    return Prediction.from_paths(scale.inverse(simulate())[:, :, None], first)
+    paths = simulate()
+    later = scale.inverse(origin + sample_quantiles(paths.T[1:]))
+    distributions = [first]
+    distributions += [[Quantiles(LEVELS_WITH_TAILS, values)] for values in later]
+    if ahead.skips_paths:
+        return Prediction(distributions)
+    return Prediction(distributions, scale.inverse(np.add(paths, origin, dtype=float))[:, :, None])
 
 
 def dry_run(model: Model[Any, Any]) -> None:

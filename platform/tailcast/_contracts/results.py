@@ -8,7 +8,13 @@ import numpy as np
 from typing_extensions import TypeVar
 
 from tailcast._base.days import Floats
-from tailcast.distributions import LEVELS, Distribution, Quantiles
+from tailcast.distributions import (
+    LEVELS,
+    LEVELS_WITH_TAILS,
+    Distribution,
+    Quantiles,
+    sample_quantiles,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,9 +25,6 @@ Values: TypeAlias = dict[str, Any]
 Parameters = TypeVar("Parameters", bound=Values, default=Values)
 State = TypeVar("State", bound=Values, default=Values)
 
-_TAIL = np.array([0.001, 0.002, 0.005])
-_LEVELS_WITH_TAILS = np.concatenate([_TAIL, LEVELS, 1 - _TAIL[::-1]])
-_OUTERMOST_LEVELS = _LEVELS_WITH_TAILS[[0, -1]]
 _OUTERMOST_PUBLISHED = LEVELS[[0, -1]]
 
 
@@ -66,7 +69,7 @@ class Prediction:
         """
         exact = [] if first is None else [first]
         simulated = [
-            [Quantiles.from_samples(samples) for samples in paths[:, step].T]
+            [Quantiles(LEVELS_WITH_TAILS, values) for values in sample_quantiles(paths[:, step].T)]
             for step in range(len(exact), paths.shape[1])
         ]
         return cls([*exact, *simulated], paths)
@@ -86,14 +89,16 @@ class Prediction:
         is_changed = False
         for horizon, row in enumerate(rows, 1):
             for series, (low, high) in enumerate(limits):
-                is_tabulated = isinstance(row[series], Quantiles)
-                ends = _OUTERMOST_LEVELS if is_tabulated else _OUTERMOST_PUBLISHED
-                lowest, highest = row[series].quantile(ends).tolist()
+                one = row[series]
+                if isinstance(one, Quantiles) and one.levels is LEVELS_WITH_TAILS:
+                    lowest, highest = one.values.item(0), one.values.item(-1)
+                else:
+                    lowest, highest = one.quantile(_OUTERMOST_PUBLISHED).tolist()
                 if low <= lowest and highest <= high:
                     continue
-                values, is_changed = row[series].quantile(_LEVELS_WITH_TAILS), True
-                row[series] = Quantiles(_LEVELS_WITH_TAILS, values.clip(low, high))
-                published = values[len(_TAIL) : -len(_TAIL)]
+                values, is_changed = one.quantile(LEVELS_WITH_TAILS), True
+                row[series] = Quantiles(LEVELS_WITH_TAILS, values.clip(low, high))
+                published = one.quantile(_OUTERMOST_PUBLISHED)
                 if series not in warnings and (published[0] < low or published[-1] > high):
                     warnings[series] = (
                         f"from horizon {horizon}, quantiles are clipped at "

@@ -155,7 +155,7 @@ class Engine:
         job = self.job
         dates = calendar(state.calendar).after(to_date(state.origin), job.horizon)
         wants_paths = wants_paths or job.paths or bool(job.combinations) or len(job.targets) > 1
-        ahead = Ahead(dates, state.inputs_ahead, wants_paths)
+        ahead = Ahead(dates, state.inputs_ahead, wants_paths, skips_paths=not wants_paths)
         context = self._context(state, "predict")
         try:
             prediction = self._model_in(context).predict(

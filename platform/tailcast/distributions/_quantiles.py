@@ -2,15 +2,42 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailcast._base.days import Floats
+from tailcast._base.days import Days, Floats
 from tailcast.distributions._base import CLIP, LEVELS, Distribution
 
-_GRID = np.concatenate([[0.001, 0.002, 0.005], LEVELS, [0.995, 0.998, 0.999]])
+#: `LEVELS`, and three more in each tail: the levels at which simulated distributions are kept.
+LEVELS_WITH_TAILS: Floats = np.concatenate([[0.001, 0.002, 0.005], LEVELS, [0.995, 0.998, 0.999]])
+LEVELS_WITH_TAILS.flags.writeable = False
+# The trapezoid rule at those levels, with each clipped tail on its outermost point.
+_MEAN_WEIGHTS = np.diff([0, *(LEVELS_WITH_TAILS[1:] + LEVELS_WITH_TAILS[:-1]) / 2, 1])
+
+
+def sample_quantiles(samples: ArrayLike) -> Floats:
+    """The quantiles at `LEVELS_WITH_TAILS` of each row of `samples`, from one sort a row.
+
+    Shape (..., draws) gives (..., 105). Single precision stays so for the sort, which halves it.
+
+    >>> float(sample_quantiles(np.linspace([0, 10], [1, 20], 1001).T)[1, 52])
+    15.0
+    """
+    ordered = np.array(samples, order="C")
+    ordered.sort()
+    below, above, shares = _ranks(ordered.shape[-1])
+    lower = ordered[..., below].astype(float)
+    return lower + shares * (ordered[..., above] - lower)
+
+
+@lru_cache(maxsize=16)
+def _ranks(count: int) -> tuple[Days, Days, Floats]:
+    ranks = (LEVELS_WITH_TAILS * count - 0.5).clip(0, count - 1)
+    below = ranks.astype(np.int64)
+    return below, np.minimum(below + 1, count - 1), ranks - below
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +61,14 @@ class Quantiles(Distribution):
 
         The outermost are at 0.1% and 99.9%.
         """
-        ordered = np.sort(np.asarray(samples, float))
-        ranks = _GRID * len(ordered) - 0.5
-        return cls(_GRID, np.interp(ranks, np.arange(len(ordered), dtype=float), ordered))
+        return cls(LEVELS_WITH_TAILS, sample_quantiles(np.asarray(samples, float)))
 
     def quantile(self, levels: ArrayLike) -> Floats:
+        if self.levels is LEVELS_WITH_TAILS:  # Every forecast is asked for these.
+            if levels is LEVELS:
+                return self.values[3:-3].copy()
+            if levels is LEVELS_WITH_TAILS:
+                return self.values.copy()
         levels = np.asarray(levels, float)
         inside = np.asarray(np.interp(levels, self.levels, self.values))
         first, last = self.levels[0], self.levels[-1]
@@ -50,6 +80,8 @@ class Quantiles(Distribution):
         return np.asarray(inside + below - above)
 
     def cdf(self, values: ArrayLike) -> Floats:
+        if isinstance(values, float) and self.values[0] <= values <= self.values[-1]:
+            return np.asarray(np.interp(values, self.values, self.levels))
         values = np.asarray(values, float)
         inside = np.interp(values, self.values, self.levels)
         lower, upper = self._tail_scales()
@@ -58,6 +90,11 @@ class Quantiles(Distribution):
             above = 1 - (1 - self.levels[-1]) * np.exp((self.values[-1] - values) / upper)
         inside = np.where(values > self.values[-1], above, inside)
         return np.where(values < self.values[0], below, inside)
+
+    def mean(self) -> float:
+        if self.levels is LEVELS_WITH_TAILS:
+            return float(self.values @ _MEAN_WEIGHTS)
+        return super().mean()
 
     def _tail_scales(self) -> tuple[float, float]:
         levels, values = self.levels, self.values

@@ -9,6 +9,7 @@ from tailcast.numerics._optimiser import (
     maximise,
     standard_errors,
 )
+from tailcast.numerics._shocks import Singles, normal_shocks, shocks
 from tailcast.numerics._skew_t import SKEW_T_PARAMETERS, SkewTLikelihood, skew_t_likelihood
 from tailcast.numerics._volatility import (
     TGARCH_CONSTRAINTS,
@@ -27,10 +28,13 @@ __all__ = [
     "Likelihood",
     "Maximum",
     "Parameter",
+    "Singles",
     "SkewTLikelihood",
     "kernel",
     "maximise",
+    "normal_shocks",
     "positive_price",
+    "shocks",
     "skew_t_likelihood",
     "standard_errors",
     "starting_move",
