@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tailcast.plugin import Floats, Outcome, Scorer
+from tailcast.plugin import Floats, Outcome, Outcomes, Scorer
 
 
 class Pit(Scorer):
@@ -37,3 +37,10 @@ class Coverage(Scorer):
             "coverage_98": float(at(0) <= actual <= at(98)),
             "width_90": at(94) - at(4),
         }
+
+    def score_many(self, outcomes: Outcomes) -> dict[str, Floats]:
+        at, actual = outcomes.quantiles.T, outcomes.actual
+        return {
+            f"coverage_{98 - 2 * low}": 1.0 * ((at[low] <= actual) & (actual <= at[98 - low]))
+            for low in (24, 4, 0)
+        } | {"width_90": at[94] - at[4]}

@@ -1,7 +1,7 @@
 """Proper scores of the whole distribution of one series."""
 
 from tailcast.distributions import LEVELS, pinball_loss
-from tailcast.plugin import Outcome, Scorer
+from tailcast.plugin import Floats, Outcome, Outcomes, Scorer
 
 _PINBALL_NAMES = [f"pinball_{round(100 * level):02}" for level in LEVELS]
 
@@ -29,6 +29,9 @@ class Crps(Scorer):
         excess = outcome.quantiles - outcome.actual
         return {"crps": 2 * float(excess.dot((excess > 0) - LEVELS)) / len(LEVELS)}
 
+    def score_many(self, outcomes: Outcomes) -> dict[str, Floats]:
+        return {"crps": 2 * pinball_loss(outcomes.quantiles, outcomes.actual[:, None]).mean(axis=1)}
+
 
 class Pinball(Scorer):
     """The loss of each percentile q at level p: (q − y) ([y < q] − p).
@@ -41,6 +44,10 @@ class Pinball(Scorer):
     def score(self, outcome: Outcome) -> dict[str, float]:
         losses = pinball_loss(outcome.quantiles, outcome.actual)
         return dict(zip(_PINBALL_NAMES, losses.tolist(), strict=True))
+
+    def score_many(self, outcomes: Outcomes) -> dict[str, Floats]:
+        losses = pinball_loss(outcomes.quantiles, outcomes.actual[:, None])
+        return dict(zip(_PINBALL_NAMES, losses.T.copy(), strict=True))
 
 
 class LogScore(Scorer):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tailcast.plugin import Floats, Outcome, Scorer, lazy_import
+from tailcast.plugin import Floats, Outcome, Outcomes, Scorer, lazy_import
 
 if TYPE_CHECKING:
     from scipy.spatial import distance
@@ -15,7 +15,15 @@ else:
     distance = lazy_import("scipy.spatial.distance")
 
 
-class Energy(Scorer):
+class _JointOnly(Scorer):
+    def score(self, outcome: Outcome) -> dict[str, float]:
+        return {}
+
+    def score_many(self, outcomes: Outcomes) -> dict[str, Floats]:
+        return {}
+
+
+class Energy(_JointOnly):
     """The energy score: E‖x − y‖ − E‖x − x′‖ / 2, over distinct pairs of draws.
 
     It extends the CRPS to several series, and has the unit of the prices.
@@ -27,21 +35,15 @@ class Energy(Scorer):
 
     name = "energy"
 
-    def score(self, outcome: Outcome) -> dict[str, float]:
-        return {}
-
     def score_jointly(self, samples: Floats, actual: Floats) -> dict[str, float]:
         spread = distance.pdist(samples).mean() if len(samples) > 1 else 0.0
         return {"energy": float(np.linalg.norm(samples - actual, axis=1).mean() - spread / 2)}
 
 
-class Variogram(Scorer):
+class Variogram(_JointOnly):
     """The variogram score of order ½: Σᵢ Σⱼ (√|yᵢ − yⱼ| − E √|xᵢ − xⱼ|)²."""
 
     name = "variogram"
-
-    def score(self, outcome: Outcome) -> dict[str, float]:
-        return {}
 
     def score_jointly(self, samples: Floats, actual: Floats) -> dict[str, float]:
         first, second = np.triu_indices(len(actual), 1)

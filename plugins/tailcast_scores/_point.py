@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tailcast.plugin import Floats, Outcome, Scorer
+from tailcast.plugin import Floats, Outcome, Outcomes, Scorer
 
 _MEDIAN = 49
 
@@ -16,6 +16,9 @@ class Mae(Scorer):
 
     def score(self, outcome: Outcome) -> dict[str, float]:
         return {"absolute_error": abs(outcome.actual - float(outcome.quantiles[_MEDIAN]))}
+
+    def score_many(self, outcomes: Outcomes) -> dict[str, Floats]:
+        return {"absolute_error": np.abs(outcomes.actual - outcomes.quantiles[:, _MEDIAN])}
 
     def summarise(self, scores: Mapping[str, Floats], horizon: int) -> dict[str, float]:
         return {"mae": float(np.mean(scores["absolute_error"]))}
@@ -31,6 +34,12 @@ class Rmse(Scorer):
         if outcome.point is not None:
             scores["point_squared_error"] = (outcome.actual - outcome.point) ** 2
         return scores
+
+    def score_many(self, outcomes: Outcomes) -> dict[str, Floats]:
+        return {
+            "squared_error": (outcomes.actual - outcomes.mean) ** 2,
+            "point_squared_error": (outcomes.actual - outcomes.point) ** 2,
+        }
 
     def summarise(self, scores: Mapping[str, Floats], horizon: int) -> dict[str, float]:
         roots = {name: float(np.sqrt(np.mean(errors))) for name, errors in scores.items()}
@@ -48,6 +57,10 @@ class Mape(Scorer):
         return {
             "percentage_error": 100 * abs(1 - float(outcome.quantiles[_MEDIAN]) / outcome.actual)
         }
+
+    def score_many(self, outcomes: Outcomes) -> dict[str, Floats]:
+        shares = outcomes.quantiles[:, _MEDIAN] / outcomes.actual
+        return {"percentage_error": 100 * np.abs(1 - shares)}
 
     def summarise(self, scores: Mapping[str, Floats], horizon: int) -> dict[str, float]:
         return {"mape": float(np.mean(scores["percentage_error"]))}

@@ -5,7 +5,6 @@ number, since a `JobState` is all that the engine carries from one date to the n
 """
 
 import time
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -13,17 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from tailcast._base.days import Floats, to_date, to_day
+from tailcast._base.days import Floats, to_date, to_dates, to_day
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.loader import installed
-from tailcast._contracts.model import Model
-from tailcast._contracts.scorer import Outcome
+from tailcast._contracts.scorer import Outcome, Outcomes
 from tailcast._engine.engine import Engine
 from tailcast._engine.forecast import CheckedForecast
 from tailcast._engine.job import Job
-from tailcast._engine.scoring import Scorers, Scores
+from tailcast._engine.scoring import Scorers, Scores, outcomes_of
 from tailcast._engine.state import JobState
-from tailcast._engine.turn import Turn, TurnResult, compute, dates_within
+from tailcast._engine.turn import Turn, TurnResult, compute, dates_within, forecast_from
 
 _SECONDS = 2.0
 _TURN_SECONDS = 0.1
@@ -76,39 +74,31 @@ class Segment:
     disable: tuple[str, ...]
 
     def __call__(self) -> SegmentResult:
-        result = SegmentResult(self.state)
-        scorers = Scorers.from_registry(installed(self.disable).registry, self.scorers)
-        engine = Engine(self.job, self.disable)
-        days, actuals = engine.aligner(self.prices, self.state.calendar).targets()
-        scored: list[tuple[Outcome, Scores]] = []
-        deadline = time.monotonic() + _SECONDS
-        for turn in self._turns(engine.model):
-            result.state, result.finished = turn.state, turn.ending == "caught up"
+        engine, deadline = Engine(self.job, self.disable), time.monotonic() + _SECONDS
+        scoring = _Scoring(self, engine)
+        for turn in self._turns(engine):
             for origin, forecast in turn.forecasts.items():
-                after = int(days.searchsorted(origin)) + 1
-                if after < len(days):
-                    result.note(to_date(origin), forecast)
-                    if not isinstance(forecast, str):
-                        later = slice(after, after + self.job.horizon)
-                        scored += _score(scorers, forecast, days[later].tolist(), actuals[later])
-            if result.finished or time.monotonic() > deadline:
+                scoring.add(origin, forecast)
+            if turn.ending == "caught up" or time.monotonic() > deadline:
                 break
-        result.faults = scorers.faults
-        if scored:
-            result.forecasts, result.scores = _as_arrays(self.job, scored)
-        return result
+        return scoring.result(turn.state, finished=turn.ending == "caught up")
 
-    def _turns(self, model: Model) -> Iterator[TurnResult]:
-        """Turn after turn. Each is kept short, as it holds all its forecasts with their paths."""
-        turn = Turn(
-            self.job,
-            self.state,
-            self.prices,
-            final=True,
-            max_dates=1,
-            disable=self.disable,
-            model=model,
+    def score_states(self, states: list[JobState]) -> SegmentResult:
+        """Forecast from `states`, which the job has reached elsewhere, and score that."""
+        engine = Engine(self.job, self.disable)
+        scoring = _Scoring(self, engine)
+        for state in states:
+            scoring.add(state.origin, forecast_from(engine, state))
+        return scoring.result(self.state, finished=False)
+
+    def first_turn(self, engine: Engine) -> Turn:
+        return Turn(
+            self.job, self.state, self.prices, final=True, disable=self.disable, model=engine.model
         )
+
+    def _turns(self, engine: Engine) -> Iterator[TurnResult]:
+        """Turn after turn. Each is kept short, as it holds all its forecasts with their paths."""
+        turn = replace(self.first_turn(engine), max_dates=1)
         while True:
             begun = time.monotonic()
             result = compute(turn)
@@ -117,34 +107,59 @@ class Segment:
             yield result
 
 
-def _score(
-    scorers: Scorers, forecast: CheckedForecast, days: list[int], actuals: Floats
-) -> Iterator[tuple[Outcome, Scores]]:
-    """The scores of one forecast. `actuals` is by the `days` after its origin, and by series."""
-    width = actuals.shape[1]
-    for step, day in enumerate(days):
-        marginals = forecast.marginals[step * width : (step + 1) * width]
-        samples = None if forecast.paths is None else forecast.paths[:, step]
-        yield from scorers.score(forecast.origin, to_date(day), marginals, actuals[step], samples)
+class _Scoring:
+    """Pairs forecasts with their outcomes as they come, and scores them all together at the end."""
 
+    def __init__(self, segment: Segment, engine: Engine) -> None:
+        self._job, self._result = segment.job, SegmentResult(segment.state)
+        self._scorers = Scorers.from_registry(installed(segment.disable).registry, segment.scorers)
+        self._days, self._actuals = engine.aligner(segment.prices, segment.state.calendar).targets()
+        self._outcomes: list[Outcome] = []
+        self._joint: dict[int, Scores] = {}
 
-def _as_arrays(
-    job: Job, scored: list[tuple[Outcome, Scores]]
-) -> tuple[Floats, dict[tuple[str, str], Floats]]:
-    """The `forecasts` and `scores` of a `SegmentResult`."""
-    place = {name: number for number, name in enumerate(job.targets)}
-    heads = [
-        (place[o.series], to_day(o.origin), o.horizon, to_day(o.date), o.actual, o.point, o.mean)
-        for o, _ in scored
-    ]
-    # Rows with the same names are converted together: a scorer may give a hundred.
-    alike = defaultdict(list)
-    for row, (_, scores) in enumerate(scored):
-        for scorer, values in scores.items():
-            alike[scorer, tuple(values)].append(row)
-    columns: dict[tuple[str, str], Floats] = defaultdict(lambda: np.full(len(scored), np.nan))
-    for (scorer, names), rows in alike.items():
-        block = np.array([list(scored[row][1][scorer].values()) for row in rows], float)
-        for name, column in zip(names, block.T, strict=True):
-            columns[scorer, name][rows] = column
-    return np.hstack([np.array(heads, float), [o.quantiles for o, _ in scored]]), dict(columns)
+    def add(self, origin: int, forecast: CheckedForecast | str) -> None:
+        after, width = int(self._days.searchsorted(origin)) + 1, len(self._job.targets)
+        if after == len(self._days):
+            return
+        self._result.note(to_date(origin), forecast)
+        if isinstance(forecast, str):
+            return
+        later = slice(after, after + self._job.horizon)
+        dates, actuals = to_dates(self._days[later]).tolist(), self._actuals[later]
+        for step, (when, prices) in enumerate(zip(dates, actuals.tolist(), strict=True)):
+            marginals, first = (
+                forecast.marginals[step * width : (step + 1) * width],
+                len(self._outcomes),
+            )
+            self._outcomes += outcomes_of(forecast.origin, when, marginals, prices)
+            if forecast.paths is not None and width > 1:
+                joint = self._scorers.joint_scores(
+                    marginals, actuals[step], forecast.paths[:, step]
+                )
+                self._joint |= dict.fromkeys(range(first, len(self._outcomes)), joint)
+
+    def result(self, state: JobState, finished: bool) -> SegmentResult:
+        result = replace(self._result, state=state, finished=finished, faults=self._scorers.faults)
+        if not self._outcomes:
+            return result
+        place = {name: number for number, name in enumerate(self._job.targets)}
+        heads = [
+            (
+                place[o.series],
+                to_day(o.origin),
+                o.horizon,
+                to_day(o.date),
+                o.actual,
+                o.point,
+                o.mean,
+            )
+            for o in self._outcomes
+        ]
+        numbers, quantiles = np.array(heads, float), np.array([o.quantiles for o in self._outcomes])
+        result.forecasts = np.hstack([numbers, quantiles])
+        actual, point, mean = numbers[:, FIELDS.index("actual") :].T
+        arrays = Outcomes(
+            actual, np.array([o.last for o in self._outcomes]), mean, quantiles, point
+        )
+        result.scores = self._scorers.columns(self._outcomes, arrays, self._joint)
+        return result

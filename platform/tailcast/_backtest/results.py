@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from tailcast._backtest.comparison import Comparison, JobResults, comparisons, headline
+from tailcast._backtest.csv_files import write_forecasts, write_table
 from tailcast._backtest.notes import notes_on
 from tailcast._backtest.replay import SegmentResult
 from tailcast._backtest.verdict import verdict
-from tailcast._base.csv_columns import QUANTILE_COLUMNS, as_text
+from tailcast._base.csv_columns import QUANTILE_COLUMNS
 from tailcast._base.errors import TailcastError, describe, unknown
 from tailcast._contracts.scorer import Scorer
 from tailcast._engine.job import Job
@@ -112,15 +113,14 @@ class BacktestResult:
 
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
+        write_forecasts(self.forecasts, folder / "forecasts.csv")
         for name, frame in {
-            "forecasts": self.forecasts,
             "scores": self.scores,
             "comparisons": self._against_best(),
             "tails": self.tails,
             "confidence_set": self.confidence_set,
         }.items():
-            texts = {c: frame[c].map(as_text) for c in ("job", "series", "against") if c in frame}
-            frame.assign(**texts).to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
+            write_table(frame, folder / f"{name}.csv")
         page = render(headline(self._comparisons), self.scores, self.notes, self._details)
         (folder / "report.html").write_text(page, encoding="utf-8")
 

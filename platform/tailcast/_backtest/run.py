@@ -11,6 +11,7 @@ from typing import Any
 import msgspec
 from threadpoolctl import threadpool_limits
 
+from tailcast._backtest.one_job import FEWEST_SIMULATED_DAYS, replay_spread
 from tailcast._backtest.replay import Segment, SegmentResult
 from tailcast._backtest.results import BacktestResult
 from tailcast._base.days import AFTER_ALL, to_date, to_day
@@ -52,7 +53,7 @@ def run_backtest(
     segments, total = _first_segments([Engine(job, plan.disable) for job in jobs], plan)
     results: list[list[SegmentResult]] = [[] for _ in jobs]
     done = 0
-    for number, result in _replay(segments, plan):
+    for number, result in _replay(segments, total, plan):
         results[number].append(result)
         done += result.origins
         if progress:
@@ -114,15 +115,21 @@ def _too_short(job: Job, days: list[int], needed: int) -> TailcastError:
     )
 
 
-def _replay(segments: list[Segment], plan: BacktestPlan) -> Iterator[tuple[int, SegmentResult]]:
+def _replay(
+    segments: list[Segment], origins: int, plan: BacktestPlan
+) -> Iterator[tuple[int, SegmentResult]]:
     """Each segment's result as it comes, with the number of its job."""
-    # Each refit starts from the one before, so a job cannot be spread over processes.
-    count = min(plan.workers or cores(), len(segments))
+    processes = plan.workers or cores()
+    count = min(processes, len(segments))
     if count > 1 or plan.scheduler:
         with closing(start_workers(count, plan.scheduler)) as pool:
             yield from _replay_on(pool, segments)
         return
     with threadpool_limits(1):
+        if processes > 1 and origins * (segments[0].job.horizon - 1) >= FEWEST_SIMULATED_DAYS:
+            with closing(start_workers(processes - 1, None)) as pool:
+                yield from ((0, result) for result in replay_spread(segments[0], pool))
+            return
         for number, segment in enumerate(segments):
             result = SegmentResult(segment.state)
             while not result.finished:

@@ -34,12 +34,32 @@ class Outcome:
     that day is another contract's."""
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class Outcomes:
+    """The numbers of many an `Outcome` at once. Each array has the shape (outcomes,)."""
+
+    actual: Floats
+    last: Floats
+    mean: Floats
+    quantiles: Floats
+    """Shape (outcomes, 99)."""
+    point: Floats
+    """NaN where the model gave none."""
+
+
 class Scorer(Component, ABC):
     """A measure of forecasts. Scores are finite numbers by name; omit one that is undefined."""
 
     @abstractmethod
     def score(self, outcome: Outcome) -> Mapping[str, float]:
         """The scores of one forecast, from the outcome alone."""
+
+    def score_many(self, outcomes: Outcomes) -> Mapping[str, Floats] | None:
+        """Optional, and only for speed: what `score` gives each of `outcomes`, with NaN for none.
+
+        A backtest asks this first, and calls `score` for each outcome if the answer is None.
+        """
+        return None
 
     def score_jointly(self, samples: Floats, actual: Floats) -> Mapping[str, float]:
         """The scores of a joint forecast for one date.

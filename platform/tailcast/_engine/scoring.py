@@ -1,6 +1,7 @@
 """Running the scorers over a forecast whose outcome is known, alike live and in a backtest."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
 from typing import Any, Self
@@ -10,7 +11,7 @@ import numpy as np
 from tailcast._base.days import Floats
 from tailcast._base.errors import TailcastError, describe
 from tailcast._contracts.model import Registry
-from tailcast._contracts.scorer import Outcome, Scorer
+from tailcast._contracts.scorer import Outcome, Outcomes, Scorer
 from tailcast._engine.forecast import Marginal
 
 #: Joint scores use this many paths, which the service must keep until the outcome is known.
@@ -56,35 +57,60 @@ class Scorers:
 
         `actuals` is by series, and `samples`, for the joint scores, by path and series.
         """
-        joint: Scores = {}
-        if samples is not None and len(actuals) > 1 and not np.isnan(actuals).any():
-            # On levels, the gaps between series would drown the dependence that is to be scored.
-            lasts = np.array([marginal.last for marginal in marginals])
-            moves = (samples[:SCORED_PATHS] - lasts, actuals - lasts)
-            joint = {
-                s.name: self._finite_scores(s, s.score_jointly, *moves) for s in self.instances
-            }
-        for marginal, actual in zip(marginals, actuals.tolist(), strict=True):
-            if math.isnan(actual):
-                continue
-            series, horizon, _, last, mean, quantiles, distribution, point, expiry = marginal
-            outcome = Outcome(
-                series,
-                origin,
-                horizon,
-                when,
-                actual,
-                last,
-                distribution,
-                mean,
-                quantiles,
-                point,
-                expiry,
-            )
+        joint = self.joint_scores(marginals, actuals, samples)
+        for outcome in outcomes_of(origin, when, marginals, actuals.tolist()):
             scores = {s.name: self._finite_scores(s, s.score, outcome) for s in self.instances}
             for name, values in joint.items():
                 scores[name].update(values)
             yield outcome, scores
+
+    def joint_scores(
+        self, marginals: Sequence[Marginal], actuals: Floats, samples: Floats | None
+    ) -> Scores:
+        """For several series on one date, if all have a price. The arguments are as in `score`."""
+        if samples is None or len(actuals) == 1 or np.isnan(actuals).any():
+            return {}
+        # On levels, the gaps between series would drown the dependence that is to be scored.
+        lasts = np.array([marginal.last for marginal in marginals])
+        moves = (samples[:SCORED_PATHS] - lasts, actuals - lasts)
+        return {s.name: self._finite_scores(s, s.score_jointly, *moves) for s in self.instances}
+
+    def columns(
+        self, outcomes: Sequence[Outcome], arrays: Outcomes, joint: Mapping[int, Scores]
+    ) -> dict[tuple[str, str], Floats]:
+        """By scorer and name, the score of each of `outcomes`, or NaN.
+
+        `arrays` holds the same outcomes, and `joint` the joint scores of those that have any.
+        """
+        columns: dict[tuple[str, str], Floats] = defaultdict(lambda: np.full(len(outcomes), np.nan))
+        for scorer in self.instances:
+            at_once = self._scores_at_once(scorer, arrays)
+            columns.update({(scorer.name, name): v for name, v in (at_once or {}).items()})
+            for row, outcome in enumerate(outcomes if at_once is None else ()):
+                for name, value in self._finite_scores(scorer, scorer.score, outcome).items():
+                    columns[scorer.name, name][row] = value
+        for row, scores in joint.items():
+            for scorer_name, own in scores.items():
+                for name, value in own.items():
+                    columns[scorer_name, name][row] = value
+        return {key: values for key, values in columns.items() if not np.isnan(values).all()}
+
+    def _scores_at_once(self, scorer: Scorer, arrays: Outcomes) -> dict[str, Floats] | None:
+        """None if each outcome has to be scored alone, which also names any fault."""
+        owner = next(
+            kind for kind in type(scorer).__mro__ if {"score", "score_many"} & {*vars(kind)}
+        )
+        if "score_many" not in vars(owner):  # A subclass has changed `score` alone.
+            return None
+        try:
+            with np.errstate(all="ignore"):
+                found = scorer.score_many(arrays)
+            if found is None:
+                return None
+            shape = arrays.actual.shape
+            return {k: np.where(np.isfinite(v), v, np.nan).reshape(shape) for k, v in found.items()}
+        except (Exception, SystemExit):
+            return None
 
     def _finite_scores(
         self, scorer: Scorer, method: Callable[..., Mapping[str, float]], *arguments: Any
@@ -100,6 +126,28 @@ class Scorers:
         except (Exception, SystemExit) as error:
             self.faults[scorer.name] = describe(error)
             return {}
+
+
+def outcomes_of(
+    origin: date, when: date, marginals: Sequence[Marginal], actuals: Sequence[float]
+) -> Iterator[Outcome]:
+    """For each of one horizon's `marginals` whose actual price on `when` is not NaN."""
+    for marginal, actual in zip(marginals, actuals, strict=True):
+        if not math.isnan(actual):
+            series, horizon, _, last, mean, quantiles, distribution, point, expiry = marginal
+            yield Outcome(
+                series,
+                origin,
+                horizon,
+                when,
+                actual,
+                last,
+                distribution,
+                mean,
+                quantiles,
+                point,
+                expiry,
+            )
 
 
 def _number(value: Any) -> float:

@@ -7,8 +7,11 @@ runs all model code. It is a pure function, and its argument and result can be p
 run in any process.
 """
 
+import pickle
 from dataclasses import dataclass, field
 from typing import Literal
+
+from msgspec.structs import replace
 
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
@@ -39,6 +42,8 @@ class Turn:
     finished_fit: FitReport | None = None
     """The fit that an earlier turn asked for."""
     wants_paths: bool = False
+    defers_forecasts: bool = False
+    """If so, the result has `states` in place of `forecasts`, for `forecast_from` to take."""
     publishing: PublishingInputs | None = None
     """If given, the result has documents to publish in place of `forecasts`."""
     disable: tuple[str, ...] = ()
@@ -58,6 +63,7 @@ class TurnResult:
     """The fit that the job waits for or, if it has caught up, one that it will soon need."""
     forecasts: dict[int, CheckedForecast | str] = field(default_factory=dict)
     """By origin: the forecast, or why there is none."""
+    states: list[JobState] = field(default_factory=list)
     publication: Publication | None = None
 
 
@@ -78,8 +84,14 @@ def compute(turn: Turn) -> TurnResult:
             break
         if builder:
             builder.take_step(result.state, step)
+        elif turn.defers_forecasts:
+            # A copy, in case the model's next update changes its state in place.
+            model_state = pickle.loads(pickle.dumps(step.state.model_state))
+            result.states.append(replace(step.state, model_state=model_state))
         else:
-            result.forecasts[step.state.origin] = _forecast(engine, step.state, turn.wants_paths)
+            result.forecasts[step.state.origin] = forecast_from(
+                engine, step.state, turn.wants_paths
+            )
         if step.fit:
             result.fits.append((step.fit, step.fit.through == step.state.fitted_through))
         result.state = step.state
@@ -98,7 +110,10 @@ def compute(turn: Turn) -> TurnResult:
     return result
 
 
-def _forecast(engine: Engine, state: JobState, wants_paths: bool) -> CheckedForecast | str:
+def forecast_from(
+    engine: Engine, state: JobState, wants_paths: bool = False
+) -> CheckedForecast | str:
+    """The forecast at `state`, or why there is none."""
     try:
         return engine.forecast(state, wants_paths)
     except TailcastError as error:

@@ -24,7 +24,7 @@ from tailcast._contracts.model_kit import (
 )
 from tailcast._contracts.results import Diagnosis, Fit, HypothesisTest, Prediction, Values
 from tailcast._contracts.robust import RobustOption, robust
-from tailcast._contracts.scorer import Outcome, Scorer
+from tailcast._contracts.scorer import Outcome, Outcomes, Scorer
 from tailcast._contracts.sink import Document, DocumentsLostError, Sink
 from tailcast._reader.history import history_of
 from tailcast._reader.observations import read_observations
@@ -53,6 +53,7 @@ __all__ = [
     "Observation",
     "Options",
     "Outcome",
+    "Outcomes",
     "PathsOption",
     "Prediction",
     "ReadingOptions",

@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -17,7 +18,7 @@ from support.harness import (
     prices,
 )
 from tailcast import TailcastError
-from tailcast._backtest import replay
+from tailcast._backtest import one_job, replay, run
 
 FRAME = pd.DataFrame({"gas": prices(), "coal": prices(seed=1)})
 DATES = FRAME.index
@@ -202,3 +203,25 @@ def test_a_month_as_the_end_counts_whole():
 def test_mistaken_arguments_are_named(mistake):
     with pytest.raises(TailcastError, match=next(iter(mistake))):
         backtest(**mistake)
+
+
+def test_one_job_on_several_workers_gives_the_same_results_even_if_they_fail(monkeypatch):
+    monkeypatch.setattr(run, "FEWEST_SIMULATED_DAYS", 0)
+    monkeypatch.setattr(one_job, "_DAYS_PER_BATCH", 30)
+    data, job = prices(400), {"model": "egarch", "horizon": 3, "refit_every": 30}
+    alone, spread = (tailcast.backtest(data, **job, workers=workers) for workers in (1, 3))
+    monkeypatch.setattr(sys, "executable", shutil.which("false"))
+    rescued = tailcast.backtest(data, **job, workers=2)
+    for other in (spread, rescued):
+        pd.testing.assert_frame_equal(other.forecasts, alone.forecasts, check_exact=True)
+        pd.testing.assert_frame_equal(other.losses, alone.losses, check_exact=True)
+
+
+def test_forecasts_are_written_to_the_last_digit_and_names_stay_text(tmp_path):
+    data = prices(260, name='=a,"b"\nc') * 1e-7
+    result = tailcast.backtest(data, model="@x=random-walk", horizon=2, start=data.index[-9])
+    result.write(tmp_path)
+    written = pd.read_csv(tmp_path / "forecasts.csv")
+    expected = result.forecasts.astype({"origin": str, "date": str})
+    expected[["job", "series"]] = ["'@x", f"'{data.name}"]
+    pd.testing.assert_frame_equal(written, expected, check_exact=True, check_dtype=False)
