@@ -60,14 +60,14 @@ class ShockCopula(ShrunkCopula):
     def _fit(cls, pairs: Pairs) -> CopulaFit[Self]:
         fit = super()._fit(pairs)
         if len(pairs.series) == 1:
-            return fit._replace(copula=fit.copula.replace(shocks=None))
+            return fit._replace(copula=cls.load(fit.copula | {"shocks": None}))
         today, yesterday = np.hsplit(pairs.join(special.ndtri(pairs.uniforms)), 2)
         pits = fit.copula.pits(today, yesterday).clip(GRID[0], GRID[-1])
         correlation, dof, student = _student.estimate(lambda dof: _student.quantile(dof, pits))
         gaussian = _student.estimate_at(special.ndtri(pits), np.inf).log_likelihood
         shocks = Shocks(correlation=correlation, dof=dof, knots=_student.quantile(dof, GRID))
         return CopulaFit(
-            fit.copula.replace(shocks=shocks),
+            cls.load(fit.copula | {"shocks": shocks}),
             fit.estimates | named_correlations("shocks", correlation, pairs.series) | {"dof": dof},
             fit.log_likelihood + student - gaussian,
         )

@@ -14,7 +14,7 @@ COMPONENTS = [
     REGISTRY.sinks["jsonl"],
 ]
 # A few of the curve models' paths explode at 250 days, as their volatility has no ceiling.
-MAY_WARN = ("auto", "linked", "fourier", "lucia-schwartz")
+MAY_WARN = ("fourier", "lucia-schwartz")
 
 
 @pytest.mark.parametrize(

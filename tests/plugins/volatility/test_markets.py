@@ -25,7 +25,7 @@ def test_hopeless_prices_get_a_reason(model, series, reason):
 
 
 @both
-@pytest.mark.filterwarnings("ignore:suspect price", "ignore:fitted without")
+@pytest.mark.filterwarnings("ignore:suspect price", "ignore:fitted without", "ignore:the price has")
 @pytest.mark.parametrize("fault", ["stale runs", "25 sigma", "misprint"])
 def test_sixty_days_ahead_stay_finite_and_plausible(model, fault):
     series = dated(25 * np.exp(0.01 * np.random.default_rng(0).standard_t(3, 300).cumsum()))
