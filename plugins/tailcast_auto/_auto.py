@@ -1,5 +1,4 @@
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
@@ -7,8 +6,7 @@ from msgspec import Meta
 
 from tailcast import plugin
 from tailcast.plugin import Ahead, Context, Day, Diagnosis, Fit, History, Prediction, Role
-from tailcast_auto import _screening
-from tailcast_auto._fields import AutoParameters, AutoState, Screened, StoredMember
+from tailcast_auto._fields import AutoParameters, AutoState, StoredMember
 from tailcast_auto._linked import ROLES
 from tailcast_auto._membership import LINKED, choose_members, member_options
 from tailcast_auto._scales import stays_positive
@@ -27,9 +25,11 @@ class AutoOptions(plugin.Options, frozen=True):
         str | tuple[str, ...], Meta(description="The models to pool; by default all that suit")
     ] = ()
     settings: Annotated[dict[str, dict[str, Any]], Meta(description="Options by member")] = {}
+    robust: plugin.RobustOption = True
 
 
-class Auto(plugin.Model[AutoParameters, Screened]):
+@plugin.robust
+class Auto(plugin.Model[AutoParameters, AutoState]):
     """The default: every suitable model's quantiles, pooled and recalibrated as outcomes arrive.
 
     On the log scale if the price stays positive, and otherwise on the price itself:
@@ -37,8 +37,8 @@ class Auto(plugin.Model[AutoParameters, Screened]):
         q(p) = m + exp(s(p)) (Σ wᵢ qᵢ(p) − m),    where m is the pooled median
 
     The weights w follow the gradient of the pinball loss one day ahead. The widening s rises in a
-    tail that is breached too often, and falls in one that is not. At later horizons both give way
-    to `linked`. No member is shown a misprint, a placeholder zero, a stale quote or a roll's jump.
+    tail that is breached too often, and falls in one that is not. At later horizons the weights
+    give way to `linked`. No member sees a bad price or, unless it knows of rolls, a roll's jump.
     """
 
     name = "auto"
@@ -64,7 +64,6 @@ class Auto(plugin.Model[AutoParameters, Screened]):
     def fit(
         self, history: History, previous: AutoParameters | None, context: Context
     ) -> Fit[AutoParameters]:
-        history = _screening.screened_history(history)
         days, positive = history.dates.view(np.int64), stays_positive(history.target)
         parameters = AutoParameters(
             members=self._members(history, previous, positive, context),
@@ -91,14 +90,13 @@ class Auto(plugin.Model[AutoParameters, Screened]):
     def diagnose(self, fit: Fit[AutoParameters], history: History, context: Context) -> Diagnosis:
         """The residuals, like the likelihood, are those of the first member."""
         ensemble = _ensemble.Ensemble(AutoParameters.load(fit.parameters), context)
-        kept = _screening.screened_history(history)
-        pairs = zip(ensemble.members, ensemble.histories(kept)[0], strict=True)
+        pairs = zip(ensemble.members, ensemble.histories(history)[0], strict=True)
         found = {member.name: member.diagnose(fit, own) for member, own in pairs}
-        weights = zip(found, ensemble.start(kept, None).pool.weights, strict=True)
+        weights = zip(found, ensemble.start(history, None).pool.weights, strict=True)
         return Diagnosis(
             {f"{n}.{k}": v for n, one in found.items() for k, v in one.standard_errors.items()},
             {f"{n}.{k}": v for n, one in found.items() for k, v in one.null_values.items()},
-            _screening.on_all_dates(next(iter(found.values())).residuals, kept, history),
+            next(iter(found.values())).residuals,
             tables={"Weights": [{"member": name, "weight": weight} for name, weight in weights]},
         )
 
@@ -106,36 +104,26 @@ class Auto(plugin.Model[AutoParameters, Screened]):
         self,
         parameters: AutoParameters,
         history: History,
-        previous: Screened | None,
+        previous: AutoState | None,
         context: Context,
-    ) -> Screened:
-        ensemble = _ensemble.Ensemble(parameters, context)
-
-        def start(kept: History, is_before_jump: bool) -> AutoState:
-            earlier = previous and (previous.before_jump if is_before_jump else previous.current)
-            return ensemble.start(kept, AutoState.load(earlier) if earlier else None)
-
-        return _screening.start_screened(history, start)
+    ) -> AutoState:
+        return _ensemble.Ensemble(parameters, context).start(history, previous)
 
     def update(
-        self, parameters: AutoParameters, state: Screened, day: Day, context: Context
-    ) -> Screened:
-        ensemble = _ensemble.Ensemble(parameters, context)
-        return _screening.update_screened(
-            state, day, lambda own: ensemble.update(AutoState.load(own), day)
-        )
+        self, parameters: AutoParameters, state: AutoState, day: Day, context: Context
+    ) -> AutoState:
+        return _ensemble.Ensemble(parameters, context).update(state, day)
 
-    def needs_refit(self, parameters: AutoParameters, state: Screened) -> bool:
-        return parameters.positive and state.screen.last_price <= 0
+    def needs_refit(self, parameters: AutoParameters, state: AutoState) -> bool:
+        return state.is_off_scale
+
+    def may_cross_zero(self, parameters: plugin.Values) -> bool:
+        return not AutoParameters.load(parameters).positive
 
     def predict(
-        self, parameters: AutoParameters, state: Screened, ahead: Ahead, context: Context
+        self, parameters: AutoParameters, state: AutoState, ahead: Ahead, context: Context
     ) -> Prediction:
-        found = _ensemble.Ensemble(parameters, context).predict(
-            AutoState.load(state.current), ahead
-        )
-        suspects = _screening.screening_warnings(state, plugin.day_number(ahead.dates[0]))
-        return replace(found, warnings=list(dict.fromkeys([*suspects, *found.warnings])))
+        return _ensemble.Ensemble(parameters, context).predict(state, ahead)
 
     def _members(
         self, history: History, previous: AutoParameters | None, positive: bool, context: Context

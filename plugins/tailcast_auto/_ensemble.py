@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailcast.distributions import Quantiles, Scale
+from tailcast.distributions import LEVELS_WITH_TAILS, Quantiles, Scale
 from tailcast.plugin import (
     Ahead,
     Context,
@@ -25,7 +25,7 @@ from tailcast_auto._membership import LINKED
 #: The members are started on at least so many days, if the history has them, before they compete.
 FEWEST_DAYS_TO_START = 100
 # The next contract's price is not believed if it differs from the price by more than this factor.
-_WIDEST_SPREAD = 3
+_WIDEST_SPREAD = 2
 
 
 class Ensemble:
@@ -34,6 +34,7 @@ class Ensemble:
     def __init__(self, parameters: AutoParameters, context: Context) -> None:
         self.members = [Member(stored, context) for stored in parameters.members]
         self._parameters = parameters
+        self._is_linked = np.array([member.name == LINKED for member in self.members])
         self._roll = context.roll if context.targets_roll else None
         self._scale = Scale("log" if parameters.positive else "level")
 
@@ -58,6 +59,7 @@ class Ensemble:
 
     def start(self, history: History, previous: AutoState | None) -> AutoState:
         """After a refit the pool stays. A first start learns it on the newest days."""
+        is_off_scale = self._parameters.positive and history.target[-1] <= 0
         if self._parameters.positive:
             history = history[history.target > 0]
         histories, offsets = self.histories(history)
@@ -72,7 +74,9 @@ class Ensemble:
         state = AutoState(
             day=int(days[first]),
             last_price=float(history.target[first]),
+            last_next_quote=float(_next_quotes(history)[first]),
             last_next_price=float(_next_prices(history)[first]),
+            is_off_scale=False,
             roll_offset=float(offsets[first]),
             pool=pool,
             member_states=[
@@ -82,6 +86,7 @@ class Ensemble:
         )
         for row in range(first + 1, len(history)):
             state = self.update(state, history.day(row))
+        state = state.replace(is_off_scale=bool(is_off_scale))
         if previous is not None:
             return state
         # A member may have been unable to start from the little history before the first day.
@@ -91,7 +96,7 @@ class Ensemble:
     def update(self, state: AutoState, day: Day) -> AutoState:
         """Learn from the members' forecasts of `day`, and then show it to them."""
         if day.target <= 0 and self._parameters.positive:
-            return state  # The job now refits, on a scale that can take it.
+            return state.replace(is_off_scale=True)
         pool, offset = state.pool, state.roll_offset
         (quantiles,), _ = self._quantiles(state, Ahead((day.date,)))
         if not np.isnan(quantiles[:, 0]).all():
@@ -99,10 +104,13 @@ class Ensemble:
         if self._rolls_ahead(state, Ahead((day.date,)))[0]:
             offset += self._roll_jump(state.last_price, state.last_next_price, day.target)
         continuous = replace(day, targets=self._shifted(day.targets, -offset)) if offset else day
+        quote = float(day.inputs["next"][0]) if "next" in day.inputs else math.nan
         return AutoState(
             day=day_number(day.date),
             last_price=day.target,
-            last_next_price=float(day.inputs["next"][0]) if "next" in day.inputs else math.nan,
+            last_next_quote=quote,
+            last_next_price=math.nan if quote == state.last_next_quote else quote,
+            is_off_scale=False,
             roll_offset=offset,
             pool=pool,
             member_states=[
@@ -121,13 +129,11 @@ class Ensemble:
         ]
         if not present.any():
             raise TailcastError("; ".join(["no member has a forecast", *warnings]))
-        pooled = []
-        for horizon, by_member in enumerate(quantiles, 1):
-            weights = self._weights_at(horizon, state.pool.weights, by_member)
-            values = _pool.combine(weights, state.pool.tail_widening, by_member)[2]
-            pooled.append(Quantiles(_pool.GRID, self._scale.inverse(values)))
+        weights = self._weights_by_horizon(state.pool.weights, quantiles)
+        values = _pool.pooled(weights, state.pool.tail_widening, quantiles)
+        pooled = [Quantiles(LEVELS_WITH_TAILS, one) for one in self._scale.inverse(values)]
 
-        leading = predictions[_pool.leader(weights, quantiles[-1])]
+        leading = predictions[_pool.leaders(weights[-1:], quantiles[-1:])[0]]
         warnings += leading.warnings if leading else []
         guides = [one.paths for one in (leading, *predictions) if one and one.paths is not None]
         # Of those with the most paths, the leader is preferred.
@@ -140,20 +146,18 @@ class Ensemble:
         }
         return Prediction([[one] for one in pooled], paths, warnings, details)
 
-    def _weights_at(self, horizon: int, weights: Floats, quantiles: Floats) -> Floats:
+    def _weights_by_horizon(self, weights: Floats, quantiles: Floats) -> Floats:
         """The weights are learned one day ahead, which says less and less about later days.
 
         So they give way to `linked`, which is calibrated for each horizon, if that is a member.
         """
-        is_linked = np.array([member.name == LINKED for member in self.members])
-        if np.isnan(quantiles[is_linked, 0]).all():
-            return weights
-        kept = horizon**-0.5
-        return kept * weights + (1 - kept) * is_linked
+        has_linked = not np.isnan(quantiles[0, self._is_linked, 0]).all()
+        kept = np.arange(1, len(quantiles) + 1)[:, None] ** (-0.5 * has_linked)
+        return kept * weights + (1 - kept) * self._is_linked
 
     def _quantiles(self, state: AutoState, ahead: Ahead) -> tuple[Floats, list[Prediction | None]]:
         """Quantiles on the pool's scale, shape (horizons, members, levels), and the predictions."""
-        quantiles = np.full((len(ahead.dates), len(self.members), len(_pool.GRID)), np.nan)
+        quantiles = np.full((len(ahead.dates), len(self.members), len(LEVELS_WITH_TAILS)), np.nan)
         predictions: list[Prediction | None] = []
         for number, member in enumerate(self.members):
             found = member.predict(state.member_states[number], ahead, state.last_price)
@@ -173,15 +177,14 @@ class Ensemble:
     def _put_rolls_back(self, state: AutoState, ahead: Ahead, quantiles: Floats) -> None:
         """Move the quantiles of the members that see no rolls to the contract of each date.
 
-        They cannot allow for a roll of unknown size, so from there on they leave the forecast to
-        the members that can, if there are any.
+        Only `linked` allows for a roll of unknown size, so from there on it forecasts alone.
         """
         unaware = np.array([not member.knows_rolls for member in self.members])
         rolls = self._rolls_ahead(state, ahead)
         jump = self._known_jump(state.last_price, state.last_next_price)
         quantiles[:, unaware] += (state.roll_offset + (jump or 0.0) * (rolls > 0))[:, None, None]
-        if not np.isnan(quantiles[0, ~unaware, 0]).all():
-            quantiles[np.ix_(rolls > (jump is not None), unaware)] = np.nan
+        if not np.isnan(quantiles[0, self._is_linked, 0]).all():
+            quantiles[np.ix_(rolls > (jump is not None), ~self._is_linked)] = np.nan
 
     def _rolls_ahead(self, state: AutoState, ahead: Ahead) -> np.typing.NDArray[np.intp]:
         """For each date, how many rolls lie between the state and it."""
@@ -213,8 +216,13 @@ class Ensemble:
         return prices * np.exp(offsets) if self._parameters.positive else prices + offsets
 
 
-def _next_prices(history: History) -> Floats:
+def _next_quotes(history: History) -> Floats:
     return history.inputs["next"][:, 0] if "next" in history.inputs else history.target * np.nan
+
+
+def _next_prices(history: History) -> Floats:
+    quotes = _next_quotes(history)
+    return np.where(np.diff(quotes, prepend=np.nan) == 0, np.nan, quotes)
 
 
 def _with_ranks_of(guide: Floats, distributions: list[Quantiles]) -> Floats:

@@ -1,56 +1,9 @@
 """The parameters and state of `linked` and `auto`. These are stored, so they import no numba."""
 
-from enum import IntEnum
 from typing import Any, Literal, NamedTuple
 
 from tailcast.distributions import Scale
 from tailcast.plugin import Fields, Floats, Values
-
-
-class Verdict(IntEnum):
-    """What screening makes of a day's price."""
-
-    ORDINARY = 0
-    JUMP = 1
-    STILL_AWAY = 2
-    RETURNED = 3
-    # The model never sees a price with one of the verdicts below.
-    STALE = 4
-    ZERO = 5
-    MISPRINT = 6
-
-
-class Screen(NamedTuple):
-    """What screening remembers. Prices and moves are in the data's units."""
-
-    last_price: float
-    usual_move: float
-    unchanged_share: float
-    """How often the price usually equals the one before."""
-    unchanged_days: int
-    price_before_jump: float
-    jump: float
-    """Its size, in usual moves."""
-    days_away: int
-    """Days since a jump that may yet prove a misprint, counting its own, or 0 without one."""
-
-
-class SuspectPrice(NamedTuple):
-    day: int
-    price: float
-
-
-class Screened(Fields):
-    """A model's state on screened prices."""
-
-    screen: Screen
-    current: Values
-    before_jump: Values | None
-    """The state to go back to, while a jump may yet prove a misprint."""
-    jumped: list[SuspectPrice]
-    """The prices that would then be taken back."""
-    left_out: list[SuspectPrice]
-    """The newest misprints and zeros."""
 
 
 class StoredScale(NamedTuple):
@@ -82,8 +35,8 @@ class Features(NamedTuple):
     """Shape (days, 8): Monday to Sunday, then a holiday."""
     link_price: Floats
     """This and the rest have the shape (days, links)."""
-    link_quote: Floats
-    """The price as given, which differs from `link_price` while it is doubted."""
+    link_age: Floats
+    """Days since the link last had a new price."""
     link_usual_move: Floats
     link_move: Floats
     link_gap: Floats
@@ -115,7 +68,7 @@ class LinkedForm(Fields):
     weekly: bool
     """Whether there is a price on all seven days."""
     typical_move: float
-    """The mean size of the history's moves."""
+    """The mean size of all the history's moves. The usual move is that of recent ones."""
     expiry_exponent: float
     """How much of `RollRule.relative_volatility` the series shows: 1 is all of it, and 0 none."""
 
@@ -147,11 +100,9 @@ class LinkedState(Fields):
     """With one row."""
     sigma: float
     """For the next day, before that day's factors."""
-    lowest_price: float
-    highest_price: float
     has_next: bool
     """Whether the last link is the next contract."""
-    left_scale: bool
+    is_off_scale: bool
     """Whether the newest price was not positive, although the scale is logarithmic."""
 
 
@@ -188,9 +139,13 @@ class Pool(NamedTuple):
 class AutoState(Fields):
     day: int
     last_price: float
-    last_next_price: float
+    last_next_quote: float
     """That of the role `next`, or NaN."""
+    last_next_price: float
+    """The same, but NaN if it may only have been carried forward."""
     roll_offset: float
     """On the pool's scale: the price, less that of the series with its rolls taken out."""
     pool: Pool
     member_states: list[Values | None]
+    is_off_scale: bool
+    """Whether the newest price was not positive, although the pool works in logs."""

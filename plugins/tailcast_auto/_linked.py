@@ -1,5 +1,4 @@
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
@@ -8,8 +7,7 @@ from msgspec import Meta
 from tailcast import plugin
 from tailcast.calendars import calendar
 from tailcast.plugin import Ahead, Context, Dates, Day, Diagnosis, Fit, History, Prediction, Role
-from tailcast_auto import _screening
-from tailcast_auto._fields import LinkedForm, LinkedParameters, LinkedState, Screened
+from tailcast_auto._fields import LinkedForm, LinkedParameters, LinkedState
 from tailcast_auto._scales import is_mostly_unchanged
 
 if TYPE_CHECKING:
@@ -37,13 +35,15 @@ ROLES = {
 class LinkedOptions(plugin.Options, frozen=True):
     holidays: Annotated[str, Meta(description="For seven-day prices: whose holidays")] = "eex"
     paths: plugin.PathsOption = 10_000
+    robust: plugin.RobustOption = True
 
     def __post_init__(self) -> None:
         if self.holidays != "eex":  # Listing a calendar's holidays is slow.
             calendar(self.holidays)
 
 
-class Linked(plugin.Model[LinkedParameters, Screened]):
+@plugin.robust
+class Linked(plugin.Model[LinkedParameters, LinkedState]):
     """A price without drift, which reverts to its future, its week or its level where that is real.
 
     x is the log of a price that stays positive, or else its asinh, less a weekly profile. Each
@@ -75,7 +75,6 @@ class Linked(plugin.Model[LinkedParameters, Screened]):
     def fit(
         self, history: History, previous: LinkedParameters | None, context: Context
     ) -> Fit[LinkedParameters]:
-        history = _screening.screened_history(history)
         form = sampling.form_of(history, context)
         if previous is not None and previous.form.scale.name != form.scale.name:
             previous = None
@@ -94,83 +93,57 @@ class Linked(plugin.Model[LinkedParameters, Screened]):
         return plugin.fit_from(maximum, parameters, estimates, log_jacobian)
 
     def diagnose(self, fit: Fit[LinkedParameters], history: History, context: Context) -> Diagnosis:
-        """A date whose price was left out has no residual."""
-        parameters, kept = (
-            LinkedParameters.load(fit.parameters),
-            _screening.screened_history(history),
-        )
-        sample = self._sample(parameters.form, kept, context)
+        parameters = LinkedParameters.load(fit.parameters)
+        sample = self._sample(parameters.form, history, context)
         errors, _, sigmas = equations.filtered(parameters, sample, parameters.first_sigma)
-        return Diagnosis(residuals=_screening.on_all_dates(errors / sigmas[:-1], kept, history))
+        return Diagnosis(residuals=errors / sigmas[:-1])
 
     def start(
         self,
         parameters: LinkedParameters,
         history: History,
-        previous: Screened | None,
+        previous: LinkedState | None,
         context: Context,
-    ) -> Screened:
-        return _screening.start_screened(
-            history, lambda kept, _: self._start(parameters, kept, context)
-        )
-
-    def update(
-        self, parameters: LinkedParameters, state: Screened, day: Day, context: Context
-    ) -> Screened:
-        return _screening.update_screened(
-            state, day, lambda own: self._update(parameters, LinkedState.load(own), day, context)
-        )
-
-    def needs_refit(self, parameters: LinkedParameters, state: Screened) -> bool:
-        return LinkedState.load(state.current).left_scale
-
-    def predict(
-        self, parameters: LinkedParameters, state: Screened, ahead: Ahead, context: Context
-    ) -> Prediction:
-        own = LinkedState.load(state.current)
-        dates = np.array([own.day, *map(plugin.day_number, ahead.dates)]).view("datetime64[D]")
-        schedule = self._schedule(parameters.form, dates, context)
-        rng = context.rng if len(ahead.dates) > 1 else None
-        found = forecasting.predict(parameters, own, schedule, self.options.paths, rng)
-        suspects = _screening.screening_warnings(state, plugin.day_number(ahead.dates[0]))
-        return replace(found, warnings=[*suspects, *found.warnings])
-
-    def _start(
-        self, parameters: LinkedParameters, history: History, context: Context
     ) -> LinkedState:
-        on_scale = (history.target > 0) | (parameters.form.scale.name != "log")
+        on_scale = (history.target > 0) | self.may_cross_zero(parameters)
         history = history[on_scale]
         sample = self._sample(parameters.form, history, context)
         return LinkedState(
             day=int(history.dates[-1].astype(int)),
             features=sample.features.rows([-1]),
             sigma=float(equations.filtered(parameters, sample, parameters.first_sigma).sigmas[-1]),
-            lowest_price=float(history.target.min()),
-            highest_price=float(history.target.max()),
             has_next="next" in history.inputs,
-            left_scale=not on_scale[-1],
+            is_off_scale=not on_scale[-1],
         )
 
-    def _update(
+    def update(
         self, parameters: LinkedParameters, state: LinkedState, day: Day, context: Context
     ) -> LinkedState:
-        if day.target <= 0 and parameters.form.scale.name == "log":
-            return state.replace(left_scale=True)
-        today = plugin.day_number(day.date)
-        dates = np.array([state.day, today]).view("datetime64[D]")
-        schedule = self._schedule(parameters.form, dates, context)
+        if day.target <= 0 and not self.may_cross_zero(parameters):
+            return state.replace(is_off_scale=True)
+        form, today = parameters.form, plugin.day_number(day.date)
+        schedule = self._schedule(form, np.array([state.day, today]).view("datetime64[D]"), context)
         inputs = {role: values[None] for role, values in day.inputs.items()}
-        sample = sampling.sample_of(
-            parameters.form, state.features, day.targets[None], inputs, schedule
-        )
+        sample = sampling.sample_of(form, state.features, day.targets[None], inputs, schedule)
         return state.replace(
             day=today,
             features=sample.features.rows(slice(1, None)),
-            sigma=float(equations.filtered(parameters, sample, state.sigma).sigmas[-1]),
-            lowest_price=min(state.lowest_price, day.target),
-            highest_price=max(state.highest_price, day.target),
-            left_scale=False,
+            sigma=equations.filtered(parameters, sample, state.sigma).sigmas.item(-1),
+            is_off_scale=False,
         )
+
+    def needs_refit(self, parameters: LinkedParameters, state: LinkedState) -> bool:
+        return state.is_off_scale
+
+    def may_cross_zero(self, parameters: plugin.Values) -> bool:
+        return LinkedParameters.load(parameters).form.scale.name != "log"
+
+    def predict(
+        self, parameters: LinkedParameters, state: LinkedState, ahead: Ahead, context: Context
+    ) -> Prediction:
+        dates = np.array([state.day, *map(plugin.day_number, ahead.dates)]).view("datetime64[D]")
+        schedule = self._schedule(parameters.form, dates, context)
+        return forecasting.predict(parameters, state, schedule, self.options.paths, ahead, context)
 
     def _sample(self, form: LinkedForm, history: History, context: Context) -> "sampling.Sample":
         """The days of `history` after its first."""

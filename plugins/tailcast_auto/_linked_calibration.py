@@ -7,10 +7,12 @@ errors that really followed. Every outcome that it uses is in the fit's history.
 import numpy as np
 
 from tailcast.distributions import SkewT
+from tailcast.numerics import shocks
 from tailcast.plugin import Floats
 from tailcast_auto._fields import LinkedParameters
-from tailcast_auto._linked_equations import simulate_moves, volatility_factors, with_unknown_rolls
+from tailcast_auto._linked_equations import volatility_factors, with_unknown_rolls
 from tailcast_auto._linked_sample import Sample
+from tailcast_auto._linked_simulation import Course, simulate_moves
 
 #: Other horizons interpolate between these, and later ones take the factor of the last.
 HORIZONS = (1, 5, 21)
@@ -50,10 +52,13 @@ def horizon_factors(
         features.usual_move[:, None],
         sigmas[origins, None],
     )
-    start = (parameters, features, sigmas[origins], profiles, factors)
-    shocks = SkewT(0, 1, parameters.skew, parameters.dof).sample((*ahead.shape, _PATHS), rng)
-    expected = simulate_moves(*start, np.zeros((*ahead.shape, 1)), None)
-    simulated = simulate_moves(*start, shocks, rng)
+    course = Course(features, sigmas[origins], profiles, factors)
+    drawn = shocks(
+        SkewT(0, 1, parameters.skew, parameters.dof), longest, len(origins) * _PATHS, rng
+    )
+    by_origin = drawn.reshape(longest, len(origins), _PATHS).transpose(1, 0, 2).copy()
+    expected = simulate_moves(parameters, course, np.zeros((*ahead.shape, 1), np.float32), None)
+    simulated = simulate_moves(parameters, course, by_origin, rng)
     actual = sample.moves[ahead].cumsum(axis=1)[:, :, None]
 
     # Errors from calm and wild days are made comparable by the volatility at their origin.
@@ -63,7 +68,9 @@ def horizon_factors(
     for horizon in HORIZONS:
         known = origins + horizon <= count
         real, modelled = (
-            _tail_size(((moves - expected)[:, horizon - 1] / units)[known], weights[known])
+            _tail_size(
+                ((moves[:, horizon - 1] - expected[:, horizon - 1]) / units)[known], weights[known]
+            )
             for moves in (actual, simulated)
         )
         outcomes = weights[known].sum() / horizon  # Those of neighbouring origins overlap.

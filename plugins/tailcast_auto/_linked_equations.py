@@ -1,4 +1,4 @@
-"""The mean and the volatility of `linked`, over a sample of days and into the future."""
+"""The mean and the volatility of `linked`, over a sample of days."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from tailcast.plugin import Flags, Floats
 from tailcast_auto import _linked_kernels as kernels
-from tailcast_auto._fields import Features, LinkedParameters
+from tailcast_auto._fields import LinkedParameters
 from tailcast_auto._linked_sample import Sample, Schedule
 
 #: The terms of the mean that are sums of the six newest moves, with the weight of each move.
@@ -19,10 +19,16 @@ MOVE_TERMS = {
 OWN_TERMS = (*MOVE_TERMS, "level", "profile")
 WEEKLY_TERMS = ("rest_of_week", "same_weekday", "profile")
 _MOVE_WEIGHTS = np.array(list(MOVE_TERMS.values()), float)
-# A log price without drift has a mean that grows by σ²/2 a day, and a price without drift has a
-# median that falls by as much. That is nothing on a calm day, but a third in three weeks of crisis.
-# So once σ exceeds two typical moves, a forecast takes the middle way between the two.
-_CRISIS_DRIFT, _CALM_MOVES = -0.25, 2
+
+
+class Mean(NamedTuple):
+    """The weights of the features in the expected move."""
+
+    recent_moves: Floats
+    level_gap: float
+    profile: float
+    link_moves: Floats
+    link_gaps: Floats
 
 
 class Filtered(NamedTuple):
@@ -31,6 +37,33 @@ class Filtered(NamedTuple):
     factors: Floats
     sigmas: Floats
     """σ before each day, and after the last."""
+
+
+def mean_of(parameters: LinkedParameters) -> Mean:
+    coefficients, own = parameters.coefficients, len(OWN_TERMS)
+    level, profile = coefficients[len(MOVE_TERMS) : own].tolist()
+    by_move, by_gap = coefficients[own:].reshape(2, -1)
+    return Mean(coefficients[: len(MOVE_TERMS)] @ _MOVE_WEIGHTS, level, profile, by_move, by_gap)
+
+
+def growth_rate(mean: Mean) -> float:
+    """The factor by which the slowest disturbance of the features shrinks or grows each day."""
+    move = np.concatenate([mean.recent_moves, [mean.level_gap], mean.link_gaps])
+    lags, step = len(mean.recent_moves), np.eye(len(move))
+    step[0], step[1:lags] = move, step[: lags - 1].copy()
+    step[lags] = (1 - kernels.LEVEL_GAIN) * (step[lags] - move)
+    step[lags + 1 :] = (1 - kernels.GAP_GAIN) * (step[lags + 1 :] + move)
+    return float(np.abs(np.linalg.eigvals(step)).max())
+
+
+def sigmas_and_slopes(
+    drivers: Floats, weights: Floats, first: float, ceiling: float, with_slopes: bool = True
+) -> tuple[Floats, Floats]:
+    """σ before the first day and after each; and its derivatives, shape (weights, days + 1)."""
+    sigmas = np.full(len(drivers) + 1, first)
+    slopes = np.zeros((len(weights) if with_slopes else 0, len(sigmas)))
+    kernels.fill_sigmas(drivers, weights, ceiling, sigmas, slopes)
+    return sigmas, slopes
 
 
 def regressors(sample: Sample) -> Floats:
@@ -81,52 +114,11 @@ def filtered(parameters: LinkedParameters, sample: Sample, first_sigma: float) -
     errors = sample.moves - regressors(sample) @ parameters.coefficients
     factors = volatility_factors(parameters, sample.schedule)
     drivers, weights = volatility_drivers(sample, errors / factors), np.array(parameters.volatility)
-    sigmas, _ = kernels.sigmas_and_slopes(drivers, weights, first_sigma, parameters.ceiling)
+    sigmas, _ = sigmas_and_slopes(
+        drivers, weights, first_sigma, parameters.ceiling, with_slopes=False
+    )
     usual_moves = sample.features.usual_move[:-1]
     factors = with_unknown_rolls(
         parameters, factors, sample.unknown_rolls, usual_moves, sigmas[:-1]
     )
     return Filtered(errors / factors, factors, sigmas)
-
-
-def simulate_moves(
-    parameters: LinkedParameters,
-    origins: Features,
-    sigmas: Floats,
-    profiles: Floats,
-    factors: Floats,
-    shocks: Floats,
-    rng: np.random.Generator | None,
-) -> Floats:
-    """Turn `shocks`, shape (origins, days, paths), into the moves since each origin.
-
-    `profiles` holds each day's weekly profile and `factors` its factor on σ, both with the shape
-    (origins, days). Without `rng`, the links have no noise of their own.
-    """
-    own, links = np.split(parameters.coefficients, [len(OWN_TERMS)])
-    *by_move_term, by_level, by_profile = own.tolist()
-    by_link_move, by_link_gap = links.reshape(2, -1)
-    form = parameters.form
-    mean = kernels.Mean(
-        by_move_term @ _MOVE_WEIGHTS,
-        by_level,
-        by_link_move,
-        by_link_gap,
-        _CRISIS_DRIFT * (form.scale.name == "log"),
-        (_CALM_MOVES * form.typical_move) ** 2,
-    )
-    shape = (*shocks.shape[:2], len(parameters.link_noise), shocks.shape[2])
-    noise = rng.standard_normal(shape) * parameters.link_noise[:, None] if rng else np.zeros(shape)
-    kernels.simulate(
-        origins,
-        sigmas,
-        mean,
-        parameters.volatility,
-        parameters.ceiling,
-        by_profile * profiles,
-        factors,
-        shocks,
-        parameters.link_slopes,
-        noise,
-    )
-    return shocks

@@ -15,7 +15,10 @@ from tailcast_auto._linked_equations import (
     OWN_TERMS,
     WEEKLY_TERMS,
     filtered,
+    growth_rate,
+    mean_of,
     regressors,
+    sigmas_and_slopes,
     volatility_drivers,
 )
 from tailcast_auto._linked_sample import GROUP_COUNT, Sample
@@ -25,6 +28,9 @@ _HALF_LIFE = 1500
 # A term stays in the mean only if its squared t-statistic is above this. Reversion to the price's
 # own level needs more, because its effect adds up over weeks and a random walk often mimics it.
 _EVIDENCE, _LEVEL_EVIDENCE = 2.0, 6.0
+# On fewer days than this, which may all belong to one episode, the evidence must be stronger.
+_DAYS_OF_AN_EPISODE = 500
+_SLOWEST_DECAY = 0.999
 # The weight, in days, of the belief that a group of days is as volatile as any other.
 _PRIOR_DAYS = 30
 _ROUNDS = 2
@@ -78,6 +84,7 @@ def estimate(
         parameters = parameters.replace(
             coefficients=_mean_coefficients(*scaled, age_weights, form.weekly)
         )
+    parameters = _stabilised(parameters)
 
     errors = filtered(parameters, sample, parameters.first_sigma).errors
     held = dict.fromkeys(["range"] * (not has_range) + ["gap_size"] * (not links), 0.0)
@@ -113,7 +120,7 @@ class Likelihood(numerics.Likelihood):
         self._errors, self._drivers, self._limits = errors, drivers[:-1], (first_sigma, ceiling)
 
     def evaluate(self, values: Floats) -> tuple[float, Floats]:
-        sigmas, slopes = kernels.sigmas_and_slopes(self._drivers, values[:-2], *self._limits)
+        sigmas, slopes = sigmas_and_slopes(self._drivers, values[:-2], *self._limits)
         found = numerics.skew_t_likelihood(self._errors, sigmas, *values[-2:].tolist())
         return found.total, np.vstack([slopes * found.by_sigma, found.by_skew, found.by_dof])
 
@@ -161,6 +168,7 @@ def _mean_coefficients(terms: Floats, moves: Floats, age_weights: Floats, weekly
     )
     evidence, signs = np.full(len(usable), _EVIDENCE), np.zeros(len(usable))
     evidence[level], signs[level], signs[len(OWN_TERMS) + links :] = _LEVEL_EVIDENCE, 1, -1
+    evidence *= max(1, _DAYS_OF_AN_EPISODE / len(moves))
     while True:
         coefficients = np.zeros(len(usable))
         coefficients[usable] = _sparse_regression(
@@ -170,6 +178,13 @@ def _mean_coefficients(terms: Floats, moves: Floats, age_weights: Floats, weekly
         if not wrong_sign.any():
             return coefficients
         usable &= ~wrong_sign
+
+
+def _stabilised(parameters: LinkedParameters) -> LinkedParameters:
+    """With the mean shrunk until no gap is overshot and every disturbance dies out."""
+    while (mean := mean_of(parameters)).link_gaps.sum() < -1 or growth_rate(mean) > _SLOWEST_DECAY:
+        parameters = parameters.replace(coefficients=0.8 * parameters.coefficients)
+    return parameters
 
 
 def _sparse_regression(x: Floats, y: Floats, weights: Floats, evidence: Floats) -> Floats:
@@ -212,9 +227,9 @@ def _roll_jump(sample: Sample, errors: Floats, sigmas: Floats, age_weights: Floa
         sizes = np.minimum(np.abs(values) / before.usual_move, 2 * kernels.LARGEST_SHOCK)
         return float(np.average(sizes, weights=age_weights * days))
 
-    ordinary = mean_size(errors, ~rolls)
-    if sample.unknown_rolls.any():
-        gap = np.sqrt(max(mean_size(errors, rolls) ** 2 - ordinary**2, 0))
+    ordinary, known = mean_size(errors, ~rolls), rolls & ~sample.unknown_rolls
+    if known.sum() > sample.unknown_rolls.sum():
+        gap = mean_size(before.link_price[:, -1] - before.price, known)
     else:
-        gap = mean_size(before.link_price[:, -1] - before.price, rolls)
+        gap = np.sqrt(max(mean_size(errors, sample.unknown_rolls) ** 2 - ordinary**2, 0))
     return float(gap * mean_size(sigmas, ~rolls) / ordinary)

@@ -99,7 +99,7 @@ def first_features(form: LinkedForm, history: History) -> Features:
         early = column[np.isfinite(column)][:_DATES_TO_JUDGE_THE_WEEK]
         if (moves := np.abs(np.diff(early))).any():
             link_moves[0, link] = np.median(moves[moves > 0])
-        link_prices[0, link] = early[0] if len(early) else 0.0
+        link_prices[0, link] = np.median(early[:3]) if len(early) else 0.0
     usual_move = max(starting_move(np.diff(prices)), form.typical_move / 4)
     return Features(
         price=prices[:1],
@@ -109,7 +109,7 @@ def first_features(form: LinkedForm, history: History) -> Features:
         day_range=np.zeros(1),
         profile=np.zeros((1, kernels.HOLIDAY + 1)),
         link_price=link_prices,
-        link_quote=link_prices,
+        link_age=0 * link_moves,
         link_usual_move=link_moves,
         link_move=0 * link_moves,
         link_gap=0 * link_moves,
@@ -145,8 +145,9 @@ def sample_of(
         schedule.rolls[:, None] & np.array(rolling, bool),
     )
     features = Features(*(array.repeat(count + 1, axis=0) for array in before))
-    moves = kernels.fill_features(features, observed, form.weekly, "next" in inputs)
-    return Sample(moves, features, schedule, schedule.target_rolls & ("next" not in inputs))
+    moves, unknown_rolls = np.empty(count), np.empty(count, bool)
+    kernels.fill_features(features, observed, form.weekly, "next" in inputs, moves, unknown_rolls)
+    return Sample(moves, features, schedule, unknown_rolls)
 
 
 def _expiry_exponent(dates: Dates, sizes: Floats, context: Context) -> float:

@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from tailcast.distributions import LEVELS_WITH_TAILS
 from tailcast.plugin import (
     Ahead,
     Context,
@@ -24,7 +25,6 @@ from tailcast.plugin import (
 )
 from tailcast_auto._fields import StoredMember
 from tailcast_auto._membership import LINKED, routed_inputs
-from tailcast_auto._pool import GRID
 
 
 class Member:
@@ -119,9 +119,9 @@ class Member:
 
     def _predict(self, state: Values, ahead: Ahead) -> tuple[Floats, Prediction]:
         prediction = self._model.predict(self.parameters, state, ahead, self._context)
-        found = np.array([row[0].quantile(GRID) for row in prediction.distributions])
+        found = np.array([row[0].quantile(LEVELS_WITH_TAILS) for row in prediction.distributions])
         if not (
-            found.shape == (len(ahead.dates), len(GRID))
+            found.shape == (len(ahead.dates), len(LEVELS_WITH_TAILS))
             and np.isfinite(found.sum())
             and (found[:, 1:] >= found[:, :-1]).all()
         ):

@@ -14,7 +14,7 @@ Settings = Mapping[str, Mapping[str, Any]]
 
 LINKED = "linked"
 # Beyond a day `linked` has most of the weight and gives the scenarios, so others need few paths.
-_PATHS_BESIDE_LINKED = 2000
+_PATHS_BESIDE_LINKED = 1000
 _PRICE_ROLES = ("related", "next", "gas", "coal", "carbon", "power", "oil")
 
 
@@ -62,6 +62,7 @@ def member_options(
         "month-ahead": {"scale": scale},
     }
     fewer_paths = {"paths": _PATHS_BESIDE_LINKED} if beside_linked and name in preferred else {}
+    preferred[LINKED] = {"robust": False}  # `auto` has screened the prices, and guards the pool.
     return {**preferred.get(name, {}), **fewer_paths, **settings.get(name, {})}
 
 

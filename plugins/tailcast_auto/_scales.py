@@ -8,6 +8,7 @@ from tailcast.plugin import Floats
 _QUARTER = 63
 # A price that has come within so many of its typical moves of zero may cross it.
 _NEAR_ZERO = 2
+_SMALLEST_RELATIVE_MOVE = 0.08
 # The asinh scale is close to linear within so many typical moves of zero, and logarithmic beyond.
 _MOVES_TO_UNIT = 15
 
@@ -16,11 +17,14 @@ def stays_positive(prices: Floats) -> bool:
     """Whether `prices` have always been well above zero, by the size of their moves at the time."""
     if prices.min() <= 0:
         return False
-    quarters = prices[len(prices) % _QUARTER :].reshape(-1, _QUARTER)
-    if not len(quarters):
-        quarters = prices[None]
-    typical_moves = np.median(np.abs(np.diff(quarters)), axis=1)
-    return bool((quarters.min(axis=1) > _NEAR_ZERO * typical_moves).all())
+    length = min(_QUARTER, len(prices))
+    firsts = np.minimum(np.arange(0, len(prices), length), len(prices) - length)
+    quarters = prices[firsts[:, None] + np.arange(length)]
+    moves = np.abs(np.diff(quarters))
+    is_low = quarters.min(axis=1) < _NEAR_ZERO * np.median(moves, axis=1)
+    # A change of unit also leaves a price that is small beside the moves before it.
+    is_volatile = np.median(moves / quarters[:, :-1], axis=1) > _SMALLEST_RELATIVE_MOVE
+    return not (is_low & is_volatile).any()
 
 
 def scale_for(prices: Floats) -> Scale:

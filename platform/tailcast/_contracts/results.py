@@ -79,7 +79,8 @@ class Prediction:
 
         If that changes any percentile from the 1st to the 99th, a warning gives the first such
         horizon and the `reason`, which says what the limits are. A distribution in closed form is
-        replaced only in that case, as it would lose its density.
+        replaced only in that case, as it would lose its density. If any path is changed, the detail
+        `clipped_paths` gives their share.
 
         >>> wide = Prediction.from_paths(np.linspace(-10, 30, 1001).reshape(-1, 1, 1))
         >>> wide.clipped([(0, 100)], "the exchange's limits").warnings
@@ -106,9 +107,17 @@ class Prediction:
                     )
         if self.paths is None and not is_changed:
             return self
-        paths = None if self.paths is None else self.paths.clip(*np.transpose(limits))
+        paths, details = self.paths, dict(self.details)
+        if paths is not None:
+            paths = paths.clip(*np.transpose(limits))
+            if share := float((paths != self.paths).any(axis=(1, 2)).mean()):
+                details["clipped_paths"] = share
         return replace(
-            self, distributions=rows, paths=paths, warnings=[*self.warnings, *warnings.values()]
+            self,
+            distributions=rows,
+            paths=paths,
+            details=details,
+            warnings=[*self.warnings, *warnings.values()],
         )
 
 

@@ -1,20 +1,30 @@
-"""The `robust` decorator: bad prices are kept from a model, and its forecasts have outer limits."""
+"""The `robust` decorator: bad prices are kept from a model, and its forecasts have outer limits.
+
+`numerics._screening` has the rule that finds the bad prices.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
-from typing import Annotated, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from msgspec import Meta
 
+from tailcast._base.days import Days, to_date, to_day
+from tailcast._base.lazy import lazy_import
+from tailcast._base.screen import JUMP, MISPRINT, RETURNED, STALE, STILL_AWAY, ZERO, Screen
 from tailcast._contracts.fields import Fields
 from tailcast._contracts.history import Ahead, Day, History
 from tailcast._contracts.model import Context, Model
-from tailcast._contracts.model_kit import Flags, day_number
+from tailcast._contracts.model_kit import Flags
 from tailcast._contracts.results import Diagnosis, Fit, Prediction, Values
-from tailcast._contracts.screening import WINDOW, Verdict, judge, judge_all
+
+if TYPE_CHECKING:
+    from tailcast.numerics import _screening
+else:
+    _screening = lazy_import("tailcast.numerics._screening")
 
 ModelClass = TypeVar("ModelClass", bound=type[Model[Any, Any]])
 
@@ -23,24 +33,33 @@ RobustOption: TypeAlias = Annotated[
     bool, Meta(description="Leave out bad prices and bound far horizons; false is the printed form")
 ]
 
-_LIMIT_FACTOR, _LIMIT_RANGES = 10, 3
-_MISPRINT_WARNING_DAYS = 21
-_FAULTS = {Verdict.ZERO: "is 0, far from its usual prices", Verdict.STALE: "has stopped changing"}
+_KEY = "screening"
+_LIMIT_FACTOR, _RANGES_ABOVE = 10, 3
+# Forecasts warn of the newest few prices that were left out, for so many days.
+_MOST_WARNINGS, _WARNING_DAYS = 3, 30
+_STALE_WARNING_DAYS = 5
+_MOST_SKIPPED_DAYS = 250
 
 
-class Screen(Fields):
-    """What the decorator keeps in a model's state, under the key `screen`. Lists are by series."""
+class SuspectPrice(NamedTuple):
+    day: int
+    series: int
+    price: float
 
-    recent: list[list[float]]
-    """The newest `WINDOW` prices, bad ones included."""
-    verdicts: list[int]
-    """On the newest of them."""
-    ranges: list[list[float]] | None
-    """The lowest and highest price that the model was shown. None until its next `start`."""
+
+class Screening(Fields):
+    """What the decorator keeps in a model's state."""
+
+    screens: list[Screen]
+    """By series."""
     before_jump: Values | None
-    """If the newest day had a jump, the model's state on the day before."""
-    misprint_day: int | None
-    """The day on which the newest misprint was found."""
+    """The model's state to go back to, while a jump may yet prove a misprint."""
+    jumped: list[SuspectPrice]
+    """The prices that would then be taken back."""
+    left_out: list[SuspectPrice]
+    """The newest misprints and zeros."""
+    skipped_days: int
+    """Dates since the last that the model was shown."""
 
 
 def robust(kind: ModelClass) -> ModelClass:
@@ -48,15 +67,16 @@ def robust(kind: ModelClass) -> ModelClass:
 
     The model must have the option `robust: RobustOption`. While that is true:
 
-    - It is not shown a quote repeated for the third time or more, nor a zero far from the recent
-      prices. A joint model sees NaN there. A model that gives an unchanged price a probability of
-      its own sets the class attribute `takes_stale_quotes`, and is shown those.
-    - A jump by a factor of 8 that the next price takes back is a misprint. The state goes back to
-      what it was before, and no fit sees that date.
+    - It is not shown a stale quote, nor a zero far from the recent prices. A joint model sees NaN
+      there. A model that gives an unchanged price a probability of its own sets the class attribute
+      `takes_stale_quotes`, and is shown those. Its forecast starts from the last date that it saw.
+    - A jump that is taken back within three dates is a misprint. The state goes back to what it was
+      before, and no fit sees those dates.
     - As a last guard, a forecast stays between a tenth of the lowest price so far and ten times the
-      highest. If any was not positive, it stays within three times their range of them.
+      highest. If any price was not positive, or the model has a method `may_cross_zero` that says
+      so of its parameters, it stays within one range below the prices and three above.
 
-    Forecasts warn of each. The state gains the key `screen`.
+    Forecasts warn of each. The state gains the key `screening`.
     """
     for guard in (_fit, _diagnose, _start, _update, _predict):
         name = guard.__name__.removeprefix("_")
@@ -66,14 +86,18 @@ def robust(kind: ModelClass) -> ModelClass:
 
 def _fit(fit: Callable[..., Fit]) -> Callable[..., Fit]:
     def guarded(self: Any, history: History, previous: Values | None, context: Context) -> Fit:
-        return fit(self, _screened(self, history)[0], previous, context)
+        if self.options.robust:
+            history, _ = _without_bad_prices(self, history, _judged(self, history)[1])
+        return fit(self, history, previous, context)
 
     return guarded
 
 
 def _diagnose(diagnose: Callable[..., Diagnosis]) -> Callable[..., Diagnosis]:
     def guarded(self: Any, fit: Fit, history: History, context: Context) -> Diagnosis:
-        screened, kept = _screened(self, history)
+        if not self.options.robust:
+            return diagnose(self, fit, history, context)
+        screened, kept = _without_bad_prices(self, history, _judged(self, history)[1])
         found = diagnose(self, fit, screened, context)
         if found.residuals is None or kept.all():
             return found
@@ -91,77 +115,109 @@ def _start(start: Callable[..., Values]) -> Callable[..., Values]:
     ) -> Values:
         if not self.options.robust:
             return start(self, parameters, history, previous, context)
-        verdicts = _verdicts(self, history)
-        if (verdicts[-1] == Verdict.JUMP).any():  # `update` keeps the state from before a jump.
-            state = guarded(self, parameters, history[:-1], None, context)
-            updated: Values = self.update(parameters, state, history.day(-1), context)
-            return updated
-        screened, _ = _screened(self, history, verdicts)
-        returns = history.dates[(verdicts == Verdict.RETURN).any(axis=1)]
-        screen = Screen(
-            recent=[c[~np.isnan(c)][-WINDOW:].tolist() for c in history.targets.T],
-            verdicts=verdicts[-1].tolist(),
-            ranges=[[float(np.nanmin(c)), float(np.nanmax(c))] for c in screened.targets.T],
-            before_jump=None,
-            misprint_day=day_number(returns[-1].item()) if len(returns) else None,
+        screens, verdicts = _judged(self, history)
+        screened, kept = _without_bad_prices(self, history, verdicts)
+        days = history.dates.view(np.int64)
+
+        def suspects(places: Any) -> list[SuspectPrice]:
+            return [
+                SuspectPrice(days.item(r), int(s), history.targets.item(r, s)) for r, s in places
+            ]
+
+        is_away = (verdicts == JUMP) | (verdicts == STILL_AWAY)
+        jumped = suspects(
+            (row, series)
+            for series, screen in enumerate(screens)
+            if screen.days_away
+            for row in np.flatnonzero(is_away[:, series])[-int(screen.days_away) :]
         )
-        return _with(start(self, parameters, screened, previous, context), screen)
+        before_jump = None
+        if jumped:
+            earlier = _screening_of(previous) if previous else None
+            before = screened[screened.dates.view(np.int64) < min(jumped).day]
+            before_jump = start(self, parameters, before, earlier and earlier.before_jump, context)
+        screening = Screening(
+            screens=screens,
+            before_jump=before_jump,
+            jumped=jumped,
+            left_out=suspects(np.argwhere(verdicts >= ZERO)[-_MOST_WARNINGS:]),
+            skipped_days=int(kept[::-1].argmax()),
+        )
+        return _with(start(self, parameters, screened, previous, context), screening)
 
     return guarded
 
 
 def _update(update: Callable[..., Values]) -> Callable[..., Values]:
     def guarded(self: Any, parameters: Values, state: Values, day: Day, context: Context) -> Values:
-        if not self.options.robust:
+        if not self.options.robust or (screening := _screening_of(state)) is None:
             return update(self, parameters, state, day, context)
-        prices = day.targets.tolist()
-        screen = _screen_of(state, len(prices))
-        recent, verdicts = screen.recent.copy(), [0] * len(prices)
-        for series, price in enumerate(prices):
-            if not math.isnan(price):
-                after_jump = screen.verdicts[series] == Verdict.JUMP
-                verdicts[series] = int(judge(recent[series], price, after_jump, _finds_stale(self)))
-                recent[series] = [*recent[series][1 - WINDOW :], price]
-        ranges, misprint_day, before_jump = screen.ranges, screen.misprint_day, None
-        if any(verdicts):
-            if Verdict.RETURN in verdicts and screen.before_jump is not None:
-                state, misprint_day = screen.before_jump, day_number(day.date)
-                ranges = _screen_of(state, len(prices)).ranges
-            if Verdict.JUMP in verdicts:
-                before_jump = _with(state, screen.replace(ranges=ranges, before_jump=None))
-            prices = [
-                math.nan if v in _FAULTS else p for p, v in zip(prices, verdicts, strict=True)
-            ]
-            day = replace(day, targets=np.array(prices))
-        if not all(map(math.isnan, prices)):
-            state = update(self, parameters, state, day, context)
-        if ranges is not None:  # `min` and `max` keep their first argument if the second is NaN.
-            ranges = [[min(r[0], p), max(r[1], p)] for r, p in zip(ranges, prices, strict=True)]
-        screen = Screen(
-            recent=recent,
-            verdicts=verdicts,
-            ranges=ranges,
-            before_jump=before_jump,
-            misprint_day=misprint_day,
-        )
-        return _with(state, screen)
+        verdicts, finds_stale = np.empty(len(day.targets), np.int64), _finds_stale(self)
+        screens = [
+            Screen._make(
+                _screening.judge(
+                    tuple(own), day.targets[n : n + 1].copy(), finds_stale, verdicts[n : n + 1]
+                )
+            )
+            for n, own in enumerate(screening.screens)
+        ]
+        screening = screening.replace(screens=screens)
+        if screening.jumped or any(verdicts.tolist()):
+            state, screening = _after_verdicts(state, screening, day, verdicts.tolist())
+            day = replace(day, targets=np.where(verdicts >= STALE, np.nan, day.targets))
+            if np.isnan(day.targets).all():
+                return _with(state, screening.replace(skipped_days=screening.skipped_days + 1))
+        if screening.skipped_days:
+            screening = screening.replace(skipped_days=0)
+        return _with(update(self, parameters, state, day, context), screening)
 
     return guarded
+
+
+def _after_verdicts(
+    state: Values, screening: Screening, day: Day, verdicts: list[int]
+) -> tuple[Values, Screening]:
+    """The state to update with `day`, and the screening with the day's jumps and zeros noted."""
+    before_jump, jumped, left_out = screening.before_jump, screening.jumped, screening.left_out
+    for series, verdict in enumerate(verdicts):
+        suspect = SuspectPrice(to_day(day.date), series, day.targets.item(series))
+        if verdict == ZERO:
+            left_out = [*left_out, suspect]
+        elif verdict in (JUMP, STILL_AWAY):
+            jumped = [*jumped, suspect]
+        elif verdict == RETURNED and before_jump is not None:
+            state, left_out = before_jump, [*left_out, *(j for j in jumped if j.series == series)]
+    jumped = [one for one in jumped if screening.screens[one.series].days_away]
+    if not jumped:
+        before_jump = None
+    elif before_jump is None:
+        before_jump = {key: value for key, value in state.items() if key != _KEY}
+    left_out = sorted(left_out)[-_MOST_WARNINGS:]
+    return state, screening.replace(before_jump=before_jump, jumped=jumped, left_out=left_out)
 
 
 def _predict(predict: Callable[..., Prediction]) -> Callable[..., Prediction]:
     def guarded(
         self: Any, parameters: Values, state: Values, ahead: Ahead, context: Context
     ) -> Prediction:
-        prediction = predict(self, parameters, state, ahead, context)
-        if not self.options.robust:
-            return prediction
-        screen = _screen_of(state, len(prediction.distributions[0]))
-        if warnings := _warnings(screen, ahead):
-            prediction = replace(prediction, warnings=[*prediction.warnings, *warnings])
-        if screen.ranges is None:
-            return prediction
-        limits = [_limits(lowest, highest) for lowest, highest in screen.ranges]
+        if not self.options.robust or (screening := _screening_of(state)) is None:
+            return predict(self, parameters, state, ahead, context)
+        if skipped := min(screening.skipped_days, _MOST_SKIPPED_DAYS):
+            # The price is as uncertain as if the forecast were made on the last date with one.
+            before = context.calendar.shift(
+                np.array(ahead.dates[:1], "datetime64[D]"), -skipped - 1
+            )
+            dates = (*context.calendar.after(before.tolist()[0], skipped), *ahead.dates)
+            prediction = _from_horizon(
+                predict(self, parameters, state, replace(ahead, dates=dates), context), skipped
+            )
+        else:
+            prediction = predict(self, parameters, state, ahead, context)
+        if screening.left_out or skipped:
+            warnings = [*_warnings(screening, to_day(ahead.dates[0])), *prediction.warnings]
+            prediction = replace(prediction, warnings=warnings)
+        any_sign = hasattr(self, "may_cross_zero") and self.may_cross_zero(parameters)
+        limits = [_limits(one, any_sign, skipped + len(ahead.dates)) for one in screening.screens]
         return prediction.clipped(limits, "far beyond every price in the history")
 
     return guarded
@@ -171,52 +227,67 @@ def _finds_stale(model: Any) -> bool:
     return not getattr(model, "takes_stale_quotes", False)
 
 
-def _verdicts(model: Any, history: History) -> np.typing.NDArray[np.int8]:
-    """Shape (dates, series)."""
-    return np.column_stack([judge_all(prices, _finds_stale(model)) for prices in history.targets.T])
+def _judged(model: Any, history: History) -> tuple[list[Screen], Days]:
+    """Each series' screen after the history, and the verdicts, shape (dates, series)."""
+    screens, verdicts = [], np.empty(history.targets.T.shape, np.int64)
+    for prices, own in zip(history.targets.T.copy(), verdicts, strict=True):
+        first = tuple(_screening.first_screen(prices))
+        screens.append(Screen._make(_screening.judge(first, prices, _finds_stale(model), own)))
+    return screens, verdicts.T
 
 
-def _screened(
-    model: Any, history: History, verdicts: np.typing.NDArray[np.int8] | None = None
-) -> tuple[History, Flags]:
-    """The history without its bad prices, unless too few are left; and which dates it keeps."""
-    if model.options.robust:
-        verdicts = _verdicts(model, history) if verdicts is None else verdicts
-        targets = np.where(verdicts >= Verdict.ZERO, np.nan, history.targets)
-        kept = np.asarray(~np.isnan(targets).all(axis=1))
-        kept[:-1] &= ~(verdicts[1:] == Verdict.RETURN).any(axis=1)
-        if verdicts.any() and kept.sum() >= model.min_history:
+def _without_bad_prices(model: Any, history: History, verdicts: Days) -> tuple[History, Flags]:
+    """The history less its bad prices, unless too few would be left; and which dates it keeps."""
+    if verdicts.max() >= STALE:
+        targets = np.where(verdicts >= STALE, np.nan, history.targets)
+        kept = np.asarray(~np.isnan(targets).all(axis=1) & (verdicts != MISPRINT).all(axis=1))
+        if kept.sum() >= model.min_history / 2:
             return replace(history, targets=targets)[kept], kept
     return history, np.ones(len(history), bool)
 
 
-def _screen_of(state: Values, series: int) -> Screen:
-    """The state's screen, or an empty one for a state that was stored without any."""
-    if "screen" in state:
-        return Screen.load(state["screen"])
-    return Screen.load({"recent": [[]] * series, "verdicts": [0] * series})
+def _screening_of(state: Values) -> Screening | None:
+    """None for a state that an earlier release stored, until its next refit."""
+    return Screening.load(state[_KEY]) if _KEY in state else None
 
 
-def _with(state: Values, screen: Screen) -> Values:
-    return type(state)(state, screen=screen)
+def _with(state: Values, screening: Screening) -> Values:
+    return type(state)(state, **{_KEY: screening})
 
 
-def _warnings(screen: Screen, ahead: Ahead) -> list[str]:
-    warnings = [
-        f"{f'target {series}' if len(screen.verdicts) > 1 else 'the price'} "
-        f"{_FAULTS[Verdict(verdict)]}, so the newest quotes are left out"
-        for series, verdict in enumerate(screen.verdicts, 1)
-        if verdict in _FAULTS
-    ]
-    found = screen.misprint_day
-    if found is not None and day_number(ahead.dates[0]) - found <= _MISPRINT_WARNING_DAYS:
-        when = np.datetime64(found, "D")
-        warnings.append(f"the price before that of {when} is left out as a misprint")
+def _from_horizon(prediction: Prediction, skipped: int) -> Prediction:
+    return replace(
+        prediction,
+        distributions=prediction.distributions[skipped:],
+        paths=None if prediction.paths is None else prediction.paths[:, skipped:],
+        points=None if prediction.points is None else prediction.points[skipped:],
+    )
+
+
+def _warnings(screening: Screening, tomorrow: int) -> list[str]:
+    warnings = []
+    for day, series, price in screening.left_out:
+        if tomorrow - day <= _WARNING_DAYS:
+            whose = f" of target {series + 1}" if len(screening.screens) > 1 else ""
+            cause = "a misprint or a passing spike" if price else "a placeholder"
+            warnings.append(
+                f"suspect price{whose}: {price:g} on {to_date(day)} is left out, as {cause}"
+            )
+    if screening.skipped_days:
+        warnings += [
+            f"suspect price: {screen.last_price:g} has stood unchanged for "
+            f"{_STALE_WARNING_DAYS} dates or more, and is taken as a stale quote"
+            for screen in screening.screens
+            if screen.unchanged_days >= _STALE_WARNING_DAYS
+        ]
     return warnings
 
 
-def _limits(lowest: float, highest: float) -> tuple[float, float]:
-    if lowest > 0:
+def _limits(screen: Screen, any_sign: bool, days: int) -> tuple[float, float]:
+    lowest = min(screen.lowest_price, screen.last_price)
+    highest = max(screen.highest_price, screen.last_price)
+    if lowest > 0 and not any_sign:
         return lowest / _LIMIT_FACTOR, highest * _LIMIT_FACTOR
-    margin = _LIMIT_RANGES * (highest - lowest)
-    return lowest - margin, highest + margin
+    # A random walk's range grows with the root of its length, so a short history gets more room.
+    room = (highest - lowest) * max(1, 3 * math.sqrt(days / max(screen.prices_taken, 1)))
+    return lowest - room, highest + _RANGES_ABOVE * room

@@ -34,10 +34,13 @@ FAULTS = {
     "times 100": (slice(-5, -4), lambda price: price * 100),
     "a tenth, yesterday": (slice(-2, -1), lambda price: price / 10),
     "two days times 10": (slice(-6, -4), lambda price: price * 10),
+    "two unequal": (slice(-5, -3), lambda price: price * [100, 10]),
     "a wrong sign": (slice(-4, -3), lambda price: -price),
     "a run of zeros": (slice(-14, -2), lambda price: 0.0),
-    "zeros up to today": (slice(-3, None), lambda price: 0.0),
-    "a stale quote": (slice(-20, None), lambda price: price.iloc[0]),
+}
+UP_TO_TODAY = {
+    "zeros": (slice(-24, None), lambda price: 0.0),
+    "a stale quote": (slice(-25, None), lambda price: price.iloc[0]),
 }
 
 
@@ -50,6 +53,16 @@ def test_a_fault_leaves_the_forecast_much_as_it_was_and_is_named(model, fault):
     assert (np.abs(np.log(widths / clean_widths)) < np.log(1.5)).all()
     np.testing.assert_allclose(medians, series[series > 0].iloc[-1], rtol=0.02)
     assert "suspect price" in said and not nothing
+
+
+@both_models
+@pytest.mark.parametrize("fault", UP_TO_TODAY)
+def test_days_without_a_real_price_count_towards_the_horizon(model, fault):
+    medians, widths, said = forecast(changed(*UP_TO_TODAY[fault]), model)
+    honest = tailcast.forecast(GAS[:-24], model=model, horizon=45).iloc[[24, 44]]
+    np.testing.assert_allclose(widths, honest["q95"] - honest["q05"], rtol=0.15)
+    np.testing.assert_allclose(medians, GAS.iloc[-25], rtol=0.03)
+    assert "suspect price" in said
 
 
 @both_models
@@ -76,18 +89,20 @@ def test_a_misprint_in_an_input_does_not_move_the_forecast(model, row, factor):
 
 
 @both_models
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("fault", FAULTS | UP_TO_TODAY)
 def test_day_by_day_through_the_store_equals_starting_afresh(model, fault):
-    history, context = history_of(changed(*FAULTS[fault])), context_for()
+    history, context = history_of(changed(*(FAULTS | UP_TO_TODAY)[fault])), context_for()
     chosen = context.registry.models[model]()
-    parameters = chosen.fit(history[:-21], None, context).parameters
-    state = chosen.start(parameters, history[:-21], None, context)
-    for row in range(len(history) - 21, len(history)):
+    parameters = chosen.fit(history[:-26], None, context).parameters
+    state = chosen.start(parameters, history[:-26], None, context)
+    for row in range(len(history) - 26, len(history)):
         state = unpack(pack(chosen.update(parameters, state, history.day(row), context)))
         if row >= len(history) - 6:
             ahead = Ahead(context.calendar.after(history.day(row).date, 1))
             fresh = chosen.start(parameters, history[: row + 1], None, context)
-            one, other = (chosen.predict(parameters, own, ahead, context) for own in (state, fresh))
+            one, other = (
+                chosen.predict(parameters, own, ahead, context_for()) for own in (state, fresh)
+            )
             assert one.warnings == other.warnings
             np.testing.assert_allclose(
                 *(p.distributions[0][0].quantile(LEVELS) for p in (one, other))
@@ -99,3 +114,24 @@ def test_faults_at_the_start_of_the_history_do_no_harm():
     series.iloc[:5] = [0, 0, 2500, series.iloc[3], series.iloc[4]]
     found, clean = (tailcast.forecast(one)[QUANTILES] for one in (series, GAS))
     np.testing.assert_allclose(found, clean, rtol=0.005)
+
+
+@both_models
+def test_a_tenfold_misprint_is_found_in_a_price_as_volatile_as_power(model):
+    dates = pd.date_range(end="2024-06-20", periods=900)
+    power = pd.Series(np.random.default_rng(0).normal(80, 20, 900), dates, name="gas")
+    clean = forecast(power, model)
+    power.iloc[-3] *= 10
+    medians, widths, said = forecast(power, model)
+    np.testing.assert_allclose([medians, widths], clean[:2], rtol=0.1)
+    assert "left out" in said
+
+
+def test_a_misprint_in_the_high_does_not_widen_the_forecast():
+    frame = pd.DataFrame(
+        {"gas": GAS, "high": GAS * np.exp(GAS.pct_change().abs().shift(-1).ffill()), "low": GAS}
+    )
+    roles = {"inputs": {"high": "high", "low": "low"}}
+    _, clean, _ = forecast(frame, "linked", **roles)
+    frame.iloc[-1, 1] *= 100
+    assert (forecast(frame, "linked", **roles)[1] < 1.5 * clean).all()

@@ -1,5 +1,7 @@
 """Sound dynamics, on simulated markets in which the right answer is known."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from support.harness import QUANTILES, prices
 from tailcast.distributions import Normal
 from tailcast.plugin import Ahead, context_for, history_of
 from tailcast_auto._linked import Linked
+from tailcast_auto._scales import stays_positive
 
 both_models = pytest.mark.parametrize("model", ["auto", "linked"])
 pytestmark = pytest.mark.filterwarnings("ignore:suspect price")
@@ -75,8 +78,8 @@ def test_the_last_guard_is_reported_when_it_binds():
     wild = model.predict(
         parameters.replace(horizon_factors=np.full(3, 30.0)), state, ahead, context
     )
-    low, high = history.target.min(), history.target.max()
-    assert "clipped" in wild.warnings[0] and wild.paths.max() < 2 * high * high / low
+    assert "clipped" in wild.warnings[0] and wild.paths.max() == 10 * history.target.max()
+    assert 0.1 < wild.details["clipped_paths"] <= 1
 
 
 def test_each_horizon_is_calibrated_where_the_equations_fall_short():
@@ -165,3 +168,34 @@ def test_a_contract_grows_more_volatile_as_it_nears_expiry(model):
         )
     # A model that kept the origin's volatility would be at 0.72.
     assert np.mean(ratios) == pytest.approx(1, abs=0.15)
+
+
+@both_models
+@pytest.mark.parametrize("fault", ["times 100 and carried", "zeros", "missing"])
+def test_a_bad_next_price_makes_the_roll_unknown(model, fault):
+    frame = MARKET[:EXPIRY].copy()
+    if fault == "times 100 and carried":
+        frame.iloc[-2:, 1] = [100 * frame["m2"].iloc[-2], np.nan]
+    else:
+        frame.iloc[-15:, 1] = 0.0 if fault == "zeros" else np.nan
+    with warnings.catch_warnings(action="ignore"):
+        found = tailcast.forecast(frame, "m1", model=model, inputs={"next": "m2"}).iloc[0]
+    assert found["q50"] == pytest.approx(frame["m1"].iloc[-1], rel=0.02)
+    assert found["q05"] < MARKET["m2"][EXPIRY] < found["q95"]
+
+
+@both_models
+def test_a_close_input_on_a_short_history_cannot_make_the_mean_oscillate(model):
+    """Here the spread to the input predicts five times its own size, and both prices then move."""
+    rng, dates = np.random.default_rng(0), pd.bdate_range("2021-01-01", periods=120)
+    spread = rng.normal(0, 0.004, 120)
+    walk = 50 * np.exp((rng.normal(0, 0.01, 120) - 5 * np.roll(spread, 1)).cumsum())
+    frame = pd.DataFrame({"gas": walk, "other": walk * np.exp(-spread)}, dates)
+    found = tailcast.forecast(frame, "gas", model=model, inputs={"related": "other"}, horizon=21)
+    np.testing.assert_allclose(found["q50"], walk[-1], rtol=0.05)
+
+
+def test_a_change_of_unit_does_not_make_a_price_one_of_either_sign():
+    series = prices(900)
+    assert stays_positive(np.concatenate([series[:700], series[700:] / 100]))
+    assert not stays_positive(np.abs(power().to_numpy()))

@@ -98,7 +98,7 @@ def test_a_gap_keeps_the_last_price_and_update_agrees_with_start():
     for row in range(-6, 0):
         state = model.update(parameters, state, history.day(row), context())
     started = model.start(parameters, history, None, context())
-    assert state.pop("screen") == started.pop("screen")
+    assert state.pop("screening") == started.pop("screening")
     for name, value in started.items():
         assert state[name] == pytest.approx(value, nan_ok=True)
     median = quantiles(predict(model, parameters, frame))[0, 1, 49]

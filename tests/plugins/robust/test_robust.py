@@ -51,7 +51,9 @@ def test_bad_prices_neither_widen_nor_collapse_the_forecast(name):
         if "zeros" in fault and name in ("egarch", "heston"):
             continue  # On the log scale a job skips them, and a single forecast refuses them.
         found, said = forecast(name, series)
-        assert 1 / 1.5 < width(found) / width(usual) < 1.5, fault
+        # Without a price for n days, tomorrow is n + 1 days ahead. Copulas model unchanged prices.
+        days = {"zeros": 11, "stale": 1 if name.endswith("-t") else 15}.get(fault, 1)
+        assert 1 / 1.5 < width(found) / width(usual) / days**0.5 < 1.5, fault
         assert found["q50"] == pytest.approx(series[series > 0].iloc[-1], rel=0.02), fault
         assert warning in said, fault
 
@@ -98,7 +100,9 @@ def test_a_stream_through_the_store_equals_a_fresh_start_on_every_bad_day(name):
         state = unpack(pack(model.update(parameters, state, day, context)))
         started = model.start(parameters, history[: row + 1], None, context)
         ahead = Ahead(context.calendar.after(day.date, 1))
-        streamed, fresh = (model.predict(parameters, s, ahead, context) for s in (state, started))
+        streamed, fresh = (
+            model.predict(parameters, s, ahead, context_for()) for s in (state, started)
+        )
         assert streamed.warnings == fresh.warnings, row
         for one, other in zip(streamed.distributions[0], fresh.distributions[0], strict=True):
             assert one.quantile([0.05, 0.95]) == pytest.approx(other.quantile([0.05, 0.95])), row
