@@ -19,10 +19,12 @@ ENV PATH=/opt/tailcast/bin:$PATH \
     NUMBA_CACHE_DIR=/var/cache/tailcast/numba \
     MPLCONFIGDIR=/var/cache/tailcast/matplotlib
 USER 10001:10001
+# The result is used on processors like the builder's. On others, a first start compiles again.
+RUN tailcast compile
 WORKDIR /var/lib/tailcast
 VOLUME /var/lib/tailcast
 EXPOSE 5555 8080
-# It expects [http] on port 8080. The first start compiles the models before it listens.
+# It expects [http] on port 8080.
 HEALTHCHECK --interval=30s --timeout=10s --start-period=5m \
     CMD ["python", "-c", "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:8080/healthz')"]
 ENTRYPOINT ["tailcast"]

@@ -43,7 +43,7 @@ spec:
           ports:
             - {name: prices, containerPort: 5555}
             - {name: http, containerPort: 8080}
-          # It compiles the models before it listens.
+          # It may have to compile the models first.
           startupProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 5

@@ -53,6 +53,8 @@ class Auto(plugin.Model[AutoParameters, AutoState]):
         "storage": Role("How full gas storage is"),
     }
     state_version = 2
+    other_usual_members = ("egarch", "day-ahead")
+    """On a first run, the command line has these compiled while `linked` is."""
 
     @property
     def min_history(self) -> int:

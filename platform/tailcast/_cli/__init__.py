@@ -19,7 +19,13 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for panel, commands in {
     "On files": (files.forecast, files.fit, files.backtest, files.read),
     "The service": (service.demo, service.run, service.send),
-    "Operations": (operators.status, operators.backup, operators.export, operators.keygen),
+    "Operations": (
+        operators.status,
+        operators.backup,
+        operators.export,
+        operators.keygen,
+        operators.compile,
+    ),
     "Plugins": (authors.plugins, authors.new_plugin, authors.check),
 }.items():
     for command in commands:

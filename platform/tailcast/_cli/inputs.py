@@ -13,6 +13,7 @@ from tailcast._base.errors import TailcastError, unknown
 from tailcast._base.prices import PriceTable
 from tailcast._base.validation import convert
 from tailcast._cli.arguments import FileFlags, JobFlags
+from tailcast._cli.compiling import watch_for_compiling
 from tailcast._cli.terminal import note
 from tailcast._config.arguments import JobArguments, jobs_for
 from tailcast._config.config import load_config
@@ -60,13 +61,16 @@ def command_inputs(
     shared = {key: value for key, value in (shared | (schedule or {})).items() if value is not None}
     reading = read(paths, file_flags)
     if flags.config:
-        return _from_config(flags.config, flags, reading, shared)
+        given = _from_config(flags.config, flags, reading, shared)
+        watch_for_compiling([job.model for job in given.jobs])
+        return given
     registry, options = installed().registry, parse_options(flags.options or [])
     scorers = {name: options.pop(name) for name in list(options) if name in registry.scorers}
     arguments = JobArguments(flags.target or [], flags.model or [], _inputs(flags), options, shared)
     jobs = jobs_for(arguments, reading, registry, split=schedule is not None)
     if not flags.target and len(reading.table) > 1:
         note(f"took {jobs[0].targets[0]} as the price; --target chooses another column")
+    watch_for_compiling([job.model for job in jobs])
     return CommandInputs(reading.table, jobs, scorers)
 
 

@@ -98,6 +98,23 @@ def export(
         print(f"Wrote {rows:,} rows to {out / name}")
 
 
+def compile(
+    models: Annotated[
+        list[str] | None, Argument(metavar="[MODEL...]", help="Default: every installed model.")
+    ] = None,
+    workers: Annotated[int | None, Option(min=1, help="Processes. Default: one a core.")] = None,
+) -> None:
+    """Compile the models now, so that no first run waits. Exits 1 if one fails."""
+    from tailcast._cli.compiling import compile_models
+
+    failed = False
+    for name, failure in compile_models(models or [], workers):
+        print(f"{name}: FAILED: {failure}" if failure else f"{name}: ready", flush=True)
+        failed |= bool(failure)
+    if failed:
+        raise Exit(1)
+
+
 def keygen() -> None:
     """Print a new pair of CURVE keys, for the ZeroMQ feed or for one of its clients."""
     import zmq

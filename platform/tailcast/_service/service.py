@@ -50,7 +50,7 @@ class Service:
             yield
 
     def _run_jobs(self, stopping: Event) -> None:
-        # A first start compiles for a minute, during which prices are already taken.
+        # A first start compiles the models, during which prices are already taken.
         _warm_up(self.config)
         self.health.is_warm = True
         log.info("ready with %d jobs", len(self.runner.jobs))

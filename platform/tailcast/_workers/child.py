@@ -1,5 +1,6 @@
 """A worker process: work comes pickled on stdin, and results leave on stdout."""
 
+import logging
 import os
 import pickle
 import sys
@@ -21,6 +22,7 @@ def _listen(inbox: SimpleQueue[bytes]) -> None:
 def main() -> None:
     results = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever a plugin prints must not land among the results.
+    logging.getLogger("tailcast.compile").disabled = True  # It would break into the parent's log.
     inbox: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen, args=(inbox,), daemon=True).start()
     while True:

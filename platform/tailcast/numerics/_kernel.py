@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import logging
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -9,11 +10,28 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: it assumes that there is no NaN, and gaps are NaN.
-_SETTINGS = {"error_model": "numpy"}
+# Nothing calls a kernel from C, and that wrapper would take time to compile.
+_SETTINGS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _SaysWhenCompiling(event.Listener):  # type: ignore[misc]
+    """numba tells it of each compilation, and of none that the cache has saved."""
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func in _KERNELS:
+            _say_compiling()
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+_KERNELS: set[Callable[..., Any]] = set()
+event.register("numba:compile", _SaysWhenCompiling())
 
 
 def kernel(function: Function) -> Function:
@@ -26,6 +44,7 @@ def kernel(function: Function) -> Function:
     folders = (Path(__file__).parent, Path(inspect.getfile(function)).parent)
     # numba names its cache files after the function.
     function.__qualname__ += "_" + "".join(map(_digest_of_kernels, folders))
+    _KERNELS.add(function)
     try:
         return cast(Function, numba.njit(cache=True, **_SETTINGS)(function))
     except RuntimeError:
@@ -39,6 +58,13 @@ def _digest_of_kernels(folder: Path) -> str:
     # Compiled code reads a NamedTuple by position, so it depends on the order of the fields too.
     compiled = (text for text in sources if b"@kernel" in text or b"(NamedTuple)" in text)
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:6]
+
+
+@cache
+def _say_compiling() -> None:
+    logging.getLogger("tailcast.compile").warning(
+        "compiling the models, which takes some seconds this once; `tailcast compile` does it ahead"
+    )
 
 
 @cache

@@ -9,83 +9,86 @@ from tailcast.numerics._kernel import kernel
 _RIDGE = 1e-9
 
 
-@kernel
 def constrained_step(curvature: Floats, gradient: Floats, rows: Floats, slack: Floats) -> Floats:
     """The d that maximises g′d − d′Hd/2 subject to rows·d + slack ≥ 0, where slack ≥ 0.
 
     A primal active-set method: walk towards the optimum on the current constraints, adding the
-    first one met and releasing any that pushes the wrong way. H is `curvature`, shape (n, n), g is
-    `gradient`, shape (n,), and `rows` has shape (constraints, n).
+    first one met and releasing any that pushes the wrong way.
     """
+    # The kernel is given its working arrays, since numba is slow to compile their allocation.
+    step, most = np.zeros(len(gradient)), len(gradient) + len(slack)
+    working = (
+        np.empty((most, most + 1)),
+        np.zeros(len(slack), np.bool_),
+        np.empty(len(slack), np.intp),
+    )
+    _fill_step(curvature, gradient, rows, slack, step, *working)
+    return step
+
+
+@kernel
+def _fill_step(
+    curvature: Floats,
+    gradient: Floats,
+    rows: Floats,
+    slack: Floats,
+    step: Floats,
+    system: Floats,
+    active: np.typing.NDArray[np.bool_],
+    binding: np.typing.NDArray[np.intp],
+) -> None:
     size = len(gradient)
-    step = np.zeros(size)
-    active = np.zeros(len(slack), np.bool_)
     for _ in range(4 * len(slack) + 1):
-        binding = np.nonzero(active)[0]
-        solution = _optimum_on(curvature, gradient, rows, slack, binding)
+        # The optimum where the active constraints hold exactly, and then their multipliers, solve
+        # a linear system. Its right-hand side is the column `last`.
+        last = size
+        for row in range(len(slack)):
+            if active[row]:
+                binding[last - size], last = row, last + 1
+        for i in range(last):
+            for j in range(last):
+                if i < size and j < size:
+                    system[i, j] = curvature[i, j]
+                elif i < size or j < size:
+                    system[i, j] = (
+                        rows[binding[j - size], i] if i < j else rows[binding[i - size], j]
+                    )
+                else:
+                    system[i, j] = 0.0
+            if i < size:
+                system[i, i] += _RIDGE * (curvature[i, i] + 1e-3)
+            system[i, last] = gradient[i] if i < size else -slack[binding[i - size]]
+        # numba's own solver would load LAPACK at every start. The positive definite block comes
+        # first, so no pivoting is needed.
+        for pivot in range(last):
+            for row in range(last):
+                if row != pivot:
+                    factor = system[row, pivot] / system[pivot, pivot]
+                    for column in range(pivot, last + 1):
+                        system[row, column] -= factor * system[pivot, column]
+        for row in range(last):
+            system[row, last] /= system[row, row]
+
         share, blocking = 1.0, -1
         for row in range(len(slack)):
             room, approach = slack[row], 0.0
             for j in range(size):
                 room += rows[row, j] * step[j]
-                approach += rows[row, j] * (step[j] - solution[j])
+                approach += rows[row, j] * (step[j] - system[j, last])
             if not active[row] and approach > 1e-13 and room < share * approach:
-                share, blocking = max(room, 0.0) / approach, row
+                share, blocking = (room if room > 0 else 0.0) / approach, row
         for j in range(size):
-            step[j] += share * (solution[j] - step[j])
+            step[j] += share * (system[j, last] - step[j])
         if blocking >= 0:
             active[blocking] = True
             continue
         weakest, pull = -1, 0.0
-        for k in range(len(binding)):
-            if solution[size + k] > pull:
-                weakest, pull = binding[k], solution[size + k]
+        for row in range(size, last):
+            if system[row, last] > pull:
+                weakest, pull = binding[row - size], system[row, last]
         if weakest < 0:
             break
         active[weakest] = False
-    return step
-
-
-@kernel
-def _optimum_on(
-    curvature: Floats,
-    gradient: Floats,
-    rows: Floats,
-    slack: Floats,
-    binding: np.typing.NDArray[np.intp],
-) -> Floats:
-    """The optimum where the `binding` constraints hold exactly, followed by their multipliers."""
-    size = len(gradient)
-    system = np.zeros((size + len(binding), size + len(binding) + 1))
-    for i in range(size):
-        for j in range(size):
-            system[i, j] = curvature[i, j]
-        system[i, i] += _RIDGE * (curvature[i, i] + 1e-3)
-        system[i, -1] = gradient[i]
-        for k in range(len(binding)):
-            system[i, size + k] = system[size + k, i] = rows[binding[k], i]
-    for k in range(len(binding)):
-        system[size + k, -1] = -slack[binding[k]]
-    return _eliminate(system)
-
-
-@kernel
-def _eliminate(system: Floats) -> Floats:
-    """Solve an augmented matrix in place. numba's own solver would load LAPACK at every start.
-
-    The positive definite block comes first, so no pivoting is needed.
-    """
-    size = len(system)
-    for pivot in range(size):
-        for row in range(size):
-            if row != pivot:
-                factor = system[row, pivot] / system[pivot, pivot]
-                for column in range(pivot, size + 1):
-                    system[row, column] -= factor * system[pivot, column]
-    solution = np.empty(size)
-    for row in range(size):
-        solution[row] = system[row, size] / system[row, row]
-    return solution
 
 
 @kernel

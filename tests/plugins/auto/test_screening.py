@@ -128,9 +128,8 @@ def test_a_tenfold_misprint_is_found_in_a_price_as_volatile_as_power(model):
 
 
 def test_a_misprint_in_the_high_does_not_widen_the_forecast():
-    frame = pd.DataFrame(
-        {"gas": GAS, "high": GAS * np.exp(GAS.pct_change().abs().shift(-1).ffill()), "low": GAS}
-    )
+    half_range = GAS.diff().abs().ewm(span=3).mean()
+    frame = pd.DataFrame({"gas": GAS, "high": GAS + half_range, "low": GAS - half_range})
     roles = {"inputs": {"high": "high", "low": "low"}}
     _, clean, _ = forecast(frame, "linked", **roles)
     frame.iloc[-1, 1] *= 100

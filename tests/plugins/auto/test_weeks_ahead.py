@@ -104,7 +104,8 @@ def test_a_plain_random_walk_gets_its_textbook_widths():
     for horizon in (1, 5, 21):
         low, high = np.log(found[["q05", "q95"]].iloc[horizon - 1] / series.iloc[-1])
         exact = Normal(0, 0.01 * horizon**0.5).quantile(0.95)
-        assert (high - low) / 2 == pytest.approx(exact, rel=0.15) and abs(high + low) < 0.2 * exact
+        assert (high - low) / 2 == pytest.approx(exact, rel=0.15)
+        assert abs(np.log(found["q50"][horizon - 1] / series.iloc[-1])) < 0.05 * exact
 
 
 @both_models
