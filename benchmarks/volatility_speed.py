@@ -45,12 +45,11 @@ def egarch(prices: pd.Series) -> None:
 
     parameters, fitted = fits["egarch"]().parameters, fits["arch"]()
     state = model.start(parameters, history, None, context)
-    ahead = Ahead(calendar("weekdays").after(history.day(-1).date, 21), wants_paths=True)
+    dates = calendar("weekdays").after(history.day(-1).date, 21)
+    predict = partial(model.predict, parameters, state, context=context)
     ours = {
-        "": lambda: model._simulate(parameters, state, 21, context),
-        ", ours with each day's quantiles": lambda: model.predict(
-            parameters, state, ahead, context
-        ),
+        ", ours with each day's quantiles": partial(predict, Ahead(dates, skips_paths=True)),
+        ", ours also in prices": partial(predict, Ahead(dates, wants_paths=True)),
     }
     theirs = partial(fitted.forecast, horizon=21, method="simulation", simulations=10_000)
     for extra, simulate in ours.items():

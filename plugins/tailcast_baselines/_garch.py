@@ -8,8 +8,10 @@ from tailcast.distributions import Scale, SkewT
 from tailcast.plugin import Ahead, Context, Day, Diagnosis, Fields, Fit, Floats, History, Prediction
 
 if TYPE_CHECKING:
+    from tailcast import numerics
     from tailcast_baselines import _garch_likelihood
 else:
+    numerics = plugin.lazy_import("tailcast.numerics")
     _garch_likelihood = plugin.lazy_import("tailcast_baselines._garch_likelihood")
 
 _LOG, _LEVEL = Scale("log"), Scale("level")
@@ -119,15 +121,20 @@ class GarchT(plugin.Model[Parameters, State]):
     def predict(
         self, parameters: Parameters, state: State, ahead: Ahead, context: Context
     ) -> Prediction:
-        def simulate() -> Floats:
-            size = (len(ahead.dates), self.options.paths)
-            errors = SkewT(0, 1, 1.0, parameters.dof).sample(size, context.rng)
-            _garch_likelihood.simulate(state.variance, errors, *_recursion(parameters))
-            return (state.last_price + (parameters.mu + errors).cumsum(axis=0)).T
+        last, sigma = state.last_price, math.sqrt(state.variance)
 
-        mean, sigma = state.last_price + parameters.mu, math.sqrt(state.variance)
-        tomorrow = SkewT(mean, sigma, 1.0, parameters.dof)
-        prediction = plugin.exact_then_simulated(tomorrow, simulate, ahead, parameters.scale)
+        def simulate() -> "numerics.Singles":
+            errors, count = SkewT(0, 1, 1.0, parameters.dof), self.options.paths
+            moves = numerics.shocks(errors, len(ahead.dates), count, context.rng)
+            omega, alpha, beta = _recursion(parameters)
+            weights = np.array([parameters.mu, sigma, omega / sigma**2, alpha, beta], np.float32)
+            scratch = np.zeros((2, count), np.float32)
+            scratch[0] = 1
+            _garch_likelihood.simulate(weights, moves, scratch)
+            return moves.T
+
+        tomorrow = SkewT(last + parameters.mu, sigma, 1.0, parameters.dof)
+        prediction = plugin.exact_then_simulated(tomorrow, simulate, ahead, parameters.scale, last)
         if not parameters.in_logs:
             return prediction
         price = math.exp(state.last_price)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tailcast import numerics
-from tailcast.numerics import Constraint, Parameter, kernel
+from tailcast.numerics import Constraint, Parameter, Singles, kernel
 from tailcast.plugin import Floats
 
 # As `arch` starts the recursion, so that the two likelihoods are the same function.
@@ -29,13 +29,20 @@ def run(first_square: float, errors: Floats, omega: float, alpha: float, beta: f
 
 
 @kernel
-def simulate(variance: float, shocks: Floats, omega: float, alpha: float, beta: float) -> None:
-    """Turn standardised `shocks`, shape (days, paths), into errors. Works in place."""
-    variances = np.full(shocks.shape[1], variance)
-    for errors in shocks:
-        for path in range(len(errors)):
-            errors[path] *= math.sqrt(variances[path])
-            variances[path] = step(variances[path], errors[path] ** 2, omega, alpha, beta)
+def simulate(weights: Singles, shocks: Singles, scratch: Singles) -> None:
+    """Turn standardised `shocks`, shape (days, paths), into the moves since the origin, in place.
+
+    Variances are relative to the first day's, which single precision holds in any unit. `weights`
+    are μ, the first σ, ω over its square, α and β. `scratch` is a row of ones and one of zeros.
+    """
+    mu, sigma, omega, alpha, beta = weights[0], weights[1], weights[2], weights[3], weights[4]
+    variances, totals = scratch[0], scratch[1]
+    for day in range(len(shocks)):
+        drawn = shocks[day]
+        for path in range(len(drawn)):
+            error = math.sqrt(variances[path]) * drawn[path]
+            variances[path] = omega + alpha * error * error + beta * variances[path]
+            drawn[path] = totals[path] = totals[path] + mu + sigma * error
 
 
 @kernel

@@ -9,23 +9,27 @@ With y(t) the price on the model's scale, and r(t) the regression on what was kn
 ℓ is the level, d the deviation from it, and ε the error. An elevated day, such as a Monday, is one
 with a volatility of its own. The filter's state after day t is (ℓ(t), d(t), ε(t), σ̃(t+1)).
 
-Each kernel takes the `Dynamics` as a plain tuple of `values`, which numba accepts a microsecond
+The filter takes the `Dynamics` as a plain tuple of `values`, which numba accepts a microsecond
 sooner than a named one.
 """
 
 import numpy as np
 
-from tailcast.numerics import kernel, positive_price, tgarch_step
-from tailcast.plugin import Flags, Floats
+from tailcast.numerics import Singles, kernel, positive_price, tgarch_step
+from tailcast.plugin import Floats
 from tailcast_statespace._fields import Dynamics
 
 FilterState = tuple[float, float, float, float]
 Numbers = tuple[float, ...]
 
+_ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
+# Of the origin's price. As a move from there, single precision cannot tell much less from zero.
+_SMALLEST_SHARE = 1e-6
+
 
 @kernel
 def expect(
-    values: Numbers, state: FilterState, regression: float, elevated: bool
+    values: Numbers, state: FilterState, regression: float, elevated: bool | np.bool_
 ) -> tuple[float, float]:
     """The mean and standard deviation of the coming price."""
     dynamics, (level, deviation, error, sigma) = Dynamics(*values), state
@@ -39,7 +43,7 @@ def step(
 ) -> FilterState:
     """The state after one more price. For σ̃, an error counts as at most `largest_shock` σ̃."""
     dynamics, (level, _, _, sigma) = Dynamics(*values), state
-    error = price - expect(values, state, regression, False)[0]
+    error = price - expect(values, state, regression, np.False_)[0]
     deviation = price - level - regression
     shock = min(max(error, -largest_shock * sigma), largest_shock * sigma)
     sigma = tgarch_step(sigma, shock, dynamics.omega, dynamics.alpha, dynamics.beta, dynamics.gamma)
@@ -60,37 +64,48 @@ def run(
 
 
 @kernel
-def simulate(
-    values: Numbers,
-    origin: FilterState,
-    last_price: float,
-    coming: tuple[Floats, Flags, Floats],
-    bounds: tuple[float, Floats, bool],
-    draws: Floats,
-) -> Floats:
-    """Turn standardised errors `draws`, shape (paths, days), into prices. Works in place.
+def simulate(weights: Singles, by_day: Singles, shocks: Singles, scratch: Singles) -> None:
+    """Turn standardised `shocks`, shape (days, paths), into the moves since the origin, in place.
 
-    `coming` has each day's r(t) if the price stayed at `last_price`, whether each day is elevated,
-    and the slope of r(t) in the previous day's price. `bounds` has the largest shock, each day's
-    highest σ̃, and whether prices are to stay positive.
+    These are the equations of `step`, with prices and levels measured from the origin's. Each inner
+    loop runs across paths, in single precision, so that the compiler vectorises it.
+
+    Args:
+        weights: λ, φ, θ, ω, α, β, γ, the largest shock, and the origin's price if prices are to
+            stay positive, or else 0.
+        by_day: Shape (4, days). Each day's ℓ + r(t) − y if the level and the price stayed the
+            origin's, the slope of r(t) in the previous price, the factor on σ̃, and the highest σ̃.
+        scratch: Shape (4, paths). The first φ d + θ ε, the first σ̃, and two rows of zeros.
     """
-    (regression, elevated, slopes), (largest_shock, ceilings, positive) = coming, bounds
-    for path in range(draws.shape[0]):
-        state, price = origin, last_price
-        for day in range(draws.shape[1]):
-            shifted = regression[day] + slopes[day] * (price - last_price)
-            state = (state[0], state[1], state[2], min(state[3], ceilings[day]))
-            mean, sigma = expect(values, state, shifted, elevated[day])
-            drawn = mean + sigma * draws[path, day]
-            following = step(values, state, shifted, drawn, largest_shock)
-            if positive:
-                drawn = positive_price(mean, drawn - mean, price, last_price)
-                level, deviation, error, _ = step(values, state, shifted, drawn, largest_shock)
-                # σ̃ stays that of a price as high as the origin's, so it takes the whole error.
-                following = (level, deviation, error, following[3])
-            state, price = following, drawn
-            draws[path, day] = price
-    return draws
+    lambda_, phi, theta, omega = weights[0], weights[1], weights[2], weights[3]
+    alpha, beta, gamma, largest, origin = weights[4], weights[5], weights[6], weights[7], weights[8]
+    armas, sigmas, levels, previous = scratch[0], scratch[1], scratch[2], scratch[3]
+    per_origin = _ONE / origin if origin > 0 else _ZERO
+    for day in range(len(shocks)):
+        base, slope = by_day[0, day], by_day[1, day]
+        factor, ceiling, drawn = by_day[2, day], by_day[3, day], shocks[day]
+        # σ̃ stays that of a price as high as the origin's, so it takes the error before it shrinks.
+        for path in range(len(drawn)):
+            sigma = min(sigmas[path], ceiling)
+            error = drawn[path] = factor * sigma * drawn[path]
+            weight = alpha + gamma if error < 0 else alpha
+            sigmas[path] = omega + weight * min(abs(error), largest * sigma) + beta * sigma
+        steep_falls = False
+        for path in range(len(drawn)):
+            before = previous[path]
+            error = drawn[path] * min(_ONE + before * per_origin, _ONE)
+            move = drawn[path] = levels[path] + base + slope * before + armas[path] + error
+            steep_falls |= move < _HALF * (before - origin)
+        if steep_falls and origin > 0:
+            for path in range(len(drawn)):
+                start = np.float64(origin)
+                price = positive_price(start + drawn[path], 0.0, start + previous[path], start)
+                drawn[path] = max(price, _SMALLEST_SHARE * start) - start
+        for path in range(len(drawn)):
+            deviation = drawn[path] - levels[path] - base - slope * previous[path]
+            levels[path] += lambda_ * deviation
+            armas[path] = phi * deviation + theta * (deviation - armas[path])
+            previous[path] = drawn[path]
 
 
 @kernel

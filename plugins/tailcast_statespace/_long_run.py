@@ -1,5 +1,7 @@
 """The changes that keep the printed equations sound when they are simulated for weeks."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from tailcast.distributions import SkewT
@@ -12,6 +14,7 @@ from tailcast_statespace._kernels import FilterState
 _HIGHEST_REVERTING_SLOPE = 0.98
 
 
+@lru_cache(maxsize=256)
 def reverting(dynamics: Dynamics, shocks: SkewT, long_run: LongRun) -> Dynamics:
     """The dynamics with a volatility that reverts, given the standardised errors `shocks`."""
     below = float(shocks.cdf(0.0))

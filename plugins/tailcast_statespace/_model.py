@@ -17,8 +17,10 @@ from tailcast_statespace._sample import Form, Sample, sample_of
 from tailcast_statespace._seasonal import MEMORY, week_a_year_before
 
 if TYPE_CHECKING:
+    from tailcast import numerics
     from tailcast_statespace import _kernels, _likelihood, _long_run
 else:
+    numerics = plugin.lazy_import("tailcast.numerics")
     _kernels = plugin.lazy_import("tailcast_statespace._kernels")
     _likelihood = plugin.lazy_import("tailcast_statespace._likelihood")
     _long_run = plugin.lazy_import("tailcast_statespace._long_run")
@@ -85,8 +87,8 @@ class StateSpace(plugin.Model[Parameters, State]):
         state, dynamics, one = (0.0, 0.0, 0.0, 1.0), (0.0,) * 8, np.zeros(1)
         _kernels.run(dynamics, _kernels.step(dynamics, state, 0.0, 0.0, 1.0), one, one, 1.0)
         _kernels.expect(dynamics, state, 0.0, False)
-        coming, bounds = (one, one > 0, one), (1.0, one, False)
-        _kernels.simulate(dynamics, state, 0.0, coming, bounds, np.zeros((1, 1)))
+        singles = np.zeros((9, 9), np.float32)
+        _kernels.simulate(singles[0], singles, singles[:0], singles)
         _likelihood.Likelihood  # noqa: B018
 
     def fit(
@@ -164,23 +166,29 @@ class StateSpace(plugin.Model[Parameters, State]):
     ) -> Prediction:
         dynamics, shape = tuple(parameters.dynamics), (parameters.skew, parameters.dof)
         days = list(map(plugin.day_number, ahead.dates))
-        regression, elevated, _ = self._coming(parameters, state, days[:1])
+        regression, elevated, _ = coming = self._coming(parameters, state, days)
         first = _kernels.expect(dynamics, state.filter, regression.item(0), elevated.item(0))
-        simulate = partial(self._simulate, parameters, state, days, context)
+        simulate = partial(self._simulate, parameters, state, days, coming, context)
         tomorrow, scale = SkewT(*first, *shape), self._scale(parameters.units)
-        return plugin.exact_then_simulated(tomorrow, simulate, ahead, scale)
+        return plugin.exact_then_simulated(tomorrow, simulate, ahead, scale, state.row.item(0))
 
     def _simulate(
-        self, parameters: Parameters, state: State, days: list[int], context: Context
-    ) -> Floats:
-        """Prices on the model's scale, shape (paths, days)."""
+        self,
+        parameters: Parameters,
+        state: State,
+        days: list[int],
+        coming: tuple[Floats, Flags, float],
+        context: Context,
+    ) -> "numerics.Singles":
+        """The moves since the origin on the model's scale, shape (paths, days)."""
         dynamics, long_run, price = parameters.dynamics, parameters.long_run, state.row.item(0)
         shocks, origin = SkewT(0, 1, parameters.skew, parameters.dof), state.filter
-        regression, elevated, slope = self._coming(parameters, state, days)
-        slopes, ceilings, positive = np.full(len(days), slope), np.full(len(days), np.inf), False
+        (regression, elevated, slope), positive = coming, False
+        by_day = np.empty((4, len(days)), np.float32)
+        by_day[1], by_day[2], by_day[3] = slope, np.where(elevated, dynamics.delta, 1.0), np.inf
         if long_run is not None:
             dynamics = _long_run.reverting(dynamics, shocks, long_run)
-            ceilings = long_run.ceilings(state.filter[-1], len(days))
+            by_day[3] = long_run.ceilings(state.filter[-1], len(days))
             positive = (
                 self.options.scale == "level" and price > 0 and bool(parameters.always_positive)
             )
@@ -189,10 +197,17 @@ class StateSpace(plugin.Model[Parameters, State]):
             else:
                 # The jump to the next contract is no drift.
                 unrolled, _, _ = self._coming(parameters, state.replace(has_next=False), days)
-                regression, slopes = _long_run.without_trend(regression, slope, unrolled - price)
-        coming, bounds = (regression, elevated, slopes), (self._largest_shock, ceilings, positive)
-        draws = shocks.sample((self.options.paths, len(days)), context.rng)
-        return _kernels.simulate(tuple(dynamics), origin, price, coming, bounds, draws)
+                regression, by_day[1] = _long_run.without_trend(regression, slope, unrolled - price)
+        level, deviation, error, sigma = origin
+        by_day[0] = regression + (level - price)
+        scratch = np.zeros((4, self.options.paths), np.float32)
+        scratch[0], scratch[1] = dynamics.phi * deviation + dynamics.theta * error, sigma
+        of_mean = (dynamics.lambda_, dynamics.phi, dynamics.theta)
+        of_sigma = (dynamics.omega, dynamics.alpha, dynamics.beta, dynamics.gamma)
+        weights = np.array([*of_mean, *of_sigma, self._largest_shock, price * positive], np.float32)
+        moves = numerics.shocks(shocks, len(days), self.options.paths, context.rng)
+        _kernels.simulate(weights, by_day, moves, scratch)
+        return moves.T
 
     @property
     def _largest_shock(self) -> float:

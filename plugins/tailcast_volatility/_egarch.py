@@ -13,8 +13,10 @@ from tailcast_volatility import _expiry
 from tailcast_volatility._egarch_fields import Dynamics, Parameters, State
 
 if TYPE_CHECKING:
+    from tailcast import numerics
     from tailcast_volatility import _egarch_kernels, _egarch_likelihood
 else:
+    numerics = plugin.lazy_import("tailcast.numerics")
     _egarch_kernels = plugin.lazy_import("tailcast_volatility._egarch_kernels")
     _egarch_likelihood = plugin.lazy_import("tailcast_volatility._egarch_likelihood")
 
@@ -48,8 +50,9 @@ class Egarch(plugin.Model[Parameters, State]):
     Where prices are often unchanged, or the full form does not converge, the fit falls back on a
     restricted form with μ = γ = 0 and symmetric errors.
 
-    For a future with a roll rule, r(t) is the move over the contract's relative volatility, and
-    roll days are left out. Unless `robust` is false, simulated paths settle as `LongRun` says.
+    For a future with a roll rule, roll days are left out and forecast wider, and r(t) may be over
+    the contract's relative volatility: see `_expiry`. Unless `robust` is false, simulated paths
+    settle as `LongRun` says.
     """
 
     name = "egarch"
@@ -74,7 +77,8 @@ class Egarch(plugin.Model[Parameters, State]):
     def warm_up(self) -> None:
         dynamics, one = Dynamics(*[0.0] * 7), np.zeros(1)
         _egarch_kernels.run(dynamics, _egarch_kernels.step(tuple(dynamics), 0.0, 0.0), one)
-        _egarch_kernels.advance(dynamics, one, one, one, 1.0)
+        singles = np.zeros((5, 5), np.float32)
+        _egarch_kernels.simulate(singles[0], singles, singles[:0], singles)
 
     def fit(
         self, history: History, previous: Parameters | None, context: Context
@@ -128,12 +132,12 @@ class Egarch(plugin.Model[Parameters, State]):
         self, parameters: Parameters, state: State, ahead: Ahead, context: Context
     ) -> Prediction:
         scale = _scale(self.options.scale, parameters.unit)
-        factors = _expiry.relative_volatilities(ahead, context)
-        mean = state.last_price + factors.item(0) * parameters.dynamics.mu
-        sigma = factors.item(0) * math.exp(state.log_variance / 2)
-        tomorrow = scale.to_prices(_errors(mean, sigma, parameters.shape))
+        factors = _expiry.factors_ahead(state.day, ahead, parameters.roll_widening, context)
+        mean = state.last_price + factors.on_mean.item(0) * parameters.dynamics.mu
+        sigma = factors.on_sigma.item(0) * math.exp(state.log_variance / 2)
+        tomorrow = _errors(mean, sigma, parameters.shape)
         simulate = partial(self._simulate, parameters, state, factors, context)
-        return plugin.exact_then_simulated(tomorrow, simulate, ahead)
+        return plugin.exact_then_simulated(tomorrow, simulate, ahead, scale, state.last_price)
 
     def _fit(
         self, history: History, warm_start: Floats | None, context: Context, restricted: bool
@@ -156,24 +160,30 @@ class Egarch(plugin.Model[Parameters, State]):
             restricted=restricted,
             free=found.values,
             long_run=plugin.LongRun.of(sigmas) if self.options.robust else None,
+            roll_widening=moves.roll_widening,
         )
         jacobian = _scale(self.options.scale, unit).log_jacobian(prices[1:][moves.kept])
         jacobian += moves.log_jacobian
         return plugin.fit_from(found, parameters, likelihood.estimates(found.values), jacobian)
 
     def _simulate(
-        self, parameters: Parameters, state: State, factors: Floats, context: Context
-    ) -> Floats:
-        """Prices, shape (paths, days). Working a day at a time stays in the processor's cache."""
-        count, scale = self.options.paths, _scale(self.options.scale, parameters.unit)
-        shocks, paths = _errors(0, 1, parameters.shape), np.empty((len(factors), count))
-        log_variances, scaled = np.full(count, state.log_variance), np.full(count, state.last_price)
-        by_day = _dynamics_ahead(parameters, state, len(factors))
-        for prices, dynamics, factor in zip(paths, by_day, factors.tolist(), strict=True):
-            drawn = shocks.sample(count, context.rng)
-            _egarch_kernels.advance(dynamics, log_variances, scaled, drawn, factor)
-            prices[:] = scale.inverse(scaled)
-        return paths.T
+        self, parameters: Parameters, state: State, factors: _expiry.Factors, context: Context
+    ) -> "numerics.Singles":
+        """The moves since the origin on the model's scale, shape (paths, days)."""
+        days, count, long_run = len(factors.on_mean), self.options.paths, parameters.long_run
+        mu, intercept, alpha, gamma, beta, floor, ceiling = _reverting(parameters)
+        h, sigma = state.log_variance, math.exp(state.log_variance / 2)
+        weights = np.array([intercept + (beta - 1) * h, alpha, gamma, 2 * beta, floor - h]) / 2
+        by_day = np.empty((3, days), np.float32)
+        by_day[0], by_day[1] = mu * factors.on_mean, sigma * factors.on_sigma
+        by_day[2] = (ceiling - h) / 2
+        if long_run is not None:
+            by_day[0] *= long_run.fading(days)
+            by_day[2] = np.minimum(by_day[2], np.log(long_run.ceilings(sigma, days) / sigma))
+        moves = numerics.shocks(_errors(0, 1, parameters.shape), days, count, context.rng)
+        scratch = np.zeros((2, count), np.float32)
+        _egarch_kernels.simulate(weights.astype(np.float32), by_day, moves, scratch)
+        return moves.T
 
     def _scaled(self, prices: Floats | float, unit: float) -> Floats:
         return _scale(self.options.scale, unit).forward(prices)
@@ -195,23 +205,18 @@ class Egarch(plugin.Model[Parameters, State]):
         return _egarch_likelihood.Likelihood(moves, series, without)
 
 
-def _dynamics_ahead(parameters: Parameters, state: State, days: int) -> list[Dynamics]:
-    """For each coming day, the dynamics with a fading drift and a σ that reverts and is bounded."""
+def _reverting(parameters: Parameters) -> Dynamics:
+    """The dynamics for the days ahead, with a σ that reverts if the fit has a long run."""
     fitted, long_run = parameters.dynamics, parameters.long_run
     if long_run is None:
-        return [fitted] * days
+        return fitted
     own, usual = long_run.reversion(fitted.beta)
-    reverting = fitted._replace(
+    return fitted._replace(
         intercept=own * fitted.intercept + usual * 2 * math.log(long_run.usual),
         alpha=own * fitted.alpha,
         gamma=own * fitted.gamma,
         beta=own * fitted.beta,
     )
-    ceilings = 2 * np.log(long_run.ceilings(math.exp(state.log_variance / 2), days))
-    return [
-        reverting._replace(mu=share * fitted.mu, ceiling=min(ceiling, fitted.ceiling))
-        for share, ceiling in zip(long_run.fading(days).tolist(), ceilings.tolist(), strict=True)
-    ]
 
 
 def _errors(mean: float, sigma: float, shape: list[float]) -> Distribution:

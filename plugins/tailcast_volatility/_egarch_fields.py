@@ -31,6 +31,8 @@ class Parameters(Fields):
     """The estimated parameters as the search left them, for a refit to start from."""
     long_run: LongRun | None
     """None for the printed form."""
+    roll_widening: float | None
+    """The factor on σ on a roll day. None, in a fit that an earlier version stored, means 1."""
     renamed = {"first": "first_log_variance", "plain": "restricted"}
 
 
@@ -38,7 +40,7 @@ class State(Fields):
     last_price: float
     """On the model's scale."""
     log_variance: float
-    """ln σ² for the coming day. A future's is as it would be at expiry."""
+    """ln σ² for the coming day. A contract's is as it would be at expiry."""
     day: int | None
     """The newest day's number."""
     renamed = {"last": "last_price"}

@@ -9,13 +9,16 @@ import math
 
 import numpy as np
 
-from tailcast.numerics import SkewTLikelihood, kernel
+from tailcast.numerics import Singles, SkewTLikelihood, kernel
 from tailcast.plugin import Floats
 from tailcast_volatility._egarch_fields import Dynamics
 
 # The variance is exponential in z and a t variable has no exponential moment, so without this
 # limit one shock could raise the variance beyond any meaning.
 LARGEST_SHOCK = 8.0
+
+_LARGEST, _SIXTEENTH = np.float32(LARGEST_SHOCK), np.float32(1 / 16)
+_TAYLOR = tuple(np.float32(1 / math.factorial(power)) for power in range(8))
 
 
 @kernel
@@ -34,22 +37,49 @@ def run(dynamics: Dynamics, log_variance: float, moves: Floats) -> tuple[Floats,
     log_variances[0] = log_variance
     for t in range(len(moves)):
         precision = math.exp(-0.5 * log_variance)
-        log_variance = step(dynamics, log_variance, (moves[t] - dynamics.mu) * precision)
+        log_variance = step(dynamics[:], log_variance, (moves[t] - dynamics.mu) * precision)
         log_variances[t + 1], sigmas[t] = log_variance, 1 / precision
     return log_variances, sigmas
 
 
 @kernel
-def advance(
-    dynamics: Dynamics, log_variances: Floats, prices: Floats, shocks: Floats, factor: float
-) -> None:
-    """Move simulated paths on by a day, in place. The arrays have shape (paths,).
+def exp(x: np.float32) -> np.float32:
+    """e^x to about one part in a million for |x| < 7. Unlike `math.exp`, it can be vectorised.
 
-    `factor` is the day's relative volatility.
+    It is the Taylor series at x/16, squared four times.
     """
-    for path, z in enumerate(shocks):
-        prices[path] += factor * (dynamics.mu + math.exp(0.5 * log_variances[path]) * z)
-        log_variances[path] = step(dynamics, log_variances[path], z)
+    c, x = _TAYLOR, x * _SIXTEENTH
+    square = x * x
+    high = c[4] + c[5] * x + square * (c[6] + c[7] * x)
+    power = c[0] + (x + square * (c[2] + c[3] * x + square * high))
+    power *= power
+    power *= power
+    power *= power
+    return power * power
+
+
+@kernel
+def simulate(weights: Singles, by_day: Singles, shocks: Singles, scratch: Singles) -> None:
+    """Turn standardised `shocks`, shape (days, paths), into the moves since the origin.
+
+    The recursion runs on g = ln(σ / the origin's σ), which single precision holds in any unit.
+
+    Args:
+        weights: The intercept, α, γ, β and floor of that recursion.
+        by_day: Each day's mean move, its σ where g = 0, and the next g's ceiling; shape (3, days).
+        shocks: Changed in place.
+        scratch: Zeros, shape (2, paths).
+    """
+    intercept, alpha, gamma, beta = weights[0], weights[1], weights[2], weights[3]
+    floor, log_ratios, totals = weights[4], scratch[0], scratch[1]
+    for day in range(len(shocks)):
+        mean, sigma, ceiling, drawn = by_day[0, day], by_day[1, day], by_day[2, day], shocks[day]
+        for path in range(len(drawn)):
+            g, z = log_ratios[path], drawn[path]
+            drawn[path] = totals[path] = totals[path] + mean + sigma * exp(g) * z
+            z = min(max(z, -_LARGEST), _LARGEST)
+            following = intercept + beta * g + alpha * abs(z) + gamma * z
+            log_ratios[path] = min(max(following, floor), ceiling)
 
 
 @kernel

@@ -1,15 +1,25 @@
-"""A series' moves as the volatility models take them, with or without futures that expire."""
+"""A series' moves as the volatility models take them, with or without futures that expire.
+
+A contract moves more as it nears expiry, so its moves are divided by its relative volatility. A
+series of monthly front contracts shows no such rise within the month, and is taken as it is. The
+change on a roll day includes the gap between two contracts: it says nothing of the volatility and
+is left out, but a forecast for such a day is wider.
+"""
 
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from tailcast.calendars import RollRule
 from tailcast.plugin import Ahead, Context, Dates, Flags, Floats, day_number
+
+_LONGEST_MONTH = np.timedelta64(45, "D")
 
 
 class Moves(NamedTuple):
-    """The moves of a series. A future's are as they would be at expiry, and without its rolls."""
+    """The moves of a series. A contract's are as they would be at expiry, and without its rolls."""
 
     values: Floats
     """Each move over its contract's relative volatility, shape (kept days,)."""
@@ -17,6 +27,8 @@ class Moves(NamedTuple):
     """For each date but the first, whether its move is among `values`."""
     log_jacobian: float
     """What to add to the log-likelihood of `values` to get that of the moves themselves."""
+    roll_widening: float = 1.0
+    """The mean size of a roll day's change over that of another day's, and at least 1."""
 
     def by_date(self, values: Floats) -> Floats:
         """One number for each move, spread over the dates, with NaN on roll days."""
@@ -25,27 +37,54 @@ class Moves(NamedTuple):
         return spread
 
 
+class Factors(NamedTuple):
+    """What each coming date's move is multiplied by, shape (dates,)."""
+
+    on_mean: Floats
+    on_sigma: Floats
+
+
 def moves_of(prices: Floats, dates: Dates, context: Context) -> Moves:
     """From `prices` on a model's scale and their `dates`, both of shape (days,)."""
     moves = np.diff(prices)
     if context.roll is None or not context.targets_roll:
         return Moves(moves, np.ones(len(moves), bool), 0.0)
     kept = context.roll.rolls_between(dates[:-1], dates[1:]) == 0
-    factors = context.roll.relative_volatility(dates[1:][kept])
-    return Moves(moves[kept] / factors, kept, -float(np.log(factors).sum()))
+    factors = _relative_volatility(context.roll, dates[1:])
+    values = moves / factors
+    ordinary, at_rolls = np.abs(values[kept]), np.abs(values[~kept])
+    widening = at_rolls.mean() / ordinary.mean() if len(at_rolls) and ordinary.any() else 1.0
+    return Moves(values[kept], kept, -float(np.log(factors[kept]).sum()), max(float(widening), 1.0))
 
 
 def newest_move(move: float, since: int | None, today: date, context: Context) -> float | None:
     """As `moves_of`, for one `move` from the day numbered `since`. None on a roll day."""
-    if not context.targets_roll or since is None:
+    if context.roll is None or not context.targets_roll or since is None:
         return move
     dates = np.array([since, day_number(today)], np.int64).view("datetime64[D]")
-    values = moves_of(np.array([0.0, move]), dates, context).values
-    return values.item() if len(values) else None
+    if context.roll.rolls_between(dates[:1], dates[1:]).item():
+        return None
+    return move / float(_relative_volatility(context.roll, dates[1:]).item())
 
 
-def relative_volatilities(ahead: Ahead, context: Context) -> Floats:
-    """The factor on each coming date's move, which is 1 for a series that does not roll."""
+def factors_ahead(
+    origin: int | None, ahead: Ahead, roll_widening: float | None, context: Context
+) -> Factors:
+    """For the dates after the day numbered `origin`. All are 1 for a series that does not roll."""
     if context.roll is None or not context.targets_roll:
-        return np.ones(len(ahead.dates))
-    return context.roll.relative_volatility(np.array(ahead.dates, "datetime64[D]"))
+        ones = np.ones(len(ahead.dates))
+        return Factors(ones, ones)
+    days = list(map(day_number, ahead.dates))
+    dates = np.array([days[0] if origin is None else origin, *days], np.int64).view("datetime64[D]")
+    relative = _relative_volatility(context.roll, dates[1:])
+    rolls = context.roll.rolls_between(dates[:-1], dates[1:])
+    return Factors(relative, relative * np.where(rolls, roll_widening or 1.0, 1.0))
+
+
+def _relative_volatility(roll: RollRule, dates: Dates) -> Floats:
+    return np.ones(len(dates)) if _is_monthly(roll) else roll.relative_volatility(dates)
+
+
+@lru_cache(maxsize=256)
+def _is_monthly(roll: RollRule) -> bool:
+    return len(roll.expiries) > 1 and bool(np.median(np.diff(roll.expiries)) <= _LONGEST_MONTH)

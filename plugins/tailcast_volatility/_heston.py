@@ -14,8 +14,10 @@ from tailcast_volatility._heston_fields import Parameters, State
 from tailcast_volatility._heston_options import HestonOptions
 
 if TYPE_CHECKING:
+    from tailcast import numerics
     from tailcast_volatility import _heston_kernels, _heston_posterior, _mixture
 else:
+    numerics = plugin.lazy_import("tailcast.numerics")
     _heston_kernels = plugin.lazy_import("tailcast_volatility._heston_kernels")
     _heston_posterior = plugin.lazy_import("tailcast_volatility._heston_posterior")
     _mixture = plugin.lazy_import("tailcast_volatility._mixture")
@@ -41,8 +43,9 @@ class Heston(plugin.Model[Parameters, State]):
     The fit is a set of posterior draws, and the state a particle filter of V for each draw. A
     forecast mixes over both, so it allows for the uncertainty of the parameters and of V.
 
-    For a future with a roll rule, r(t) is the return over the contract's relative volatility, and
-    roll days are left out. Unless `robust` is false, simulated paths settle as `LongRun` says.
+    For a future with a roll rule, roll days are left out and forecast wider, and r(t) may be over
+    the contract's relative volatility: see `_expiry`. Unless `robust` is false, simulated paths
+    settle as `LongRun` says.
     """
 
     name = "heston"
@@ -67,7 +70,8 @@ class Heston(plugin.Model[Parameters, State]):
     def warm_up(self) -> None:
         draws, particles, rng = np.ones((1, 5)), np.ones((1, 1)), np.random.default_rng(0)
         _heston_kernels.run(draws, 0.0, particles, np.zeros(1), rng)
-        _heston_kernels.simulate(draws, 0.0, particles, np.zeros((1, 1)), (np.ones(1),) * 2, rng)
+        shocks = np.zeros((1, 1), np.float32)
+        _heston_kernels.simulate(draws, 0.0, particles, shocks, (np.ones(1),) * 3, rng)
         _mixture.normal_mixture(*_heston_kernels.tomorrow(draws, particles))
 
     def fit(
@@ -81,6 +85,7 @@ class Heston(plugin.Model[Parameters, State]):
             floor=posterior.prior.floor,
             first_variance=posterior.prior.first_variance,
             ends=posterior.ends,
+            roll_widening=returns.roll_widening,
         )
         at_mean = parameters.replace(draws=posterior.trace.mean(axis=(0, 1))[None])
         particles = _first_particles(at_mean, _LIKELIHOOD_PARTICLES, rng)
@@ -132,20 +137,20 @@ class Heston(plugin.Model[Parameters, State]):
         self, parameters: Parameters, state: State, ahead: Ahead, context: Context
     ) -> Prediction:
         draws, particles = parameters.draws, state.particles
-        factors = _expiry.relative_volatilities(ahead, context)
+        factors = _expiry.factors_ahead(state.day, ahead, parameters.roll_widening, context)
 
-        def simulate() -> Floats:
-            days, robust, rng = len(factors), self.options.robust, context.rng
-            paths = rng.standard_normal((days, self.options.paths))
+        def simulate() -> "numerics.Singles":
+            days, robust, rng = len(ahead.dates), self.options.robust, context.rng
+            paths = numerics.normal_shocks(days, self.options.paths, rng)
             settled = _heston_kernels.reverting(draws) if robust else draws
-            by_day = factors, plugin.LongRun.fading(days) if robust else np.ones(days)
+            by_day = *factors, plugin.LongRun.fading(days) if robust else np.ones(days)
             _heston_kernels.simulate(settled, parameters.floor, particles, paths, by_day, rng)
-            return state.log_price + paths.T
+            return paths.T
 
         means, variances = _heston_kernels.tomorrow(draws, particles)
-        means, variances = factors[0] * means, factors[0] ** 2 * variances
+        means, variances = factors.on_mean[0] * means, factors.on_sigma[0] ** 2 * variances
         tomorrow = _mixture.normal_mixture(state.log_price + means, variances)
-        return plugin.exact_then_simulated(tomorrow, simulate, ahead, _LOG)
+        return plugin.exact_then_simulated(tomorrow, simulate, ahead, _LOG, state.log_price)
 
 
 def _returns(history: History, context: Context) -> _expiry.Moves:

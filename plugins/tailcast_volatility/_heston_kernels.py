@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from tailcast.numerics import kernel
+from tailcast.numerics import Singles, kernel
 from tailcast.plugin import Floats, LongRun
 
 #: Δ, a day in years.
@@ -114,16 +114,16 @@ def simulate(
     draws: Floats,
     floor: float,
     particles: Floats,
-    shocks: Floats,
-    by_day: tuple[Floats, Floats],
+    shocks: Singles,
+    by_day: tuple[Floats, Floats, Floats],
     rng: Generator,
 ) -> None:
     """Turn normal `shocks`, by day and path, into log returns since the origin.
 
     A path keeps one posterior draw throughout, and starts from one of that draw's particles.
-    `by_day` has each day's relative volatility, and the share of μ that is left on it.
+    `by_day` has each day's factors on the mean and on σ, and the share of μ that is left on it.
     """
-    (days, paths), (factors, shares) = shocks.shape, by_day
+    (days, paths), (on_mean, on_sigma, shares) = shocks.shape, by_day
     rows, count = particles.shape
     for row in range(rows):
         draw = as_draw(draws[row])
@@ -131,7 +131,8 @@ def simulate(
             variance, total = particles[row, int(rng.random() * count)], 0.0
             for day in range(days):
                 a = math.sqrt(variance * DELTA) * shocks[day, path]
-                total += factors[day] * (a + (shares[day] * draw.mu - 0.5 * variance) * DELTA)
+                mean = (shares[day] * draw.mu - 0.5 * variance) * DELTA
+                total += on_mean[day] * mean + on_sigma[day] * a
                 shocks[day, path] = total
                 sd = math.sqrt(draw.omega * variance * DELTA)
                 variance = normal_above(floor, step(draw, variance, a), sd, rng)

@@ -10,6 +10,7 @@ from support.volatility import dated
 from tailcast.calendars import roll_rule
 from tailcast.plugin import Ahead, context_for, history_of
 from tailcast_volatility._egarch import Egarch
+from tailcast_volatility._expiry import moves_of
 
 both = pytest.mark.parametrize("model", ["egarch", "heston"])
 SIGMA = 0.03
@@ -82,3 +83,25 @@ def test_updates_across_rolls_equal_a_fresh_start():
         for one in (state, model.start(parameters, history, None, context))
     )
     assert streamed == pytest.approx(fresh)
+
+
+@both
+@pytest.mark.filterwarnings("ignore:suspect price")
+def test_a_monthly_series_is_as_volatile_all_month_but_wider_on_a_roll_day(model):
+    series = front_month(0.1)[:-2]
+    found = tailcast.forecast(series, model=model, horizon=15, roll="month-start")
+    spreads = np.log(found["q84"] / found["q16"]).to_numpy() / 2
+    # Changes of 0.1 on roll days are as large on average as normal ones with this deviation.
+    roll_day = 0.1 * np.sqrt(np.pi / 2)
+    assert spreads[0] == pytest.approx(roll_day, rel=0.25)
+    assert spreads[14] == pytest.approx(np.hypot(spreads[0], 0.02 * 14**0.5), rel=0.1)
+
+
+def test_only_contracts_further_apart_than_months_follow_the_expiry_curve(tmp_path):
+    dates = np.array(["2024-01-02", "2024-01-03"], "datetime64[D]")
+    (tmp_path / "quarters.txt").write_text("2023-12-28\n2024-04-02\n2024-06-27\n")
+    monthly, quarterly = (
+        moves_of(np.array([0.0, 1.0]), dates, context_for(roll=roll)).values.item()
+        for roll in ("month-start", str(tmp_path / "quarters.txt"))
+    )
+    assert (monthly, quarterly) == pytest.approx((1, 2**0.6))
