@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
+from tailcast.calendars import RollRule
 from tailcast.distributions import LEVELS_WITH_TAILS, Quantiles, Scale
 from tailcast.plugin import (
     Ahead,
@@ -26,6 +28,8 @@ from tailcast_auto._membership import LINKED
 FEWEST_DAYS_TO_START = 100
 # The next contract's price is not believed if it differs from the price by more than this factor.
 _WIDEST_SPREAD = 2
+# Beyond so many days ahead, `linked` forecasts alone.
+_POOLED_DAYS = 5
 
 
 class Ensemble:
@@ -35,6 +39,8 @@ class Ensemble:
         self.members = [Member(stored, context) for stored in parameters.members]
         self._parameters = parameters
         self._is_linked = np.array([member.name == LINKED for member in self.members])
+        self._linked_first = sorted(range(len(self.members)), key=lambda n: not self._is_linked[n])
+        self._ignores_rolls = [n for n, one in enumerate(self.members) if not one.knows_rolls]
         self._roll = context.roll if context.targets_roll else None
         self._scale = Scale("log" if parameters.positive else "level")
 
@@ -101,7 +107,7 @@ class Ensemble:
         (quantiles,), _ = self._quantiles(state, Ahead((day.date,)))
         if not np.isnan(quantiles[:, 0]).all():
             pool = _pool.learn(pool, quantiles, float(self._scale.forward(day.target)))
-        if self._rolls_ahead(state, Ahead((day.date,)))[0]:
+        if self._has_rolled_by(state, day.date):
             offset += self._roll_jump(state.last_price, state.last_next_price, day.target)
         continuous = replace(day, targets=self._shifted(day.targets, -offset)) if offset else day
         quote = float(day.inputs["next"][0]) if "next" in day.inputs else math.nan
@@ -135,7 +141,11 @@ class Ensemble:
 
         leading = predictions[_pool.leaders(weights[-1:], quantiles[-1:])[0]]
         warnings += leading.warnings if leading else []
-        guides = [one.paths for one in (leading, *predictions) if one and one.paths is not None]
+        guides = [
+            one.paths
+            for one in (leading, *predictions)
+            if one and one.paths is not None and len(one.distributions) == len(pooled)
+        ]
         # Of those with the most paths, the leader is preferred.
         paths = (
             _with_ranks_of(max(guides, key=len), pooled) if ahead.wants_paths and guides else None
@@ -149,49 +159,60 @@ class Ensemble:
     def _weights_by_horizon(self, weights: Floats, quantiles: Floats) -> Floats:
         """The weights are learned one day ahead, which says less and less about later days.
 
-        So they give way to `linked`, which is calibrated for each horizon, if that is a member.
+        So they give way to `linked`, which is calibrated for each horizon, if that has a forecast.
         """
-        has_linked = not np.isnan(quantiles[0, self._is_linked, 0]).all()
-        kept = np.arange(1, len(quantiles) + 1)[:, None] ** (-0.5 * has_linked)
+        has_linked = self._has_linked(quantiles)
+        kept = np.maximum(1 - has_linked * np.arange(len(quantiles))[:, None] / _POOLED_DAYS, 0)
         return kept * weights + (1 - kept) * self._is_linked
 
     def _quantiles(self, state: AutoState, ahead: Ahead) -> tuple[Floats, list[Prediction | None]]:
         """Quantiles on the pool's scale, shape (horizons, members, levels), and the predictions."""
-        quantiles = np.full((len(ahead.dates), len(self.members), len(LEVELS_WITH_TAILS)), np.nan)
-        predictions: list[Prediction | None] = []
-        for number, member in enumerate(self.members):
-            found = member.predict(state.member_states[number], ahead, state.last_price)
-            predictions.append(found[1] if found else None)
-            if found:
-                # A member may give a positive price a chance of being negative. The pool may not.
-                prices = (
-                    np.maximum(found[0], 1e-9 * state.last_price)
-                    if self._parameters.positive
-                    else found[0]
-                )
-                quantiles[:, number] = self._scale.forward(prices)
+        prices = np.full((len(ahead.dates), len(self.members), len(LEVELS_WITH_TAILS)), np.nan)
+        predictions: list[Prediction | None] = [None] * len(self.members)
+        asked = ahead
+        for number in self._linked_first:
+            member = self.members[number]
+            if found := member.predict(state.member_states[number], asked, state.last_price):
+                prices[: len(asked.dates), number], predictions[number] = found
+                if member.name == LINKED and len(ahead.dates) > 1:
+                    # The others are needed only while they have weight, and not for their paths.
+                    asked = Ahead(ahead.dates[:_POOLED_DAYS], ahead.inputs, skips_paths=True)
+        if self._parameters.positive:
+            # A member may give a positive price a chance of being negative. The pool may not.
+            prices = np.maximum(prices, 1e-9 * state.last_price)
+        quantiles = self._scale.forward(prices)
         if self._roll is not None:
-            self._put_rolls_back(state, ahead, quantiles)
+            self._put_rolls_back(self._roll, state, ahead, quantiles)
         return quantiles, predictions
 
-    def _put_rolls_back(self, state: AutoState, ahead: Ahead, quantiles: Floats) -> None:
+    def _put_rolls_back(
+        self, roll: RollRule, state: AutoState, ahead: Ahead, quantiles: Floats
+    ) -> None:
         """Move the quantiles of the members that see no rolls to the contract of each date.
 
         Only `linked` allows for a roll of unknown size, so from there on it forecasts alone.
         """
-        unaware = np.array([not member.knows_rolls for member in self.members])
-        rolls = self._rolls_ahead(state, ahead)
+        if state.roll_offset:
+            quantiles[:, self._ignores_rolls] += state.roll_offset
+        if not self._has_rolled_by(state, ahead.dates[-1]):
+            return
+        dates = np.array([state.day, *map(day_number, ahead.dates)]).view("datetime64[D]")
+        rolls = roll.rolls_between(dates[:1], dates[1:])
         jump = self._known_jump(state.last_price, state.last_next_price)
-        quantiles[:, unaware] += (state.roll_offset + (jump or 0.0) * (rolls > 0))[:, None, None]
-        if not np.isnan(quantiles[0, self._is_linked, 0]).all():
+        if jump is not None:
+            quantiles[np.flatnonzero(rolls)[:, None], self._ignores_rolls] += jump
+        if self._has_linked(quantiles):
             quantiles[np.ix_(rolls > (jump is not None), ~self._is_linked)] = np.nan
 
-    def _rolls_ahead(self, state: AutoState, ahead: Ahead) -> np.typing.NDArray[np.intp]:
-        """For each date, how many rolls lie between the state and it."""
+    def _has_rolled_by(self, state: AutoState, later: date) -> bool:
         if self._roll is None:
-            return np.zeros(len(ahead.dates), np.intp)
-        dates = np.array([state.day, *map(day_number, ahead.dates)]).view("datetime64[D]")
-        return self._roll.rolls_between(dates[:1], dates[1:])
+            return False
+        fronts = self._roll.expiries.view(np.int64).searchsorted([state.day, day_number(later)])
+        return bool(fronts.item(0) < fronts.item(1))
+
+    def _has_linked(self, quantiles: Floats) -> bool:
+        first = self._linked_first[0]
+        return self.members[first].name == LINKED and not math.isnan(quantiles.item(0, first, 0))
 
     def _known_jump(self, price: float, next_price: float) -> float | None:
         """From the price to the next contract's on the pool's scale, if that is given and sane."""

@@ -12,7 +12,7 @@ from tailcast.plugin import Floats
 from tailcast_auto._fields import LinkedParameters
 from tailcast_auto._linked_equations import volatility_factors, with_unknown_rolls
 from tailcast_auto._linked_sample import Sample
-from tailcast_auto._linked_simulation import Course, simulate_moves
+from tailcast_auto._linked_simulation import Course, Simulation
 
 #: Other horizons interpolate between these, and later ones take the factor of the last.
 HORIZONS = (1, 5, 21)
@@ -52,13 +52,12 @@ def horizon_factors(
         features.usual_move[:, None],
         sigmas[origins, None],
     )
-    course = Course(features, sigmas[origins], profiles, factors)
+    simulation = Simulation(parameters, Course(features, sigmas[origins], profiles, factors))
     drawn = shocks(
         SkewT(0, 1, parameters.skew, parameters.dof), longest, len(origins) * _PATHS, rng
     )
     by_origin = drawn.reshape(longest, len(origins), _PATHS).transpose(1, 0, 2).copy()
-    expected = simulate_moves(parameters, course, np.zeros((*ahead.shape, 1), np.float32), None)
-    simulated = simulate_moves(parameters, course, by_origin, rng)
+    expected, simulated = simulation.expected_moves(), simulation.moves(by_origin, rng)
     actual = sample.moves[ahead].cumsum(axis=1)[:, :, None]
 
     # Errors from calm and wild days are made comparable by the volatility at their origin.

@@ -10,7 +10,7 @@ from tailcast_auto._linked_calibration import factors_by_day
 from tailcast_auto._linked_equations import mean_of, volatility_factors, with_unknown_rolls
 from tailcast_auto._linked_kernels import next_is_known
 from tailcast_auto._linked_sample import Schedule
-from tailcast_auto._linked_simulation import Course, crisis_drift, simulate_moves
+from tailcast_auto._linked_simulation import Course, Simulation, crisis_drift
 
 
 def predict(
@@ -36,9 +36,9 @@ def predict(
         return Prediction(distributions)
 
     course = Course(features, np.array([state.sigma]), profiles, factors[None])
-    expected = simulate_moves(parameters, course, np.zeros((1, days, 1), np.float32), None)[0]
+    simulation = Simulation(parameters, course)
     drawn = shocks(SkewT(0, 1, *shape), days, paths, context.rng)
-    moves = simulate_moves(parameters, course, drawn[None], context.rng)[0]
+    (expected,), (moves,) = simulation.expected_moves(), simulation.moves(drawn[None], context.rng)
     widening = factors_by_day(parameters.horizon_factors, days)[:, None]
 
     def as_prices(moves: np.typing.NDArray[np.floating]) -> Floats:

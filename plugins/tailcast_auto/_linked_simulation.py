@@ -41,48 +41,55 @@ def crisis_drift(parameters: LinkedParameters) -> tuple[float, float]:
     return _CRISIS_DRIFT * (form.scale.name == "log"), (_CALM_MOVES * form.typical_move) ** 2
 
 
-def simulate_moves(
-    parameters: LinkedParameters, course: Course, shocks: Singles, rng: np.random.Generator | None
-) -> Singles:
-    """Turn `shocks`, shape (origins, days, paths), into the moves since each origin.
+class Simulation:
+    """The moves since each origin of `course`, in arrays of the shape (origins, days, paths)."""
 
-    Without `rng`, the links have no noise of their own.
-    """
-    mean, features, volatility = mean_of(parameters), course.features, parameters.volatility
-    (origins, days, paths), typical = shocks.shape, parameters.form.typical_move
-    links = _links_that_matter(parameters, mean)
-    noise = np.zeros((len(links), days, origins * paths), np.float32)
-    for own, size in zip(noise, parameters.link_noise[links].tolist(), strict=True):
-        if rng is not None:
+    def __init__(self, parameters: LinkedParameters, course: Course) -> None:
+        mean, features, volatility = mean_of(parameters), course.features, parameters.volatility
+        links, typical = _links_that_matter(parameters, mean), parameters.form.typical_move
+        self._shape, self._link_noise = course.factors.shape, parameters.link_noise[links].tolist()
+        ahead = np.arange(self._shape[1])
+        usual = typical + (features.usual_move[:, None] - typical) * _USUAL_MOVE_MEMORY ** (
+            ahead + 1
+        )
+        by_day = np.empty((*self._shape, 5), np.float32)
+        by_day[:, :, 0] = mean.profile * course.profiles
+        by_day[:, :, 1] = course.factors
+        by_day[:, :, 2] = volatility.omega + volatility.usual * usual
+        by_day[:, :, 3] = LARGEST_SHOCK * usual
+        by_day[:, :, 4] = ROLL_GAIN * (1 - ROLL_GAIN) ** ahead
+        by_link = (mean.link_moves, mean.link_gaps, parameters.link_slopes)
+        own_start = (course.sigmas[:, None], features.level_gap[:, None], features.recent_moves)
+        links_start = (features.link_move, features.link_gap, features.link_roll)
+        # Without a high and a low, a day's range is twice its move.
+        rise, fall = volatility.rise + 2 * volatility.range, volatility.fall + 2 * volatility.range
+        weights = (rise, fall, volatility.gap_size, volatility.beta, parameters.ceiling**-2)
+        self._arguments = (
+            np.array([*weights, mean.level_gap, *crisis_drift(parameters)], np.float32),
+            mean.recent_moves.astype(np.float32),
+            np.array(by_link, np.float32).T[links],
+            np.concatenate(own_start, axis=1, dtype=np.float32),
+            np.ascontiguousarray(np.array(links_start).transpose(1, 2, 0)[:, links], np.float32),
+            by_day,
+        )
+
+    def expected_moves(self) -> Singles:
+        """The one path without any shock."""
+        no_noise = np.zeros((len(self._link_noise), *self._shape[::-1]), np.float32)
+        return self._run(np.zeros((*self._shape, 1), np.float32), no_noise)
+
+    def moves(self, shocks: Singles, rng: np.random.Generator) -> Singles:
+        """They overwrite the price's standardised `shocks`. The links' own are drawn here."""
+        origins, days, paths = shocks.shape
+        noise = np.empty((len(self._link_noise), days, origins * paths), np.float32)
+        for own, size in zip(noise, self._link_noise, strict=True):
             np.multiply(normal_shocks(days, origins * paths, rng), np.float32(size), out=own)
-    ahead = np.arange(days)
-    usual = typical + np.outer(features.usual_move - typical, _USUAL_MOVE_MEMORY ** (ahead + 1))
-    by_day = (
-        mean.profile * course.profiles,
-        course.factors,
-        volatility.omega + volatility.usual * usual,
-        LARGEST_SHOCK * usual,
-        np.broadcast_to(ROLL_GAIN * (1 - ROLL_GAIN) ** ahead, usual.shape),
-    )
-    by_link = (mean.link_moves, mean.link_gaps, parameters.link_slopes)
-    at_origin = (features.link_move, features.link_gap, features.link_roll)
-    # Without a high and a low, a day's range is twice its move.
-    rise, fall = volatility.rise + 2 * volatility.range, volatility.fall + 2 * volatility.range
-    weights = (rise, fall, volatility.gap_size, volatility.beta, parameters.ceiling**-2)
-    _simulate(
-        np.array([*weights, mean.level_gap, *crisis_drift(parameters)], np.float32),
-        mean.recent_moves.astype(np.float32),
-        np.array(by_link, np.float32).T[links],
-        np.column_stack([course.sigmas, features.level_gap, features.recent_moves]).astype(
-            np.float32
-        ),
-        np.ascontiguousarray(np.stack(at_origin, axis=2)[:, links], np.float32),
-        np.stack(by_day, axis=2, dtype=np.float32),
-        noise,
-        shocks,
-        np.zeros((6 + _LAGS + 2 * len(links), paths), np.float32),
-    )
-    return shocks
+        return self._run(shocks, noise)
+
+    def _run(self, shocks: Singles, link_noise: Singles) -> Singles:
+        scratch = np.zeros((6 + _LAGS + 2 * len(link_noise), shocks.shape[2]), np.float32)
+        _simulate(*self._arguments, link_noise, shocks, scratch)
+        return shocks
 
 
 def _links_that_matter(parameters: LinkedParameters, mean: Mean) -> np.typing.NDArray[np.intp]:
@@ -104,7 +111,7 @@ def _simulate(
     shocks: Singles,
     scratch: Singles,
 ) -> None:
-    """The arguments are as `simulate_moves` lays them out.
+    """The arguments are as `Simulation` lays them out.
 
     Every inner loop runs across paths, in single precision, so that the compiler vectorises it.
     """

@@ -15,6 +15,8 @@ Settings = Mapping[str, Mapping[str, Any]]
 LINKED = "linked"
 # Beyond a day `linked` has most of the weight and gives the scenarios, so others need few paths.
 _PATHS_BESIDE_LINKED = 1000
+# Being stratified, so many give more precise quantiles than twice as many independent ones.
+_PATHS_FOR_QUANTILES = 5000
 _PRICE_ROLES = ("related", "next", "gas", "coal", "carbon", "power", "oil")
 
 
@@ -63,6 +65,8 @@ def member_options(
     }
     fewer_paths = {"paths": _PATHS_BESIDE_LINKED} if beside_linked and name in preferred else {}
     preferred[LINKED] = {"robust": False}  # `auto` has screened the prices, and guards the pool.
+    if "paths" not in settings.get(LINKED, {}):
+        preferred[LINKED]["quantile_paths"] = _PATHS_FOR_QUANTILES
     return {**preferred.get(name, {}), **fewer_paths, **settings.get(name, {})}
 
 

@@ -15,6 +15,10 @@ class Pit(Scorer):
     def score(self, outcome: Outcome) -> dict[str, float]:
         return {"pit": float(outcome.distribution.cdf(outcome.actual))}
 
+    def score_many(self, outcomes: Outcomes) -> dict[str, Floats]:
+        pairs = zip(outcomes.distributions, outcomes.actual.tolist(), strict=True)
+        return {"pit": np.array([float(one.cdf(actual)) for one, actual in pairs])}
+
     def summarise(self, scores: Mapping[str, Floats], horizon: int) -> dict[str, float]:
         """The mean, and Kolmogorov's distance from the uniform distribution."""
         ordered = np.sort(scores["pit"])

@@ -1,5 +1,7 @@
 """Proper scores of the whole distribution of one series."""
 
+import numpy as np
+
 from tailcast.distributions import LEVELS, pinball_loss
 from tailcast.plugin import Floats, Outcome, Outcomes, Scorer
 
@@ -58,3 +60,8 @@ class LogScore(Scorer):
     def score(self, outcome: Outcome) -> dict[str, float]:
         density = outcome.distribution.log_density(outcome.actual)
         return {} if density is None or density == -float("inf") else {"log_score": -float(density)}
+
+    def score_many(self, outcomes: Outcomes) -> dict[str, Floats]:
+        pairs = zip(outcomes.distributions, outcomes.actual.tolist(), strict=True)
+        densities = (one.log_density(actual) for one, actual in pairs)
+        return {"log_score": np.array([np.nan if d is None else -float(d) for d in densities])}

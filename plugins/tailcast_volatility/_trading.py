@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
-from tailcast.plugin import Floats, Options, Outcome, Scorer
+from tailcast.plugin import Floats, Options, Outcome, Outcomes, Scorer
 
 # Where q16 and q84 are in `LEVELS`: one standard deviation either side of a normal's mean.
 _LOW, _HIGH = 15, 83
@@ -49,6 +49,18 @@ class Trading(Scorer):
         position = math.copysign(size, expected)
         profit = position * (outcome.actual - outcome.last) - size * fee
         return {"position": position, "profit": profit}
+
+    def score_many(self, outcomes: Outcomes) -> dict[str, Floats]:
+        expected, fees = outcomes.mean - outcomes.last, self.options.cost * np.abs(outcomes.last)
+        edges = np.abs(expected) - fees
+        spreads = (outcomes.quantiles[:, _HIGH] - outcomes.quantiles[:, _LOW]) / 2
+        sizes = edges / np.maximum(self.options.conviction * spreads, edges)
+        positions, trades = np.copysign(sizes, expected), (edges > 0) & ~outcomes.spans_roll
+        profits = positions * (outcomes.actual - outcomes.last) - sizes * fees
+        return {
+            "position": np.where(trades, positions, 0.0),
+            "profit": np.where(trades, profits, 0.0),
+        }
 
     def summarise(self, scores: Mapping[str, Floats], horizon: int) -> dict[str, float]:
         """Total profit, annual Sharpe ratio and largest drawdown.

@@ -159,7 +159,13 @@ class _Scoring:
         result.forecasts = np.hstack([numbers, quantiles])
         actual, point, mean = numbers[:, FIELDS.index("actual") :].T
         arrays = Outcomes(
-            actual, np.array([o.last for o in self._outcomes]), mean, quantiles, point
+            actual,
+            np.array([o.last for o in self._outcomes]),
+            mean,
+            quantiles,
+            point,
+            np.array([o.expiry is not None and o.date > o.expiry for o in self._outcomes]),
+            [o.distribution for o in self._outcomes],
         )
         result.scores = self._scorers.columns(self._outcomes, arrays, self._joint)
         return result

@@ -2,10 +2,11 @@
 
 import datetime
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tailcast._base.days import Floats
 from tailcast._contracts.component import Component
@@ -36,7 +37,7 @@ class Outcome:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Outcomes:
-    """The numbers of many an `Outcome` at once. Each array has the shape (outcomes,)."""
+    """Many an `Outcome` at once. Each field has the shape (outcomes,)."""
 
     actual: Floats
     last: Floats
@@ -45,6 +46,9 @@ class Outcomes:
     """Shape (outcomes, 99)."""
     point: Floats
     """NaN where the model gave none."""
+    spans_roll: NDArray[np.bool_]
+    """Whether the outcome is the price of another contract than `last`."""
+    distributions: Sequence[Distribution]
 
 
 class Scorer(Component, ABC):

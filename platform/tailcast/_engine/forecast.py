@@ -70,15 +70,9 @@ def checked_forecast(
             f"predict must give {job.horizon} lists, one for each date ahead, "
             f"of {len(job.targets)} distributions, one for each target"
         )
-    marginals = [
-        _marginal(series, step + 1, ahead.dates[step], last, distribution)
-        for step, row in enumerate(prediction.distributions)
-        for series, last, distribution in zip(job.targets, state.last_prices, row, strict=True)
-    ]
+    marginals = _marginals(job, state, ahead, prediction, _expiry(context, to_date(state.origin)))
     if prediction.points is not None:
         marginals = _with_points(marginals, prediction.points)
-    if expiry := _expiry(context, to_date(state.origin)):
-        marginals = [marginal._replace(expiry=expiry) for marginal in marginals]
     paths = _checked_paths(job, prediction, context) if ahead.wants_paths else None
     warnings = [*state.warnings, state.fit_warning, *map(str, prediction.warnings)]
     assert state.fitted_through is not None
@@ -95,17 +89,46 @@ def checked_forecast(
     )
 
 
+def _marginals(
+    job: Job, state: JobState, ahead: Ahead, prediction: Prediction, expiry: datetime.date | None
+) -> list[Marginal]:
+    """By horizon, then series. They are checked together, which is much quicker."""
+    heads = [
+        (series, step + 1, when, last)
+        for step, when in enumerate(ahead.dates)
+        for series, last in zip(job.targets, state.last_prices, strict=True)
+    ]
+    distributions = [one for row in prediction.distributions for one in row]
+    quantiles = [one.quantile(LEVELS) for one in distributions]
+    means = [float(one.mean()) for one in distributions]
+    if not _are_sound(quantiles, sum(means)):
+        for (series, _, when, _), own, mean in zip(heads, quantiles, means, strict=True):
+            _require_sound(series, when, own, mean)
+    return [
+        Marginal(*head, mean, own, one, None, expiry)
+        for head, mean, own, one in zip(heads, means, quantiles, distributions, strict=True)
+    ]
+
+
+def _are_sound(quantiles: list[Floats], mean: float) -> bool:
+    if any(one.shape != LEVELS.shape for one in quantiles):
+        return False
+    table = np.array(quantiles)
+    # NaN fails every comparison, and an infinite quantile leaves the sum infinite or NaN.
+    is_ordered = np.count_nonzero(table[:, 1:] >= table[:, :-1]) == table.size - len(table)
+    return is_ordered and math.isfinite(sum(table[:, :: len(LEVELS) - 1].ravel().tolist(), mean))
+
+
+def _require_sound(series: str, when: datetime.date, quantiles: Floats, mean: float) -> None:
+    if not _are_sound([quantiles], mean):
+        raise TailcastError(f"its quantiles of {series} for {when} are not finite and in order")
+
+
 def _marginal(
     series: str, horizon: int, when: datetime.date, last: float, distribution: Distribution
 ) -> Marginal:
     quantiles, mean = distribution.quantile(LEVELS), float(distribution.mean())
-    # NaN fails every comparison, so ordered quantiles with finite ends are all finite.
-    if not (
-        quantiles.shape == LEVELS.shape
-        and math.isfinite(mean + quantiles.item(0) + quantiles.item(-1))
-        and np.count_nonzero(quantiles[1:] >= quantiles[:-1]) == len(LEVELS) - 1
-    ):
-        raise TailcastError(f"its quantiles of {series} for {when} are not finite and in order")
+    _require_sound(series, when, quantiles, mean)
     return Marginal(series, horizon, when, last, mean, quantiles, distribution)
 
 

@@ -7,7 +7,7 @@ is still a fair draw. On GARCH-like paths, the 1% and 99% quantiles 5 and 21 day
 precise as from three times as many independent paths.
 """
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -24,8 +24,13 @@ _BLOCK_DAYS, _WEEK = 21, 5
 _LATTICE_STEPS = (0.7548776662466927, 0.5698402909980532)
 # A table gives a distribution's quantile for each normal score up to this size, in so many steps.
 _LARGEST_SCORE, _TABLE_SIZE, _EXACT_POINTS = 5.5, 2**14, 177
+_STEPS_PER_SCORE = np.float32(_TABLE_SIZE / (2 * _LARGEST_SCORE))
+_MIDDLE_STEP = np.float32(_TABLE_SIZE / 2)
 # With so few paths the strata would be too coarse to be fair.
 _FEWEST_STRATIFIED = 100
+_STOCK_SIZE = 2**15
+# So many numbers at a time stay in the processor's cache.
+_CACHED_NUMBERS = 8192
 
 
 class HasQuantiles(Protocol):
@@ -46,11 +51,12 @@ def shocks(distribution: HasQuantiles, days: int, paths: int, rng: np.random.Gen
     ((21, 10000), -1.6)
     """
     places = normal_shocks(days, paths, rng)
-    places *= np.float32(_TABLE_SIZE / (2 * _LARGEST_SCORE))
-    places += np.float32(_TABLE_SIZE / 2)
-    table = _quantile_table(distribution)
-    for day in places:  # A day at a time stays in the processor's cache.
-        table.take(day.astype(np.intp), mode="clip", out=day)
+    table, flat = _quantile_table(distribution), places.reshape(-1)
+    for first in range(0, len(flat), _CACHED_NUMBERS):
+        part = flat[first : first + _CACHED_NUMBERS]
+        part *= _STEPS_PER_SCORE
+        part += _MIDDLE_STEP
+        table.take(part.astype(np.intp), mode="clip", out=part)
     return places
 
 
@@ -75,29 +81,56 @@ def normal_shocks(days: int, paths: int, rng: np.random.Generator) -> Singles:
 def _fill_block(block: Singles, rng: np.random.Generator) -> None:
     days, paths = block.shape
     scores, ranks = _normal_scores(paths), rng.permutation(paths)
-    total = scores[ranks]
     if days == 1:
-        block[0] = total
+        block[0] = scores[ranks]
         return
-    # Each day has every score once: one shuffled sequence, read from a different place.
-    shuffled = scores[rng.permutation(paths)]
-    twice = np.concatenate([shuffled, shuffled])
-    for day, place in enumerate(rng.choice(paths, (days,), replace=False).tolist()):
-        block[day] = twice[place : place + paths]
-
-    # The two parts' sums are taken out, what is left gets its size, and new sums go in.
-    early_days = _WEEK if days > _WEEK else days // 2
-    early, late = block[:early_days], block[early_days:]
-    early -= early.mean(axis=0)
-    late -= late.mean(axis=0)
     # A negative rank counts from the end, so the random shift wraps around.
-    contrast_ranks, size_ranks = (points[ranks] - rng.integers(paths) for points in _lattice(paths))
-    if days > 2:
-        squares = np.maximum(np.einsum("dp,dp->p", block, block), np.float32(1e-20))
-        block *= _radii(days - 2, paths)[size_ranks] / np.sqrt(squares)
-    mean, contrast = total / np.float32(days**0.5), scores[contrast_ranks]
-    early += mean + contrast * np.float32((len(late) / len(early) / days) ** 0.5)
-    late += mean - contrast * np.float32((len(early) / len(late) / days) ** 0.5)
+    shifts = zip(_lattice(paths), rng.integers(paths, size=2).tolist(), strict=True)
+    contrast_ranks, size_ranks = (points[ranks] - shift for points, shift in shifts)
+    early = _early_days(days)
+    if days == 2:
+        block[:] = 0
+    else:
+        sizes = _radii(days - 2, paths)[size_ranks]
+        _fill_remainders(block, sizes, rng)
+    mean, contrast = scores[ranks] / np.float32(days**0.5), scores[contrast_ranks]
+    block[:early] += mean + contrast * np.float32(((days - early) / early / days) ** 0.5)
+    block[early:] += mean - contrast * np.float32((early / (days - early) / days) ** 0.5)
+
+
+def _early_days(days: int) -> int:
+    return _WEEK if days > _WEEK else days // 2
+
+
+def _fill_remainders(block: Singles, sizes: Singles, rng: np.random.Generator) -> None:
+    """What is left of the shocks without the sums of their early and their late days.
+
+    Drawing directions would be most of the work, so they come from a stock: a random stretch of it,
+    with a random sign and the days in random order. That cancels the stock's own sampling error.
+    """
+    days, paths = block.shape
+    if paths > _STOCK_SIZE // 2:
+        np.multiply(_directions(days, paths, rng), sizes, out=block)
+        return
+    draws = rng.random(days + 2)
+    first, is_negated = int(draws.item(-2) * (_STOCK_SIZE - paths)), draws.item(-1) < 0.5
+    draws[_early_days(days) :] += 1  # Early days stay early.
+    stretch = _stock_of_directions(days)[draws[:days].argsort(), first : first + paths]
+    np.multiply(stretch, -sizes if is_negated else sizes, out=block)
+
+
+def _directions(days: int, paths: int, rng: np.random.Generator) -> Singles:
+    """Random vectors of length one, whose early days and late days each sum to zero."""
+    drawn = rng.standard_normal((days, paths), np.float32)
+    for part in np.split(drawn, [_early_days(days)]):
+        part -= part.mean(axis=0)
+    drawn /= np.sqrt(np.maximum(np.einsum("dp,dp->p", drawn, drawn), np.float32(1e-20)))
+    return drawn
+
+
+@cache
+def _stock_of_directions(days: int) -> Singles:
+    return _directions(days, _STOCK_SIZE, np.random.default_rng(days))
 
 
 @lru_cache(maxsize=8)

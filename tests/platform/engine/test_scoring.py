@@ -10,9 +10,10 @@ from tailcast.plugin import Outcome, Outcomes
 
 DAY, NORMAL = date(2024, 3, 1), Normal(1.0, 2.0)
 ACTUALS, POINTS = [0.0, -7.5, 1.0, 3.0], [None, 2.0, None, 1.5]
+EXPIRIES = [None, DAY, date(2024, 2, 29), None]
 OUTCOMES = [
-    Outcome("gas", DAY, 1, DAY, actual, 0.5, NORMAL, 1.0, NORMAL.quantile(LEVELS), point)
-    for actual, point in zip(ACTUALS, POINTS, strict=True)
+    Outcome("gas", DAY, 1, DAY, actual, 0.5, NORMAL, 1.0, NORMAL.quantile(LEVELS), point, expiry)
+    for actual, point, expiry in zip(ACTUALS, POINTS, EXPIRIES, strict=True)
 ]
 ARRAYS = Outcomes(
     np.array(ACTUALS),
@@ -20,6 +21,8 @@ ARRAYS = Outcomes(
     np.ones(4),
     np.array([o.quantiles for o in OUTCOMES]),
     np.array(POINTS, float),
+    np.array([False, False, True, False]),
+    [NORMAL] * 4,
 )
 SCORERS = installed().registry.scorers
 
