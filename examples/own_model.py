@@ -7,6 +7,7 @@ import numpy as np
 from arch.data import wti
 
 from tailcast.distributions import Normal
+from tailcast.numerics import normal_shocks
 from tailcast.plugin import Ahead, Fit, Model, Prediction, context_for, history_of
 from tailcast.testing import checks_for
 
@@ -27,8 +28,8 @@ class Drift(Model):
         return {"price": day.target}
 
     def predict(self, parameters, state, ahead, context):
-        shape = (10_000, len(ahead.dates), 1)  # Paths, dates ahead, series.
-        moves = context.rng.normal(parameters["drift"], parameters["sigma"], shape)
+        shocks = normal_shocks(len(ahead.dates), 10_000, context.rng).astype(float)
+        moves = parameters["drift"] + parameters["sigma"] * shocks.T[..., None]  # For one series.
         tomorrow = Normal(state["price"] + parameters["drift"], parameters["sigma"])
         return Prediction.from_paths(state["price"] + moves.cumsum(axis=1), first=[tomorrow])
 

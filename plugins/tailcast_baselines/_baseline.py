@@ -84,8 +84,8 @@ class Baseline(plugin.Model[Parameters, State]):
         """The prediction, from the first date's point forecast and the `prices` of any errors."""
 
         def simulate() -> Floats:
-            size = (self.options.paths, len(ahead.dates))
-            return prices(_around(0.0, fitted).sample(size, context.rng))
+            days, count = len(ahead.dates), self.options.paths
+            return prices(fitted.sigma * _errors.draw(fitted.dof, days, count, context.rng))
 
         return plugin.exact_then_simulated(_around(mean, fitted), simulate, ahead)
 

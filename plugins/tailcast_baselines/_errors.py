@@ -1,9 +1,9 @@
-"""Fitting a normal or a Student's t distribution, with mean zero, to a baseline's residuals."""
+"""A baseline's errors, normal or Student's t with mean zero: fitting and drawing them."""
 
 import numpy as np
 
 from tailcast import numerics
-from tailcast.distributions import Normal
+from tailcast.distributions import Normal, SkewT
 from tailcast.plugin import Floats
 
 
@@ -39,6 +39,13 @@ def fit(residuals: Floats, series: str, normal: bool) -> tuple[dict[str, float],
     found = _StudentLikelihood(residuals, unit).maximum()
     width, dof = found.values.tolist()
     return {"sigma": width / (1 - 2 / dof) ** 0.5, "dof": dof}, found
+
+
+def draw(dof: float | None, days: int, paths: int, rng: np.random.Generator) -> Floats:
+    """Errors of variance 1, shape (paths, days). They are normal if `dof` is None."""
+    if dof is None:
+        return numerics.normal_shocks(days, paths, rng).T.astype(float)
+    return numerics.shocks(SkewT(0, 1, 1.0, dof), days, paths, rng).T.astype(float)
 
 
 def standard_errors(residuals: Floats, sigma: float, dof: float | None) -> dict[str, float]:

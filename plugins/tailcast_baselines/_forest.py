@@ -99,7 +99,7 @@ class RandomForest(LaggedPrices[Parameters]):
             units, standard = parameters.units, np.round(state.prices / parameters.units, 6)
             known = np.pad(standard, ((0, errors.shape[1]), (0, 0)), "edge").T.copy()
             forest = (parameters.roots, parameters.feature, parameters.value, parameters.right)
-            return units[0] * _trees.simulate(forest, known, errors / units[0])
+            return units[0] * _trees.simulate(forest, known, np.divide(errors, units[0], order="C"))
 
         mean = prices(np.zeros((1, 1))).item()
         return self.predict_with(mean, prices, parameters, ahead, context)

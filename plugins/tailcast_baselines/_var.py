@@ -1,11 +1,25 @@
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from msgspec import Meta
 
-from tailcast.plugin import Ahead, Context, Fit, Floats, History, Prediction, TailcastError
+from tailcast.plugin import (
+    Ahead,
+    Context,
+    Fit,
+    Floats,
+    History,
+    Prediction,
+    TailcastError,
+    lazy_import,
+)
 from tailcast_baselines._baseline import BaselineOptions, BaselineParameters
 from tailcast_baselines._lagged import LaggedPrices, State, prices_of
+
+if TYPE_CHECKING:
+    from tailcast_baselines import _errors
+else:
+    _errors = lazy_import("tailcast_baselines._errors")
 
 # The roots are those of the changes, so one near +1 carries a rally on for weeks. Those of a weekly
 # pattern are also near the unit circle, but have a smaller real part.
@@ -78,9 +92,9 @@ class Var(LaggedPrices[Parameters]):
             weights, cholesky = parameters.weights, parameters.cholesky
             past = np.tile(np.diff(state.prices, axis=0)[::-1].ravel(), (len(errors), 1))
             moves = np.empty_like(errors)
-            for day, error in enumerate(errors.T):
-                shocks = context.rng.standard_normal((len(errors), len(cholesky)))
-                shocks[:, 0] = error / cholesky[0, 0]
+            count, days = errors.shape
+            noise = (_errors.draw(None, days, count, context.rng).T for _ in cholesky[1:])
+            for day, shocks in enumerate(np.stack([errors.T / cholesky[0, 0], *noise], axis=2)):
                 move = weights[0] + past @ weights[1:] + shocks @ cholesky.T
                 past, moves[:, day] = np.hstack([move, past[:, : -len(cholesky)]]), move[:, 0]
             return state.prices[-1, 0] + moves.cumsum(axis=1)

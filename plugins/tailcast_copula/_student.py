@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
+from tailcast.numerics import normal_shocks
 from tailcast.plugin import Floats
 
 _DOF_RANGE = (1.5, 200.0)
@@ -62,7 +63,7 @@ def quantile(dof: float, levels: Floats) -> Floats:
 
 
 def sample(scatter: Floats, dof: float, count: int, rng: np.random.Generator) -> Floats:
-    draws = rng.standard_normal((count, len(scatter))) @ np.linalg.cholesky(scatter).T
+    draws = normal_shocks(len(scatter), count, rng).T @ np.linalg.cholesky(scatter).T
     if dof < math.inf:
         draws *= np.sqrt(dof / rng.chisquare(dof, (count, 1)))
     return np.asarray(draws)

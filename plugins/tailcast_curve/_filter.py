@@ -20,6 +20,9 @@ t's score s. The score has a mean of 1 and is bounded, so that a misprint cannot
 
     h′ = 1 − β + β h + a h (s − 1)
 
+A run of large scores still multiplies h without limit. So on a simulated path, h is at most four
+times its value at the origin, or 4 if that is more: the volatility can double, but no more.
+
 The state vector is χ, ξ, and e for each month from the first target's to the last's. Prices enter
 one at a time, so a missing one is passed over and no matrix is inverted.
 """
@@ -43,6 +46,7 @@ SHORT, LONG, ERRORS = 0, 1, 2
 #: Places along an axis that tells the curve's level from its spreads.
 LEVEL, SPREAD = 0, 1
 _SCALARS = len(Dynamics._fields)
+_HEADROOM = 4.0
 
 #: Kernels pass numpy's, because numba would compile `run` anew for a literal.
 Flag: TypeAlias = bool | np.bool_
@@ -257,6 +261,9 @@ def _run_days(
     (dynamics, _, noise, offsets), (days, fronts, wave_sums) = system, schedule
     likelihoods, means, variances = results
     weights, intercepts, years_from_front, decay_from_front = scratch
+    volatility = state[2]
+    highest_level = _HEADROOM * max(volatility[LEVEL], 1.0)
+    highest_spread = _HEADROOM * max(volatility[SPREAD], 1.0)
     for j in range(len(offsets)):
         years_from_front[j] = offsets[j] / 12
         decay_from_front[j] = math.exp(-dynamics.kappa * offsets[j] / 12)
@@ -271,6 +278,9 @@ def _run_days(
             means[t, j], variances[t, j] = intercepts[j] + mean, variance + noise[j]
         today = _Measurement(weights, intercepts, means[t], variances[t])
         likelihoods[t] = _observe(system, state, today, logs[t], gain, draw)
+        if draw:
+            volatility[LEVEL] = min(volatility[LEVEL], highest_level)
+            volatility[SPREAD] = min(volatility[SPREAD], highest_spread)
 
 
 @kernel

@@ -29,8 +29,10 @@ from tailcast_curve._panel import Panel, panel_of, roll_advice
 from tailcast_curve._parameters import Dynamics, FilterState, Mean, Parameters, State, System
 
 if TYPE_CHECKING:
+    from tailcast import numerics
     from tailcast_curve import _filter, _likelihood, _mean, _report, _summary, _waves
 else:
+    numerics = lazy_import("tailcast.numerics")
     _filter = lazy_import("tailcast_curve._filter")
     _likelihood = lazy_import("tailcast_curve._likelihood")
     _mean = lazy_import("tailcast_curve._mean")
@@ -159,6 +161,8 @@ class CurveModel(Model[Parameters, State]):
         _, means, variances = _filter.run(system, _copied(state.filter), schedule, unknown, False)
         moments = zip(means[0].tolist(), np.sqrt(variances[0]).tolist(), strict=True)
         tomorrow = [_price(*one, system.dynamics.dof) for one in moments]
+        if len(ahead.dates) == 1 and ahead.skips_paths:
+            return Prediction([tomorrow])
         shape = (self.options.paths, len(ahead.dates), targets)
         paths = _draws(shape, system.dynamics, context.rng)
         _filter.simulate(system, state.filter, schedule, paths)
@@ -199,10 +203,13 @@ def _draws(shape: tuple[int, int, int], dynamics: Dynamics, rng: np.random.Gener
 
     The middle contract's are a t, and the others' a multivariate t.
     """
-
-    def t_scale(dof: float) -> Floats | float:
-        return np.sqrt((dof - 2) / rng.chisquare(dof, (*shape[:2], 1))) if dof else 1.0
-
-    middle = np.arange(shape[2]) == shape[2] // 2
-    level, spreads = t_scale(dynamics.dof), t_scale(dynamics.spread_dof)
-    return rng.standard_normal(shape) * np.where(middle, level, spreads)
+    (paths, days, targets), draws = shape, np.empty(shape)
+    dof, spread_dof, scales = dynamics.dof, dynamics.spread_dof, np.ones(1)
+    if spread_dof and targets > 1:
+        scales = np.sqrt((spread_dof - 2) / rng.chisquare(spread_dof, (paths, days)))
+    for target in range(targets):
+        if target != targets // 2:
+            draws[:, :, target] = scales * numerics.normal_shocks(days, paths, rng).T
+    level = SkewT(0, 1, 1.0, dof) if dof else Normal(0, 1)
+    draws[:, :, targets // 2] = numerics.shocks(level, days, paths, rng).T
+    return draws

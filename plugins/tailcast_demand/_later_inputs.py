@@ -9,6 +9,7 @@ from datetime import date
 
 import numpy as np
 
+from tailcast.numerics import normal_shocks
 from tailcast.plugin import Dates, Floats
 from tailcast_demand import _signals as signal
 from tailcast_demand._least_squares import Regression
@@ -31,4 +32,4 @@ def daily_effects(regression: Regression, coefficients: Floats, dates: Dates) ->
 def draw(effects: Floats, dates: Sequence[date], count: int, rng: np.random.Generator) -> Floats:
     """Random factors to multiply consumption by, shape (`count` paths, dates)."""
     means, deviations = effects[:, [day.weekday() for day in dates]]
-    return np.exp(rng.normal(means, deviations, (count, len(dates))).cumsum(axis=1))
+    return np.exp((means + deviations * normal_shocks(len(dates), count, rng).T).cumsum(axis=1))

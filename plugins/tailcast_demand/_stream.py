@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tailcast.distributions import Scale, SkewT
-from tailcast.numerics import kernel
+from tailcast.numerics import kernel, shocks
 from tailcast.plugin import Ahead, Context, Day, Floats, History, Prediction
 from tailcast_demand import _later_inputs, _mean
 from tailcast_demand import _signals as signal
@@ -74,7 +74,8 @@ def predict(
         if len(ahead.dates) == 1:
             return Prediction([exact], warnings=_warnings(ahead))
     count, rng = options.paths, context.rng
-    draws = SkewT(0, 1, *parameters.shape).sample((count, len(table) - first), rng)
+    errors = SkewT(0, 1, *parameters.shape)
+    draws = shocks(errors, len(table) - first, count, rng).T.astype(float, order="C")
     _simulate(table, terms, state.coefficients, volatility, state.baseline, draws)
     paths = _LOG.inverse(draws)[:, options.delay :]
     if options.later_inputs == "uncertain":

@@ -13,8 +13,6 @@ COMPONENTS = [
     REGISTRY.feeds["file"],
     REGISTRY.sinks["jsonl"],
 ]
-# A few of the curve models' paths explode at 250 days, as their volatility has no ceiling.
-MAY_WARN = ("fourier", "lucia-schwartz")
 
 
 @pytest.mark.parametrize(
@@ -22,8 +20,7 @@ MAY_WARN = ("fourier", "lucia-schwartz")
 )
 def test_conforms(check, recwarn):
     check()
-    if str(check).partition(":")[0] not in MAY_WARN:
-        assert [str(one.message) for one in recwarn if one.category is CheckWarning] == []
+    assert [str(one.message) for one in recwarn if one.category is CheckWarning] == []
 
 
 def test_every_plugin_loads():
