@@ -9,11 +9,12 @@ rng_of = np.random.default_rng
 
 
 @pytest.mark.parametrize("days", [1, 2, 3, 5, 6, 21, 22, 50])
-def test_days_are_standard_normal_and_uncorrelated_in_sign_and_size(days):
-    drawn = normal_shocks(days, 40_000, rng_of(days)).astype(float)
+@pytest.mark.parametrize("paths", [10_000, 40_000])
+def test_days_are_standard_normal_and_uncorrelated_in_sign_and_size(days, paths):
+    drawn = normal_shocks(days, paths, rng_of(days)).astype(float)
     assert min(stats.kstest(day, "norm").pvalue for day in drawn) > 1e-3
     for values in (drawn, drawn**2):
-        assert np.abs(np.corrcoef(values) - np.eye(days)).max() < 4.5 / 40_000**0.5
+        assert np.abs(np.corrcoef(values) - np.eye(days)).max() < 4.5 / paths**0.5
 
 
 def test_each_path_alone_is_a_fair_draw_and_the_seed_matters():

@@ -1,0 +1,50 @@
+"""How many paths the default model draws, and who forecasts which days."""
+
+import numpy as np
+import pytest
+
+import tailcast
+from support.harness import prices
+from support.vectors import uses_vector_instructions
+from tailcast_auto import _linked_simulation
+
+SERIES = prices()
+
+
+def test_scenarios_have_ten_thousand_paths_unless_told_otherwise():
+    assert len(tailcast.scenarios(SERIES, horizon=8)) == 8 * 10_000
+    options = {"settings": {"linked": {"paths": 300}}}
+    assert len(tailcast.scenarios(SERIES, horizon=8, options=options)) == 8 * 300
+
+
+@pytest.mark.parametrize(("stated", "drawn"), [({}, 5000), ({"paths": 10_000}, 10_000)])
+def test_quantiles_alone_take_fewer_paths_unless_those_are_stated(monkeypatch, stated, drawn):
+    counts, moves = [], _linked_simulation.Simulation.moves
+
+    def counted(self, shocks, rng):
+        counts.append(shocks.shape[2])
+        return moves(self, shocks, rng)
+
+    monkeypatch.setattr(_linked_simulation.Simulation, "moves", counted)
+    tailcast.forecast(SERIES, horizon=8, options={"settings": {"linked": stated}})
+    assert counts[-1] == drawn
+
+
+def test_without_linked_the_members_forecast_every_day():
+    options = {"members": ["egarch"]}
+    found = tailcast.forecast(SERIES, horizon=21, options=options)
+    widths = (found["q75"] - found["q25"]).to_numpy()
+    assert widths[20] / widths[4] == pytest.approx((21 / 5) ** 0.5, rel=0.25)
+
+
+def test_the_order_of_the_members_does_not_matter_once_linked_forecasts_alone():
+    one, other = (
+        tailcast.forecast(SERIES, horizon=10, options={"members": members})["q50"][5:]
+        for members in (["linked", "egarch"], ["egarch", "linked"])
+    )
+    np.testing.assert_allclose(one, other, rtol=0.01)
+
+
+def test_the_loops_across_paths_are_vectorised():
+    arguments = (np.zeros((1,) * axes, np.float32) for axes in (1, 1, 2, 2, 3, 3, 3, 3, 2))
+    assert uses_vector_instructions(_linked_simulation._simulate, *arguments)
