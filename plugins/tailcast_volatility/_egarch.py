@@ -132,10 +132,10 @@ class Egarch(plugin.Model[Parameters, State]):
         self, parameters: Parameters, state: State, ahead: Ahead, context: Context
     ) -> Prediction:
         scale = _scale(self.options.scale, parameters.unit)
-        factors = _expiry.factors_ahead(state.day, ahead, parameters.roll_widening, context)
+        sigma = math.exp(state.log_variance / 2)
+        factors = _expiry.factors_ahead(state.day, ahead, parameters.roll_gap, sigma, context)
         mean = state.last_price + factors.on_mean.item(0) * parameters.dynamics.mu
-        sigma = factors.on_sigma.item(0) * math.exp(state.log_variance / 2)
-        tomorrow = _errors(mean, sigma, parameters.shape)
+        tomorrow = _errors(mean, factors.on_sigma.item(0) * sigma, parameters.shape)
         simulate = partial(self._simulate, parameters, state, factors, context)
         return plugin.exact_then_simulated(tomorrow, simulate, ahead, scale, state.last_price)
 
@@ -160,7 +160,7 @@ class Egarch(plugin.Model[Parameters, State]):
             restricted=restricted,
             free=found.values,
             long_run=plugin.LongRun.of(sigmas) if self.options.robust else None,
-            roll_widening=moves.roll_widening,
+            roll_gap=moves.roll_gap,
         )
         jacobian = _scale(self.options.scale, unit).log_jacobian(prices[1:][moves.kept])
         jacobian += moves.log_jacobian

@@ -31,8 +31,8 @@ class Parameters(Fields):
     """The estimated parameters as the search left them, for a refit to start from."""
     long_run: LongRun | None
     """None for the printed form."""
-    roll_widening: float | None
-    """The factor on σ on a roll day. None, in a fit that an earlier version stored, means 1."""
+    roll_gap: float | None
+    """See `_expiry.Moves`. None in a fit that an earlier version stored."""
     renamed = {"first": "first_log_variance", "plain": "restricted"}
 
 

@@ -6,6 +6,7 @@ change on a roll day includes the gap between two contracts: it says nothing of 
 is left out, but a forecast for such a day is wider.
 """
 
+import math
 from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
@@ -27,8 +28,8 @@ class Moves(NamedTuple):
     """For each date but the first, whether its move is among `values`."""
     log_jacobian: float
     """What to add to the log-likelihood of `values` to get that of the moves themselves."""
-    roll_widening: float = 1.0
-    """The mean size of a roll day's change over that of another day's, and at least 1."""
+    roll_gap: float = 0.0
+    """The standard deviation of the gap between contracts, in the unit of `values`."""
 
     def by_date(self, values: Floats) -> Floats:
         """One number for each move, spread over the dates, with NaN on roll days."""
@@ -52,9 +53,8 @@ def moves_of(prices: Floats, dates: Dates, context: Context) -> Moves:
     kept = context.roll.rolls_between(dates[:-1], dates[1:]) == 0
     factors = _relative_volatility(context.roll, dates[1:])
     values = moves / factors
-    ordinary, at_rolls = np.abs(values[kept]), np.abs(values[~kept])
-    widening = at_rolls.mean() / ordinary.mean() if len(at_rolls) and ordinary.any() else 1.0
-    return Moves(values[kept], kept, -float(np.log(factors[kept]).sum()), max(float(widening), 1.0))
+    gap = _gap(values[~kept], values[kept])
+    return Moves(values[kept], kept, -float(np.log(factors[kept]).sum()), gap)
 
 
 def newest_move(move: float, since: int | None, today: date, context: Context) -> float | None:
@@ -68,9 +68,12 @@ def newest_move(move: float, since: int | None, today: date, context: Context) -
 
 
 def factors_ahead(
-    origin: int | None, ahead: Ahead, roll_widening: float | None, context: Context
+    origin: int | None, ahead: Ahead, roll_gap: float | None, sigma: float, context: Context
 ) -> Factors:
-    """For the dates after the day numbered `origin`. All are 1 for a series that does not roll."""
+    """For the dates after the day numbered `origin`, when a day's standard deviation is `sigma`.
+
+    A gap adds to the variance: it is no larger for coming after a volatile day.
+    """
     if context.roll is None or not context.targets_roll:
         ones = np.ones(len(ahead.dates))
         return Factors(ones, ones)
@@ -78,7 +81,15 @@ def factors_ahead(
     dates = np.array([days[0] if origin is None else origin, *days], np.int64).view("datetime64[D]")
     relative = _relative_volatility(context.roll, dates[1:])
     rolls = context.roll.rolls_between(dates[:-1], dates[1:])
-    return Factors(relative, relative * np.where(rolls, roll_widening or 1.0, 1.0))
+    return Factors(relative, relative * np.sqrt(1 + rolls * ((roll_gap or 0.0) / sigma) ** 2))
+
+
+def _gap(at_rolls: Floats, ordinary: Floats) -> float:
+    """From mean sizes, as for normal moves, because one outlier would sway a mean square."""
+    if not len(at_rolls) or not len(ordinary):
+        return 0.0
+    excess = np.abs(at_rolls).mean() ** 2 - np.abs(ordinary).mean() ** 2
+    return math.sqrt(math.pi / 2 * max(excess, 0.0))
 
 
 def _relative_volatility(roll: RollRule, dates: Dates) -> Floats:

@@ -85,7 +85,7 @@ class Heston(plugin.Model[Parameters, State]):
             floor=posterior.prior.floor,
             first_variance=posterior.prior.first_variance,
             ends=posterior.ends,
-            roll_widening=returns.roll_widening,
+            roll_gap=returns.roll_gap,
         )
         at_mean = parameters.replace(draws=posterior.trace.mean(axis=(0, 1))[None])
         particles = _first_particles(at_mean, _LIKELIHOOD_PARTICLES, rng)
@@ -137,7 +137,9 @@ class Heston(plugin.Model[Parameters, State]):
         self, parameters: Parameters, state: State, ahead: Ahead, context: Context
     ) -> Prediction:
         draws, particles = parameters.draws, state.particles
-        factors = _expiry.factors_ahead(state.day, ahead, parameters.roll_widening, context)
+        means, variances = _heston_kernels.tomorrow(draws, particles)
+        sigma = math.sqrt(variances.mean())
+        factors = _expiry.factors_ahead(state.day, ahead, parameters.roll_gap, sigma, context)
 
         def simulate() -> "numerics.Singles":
             days, robust, rng = len(ahead.dates), self.options.robust, context.rng
@@ -147,7 +149,6 @@ class Heston(plugin.Model[Parameters, State]):
             _heston_kernels.simulate(settled, parameters.floor, particles, paths, by_day, rng)
             return paths.T
 
-        means, variances = _heston_kernels.tomorrow(draws, particles)
         means, variances = factors.on_mean[0] * means, factors.on_sigma[0] ** 2 * variances
         tomorrow = _mixture.normal_mixture(state.log_price + means, variances)
         return plugin.exact_then_simulated(tomorrow, simulate, ahead, _LOG, state.log_price)

@@ -22,8 +22,8 @@ class Parameters(Fields):
     first_variance: float
     """The median of the prior of V(0)."""
     ends: ChainEnds
-    roll_widening: float | None
-    """The factor on σ on a roll day. None, in a fit that an earlier version stored, means 1."""
+    roll_gap: float | None
+    """See `_expiry.Moves`. None in a fit that an earlier version stored."""
 
 
 class State(Fields):
