@@ -8,7 +8,7 @@ from tailcast import plugin
 from tailcast.plugin import Ahead, Context, Day, Diagnosis, Fit, History, Prediction, Role
 from tailcast_auto._fields import AutoParameters, AutoState, StoredMember
 from tailcast_auto._linked import ROLES
-from tailcast_auto._membership import LINKED, choose_members, member_options
+from tailcast_auto._membership import choose_members, member_options
 from tailcast_auto._scales import stays_positive
 
 if TYPE_CHECKING:
@@ -138,10 +138,7 @@ class Auto(plugin.Model[AutoParameters, AutoState]):
             return choose_members(history, context.registry, names, settings, positive)
         if previous.positive == positive:
             return previous.members
-        has_linked = any(member.name == LINKED for member in previous.members)
         return [
-            member.replace(
-                options=member_options(member.name, settings, positive, has_linked), parameters=None
-            )
+            member.replace(options=member_options(member.name, settings, positive), parameters=None)
             for member in previous.members
         ]

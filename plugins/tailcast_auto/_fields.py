@@ -109,6 +109,8 @@ class LinkedState(Fields):
 class StoredMember(Fields):
     name: str
     options: dict[str, Any]
+    quantile_paths: int | None
+    """Instead of its `paths` option, where only its quantiles are wanted."""
     waits_for_roll: bool
     """Whether it has a `roll` option whose default must not be trusted."""
     parameters: Values | None

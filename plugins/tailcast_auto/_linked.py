@@ -35,10 +35,6 @@ ROLES = {
 class LinkedOptions(plugin.Options, frozen=True):
     holidays: Annotated[str, Meta(description="For seven-day prices: whose holidays")] = "eex"
     paths: plugin.PathsOption = 10_000
-    quantile_paths: Annotated[
-        Annotated[int, Meta(ge=100, le=1_000_000)] | None,
-        Meta(description="Instead of `paths`, where no scenarios are wanted"),
-    ] = None
     robust: plugin.RobustOption = True
 
     def __post_init__(self) -> None:
@@ -147,8 +143,7 @@ class Linked(plugin.Model[LinkedParameters, LinkedState]):
     ) -> Prediction:
         dates = np.array([state.day, *map(plugin.day_number, ahead.dates)]).view("datetime64[D]")
         schedule = self._schedule(parameters.form, dates, context)
-        paths = (ahead.skips_paths and self.options.quantile_paths) or self.options.paths
-        return forecasting.predict(parameters, state, schedule, paths, ahead, context)
+        return forecasting.predict(parameters, state, schedule, self.options.paths, ahead, context)
 
     def _sample(self, form: LinkedForm, history: History, context: Context) -> "sampling.Sample":
         """The days of `history` after its first."""

@@ -111,9 +111,22 @@ def _simulate(
     shocks: Singles,
     scratch: Singles,
 ) -> None:
-    """The arguments are as `Simulation` lays them out.
+    """Turn `shocks` into moves since each origin, in place.
 
     Every inner loop runs across paths, in single precision, so that the compiler vectorises it.
+
+    Args:
+        weights: In σ, those of a rise, a fall, the first gap's size and σ itself, and 1/ceiling².
+            In the mean, those of the level gap and the excess variance, and the calm variance.
+        lag_weights: Those of the newest moves in the mean, shape (lags,).
+        link_weights: Shape (links, 3): those of its move and its gap in the mean, and its slope.
+        origins: Shape (origins, 2 + lags): σ, the level gap and the newest moves.
+        link_origins: Shape (origins, links, 3): its move, its gap and its unreleased roll.
+        by_day: Shape (origins, days, 5): the weekly profile's move, the factor on σ, σ's constant
+            part, the largest shock, and the share of a link's roll that is released.
+        link_noise: Shape (links, days, origins * paths).
+        shocks: Shape (origins, days, paths).
+        scratch: Shape (6 + lags + 2 links, paths).
     """
     rise, fall, by_gap_size, beta, flattening, by_level, by_excess, calm_variance = weights
     days, paths, links = shocks.shape[1], shocks.shape[2], len(link_weights)
@@ -145,8 +158,9 @@ def _simulate(
                 moves[path] = drift + by_level * level_gaps[path] + factor * errors[path]
             for lag in range(_LAGS):
                 weight, earlier = lag_weights[lag], recent[(day - 1 - lag) % _LAGS]
-                for path in range(paths if weight != 0 else 0):
-                    moves[path] += weight * earlier[path]
+                if weight != 0:  # Most lags have none.
+                    for path in range(paths):
+                        moves[path] += weight * earlier[path]
             for row in range(2 * links):
                 weight, term = link_weights[row // 2, row % 2], of_links[row]
                 for path in range(paths):
@@ -162,8 +176,9 @@ def _simulate(
                     gaps[path] = _GAP_MEMORY * (
                         gaps[path] + moves[path] - link_moves[path] - released
                     )
-                for path in range(paths if link == 0 else 0):
-                    gap_sizes[path] = min(abs(gaps[path]), largest)
+                if link == 0:
+                    for path in range(paths):
+                        gap_sizes[path] = min(abs(gaps[path]), largest)
             newest = recent[day % _LAGS]
             for path in range(paths):
                 newest[path] = moves[path]

@@ -86,12 +86,13 @@ class Member:
 
     def _load(self) -> Model:
         kind = self._context.registry.models.find(self.name)
-        model = _model(
-            kind, msgspec.json.encode(self._context.options_for(kind, self.stored.options))
-        )
+        model = self._model_with(kind, self.stored.options)
         if self.stored.version == kind.state_version:
             self.parameters = self.stored.parameters
         return model
+
+    def _model_with(self, kind: type[Model], options: Values) -> Model:
+        return _model(kind, msgspec.json.encode(self._context.options_for(kind, options)))
 
     def _guarded(self, operation: Callable[..., Any], *arguments: Any) -> Any:
         try:
@@ -118,7 +119,10 @@ class Member:
         return fit
 
     def _predict(self, state: Values, ahead: Ahead) -> tuple[Floats, Prediction]:
-        prediction = self._model.predict(self.parameters, state, ahead, self._context)
+        model, paths = self._model, self.stored.quantile_paths
+        if paths and ahead.skips_paths:
+            model = self._model_with(type(model), {**self.stored.options, "paths": paths})
+        prediction = model.predict(self.parameters, state, ahead, self._context)
         found = np.array([row[0].quantile(LEVELS_WITH_TAILS) for row in prediction.distributions])
         if not (
             found.shape == (len(ahead.dates), len(LEVELS_WITH_TAILS))

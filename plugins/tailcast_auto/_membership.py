@@ -13,10 +13,9 @@ Column = TypeVar("Column")
 Settings = Mapping[str, Mapping[str, Any]]
 
 LINKED = "linked"
-# Beyond a day `linked` has most of the weight and gives the scenarios, so others need few paths.
-_PATHS_BESIDE_LINKED = 1000
-# Being stratified, so many give more precise quantiles than twice as many independent ones.
-_PATHS_FOR_QUANTILES = 5000
+# Beside `linked`, and for quantiles alone. So many stratified paths are more precise than twice as
+# many independent ones. The others need few, since they lose their weight within days.
+_QUANTILE_PATHS = {LINKED: 5000, "egarch": 1000, "day-ahead": 1000, "month-ahead": 1000}
 _PRICE_ROLES = ("related", "next", "gas", "coal", "carbon", "power", "oil")
 
 
@@ -31,16 +30,18 @@ def choose_members(
         candidates = [LINKED]  # Other models would put nearly all their weight on no change.
     chosen = []
     for name in names or candidates:
-        options = member_options(name, settings, positive, LINKED in (names or candidates))
+        options = member_options(name, settings, positive)
         try:
             model = registry.models[name](**options)
             obstacle = _obstacle(model, history)
             if not obstacle and (names or model.suits(history)):
                 waits = not names and hasattr(model.options, "roll") and "roll" not in options
+                saves_paths = LINKED in (names or candidates) and "paths" not in options
                 chosen.append(
                     StoredMember(
                         name=name,
                         options=options,
+                        quantile_paths=_QUANTILE_PATHS.get(name) if saves_paths else None,
                         waits_for_roll=waits,
                         parameters=None,
                         version=None,
@@ -53,9 +54,7 @@ def choose_members(
     return chosen
 
 
-def member_options(
-    name: str, settings: Settings, positive: bool, beside_linked: bool
-) -> dict[str, Any]:
+def member_options(name: str, settings: Settings, positive: bool) -> dict[str, Any]:
     """The user's `settings`, over options that keep a built-in model free of drift."""
     scale = "log" if positive else "level"
     preferred: dict[str, dict[str, Any]] = {
@@ -63,11 +62,8 @@ def member_options(
         "day-ahead": {"scale": scale, "smoothing": False, "arma": False},
         "month-ahead": {"scale": scale},
     }
-    fewer_paths = {"paths": _PATHS_BESIDE_LINKED} if beside_linked and name in preferred else {}
     preferred[LINKED] = {"robust": False}  # `auto` has screened the prices, and guards the pool.
-    if "paths" not in settings.get(LINKED, {}):
-        preferred[LINKED]["quantile_paths"] = _PATHS_FOR_QUANTILES
-    return {**preferred.get(name, {}), **fewer_paths, **settings.get(name, {})}
+    return {**preferred.get(name, {}), **settings.get(name, {})}
 
 
 def routed_inputs(

@@ -24,10 +24,13 @@ _BLOCK_DAYS, _WEEK = 21, 5
 _LATTICE_STEPS = (0.7548776662466927, 0.5698402909980532)
 # A table gives a distribution's quantile for each normal score up to this size, in so many steps.
 _LARGEST_SCORE, _TABLE_SIZE, _EXACT_POINTS = 5.5, 2**14, 177
+_KNOTS = np.linspace(-_LARGEST_SCORE, _LARGEST_SCORE, _EXACT_POINTS)
 _STEPS_PER_SCORE = np.float32(_TABLE_SIZE / (2 * _LARGEST_SCORE))
 _MIDDLE_STEP = np.float32(_TABLE_SIZE / 2)
 # With so few paths the strata would be too coarse to be fair.
 _FEWEST_STRATIFIED = 100
+# In all but so many strata at each end, the normal quantile function is as good as straight.
+_CURVED_STRATA = 20
 _STOCK_SIZE = 2**15
 # So many numbers at a time stay in the processor's cache.
 _CACHED_NUMBERS = 8192
@@ -67,8 +70,8 @@ def normal_shocks(days: int, paths: int, rng: np.random.Generator) -> Singles:
     independent shocks, as for two series.
 
     >>> totals = normal_shocks(21, 10_000, np.random.default_rng(0)).sum(axis=0)
-    >>> round(float(np.quantile(totals / 21**0.5, 0.99)), 2)
-    2.32
+    >>> round(float(np.quantile(totals / 21**0.5, 0.99)), 1)
+    2.3
     """
     if paths < _FEWEST_STRATIFIED:
         return rng.standard_normal((days, paths), np.float32)
@@ -80,7 +83,7 @@ def normal_shocks(days: int, paths: int, rng: np.random.Generator) -> Singles:
 
 def _fill_block(block: Singles, rng: np.random.Generator) -> None:
     days, paths = block.shape
-    scores, ranks = _normal_scores(paths), rng.permutation(paths)
+    scores, ranks = _normal_scores(paths, rng), rng.permutation(paths)
     if days == 1:
         block[0] = scores[ranks]
         return
@@ -91,8 +94,8 @@ def _fill_block(block: Singles, rng: np.random.Generator) -> None:
     if days == 2:
         block[:] = 0
     else:
-        sizes = _radii(days - 2, paths)[size_ranks]
-        _fill_remainders(block, sizes, rng)
+        sizes = np.interp(scores, _KNOTS, _radii(days - 2)).astype(np.float32)
+        _fill_remainders(block, sizes[size_ranks], rng)
     mean, contrast = scores[ranks] / np.float32(days**0.5), scores[contrast_ranks]
     block[:early] += mean + contrast * np.float32(((days - early) / early / days) ** 0.5)
     block[early:] += mean - contrast * np.float32((early / (days - early) / days) ** 0.5)
@@ -133,10 +136,21 @@ def _stock_of_directions(days: int) -> Singles:
     return _directions(days, _STOCK_SIZE, np.random.default_rng(days))
 
 
+def _normal_scores(count: int, rng: np.random.Generator) -> Singles:
+    """A draw from each of `count` equally likely strata of the normal distribution, in order."""
+    starts, widths, curved = _strata(count)
+    shares = rng.random(count)
+    scores = starts + shares * widths
+    scores[curved] = special.ndtri((curved + shares[curved]) / count)
+    return scores.astype(np.float32)
+
+
 @lru_cache(maxsize=8)
-def _normal_scores(count: int) -> Singles:
-    """The middle of each of `count` equally likely strata of the normal distribution."""
-    return special.ndtri((np.arange(count) + 0.5) / count).astype(np.float32)
+def _strata(count: int) -> tuple[Floats, Floats, NDArray[np.intp]]:
+    """Where each stratum starts, its width, and the numbers of the curved ones."""
+    edges = special.ndtri(np.arange(count + 1) / count).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
+    lowest = np.arange(_CURVED_STRATA)
+    return edges[:-1], np.diff(edges), np.concatenate([lowest, count - 1 - lowest])
 
 
 @lru_cache(maxsize=8)
@@ -145,17 +159,14 @@ def _lattice(count: int) -> list[NDArray[np.intp]]:
     return [(np.arange(count) * step % 1).argsort().argsort() for step in _LATTICE_STEPS]
 
 
-@lru_cache(maxsize=64)
-def _radii(dimensions: int, count: int) -> Singles:
-    """Likewise of the length of a standard normal vector, which has a chi distribution."""
-    knots = np.linspace(-_LARGEST_SCORE, _LARGEST_SCORE, _EXACT_POINTS)
-    exact = np.sqrt(2 * special.gammaincinv(dimensions / 2, special.ndtr(knots)))
-    return np.interp(_normal_scores(count), knots, exact).astype(np.float32)
+@cache
+def _radii(dimensions: int) -> Floats:
+    """For each normal score in `_KNOTS`, that quantile of a standard normal vector's length."""
+    return np.asarray(np.sqrt(2 * special.gammaincinv(dimensions / 2, special.ndtr(_KNOTS))))
 
 
 @lru_cache(maxsize=256)
 def _quantile_table(distribution: HasQuantiles) -> Singles:
     """The quantile for the middle of each step in the normal score."""
-    knots = np.linspace(-_LARGEST_SCORE, _LARGEST_SCORE, _EXACT_POINTS)
     scores = ((np.arange(_TABLE_SIZE) + 0.5) / _TABLE_SIZE * 2 - 1) * _LARGEST_SCORE
-    return np.interp(scores, knots, distribution.quantile(special.ndtr(knots))).astype(np.float32)
+    return np.interp(scores, _KNOTS, distribution.quantile(special.ndtr(_KNOTS))).astype(np.float32)

@@ -31,6 +31,13 @@ def test_the_maximum_of_a_walk_is_unbiased():
     assert walks.max(axis=0).clip(0).mean() == pytest.approx(exact, rel=0.004)
 
 
+@pytest.mark.parametrize("days", [1, 21])
+def test_totals_beyond_the_outermost_stratums_middle_are_as_frequent_as_they_should_be(days):
+    totals = np.array([normal_shocks(days, 100, rng_of(seed)).sum(axis=0) for seed in range(3000)])
+    beyond = (np.abs(totals) > stats.norm.isf(0.001) * days**0.5).mean()
+    assert beyond == pytest.approx(0.002, rel=0.12)
+
+
 def test_two_calls_are_independent():
     rng = rng_of(0)
     one, other = (normal_shocks(21, 10_000, rng).sum(axis=0) for _ in range(2))

@@ -7,6 +7,7 @@ import tailcast
 from support.harness import prices
 from support.vectors import uses_vector_instructions
 from tailcast_auto import _linked_simulation
+from tailcast_auto._linked import Linked
 
 SERIES = prices()
 
@@ -48,3 +49,9 @@ def test_the_order_of_the_members_does_not_matter_once_linked_forecasts_alone():
 def test_the_loops_across_paths_are_vectorised():
     arguments = (np.zeros((1,) * axes, np.float32) for axes in (1, 1, 2, 2, 3, 3, 3, 3, 2))
     assert uses_vector_instructions(_linked_simulation._simulate, *arguments)
+
+
+def test_scenarios_keep_their_number_when_linked_fails(monkeypatch):
+    monkeypatch.setattr(Linked, "predict", lambda *arguments: 1 / 0)
+    with pytest.warns(match="linked is left out"):
+        assert len(tailcast.scenarios(SERIES, horizon=8)) == 8 * 10_000
