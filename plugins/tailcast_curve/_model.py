@@ -14,7 +14,6 @@ from tailcast.plugin import (
     Day,
     Diagnosis,
     Fit,
-    Floats,
     History,
     Model,
     Prediction,
@@ -29,11 +28,10 @@ from tailcast_curve._panel import Panel, panel_of, roll_advice
 from tailcast_curve._parameters import Dynamics, FilterState, Mean, Parameters, State, System
 
 if TYPE_CHECKING:
-    from tailcast import numerics
-    from tailcast_curve import _filter, _likelihood, _mean, _report, _summary, _waves
+    from tailcast_curve import _filter, _innovations, _likelihood, _mean, _report, _summary, _waves
 else:
-    numerics = lazy_import("tailcast.numerics")
     _filter = lazy_import("tailcast_curve._filter")
+    _innovations = lazy_import("tailcast_curve._innovations")
     _likelihood = lazy_import("tailcast_curve._likelihood")
     _mean = lazy_import("tailcast_curve._mean")
     _report = lazy_import("tailcast_curve._report")
@@ -88,7 +86,7 @@ class CurveModel(Model[Parameters, State]):
         _filter.step(*for_step, *state, 0, 1, 0, 0, np.ones(1))
         _filter.simulate(system, state, schedule, np.zeros((1, 1, 1)))
         # Reading an attribute of a lazy module imports it.
-        _likelihood.FilterLikelihood, _mean.fit_mean  # noqa: B018
+        _likelihood.FilterLikelihood, _mean.fit_mean, _innovations.draw  # noqa: B018
 
     def fit(
         self, history: History, previous: Parameters | None, context: Context
@@ -164,7 +162,7 @@ class CurveModel(Model[Parameters, State]):
         if len(ahead.dates) == 1 and ahead.skips_paths:
             return Prediction([tomorrow])
         shape = (self.options.paths, len(ahead.dates), targets)
-        paths = _draws(shape, system.dynamics, context.rng)
+        paths = _innovations.draw(shape, system.dynamics, context.rng)
         _filter.simulate(system, state.filter, schedule, paths)
         return Prediction.from_paths(_LOG.inverse(paths), tomorrow)
 
@@ -196,20 +194,3 @@ def _copied(state: FilterState) -> FilterState:
 def _price(mean: float, deviation: float, dof: float) -> Distribution:
     """The distribution of a price whose log is a t, or a normal if `dof` is 0."""
     return _LOG.to_prices(SkewT(mean, deviation, 1.0, dof) if dof else Normal(mean, deviation))
-
-
-def _draws(shape: tuple[int, int, int], dynamics: Dynamics, rng: np.random.Generator) -> Floats:
-    """Innovations of variance 1, of `shape` (paths, days, targets).
-
-    The middle contract's are a t, and the others' a multivariate t.
-    """
-    (paths, days, targets), draws = shape, np.empty(shape)
-    dof, spread_dof, scales = dynamics.dof, dynamics.spread_dof, np.ones(1)
-    if spread_dof and targets > 1:
-        scales = np.sqrt((spread_dof - 2) / rng.chisquare(spread_dof, (paths, days)))
-    for target in range(targets):
-        if target != targets // 2:
-            draws[:, :, target] = scales * numerics.normal_shocks(days, paths, rng).T
-    level = SkewT(0, 1, 1.0, dof) if dof else Normal(0, 1)
-    draws[:, :, targets // 2] = numerics.shocks(level, days, paths, rng).T
-    return draws

@@ -6,9 +6,10 @@ from scipy import stats
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 from support.curve import CONTRACTS, Fitted, market, season, years
-from tailcast_curve import _filter
+from tailcast_curve import _filter, _innovations
 from tailcast_curve._likelihood import FilterLikelihood
 from tailcast_curve._panel import panel_of
+from tailcast_curve._parameters import Dynamics
 
 
 def uneven_market(**errors):
@@ -143,3 +144,12 @@ def test_the_likelihood_recovers_persistent_errors():
     assert found["filter_kappa"] == pytest.approx(2.9, abs=0.3)
     assert found["sigma"] == pytest.approx(0.6, rel=0.1)
     assert found["error_sigma"] == pytest.approx(0.004 * np.sqrt(261), rel=0.15)
+
+
+def test_simulated_innovations_are_students_t():
+    dynamics = Dynamics(dof=5.0, spread_dof=8.0)
+    drawn = _innovations.draw((20_000, 5, 3), dynamics, np.random.default_rng(0))
+    for target, dof in enumerate([8, 5, 8]):
+        expected = stats.t.ppf([0.01, 0.2, 0.99], dof) * np.sqrt(1 - 2 / dof)
+        found = np.quantile(drawn[:, :, target], [0.01, 0.2, 0.99])
+        assert found == pytest.approx(expected, rel=0.02)
