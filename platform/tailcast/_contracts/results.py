@@ -108,7 +108,10 @@ class Prediction:
         if self.paths is None and not is_changed:
             return self
         paths, details = self.paths, dict(self.details)
-        if paths is not None:
+        if paths is not None and any(
+            not low <= paths[:, :, series].min() <= paths[:, :, series].max() <= high
+            for series, (low, high) in enumerate(limits)
+        ):
             paths = paths.clip(*np.transpose(limits))
             if share := float((paths != self.paths).any(axis=(1, 2)).mean()):
                 details["clipped_paths"] = share

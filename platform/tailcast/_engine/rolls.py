@@ -25,6 +25,8 @@ _FEWEST_ROLLS = 3
 # Without the next contract's price: how much larger than its neighbours a roll day's move may be.
 _WIDENINGS = np.array([[1.5], [2.0], [3.0], [5.0]])
 _TAIL_INDEX = 4
+# Of a series' moves. A seven-day series has two in seven.
+_WEEKEND_SHARE = 0.2
 
 
 class JobRoll(NamedTuple):
@@ -75,7 +77,14 @@ def _target_evidence(rule: RollRule, history: History) -> float:
         following = history.inputs["next"][:, 0]
     elif len(history.series) > 1:  # The targets of a curve are consecutive contracts.
         following = history.targets[:, 1]
+    elif _moves_at_weekends(history):
+        return 0.0  # It is no future, although a spot price or a demand may jump with the month.
     return _evidence(rule, history.dates, history.targets[:, 0], following)
+
+
+def _moves_at_weekends(history: History) -> bool:
+    moved = history.dates[1:][np.diff(history.targets[:, 0]) != 0]
+    return int(np.count_nonzero(~np.is_busday(moved))) > _WEEKEND_SHARE * len(moved)
 
 
 def _evidence(rule: RollRule, dates: Dates, prices: Floats, following: Floats | None) -> float:

@@ -43,8 +43,12 @@ class Scale:
         """The prices for `values` on this scale. Unless it is `level`, they are clipped at ±200."""
         if self.name == "level":
             return np.asarray(values, float)
-        values = np.minimum(np.maximum(values, -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
-        return np.asarray(self.unit * (np.exp(values) if self.name == "log" else np.sinh(values)))
+        # In place, since fresh memory for many paths costs more than the arithmetic.
+        prices = np.asarray(np.maximum(values, -_LARGEST_EXPONENT))
+        np.minimum(prices, _LARGEST_EXPONENT, out=prices)
+        (np.exp if self.name == "log" else np.sinh)(prices, out=prices)
+        prices *= self.unit
+        return prices
 
     def log_slope(self, prices: ArrayLike) -> Floats:
         """The log of `forward`'s derivative. Adding it to a log density gives the price's."""

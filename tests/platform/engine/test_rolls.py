@@ -1,6 +1,8 @@
 import json
 import warnings
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import tailcast
@@ -34,6 +36,14 @@ def test_prices_that_do_not_roll_get_no_rule_even_with_a_misprint_on_a_roll_day(
         series = prices(900, seed)
         series[AFTER_ROLL] *= 100
         assert job_roll(None, history_of(series)) is None
+
+
+def test_a_seven_day_series_that_jumps_with_the_month_is_no_future():
+    rng, dates = np.random.default_rng(0), pd.date_range("2020-01-01", periods=1500)
+    moves = rng.standard_normal(len(dates)) * np.where(dates.day == 1, 5, 1)
+    demand = pd.Series(1000 + moves.cumsum(), dates, name="demand")
+    assert job_roll(None, history_of(demand)) is None
+    assert job_roll(None, history_of(demand[dates.day_of_week < 5])).rule == "month-start"
 
 
 def test_a_stated_rule_stands_and_none_switches_inference_off():
