@@ -37,9 +37,8 @@ class Auto(plugin.Model[AutoParameters, AutoState]):
         q(p) = m + exp(s(p)) (Σ wᵢ qᵢ(p) − m),    where m is the pooled median
 
     The weights w follow the gradient of the pinball loss one day ahead. The widening s rises in a
-    tail that is breached too often, and falls in one that is not. Over the first five days ahead
-    the weights give way to `linked`. No member sees a bad price or, unless it knows of rolls, a
-    roll's jump.
+    tail that is breached too often, and falls in one that is not. At later horizons the weights
+    give way to `linked`. No member sees a bad price or, unless it knows of rolls, a roll's jump.
     """
 
     name = "auto"

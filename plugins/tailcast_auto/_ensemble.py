@@ -28,8 +28,6 @@ from tailcast_auto._membership import LINKED
 FEWEST_DAYS_TO_START = 100
 # The next contract's price is not believed if it differs from the price by more than this factor.
 _WIDEST_SPREAD = 2
-# Beyond so many days ahead, `linked` forecasts alone.
-_POOLED_DAYS = 5
 
 
 class Ensemble:
@@ -141,11 +139,7 @@ class Ensemble:
 
         leading = predictions[_pool.leaders(weights[-1:], quantiles[-1:])[0]]
         warnings += leading.warnings if leading else []
-        guides = [
-            one.paths
-            for one in (leading, *predictions)
-            if one and one.paths is not None and len(one.distributions) == len(pooled)
-        ]
+        guides = [one.paths for one in (leading, *predictions) if one and one.paths is not None]
         # Of those with the most paths, the leader is preferred.
         paths = (
             _with_ranks_of(max(guides, key=len), pooled) if ahead.wants_paths and guides else None
@@ -160,9 +154,9 @@ class Ensemble:
         """The weights are learned one day ahead, which says less and less about later days.
 
         So they give way to `linked`, which is calibrated for each horizon, if that has a forecast.
+        They never do so entirely: members that do not revert allow for a level that moves away.
         """
-        has_linked = self._has_linked(quantiles)
-        kept = np.maximum(1 - has_linked * np.arange(len(quantiles))[:, None] / _POOLED_DAYS, 0)
+        kept = np.arange(1, len(quantiles) + 1)[:, None] ** (-0.5 * self._has_linked(quantiles))
         return kept * weights + (1 - kept) * self._is_linked
 
     def _quantiles(self, state: AutoState, ahead: Ahead) -> tuple[Floats, list[Prediction | None]]:
@@ -173,10 +167,10 @@ class Ensemble:
         for number in self._linked_first:
             member = self.members[number]
             if found := member.predict(state.member_states[number], asked, state.last_price):
-                prices[: len(asked.dates), number], predictions[number] = found
+                prices[:, number], predictions[number] = found
                 if member.name == LINKED and len(ahead.dates) > 1:
-                    # The others are needed only while they have weight, and not for their paths.
-                    asked = Ahead(ahead.dates[:_POOLED_DAYS], ahead.inputs, skips_paths=True)
+                    # The scenarios follow its paths, so the others need give none.
+                    asked = Ahead(ahead.dates, ahead.inputs, skips_paths=True)
         if self._parameters.positive:
             # A member may give a positive price a chance of being negative. The pool may not.
             prices = np.maximum(prices, 1e-9 * state.last_price)

@@ -1,4 +1,4 @@
-"""How many paths the default model draws, and who forecasts which days."""
+"""How many paths the default model draws."""
 
 import numpy as np
 import pytest
@@ -38,12 +38,9 @@ def test_without_linked_the_members_forecast_every_day():
     assert widths[20] / widths[4] == pytest.approx((21 / 5) ** 0.5, rel=0.25)
 
 
-def test_the_order_of_the_members_does_not_matter_once_linked_forecasts_alone():
-    one, other = (
-        tailcast.forecast(SERIES, horizon=10, options={"members": members})["q50"][5:]
-        for members in (["linked", "egarch"], ["egarch", "linked"])
-    )
-    np.testing.assert_allclose(one, other, rtol=0.01)
+def test_scenarios_follow_linked_wherever_it_is_listed():
+    options = {"members": ["egarch", "linked"], "settings": {"linked": {"paths": 300}}}
+    assert len(tailcast.scenarios(SERIES, horizon=8, options=options)) == 8 * 300
 
 
 def test_the_loops_across_paths_are_vectorised():
