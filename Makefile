@@ -11,8 +11,10 @@ setup: $(UV)
 demo: setup
 	$(BIN)/tailcast demo
 
+# Otherwise both test processes would compile each kernel, and their idle BLAS threads would spin.
 test: setup
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/tailcast compile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
 lint: setup
 	$(BIN)/ruff check .

@@ -16,6 +16,7 @@ from tailcast_curve._parameters import Dynamics, Mean, System
 from tailcast_curve._waves import Schedule, schedule_of
 
 _DIFFERENCE = 1e-6
+_CLEAR_GAIN = 0.01
 # Keeps the filter's arithmetic sound where the state explains a price exactly.
 _LEAST_NOISE = 1e-5
 
@@ -70,8 +71,23 @@ class FilterLikelihood(Likelihood):
 
     def maximum(self, warm_start: Floats | None = None) -> Maximum:
         if self.white:
-            warm_start = self._approach(warm_start)
-        return super().maximum(warm_start)
+            return super().maximum(self._approach(warm_start))
+        found = super().maximum(warm_start)
+        if warm_start is not None:
+            return found
+        other = super().maximum(self._across_new_contract(found.values))
+        is_better = other.converged and other.log_likelihood > found.log_likelihood + _CLEAR_GAIN
+        return other if is_better else found
+
+    def _across_new_contract(self, values: Floats) -> Floats:
+        """`values`, with `new_contract` moved to its floor or away from it.
+
+        The likelihood can have a maximum on each side, and rounding decides which a search finds.
+        """
+        place = [one.name for one in self.free].index("new_contract")
+        parameter, moved = self.free[place], values.copy()
+        moved[place] = parameter.start if values[place] < 10 * parameter.lower else parameter.lower
+        return moved
 
     def _approach(self, warm_start: Floats | None) -> Floats:
         """Get near the maximum by quasi-Newton steps.

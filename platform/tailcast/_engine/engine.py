@@ -21,7 +21,7 @@ from tailcast._engine.align import Aligner, ClosedDates, keeps_open_days
 from tailcast._engine.fitting import ContextFactory, FitReport, FitRequest, FitTask, Operation
 from tailcast._engine.forecast import CheckedForecast, checked_forecast
 from tailcast._engine.job import Job, model_for
-from tailcast._engine.rolls import JobRoll, job_roll
+from tailcast._engine.rolls import NO_ROLL, JobRoll, job_roll
 from tailcast._engine.state import SUSPECT, JobState
 from tailcast.calendars import calendar, roll_rule
 from tailcast.calendars._calendar import infer_calendar
@@ -166,6 +166,8 @@ class Engine:
             raise TailcastError(f"{job.model} could not predict: {describe(error)}") from error
 
     def _stated_roll(self) -> str | None:
+        if self.job.roll is None and self.model.open_days_only:
+            return NO_ROLL  # Its series has values on closed days too, and so is no future.
         if self.job.roll is None and takes_roll_option(type(self.model)):
             return self.job.options.get("roll")
         return self.job.roll

@@ -140,7 +140,8 @@ def test_paths_have_the_markets_dependence_and_the_published_marginals(model):
     prediction = predict(model, fitted(model, frame), frame)
     draws = prediction.paths[:, 0]
     tau = stats.kendalltau(draws[:, 0], draws[:, 1]).statistic
-    assert tau == pytest.approx(2 / np.pi * np.arcsin(0.7), abs=0.03)
+    moves = np.diff(np.log(frame.to_numpy()), axis=0)
+    assert tau == pytest.approx(stats.kendalltau(moves[:, 0], moves[:, 1]).statistic, abs=0.03)
     for own, distribution in zip(draws.T, prediction.distributions[0], strict=True):
         assert stats.kstest(own, distribution.cdf).statistic < 0.02
 
