@@ -12,8 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator
 
 from tailcast._backtest import statistics
-from tailcast._backtest.comparison import Comparison, JobResults
-from tailcast._backtest.verdict import SIGNIFICANT
+from tailcast._backtest.comparison import Comparison
+from tailcast._backtest.job_results import ALL_PERCENTS, JobResults
+from tailcast._backtest.ranking import Ranking
 from tailcast._pictures.plots import BLUE, GREY, INK, PALETTE, STYLE, Panel, bands, draw
 
 MOST_DRAWN = 8
@@ -23,7 +24,9 @@ _BINS = 10
 
 
 def picture(panels: Mapping[str, Panel], columns: int, height: float) -> str:
-    """The panels as a data URL."""
+    """The panels as a data URL, which is empty if there are none."""
+    if not panels:
+        return ""
     with mpl.rc_context(STYLE):
         figure = draw(panels, columns, (_WIDTH / columns, height))
         png = io.BytesIO()
@@ -31,13 +34,23 @@ def picture(panels: Mapping[str, Panel], columns: int, height: float) -> str:
     return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
 
 
+def _whole_distributions(comparison: Comparison) -> list[JobResults]:
+    return [results for results in comparison.ranked if results.percents == ALL_PERCENTS]
+
+
 def fans(comparison: Comparison) -> str:
-    panels = {t.job.name: partial(_fan, t[-_FAN_DATES:]) for t in comparison.ranked[:2]}
+    panels = {
+        t.job.name: partial(_fan, t[-_FAN_DATES:]) for t in _whole_distributions(comparison)[:2]
+    }
     return picture(panels, 1, 2.9)
 
 
 def _fan(results: JobResults, axes: Axes) -> None:
-    dates, actual, missed = results.dates(), results.field("actual"), ~results.covered(98)
+    dates, actual, missed = (
+        results.dates(),
+        results.field("actual"),
+        results.beyond_interval(98) > 0,
+    )
     bands(axes, dates, results.quantiles)
     axes.plot(dates, actual, ".-", color=INK, linewidth=0.8, markersize=3, label="outcome")
     axes.plot(
@@ -48,7 +61,9 @@ def _fan(results: JobResults, axes: Axes) -> None:
 
 
 def pit_histograms(comparison: Comparison) -> str:
-    panels = {t.job.name: partial(_histogram, t) for t in comparison.ranked[:MOST_DRAWN]}
+    panels = {
+        t.job.name: partial(_histogram, t) for t in _whole_distributions(comparison)[:MOST_DRAWN]
+    }
     return picture(panels, 4, 2.2)
 
 
@@ -62,39 +77,50 @@ def _histogram(results: JobResults, axes: Axes) -> None:
 
 
 def losses(comparison: Comparison) -> str:
-    panels: dict[str, Panel] = {"Pinball loss by percentile": partial(_pinball, comparison)}
-    if len(comparison.jobs) > 1:
-        best = comparison.ranked[0].job.name
-        panels["Excess over the best (dots: significant)"] = partial(_excess, comparison)
-        panels[f"Cumulative CRPS in excess of {best}"] = partial(_cumulative, comparison)
-    return picture(panels, 3 if len(panels) > 1 else 2, 3.4)
+    colours = dict(zip(comparison.ranked[:MOST_DRAWN], PALETTE, strict=False))
+    with_quantiles = {results: colour for results, colour in colours.items() if results.percents}
+    panels: dict[str, Panel] = {}
+    if with_quantiles:
+        panels["Pinball loss by percentile"] = partial(_pinball, with_quantiles)
+    if len(with_quantiles) > 1:
+        title = "Excess over the best (dots: significant)"
+        panels[title] = partial(_excess, with_quantiles, comparison.horizon)
+    if len((ranking := comparison.rankings[0]).losses) > 1:
+        title = f"Cumulative loss in excess of {ranking.ranked[0].job.name}"
+        panels[title] = partial(_cumulative, colours, ranking)
+    return picture(panels, max(len(panels), 2), 3.4)
 
 
-def _pinball(comparison: Comparison, axes: Axes) -> None:
-    for results in comparison.ranked[:MOST_DRAWN]:
-        axes.plot(range(1, 100), results.pinball.mean(axis=0), label=f" {results.job.name}")
+def _pinball(colours: Mapping[JobResults, str], axes: Axes) -> None:
+    for results, colour in colours.items():
+        style = "-" if results.percents == ALL_PERCENTS else "o"
+        means = results.pinball.mean(axis=0)
+        axes.plot(ALL_PERCENTS, means, style, color=colour, label=f" {results.job.name}")
     axes.set(xlabel="percentile", ylim=(0, None))
     axes.legend(loc="lower center", fontsize=8)
 
 
-def _excess(comparison: Comparison, axes: Axes) -> None:
-    best, percents = comparison.ranked[0], np.arange(1, 100)
-    for colour, results in zip(PALETTE[1:], comparison.ranked[1:MOST_DRAWN], strict=False):
+def _excess(colours: Mapping[JobResults, str], horizon: int, axes: Axes) -> None:
+    (best, *others), percents = colours, np.array(ALL_PERCENTS)
+    for results in others:
         differences = results.pinball - best.pinball
-        tests = [statistics.diebold_mariano(column, comparison.horizon) for column in differences.T]
-        clear = np.array([test.p_value < SIGNIFICANT for test in tests])
+        tests = [statistics.diebold_mariano(column, horizon) for column in differences.T]
+        clear = np.array([test.p_value < statistics.SIGNIFICANT for test in tests])
         excess = 100 * differences.mean(axis=0) / np.maximum(best.pinball.mean(axis=0), 1e-300)
-        axes.plot(percents, excess, color=colour, linewidth=1)
-        axes.plot(percents[clear], excess[clear], ".", color=colour, markersize=4)
-    axes.axhline(0, color=BLUE)
+        shared = ~np.isnan(excess)
+        axes.plot(percents[shared], excess[shared], color=colours[results], linewidth=1)
+        axes.plot(percents[clear], excess[clear], ".", color=colours[results], markersize=4)
+    axes.axhline(0, color=colours[best])
     axes.set(xlabel="percentile")
     axes.yaxis.set_major_formatter("{x:g}%")
 
 
-def _cumulative(comparison: Comparison, axes: Axes) -> None:
-    best = comparison.ranked[0]
-    for colour, results in zip(PALETTE[1:], comparison.ranked[1:MOST_DRAWN], strict=False):
-        axes.plot(results.dates(), np.cumsum(results.crps - best.crps), color=colour, linewidth=1.2)
+def _cumulative(colours: Mapping[JobResults, str], ranking: Ranking, axes: Axes) -> None:
+    for results in ranking.ranked[1:MOST_DRAWN]:
+        excess = np.cumsum(ranking.losses[results] - ranking.losses[ranking.ranked[0]])
+        label = f" {results.job.name}"
+        axes.plot(results.dates(), excess, color=colours[results], linewidth=1.2, label=label)
+    axes.legend(fontsize=8)
     axes.axhline(0, color=BLUE)
     axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=6))
 

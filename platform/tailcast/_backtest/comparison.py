@@ -9,65 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from tailcast._backtest import statistics
-from tailcast._backtest.replay import FIELDS, SegmentResult
-from tailcast._base.days import Dates, Floats
-from tailcast._engine.job import Job
-from tailcast.distributions import pinball_loss
+from tailcast._backtest import coverage, statistics
+from tailcast._backtest.job_results import ALL_PERCENTS, JobResults, Percents
+from tailcast._backtest.ranking import SCALED, Ranking, recent_volatility, scale
+from tailcast._base.days import Days, Floats
+from tailcast._base.prices import PriceTable
 
 _TAIL_PERCENTS = (1, 5, 95, 99)
 _DAYS_APART = 10**6
-
-
-@dataclass(frozen=True, eq=False)
-class JobResults:
-    """One job's forecasts and scores in date order, laid out as in `SegmentResult`."""
-
-    job: Job
-    forecasts: Floats
-    scores: dict[tuple[str, str], Floats]
-
-    @classmethod
-    def of(cls, job: Job, segments: Sequence[SegmentResult]) -> "JobResults":
-        # Sorted, as the order in which names first appear depends on where segments end.
-        names = sorted({name for result in segments for name in result.scores})
-        scores = {
-            name: np.concatenate([r.scores.get(name, r.forecasts[:, 0] * np.nan) for r in segments])
-            for name in names
-        }
-        return cls(job, np.concatenate([result.forecasts for result in segments]), scores)
-
-    def __getitem__(self, rows: Any) -> "JobResults":
-        return JobResults(
-            self.job, self.forecasts[rows], {k: v[rows] for k, v in self.scores.items()}
-        )
-
-    def field(self, name: str) -> Floats:
-        return self.forecasts[:, FIELDS.index(name)]
-
-    def dates(self, name: str = "date") -> Dates:
-        return self.field(name).astype(np.int64).view("datetime64[D]")
-
-    @property
-    def quantiles(self) -> Floats:
-        return self.forecasts[:, len(FIELDS) :]
-
-    @cached_property
-    def pinball(self) -> Floats:
-        return pinball_loss(self.quantiles, self.field("actual")[:, None])
-
-    @cached_property
-    def crps(self) -> Floats:
-        return np.asarray(2 * self.pinball.mean(axis=1))
-
-    def loss(self, name: str) -> Floats | None:
-        own = (values for (_, score), values in self.scores.items() if score == name)
-        return self.crps if name == "crps" else next(own, None)
-
-    def covered(self, percent: int) -> statistics.Flags:
-        """For each forecast, whether its central interval of `percent` held the outcome."""
-        tail, actual = (100 - percent) // 2, self.field("actual")
-        return (self.quantiles[:, tail - 1] <= actual) & (actual <= self.quantiles[:, 99 - tail])
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,55 +27,98 @@ class Comparison:
     horizon: int
     jobs: list[JobResults]
     """In the order given."""
+    prices: tuple[Days, Floats]
+
+    @cached_property
+    def volatility(self) -> Floats:
+        return recent_volatility(*self.prices, self.jobs[0].field("origin"))
+
+    @cached_property
+    def rankings(self) -> list[Ranking]:
+        """Each way to rank the jobs on equal terms, from the one that holds the most jobs.
+
+        Every set of quantiles that a job gives, and the set that all give, ranks the jobs that have
+        it. All 99 make the CRPS. If that leaves some jobs apart, point losses rank them too.
+        """
+        given = [results.percents for results in self.jobs if results.percents]
+        sets = sorted({*given, _shared(given)} - {()}, key=lambda own: (-len(own), own))
+        found = [
+            self._ranking("crps") if own == ALL_PERCENTS else self._ranking("quantile_score", own)
+            for own in sets
+        ]
+        if all(len(ranking.losses) < len(self.jobs) for ranking in found):
+            found += [self._ranking("absolute_error"), self._ranking("squared_error")]
+        return sorted((one for one in found if one.losses), key=lambda one: -len(one.losses))
+
+    @property
+    def contested(self) -> list[Ranking]:
+        """The rankings of at least two jobs or, if there are none, all."""
+        return [ranking for ranking in self.rankings if len(ranking.losses) > 1] or self.rankings
 
     @cached_property
     def ranked(self) -> list[JobResults]:
-        """The lowest CRPS first."""
-        return sorted(self.jobs, key=lambda results: float(results.crps.mean()))
+        """Every job, in the order of the first ranking that holds it."""
+        return list(dict.fromkeys(job for ranking in self.rankings for job in ranking.ranked))
 
-    @cached_property
-    def confidence(self) -> dict[str, float]:
-        """Each job's p-value in the model confidence set."""
-        losses = np.column_stack([results.crps for results in self.jobs])
-        found = statistics.confidence_set(losses, self.horizon).tolist()
-        return {results.job.name: p for results, p in zip(self.jobs, found, strict=True)}
+    def _ranking(self, loss: str, percents: Percents = ()) -> Ranking:
+        losses = {results: results.loss(loss, percents) for results in self.jobs}
+        given = {results: own for results, own in losses.items() if not np.isnan(own[0])}
+        return Ranking(loss, percents, self.horizon, given)
 
-    def compare(
-        self, one: JobResults, other: JobResults, loss: str = "crps"
-    ) -> dict[str, Any] | None:
+    def compare(self, one: JobResults, other: JobResults, loss: str) -> dict[str, Any] | None:
         """The Diebold-Mariano test of two jobs. A negative statistic favours `one`."""
-        own, rival = one.loss(loss), other.loss(loss)
-        if own is None or rival is None or not (both := np.isfinite(own + rival)).any():
+        plain = loss.removeprefix(SCALED)
+        percents = _shared([one.percents, other.percents]) if plain == "quantile_score" else ()
+        own, rival = one.loss(plain, percents), other.loss(plain, percents)
+        if plain != loss:
+            own, rival = scale(plain, own, self.volatility), scale(plain, rival, self.volatility)
+        if not (both := np.isfinite(own + rival)).any():
             return None
-        differences = (own - rival)[both]
-        test = statistics.diebold_mariano(differences, self.horizon)
-        head = {"series": self.series, "horizon": self.horizon, "loss": loss}
-        head |= {"job": one.job.name, "against": other.job.name, "n": len(differences)}
-        return head | {"difference": float(differences.mean()), **test._asdict()}
+        own, rival = own[both], rival[both]
+        row = {"series": self.series, "horizon": self.horizon, "loss": loss}
+        row |= {"job": one.job.name, "against": other.job.name, "n": len(own)}
+        row |= {"difference": float((own - rival).mean())}
+        row |= statistics.diebold_mariano(own - rival, self.horizon)._asdict()
+        # A log score's zero depends on the price's unit, so a ratio of two means nothing.
+        if loss != "log_score" and min(own.min(), rival.min()) >= 0:
+            row |= statistics.loss_ratio(own, rival, self.horizon)._asdict()
+        return row
 
     def tails(self, results: JobResults) -> Iterator[dict[str, Any]]:
         """How often each tail quantile was breached, with tests of that.
 
-        The tests take every h-th forecast h days ahead, as overlapping ones breach together.
+        A job that gives none of the usual quantiles has its outermost ones tested.
         """
-        for percent in _TAIL_PERCENTS:
-            quantile, actual = results.quantiles[:, percent - 1], results.field("actual")
-            breaches = actual < quantile if percent < 50 else actual > quantile
-            apart, level = breaches[:: self.horizon], min(percent, 100 - percent) / 100
+        usual = [percent for percent in _TAIL_PERCENTS if percent in results.percents]
+        for percent in usual or sorted({*results.percents[:1], *results.percents[-1:]} - {50}):
+            excess, rate = results.beyond_quantile(percent), min(percent, 100 - percent) / 100
             yield {
                 "job": results.job.name,
                 "series": self.series,
                 "horizon": self.horizon,
                 "level": percent / 100,
-                "n": len(breaches),
-                "breaches": int(breaches.sum()),
-                "expected": level * len(breaches),
-                "kupiec_p": statistics.kupiec(apart, level).p_value,
-                "christoffersen_p": statistics.christoffersen(apart, level).p_value,
+                "n": len(excess),
+                "breaches": np.count_nonzero(excess > 0),
+                "expected": rate * len(excess),
+                "kupiec_p": coverage.kupiec(excess, rate, self.horizon),
+                "christoffersen_p": coverage.christoffersen(excess, rate, self.horizon),
             }
 
+    def calibration(self, results: JobResults) -> dict[int, coverage.Finding]:
+        """The findings on its 90% and 98% intervals or, without them, on its widest two."""
+        given = results.intervals()
+        judged = [90, 98] if {90, 98} <= {*given} else given[-2:]
+        excesses = {percent: results.beyond_interval(percent) for percent in judged}
+        return coverage.calibration(excesses, self.horizon)
 
-def comparisons(jobs: Sequence[JobResults], notes: list[str]) -> list[Comparison]:
+
+def _shared(sets: Sequence[Percents]) -> Percents:
+    return tuple(sorted(set(ALL_PERCENTS).intersection(*sets))) if sets else ()
+
+
+def comparisons(
+    jobs: Sequence[JobResults], table: PriceTable, notes: list[str]
+) -> list[Comparison]:
     """One for each series and horizon. If a job lacks some origins, `notes` gains a note."""
     entries: dict[tuple[str, int], list[JobResults]] = defaultdict(list)
     for results in jobs:
@@ -137,17 +129,30 @@ def comparisons(jobs: Sequence[JobResults], notes: list[str]) -> list[Comparison
                     results[own & (results.field("horizon") == horizon)]
                 )
     found = []
+    remarks: dict[tuple[str, bool], str] = {}
     for (series, horizon), rivals in entries.items():
         keys = [results.field("origin") * _DAYS_APART + results.field("date") for results in rivals]
         common, most = reduce(np.intersect1d, keys), max(map(len, keys))
-        if horizon == 1 and len(common) < most:
-            notes.append(
-                f"{series}: scores are on the {len(common)} of {most} origins that all models share"
-            )
+        if len(common) < most:
+            remark = _on_shared_origins(series, horizon, rivals, len(common))
+            remarks.setdefault((series, len(common) > 0), remark)
         if len(common):
             shared = [t[np.isin(own, common)] for t, own in zip(rivals, keys, strict=True)]
-            found.append(Comparison(series, horizon, shared))
+            found.append(Comparison(series, horizon, shared, table[series]))
+    notes += remarks.values()
     return found
+
+
+def _on_shared_origins(series: str, horizon: int, rivals: Sequence[JobResults], count: int) -> str:
+    subject = series if horizon == 1 else f"{series} at horizon {horizon}"
+    if count:
+        most = max(len(results.forecasts) for results in rivals)
+        return f"{subject}: scores are on the {count} of {most} origins that all models share"
+    spans = (
+        f"{results.job.name} from {results.dates('origin')[0]} to {results.dates('origin')[-1]}"
+        for results in rivals
+    )
+    return f"{subject}: no origin is shared by {' and '.join(spans)}"
 
 
 def headline(found: Sequence[Comparison]) -> list[Comparison]:

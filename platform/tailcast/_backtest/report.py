@@ -7,14 +7,18 @@ from typing import Any
 import pandas as pd
 
 from tailcast._backtest import charts
-from tailcast._backtest.comparison import Comparison, JobResults
-from tailcast._backtest.verdict import SIGNIFICANT, days_ahead, verdict
+from tailcast._backtest.comparison import Comparison
+from tailcast._backtest.job_results import OUTSIDE
+from tailcast._backtest.ranking import Ranking
+from tailcast._backtest.statistics import SIGNIFICANT, diebold_mariano
+from tailcast._backtest.verdict import days_ahead, verdict
 from tailcast._pictures.pages import pages
 
 Details = Mapping[tuple[str, tuple[str, ...]], Mapping[date, Mapping[str, float]]]
 
 _MOST_ILLUSTRATED = 8
 _HEADINGS = {
+    "crps": "CRPS",
     "mae": "MAE",
     "rmse": "RMSE",
     "log_score": "Log score",
@@ -34,6 +38,7 @@ def render(
         first=min(results.dates("origin")[0] for results in jobs),
         last=max(results.dates()[-1] for results in jobs),
         verdict=verdict(comparisons),
+        losses={ranking.loss for comparison in comparisons for ranking in comparison.contested},
         notes=notes,
         sections=[
             _section(comparison, rows, comparison in illustrated) for comparison in comparisons
@@ -43,51 +48,47 @@ def render(
             for (job, targets), by_origin in list(details.items())[:_MOST_ILLUSTRATED]
         ],
         jobs=list({results.job.name: results.job for results in jobs}.values())[:50],
+        outside=OUTSIDE,
         significant=SIGNIFICANT,
     )
 
 
 def _section(comparison: Comparison, rows: Mapping[Any, Any], illustrated: bool) -> dict[str, Any]:
-    scores = [
-        rows[results.job.name, comparison.series, comparison.horizon]
-        for results in comparison.ranked
-    ]
-    shown = {k: v for k, v in _HEADINGS.items() if any(pd.notna(row.get(k)) for row in scores)}
+    ranked = comparison.ranked
+    scores = {one: rows[one.job.name, comparison.series, comparison.horizon] for one in ranked}
+    intervals = {percent for one in ranked for percent in comparison.calibration(one)}
     section = {
         "title": f"{comparison.series}, {days_ahead(comparison.horizon)}",
-        "count": len(comparison.ranked[0].crps),
-        "headings": shown,
-        "board": [
-            _standing(comparison, *pair) for pair in zip(comparison.ranked, scores, strict=True)
-        ],
+        "count": len(ranked[0].forecasts),
+        "boards": [(one, one.scaled(comparison.volatility)) for one in comparison.contested],
+        "scores": scores,
+        "headings": {
+            name: heading
+            for name, heading in _HEADINGS.items()
+            if any(pd.notna(row.get(name)) for row in scores.values())
+        },
+        "intervals": sorted(intervals | {50 for one in ranked if 50 in one.intervals()}),
+        "illustrated": illustrated,
     }
     if illustrated:
-        drawn = comparison.ranked[: charts.MOST_DRAWN]
+        tails = {one.job.name: {t["level"]: t for t in comparison.tails(one)} for one in ranked}
         section |= {
             "fans": charts.fans(comparison),
             "pit": charts.pit_histograms(comparison),
             "losses": charts.losses(comparison),
-            "tails": {
-                results.job.name: list(comparison.tails(results)) for results in comparison.ranked
-            },
-            "matrix": {
-                one.job.name: [
-                    None if one is other else comparison.compare(one, other) for other in drawn
-                ]
-                for one in drawn
-            },
+            "tails": {job: own for job, own in tails.items() if own},
+            "expected": {k: t["expected"] for own in tails.values() for k, t in own.items()},
+            "matrix": _matrix(comparison.rankings[0]),
         }
     return section
 
 
-def _standing(
-    comparison: Comparison, results: JobResults, scores: Mapping[str, Any]
-) -> dict[str, Any]:
-    best = comparison.ranked[0]
+def _matrix(ranking: Ranking) -> dict[str, list[Any]]:
+    drawn, losses = ranking.ranked[: charts.MOST_DRAWN], ranking.losses
     return {
-        "scores": scores,
-        "excess": results.crps.mean() / best.crps.mean() - 1 if best.crps.any() else 0.0,
-        "test": None if results is best else comparison.compare(results, best),
-        "confidence": comparison.confidence[results.job.name],
-        "covered": [results.covered(percent).mean() for percent in (50, 90, 98)],
+        one.job.name: [
+            None if one is other else diebold_mariano(losses[one] - losses[other], ranking.horizon)
+            for other in drawn
+        ]
+        for one in drawn
     }

@@ -10,18 +10,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailcast._backtest.comparison import Comparison, JobResults, comparisons, headline
+from tailcast._backtest import coverage
+from tailcast._backtest.comparison import Comparison, comparisons, headline
 from tailcast._backtest.csv_files import write_forecasts, write_table
+from tailcast._backtest.job_results import ALL_PERCENTS, JobResults
 from tailcast._backtest.notes import notes_on
+from tailcast._backtest.ranking import SCALED, TITLES
 from tailcast._backtest.replay import SegmentResult
 from tailcast._backtest.verdict import verdict
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
 from tailcast._base.errors import TailcastError, describe, unknown
+from tailcast._base.prices import PriceTable
 from tailcast._contracts.scorer import Scorer
 from tailcast._engine.job import Job
 
 _COMPARISON_COLUMNS = [
     "series", "horizon", "loss", "job", "against", "n", "difference", "statistic", "p_value",
+    "ratio", "ratio_low", "ratio_high",
+]  # fmt: skip
+_TAIL_COLUMNS = [
+    "job", "series", "horizon", "level", "n", "breaches", "expected", "kupiec_p",
+    "christoffersen_p",
 ]  # fmt: skip
 _LOSSES = ("crps", "absolute_error", "squared_error", "log_score", "energy", "variogram")
 
@@ -38,7 +47,10 @@ class BacktestResult:
     """Failures and warnings: read them before the scores."""
 
     def __init__(
-        self, runs: Sequence[tuple[Job, Sequence[SegmentResult]]], scorers: Sequence[Scorer]
+        self,
+        runs: Sequence[tuple[Job, Sequence[SegmentResult]]],
+        scorers: Sequence[Scorer],
+        table: PriceTable,
     ) -> None:
         self.notes = notes_on(runs)
         self._job_results = [JobResults.of(job, segments) for job, segments in runs]
@@ -47,7 +59,7 @@ class BacktestResult:
             for job, segments in runs
             if (details := {when: row for r in segments for when, row in r.details.items()})
         }
-        self._comparisons = comparisons(self._job_results, self.notes)
+        self._comparisons = comparisons(self._job_results, table, self.notes)
         if not self._comparisons:
             raise TailcastError(f"there is nothing to score: {'; '.join(self.notes[:3])}")
         rows = [self._summary(c, t, scorers) for c in self._comparisons for t in c.jobs]
@@ -78,15 +90,41 @@ class BacktestResult:
     @cached_property
     def tails(self) -> pd.DataFrame:
         """Breaches of the 1, 5, 95 and 99% quantiles, with Kupiec's and Christoffersen's tests."""
-        return pd.DataFrame([row for c in self._comparisons for t in c.jobs for row in c.tails(t)])
+        rows = [row for c in self._comparisons for t in c.jobs for row in c.tails(t)]
+        return pd.DataFrame(rows, columns=_TAIL_COLUMNS)
+
+    @cached_property
+    def rankings(self) -> pd.DataFrame:
+        """The jobs from best to worst on each loss that suits them, plain and scaled.
+
+        `ratio`, its 95% interval and `p_value` compare a job with the best. `set_p_value` is its
+        p-value in the model confidence set, and `calibration` the verdict on its intervals.
+        """
+        rows = []
+        for comparison in headline(self._comparisons):
+            findings = {
+                job: coverage.overall(comparison.calibration(job)) for job in comparison.jobs
+            }
+            scaled = [ranking.scaled(comparison.volatility) for ranking in comparison.rankings]
+            rows += [
+                {"series": comparison.series, "horizon": comparison.horizon, "loss": ranking.loss}
+                | {"quantiles": " ".join(f"q{percent:02}" for percent in ranking.percents)}
+                | {"job": results.job.name, "n": len(results.forecasts), **standing._asdict()}
+                | {"calibration": findings[results]}
+                for ranking in (*comparison.rankings, *scaled)
+                for results, standing in ranking.standings.items()
+            ]
+        return pd.DataFrame(rows)
 
     @cached_property
     def confidence_set(self) -> pd.DataFrame:
         """Each job's p-value by CRPS. Those above 0.1 form the 90% model confidence set."""
         rows = [
-            (job, comparison.series, comparison.horizon, p_value)
+            (job.job.name, comparison.series, comparison.horizon, one.standings[job].set_p_value)
             for comparison in headline(self._comparisons)
-            for job, p_value in comparison.confidence.items()
+            for one in comparison.rankings
+            if one.loss == "crps"
+            for job in one.losses
         ]
         return pd.DataFrame(rows, columns=["job", "series", "horizon", "p_value"])
 
@@ -98,9 +136,11 @@ class BacktestResult:
     def compare(self, loss: str = "crps") -> pd.DataFrame:
         """Diebold-Mariano tests of every pair of jobs. A negative statistic favours `job`.
 
-        `loss` is any column of `losses`, such as `squared_error` or `pinball_05`.
+        `loss` is any column of `losses`, such as `squared_error` or `pinball_05`. It may also be
+        `quantile_score`, on the quantiles that a pair shares, or a scaled loss of `rankings`.
         """
-        names = {"crps", *(name for results in self._job_results for _, name in results.scores)}
+        names = {name for results in self._job_results for _, name in results.scores}
+        names |= {*TITLES, *(SCALED + name for name in TITLES)}
         if loss not in names:
             raise unknown("loss", loss, sorted(names))
         pairs = ((c, pair) for c in self._comparisons for pair in permutations(c.jobs, 2))
@@ -117,6 +157,7 @@ class BacktestResult:
         for name, frame in {
             "scores": self.scores,
             "comparisons": self._against_best(),
+            "rankings": self.rankings,
             "tails": self.tails,
             "confidence_set": self.confidence_set,
         }.items():
@@ -125,27 +166,29 @@ class BacktestResult:
         (folder / "report.html").write_text(page, encoding="utf-8")
 
     def _against_best(self) -> pd.DataFrame:
-        losses = [*_LOSSES, *(f"pinball_{percent:02}" for percent in range(1, 100))]
-        rows = [
-            comparison.compare(results, comparison.ranked[0], loss)
-            for comparison in headline(self._comparisons)
-            for results in comparison.ranked[1:]
-            for loss in losses
-        ]
+        pinballs = [f"pinball_{percent:02}" for percent in ALL_PERCENTS]
+        rows = []
+        for comparison in headline(self._comparisons):
+            best, *others = comparison.ranked
+            for results in others:
+                partial = ["quantile_score"] * (
+                    results.percents != ALL_PERCENTS or best.percents != ALL_PERCENTS
+                )
+                losses = (*_LOSSES, *partial, *pinballs)
+                rows += [comparison.compare(results, best, loss) for loss in losses]
         return pd.DataFrame(list(filter(None, rows)), columns=_COMPARISON_COLUMNS)
 
     def _summary(
         self, comparison: Comparison, results: JobResults, scorers: Sequence[Scorer]
     ) -> dict[str, Any]:
-        errors = results.field("actual") - [results.quantiles[:, 49], results.field("mean")]
         row = {"job": results.job.name, "model": results.job.model, "series": comparison.series}
         # These three are promised, so they do not depend on which scorers are switched on.
         fixed = {
             "horizon": comparison.horizon,
             "n": len(results.crps),
             "crps": results.crps.mean(),
-            "mae": np.abs(errors[0]).mean(),
-            "rmse": np.sqrt(np.mean(errors[1] ** 2)),
+            "mae": results.loss("absolute_error").mean(),
+            "rmse": np.sqrt(results.loss("squared_error").mean()),
         }
         added: dict[str, float] = {}
         for scorer in scorers:

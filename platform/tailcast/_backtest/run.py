@@ -58,7 +58,7 @@ def run_backtest(
         done += result.origins
         if progress:
             progress(done, total)
-    return BacktestResult(list(zip(jobs, results, strict=True)), scorers.instances)
+    return BacktestResult(list(zip(jobs, results, strict=True)), scorers.instances, plan.table)
 
 
 def _with_ablations(plan: BacktestPlan) -> Iterator[Job]:

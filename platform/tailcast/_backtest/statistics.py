@@ -1,18 +1,23 @@
-"""Tests of whether one model beats another, and of whether its tails hold."""
+"""Tests of whether one forecaster's losses are lower than another's.
+
+Losses are persistent: forecasts overlap, volatility clusters and biases last for weeks. So the
+variance of a mean comes from the slowest cosine waves in the series (Lazarus, Lewis, Stock and
+Watson, 2018). The weights of ν such waves are nearly independent, each with the series' long-run
+variance, which gives the mean Student's t distribution with ν degrees of freedom.
+"""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from tailcast._base.days import Floats
 
-Flags = np.typing.NDArray[np.bool_]
+SIGNIFICANT = 0.05
 
-_BOOTSTRAPS = 1000
-_FEWEST_FOR_SET = 20
+_FEWEST_DEGREES = 2
+_SIMULATIONS = 2000
 
 
 class Test(NamedTuple):
@@ -20,73 +25,110 @@ class Test(NamedTuple):
     p_value: float
 
 
+class Ratio(NamedTuple):
+    ratio: float
+    ratio_low: float
+    ratio_high: float
+
+
 UNDEFINED = Test(math.nan, math.nan)
 
 
-def diebold_mariano(differences: Floats, horizon: int) -> Test:
-    """Whether the mean of loss `differences` is zero, two-sided, with Harvey's correction.
+def degrees_of_freedom(count: int, horizon: int) -> int:
+    """How many cosine waves are slow enough, or 0 if `count` forecasts are too few for a test.
 
-    Forecasts h days ahead overlap, so h − 1 autocovariances count towards the variance. Where that
-    sum is not positive they are weighted down as Bartlett does, which always gives a variance.
+    The rule is 0.4 n^⅔ in the paper. Biases that last for weeks need fewer waves than that, and
+    overlapping forecasts need each half wave to span several horizons.
     """
-    count = len(differences)
-    if count <= 2 * horizon:
+    degrees = int(min(0.25 * count ** (2 / 3), count / (2.5 * horizon)))
+    return degrees if degrees >= _FEWEST_DEGREES else 0
+
+
+def cosine_weights(values: Floats, degrees: int) -> Floats:
+    """The weights of the slowest waves along the first axis, scaled so that their mean square
+    estimates the variance of the mean of `values`."""
+    weights: Floats = fft.dct(values, axis=0, norm="ortho")[1 : degrees + 1]
+    return weights / math.sqrt(len(values))
+
+
+def diebold_mariano(differences: Floats, horizon: int) -> Test:
+    """Whether the mean of loss `differences`, in date order, is zero. It is two-sided."""
+    if not (degrees := degrees_of_freedom(len(differences), horizon)):
         return UNDEFINED
-    if not differences.any():
-        return Test(0.0, 1.0)
-    centred = differences - differences.mean()
-    lags = np.arange(horizon)
-    covariances = np.array([centred[lag:] @ centred[: count - lag] for lag in lags]) / count
-    variance = 2 * covariances.sum() - covariances[0]
-    if variance <= 0:
-        variance = 2 * covariances @ (1 - lags / horizon) - covariances[0]
-    if variance <= 0:
-        return UNDEFINED
-    correction = (count + 1 - 2 * horizon + horizon * (horizon - 1) / count) / count
-    statistic = float(differences.mean() * math.sqrt(count * correction / variance))
-    return Test(statistic, float(2 * special.stdtr(count - 1, -abs(statistic))))
+    statistic = float(_t_ratio(differences.mean(), cosine_weights(differences, degrees)))
+    return Test(statistic, float(2 * special.stdtr(degrees, -abs(statistic))))
+
+
+def _t_ratio(means: Floats, weights: Floats) -> Floats:
+    """Each mean over its standard error. Identical losses give 0."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(means == 0, 0.0, means / np.sqrt(np.mean(weights**2, axis=0)))
+
+
+def loss_ratio(losses: Floats, reference: Floats, horizon: int) -> Ratio:
+    """The mean of `losses` over that of `reference`, none negative, with Fieller's 95% interval.
+
+    It holds the ratios r at which `diebold_mariano` accepts `losses` − r × `reference`, so the
+    two agree. It has no upper end if a few days make up most of the reference's loss.
+    """
+    if not reference.any():
+        return Ratio(math.inf if losses.any() else 1.0, math.nan, math.nan)
+    ratio = float(losses.mean() / reference.mean())
+    if not (degrees := degrees_of_freedom(len(losses), horizon)):
+        return Ratio(ratio, math.nan, math.nan)
+    pair = np.column_stack([losses - ratio * reference, reference]) / reference.mean()
+    weights = cosine_weights(pair, degrees) * special.stdtrit(degrees, 1 - SIGNIFICANT / 2)
+    (own, shared), (_, other) = weights.T @ weights / degrees
+    # The test accepts ratio + x while x² ≤ own − 2 shared x + other x².
+    discriminant = shared**2 + own * (1 - other)
+    if discriminant < 0:
+        return Ratio(ratio, 0.0, math.inf)
+    if own == 0:
+        return Ratio(ratio, ratio, ratio)
+    below, above = (
+        float(own / divisor) if divisor > 0 else math.inf
+        for divisor in math.sqrt(discriminant) + np.array([-shared, shared])
+    )
+    return Ratio(ratio, max(ratio - below, 0.0), ratio + above)
 
 
 def confidence_set(losses: Floats, horizon: int) -> Floats:
-    """Hansen, Lunde and Nason's p-value for each column: the set at level α keeps those above α."""
-    # Two identical models would divide zero by zero, and belong in or out together.
-    distinct, position = np.unique(losses, axis=1, return_inverse=True)
-    if distinct.shape[1] == 1:
-        return np.ones(losses.shape[1])
-    if len(losses) < _FEWEST_FOR_SET:
-        return np.full(losses.shape[1], np.nan)
-    from arch.bootstrap import MCS
+    """Hansen, Lunde and Nason's p-value for each column: the set at level α keeps those above α.
 
-    block = max(round(len(losses) ** (1 / 3)), 2 * horizon)
-    found = MCS(distinct, 0.1, _BOOTSTRAPS, block, method="R", seed=0)
-    with warnings.catch_warnings(action="ignore"):
-        found.compute()
-    return np.asarray(found.pvalues.sort_index().to_numpy()[position.ravel(), 0])
-
-
-def kupiec(breaches: Flags, level: float) -> Test:
-    """Whether the share of `breaches` is `level`: a likelihood ratio, χ² with one degree."""
-    count, hits = len(breaches), int(breaches.sum())
-    stated = hits * math.log(level) + (count - hits) * math.log(1 - level)
-    return _ratio_test(_best_likelihood(breaches) - stated, 1)
-
-
-def christoffersen(breaches: Flags, level: float) -> Test:
-    """Whether the share is right and a breach says nothing of the next: χ² with two degrees."""
-    if len(breaches) < 2:
-        return UNDEFINED
-    before, after = breaches[:-1], breaches[1:]
-    clustering = _best_likelihood(after[before]) + _best_likelihood(after[~before])
-    return _ratio_test(
-        kupiec(breaches, level).statistic / 2 + clustering - _best_likelihood(after), 2
-    )
+    The model with the largest Diebold-Mariano statistic against any other leaves, again and again.
+    That statistic is judged against simulated ones of equally good models, whose variances are
+    estimated from as few waves. A block bootstrap leaves out that error, and rejects too often.
+    """
+    count = losses.shape[1]
+    if (losses == losses[:, :1]).all():
+        return np.ones(count)
+    if not (degrees := degrees_of_freedom(len(losses), horizon)):
+        return np.full(count, np.nan)
+    means, weights = losses.mean(axis=0), cosine_weights(losses, degrees)
+    statistics = _t_ratio(means[:, None] - means, weights[:, :, None] - weights[:, None])
+    remaining, leaving = list(range(count)), []
+    while remaining:
+        worst = statistics[np.ix_(remaining, remaining)].max(axis=1)
+        leaving.append((remaining.pop(int(worst.argmax())), worst.max()))
+    order, observed = map(np.array, zip(*leaving, strict=True))
+    # No set's p-value is under that of its worst pair, which is exact and settles the last step.
+    p_values = 2 * special.stdtr(degrees, -observed)
+    if count > 2:
+        simulated = _simulated_ranges(weights[:, order])
+        p_values[:-2] = np.maximum(p_values[:-2], (simulated >= observed[:-2]).mean(axis=0))
+    return np.asarray(np.maximum.accumulate(p_values)[order.argsort()])
 
 
-def _best_likelihood(breaches: Flags) -> float:
-    counts = np.array([breaches.sum(), (~breaches).sum()])
-    return float(special.xlogy(counts, counts / max(len(breaches), 1)).sum())
-
-
-def _ratio_test(gain: float, degrees: int) -> Test:
-    statistic = max(2 * gain, 0.0)
-    return Test(statistic, float(special.chdtrc(degrees, statistic)))
+def _simulated_ranges(weights: Floats) -> Floats:
+    """For equally good models that vary together as `weights` do, the largest statistic among the
+    models from each one on. The shape is (simulations, models − 2)."""
+    degrees, count = weights.shape
+    centred = weights - weights.mean(axis=1, keepdims=True)
+    root = np.linalg.qr(centred, mode="r")
+    draws = np.random.default_rng(0).standard_normal((degrees + 1, _SIMULATIONS, len(root))) @ root
+    largest = np.zeros((_SIMULATIONS, count))
+    for model in reversed(range(count - 1)):
+        gaps = draws[:, :, model + 1 :] - draws[:, :, model, None]
+        own = np.abs(_t_ratio(gaps[0], gaps[1:])).max(axis=1)
+        largest[:, model] = np.maximum(own, largest[:, model + 1])
+    return largest[:, :-2]

@@ -2,16 +2,17 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tailcast._backtest import statistics
-from tailcast._backtest.comparison import Comparison, JobResults
+from tailcast._backtest import coverage, statistics
+from tailcast._backtest.comparison import Comparison
+from tailcast._backtest.job_results import OUTSIDE, JobResults
+from tailcast._backtest.ranking import Ranking
+from tailcast._backtest.statistics import SIGNIFICANT
 
-SIGNIFICANT = 0.05
 _MOST_SERIES_APART = 6
-_FEWEST_TO_JUDGE = 30
 
 
 def days_ahead(horizon: int) -> str:
@@ -19,80 +20,134 @@ def days_ahead(horizon: int) -> str:
 
 
 def verdict(comparisons: Sequence[Comparison]) -> list[str]:
-    """A paragraph for each comparison or, if there are many series, for each horizon."""
+    """A paragraph for each comparison or, if there are many series, for each horizon and loss."""
     if len({comparison.series for comparison in comparisons}) <= _MOST_SERIES_APART:
-        return [
-            f"{_ranking(one)} {_calibration(one.ranked[0], one.horizon)}" for one in comparisons
-        ]
-    horizons = sorted({comparison.horizon for comparison in comparisons})
-    return [_across([one for one in comparisons if one.horizon == horizon]) for horizon in horizons]
+        return [" ".join(_sentences(comparison)) for comparison in comparisons]
+    alike: dict[tuple[int, str], dict[Comparison, Ranking]] = defaultdict(dict)
+    for comparison in sorted(comparisons, key=lambda one: one.horizon):
+        for ranking in comparison.contested:
+            alike[comparison.horizon, ranking.title][comparison] = ranking
+    return [_across(rankings, *key) for key, rankings in alike.items()]
 
 
-def _ranking(comparison: Comparison) -> str:
-    best, *others = comparison.ranked
-    crps, count = float(best.crps.mean()), len(best.crps)
-    opening = f"For {comparison.series}, {days_ahead(comparison.horizon)}, {best.job.name}"
-    figure = f"a CRPS of {crps:.4g} over {count:,} forecast{'s' * (count > 1)}"
-    if not others:
-        return f"{opening} has {figure}. No other model was run to compare it with."
-    second = others[0]
-    if np.array_equal(best.crps, second.crps):
-        return f"{opening} and {second.job.name} tie exactly, with {figure}."
-    p_value = statistics.diebold_mariano(best.crps - second.crps, comparison.horizon).p_value
-    if math.isnan(p_value):
+def _sentences(comparison: Comparison) -> Iterator[str]:
+    opening = f"For {comparison.series}, {days_ahead(comparison.horizon)},"
+    for ranking in comparison.contested:
+        if len(ranking.losses) == 1:
+            yield f"{opening} {ranking.ranked[0].job.name} has {_figure(ranking)}."
+        else:
+            apart = len(ranking.losses) < len(comparison.jobs)
+            yield f"{opening}{' of those that can be scored so,' * apart} {_lead(ranking)}"
+            yield from _on_calm_days(ranking, ranking.scaled(comparison.volatility))
+        opening = "Also,"
+    if len(comparison.jobs) == 1:
+        yield "No other model was run to compare it with."
+    with_intervals = [results for results in comparison.ranked if results.intervals()]
+    for place, results in enumerate(with_intervals):
+        if place == 0 or results.job.model == OUTSIDE:
+            yield _calibration(comparison, results)
+
+
+def _figure(ranking: Ranking) -> str:
+    losses = ranking.losses[ranking.ranked[0]]
+    forecasts = f"{len(losses):,} forecast{'s' * (len(losses) > 1)}"
+    return f"a {ranking.title} of {losses.mean():.4g} over {forecasts}"
+
+
+def _lead(ranking: Ranking) -> str:
+    best, second = (results.job.name for results in ranking.ranked[:2])
+    if np.array_equal(*ranking.best_two):
+        return f"{best} and {second} tie exactly, with {_figure(ranking)}."
+    if math.isnan(p_value := _p_value(ranking)):
         weight = "There are too few forecasts to test that lead."
     elif p_value < SIGNIFICANT:
         weight = f"That lead is statistically significant ({_p(p_value)})."
     else:
         weight = f"That lead is not significant, and could be chance ({_p(p_value)})."
-    lead = 1 - crps / second.crps.mean()
-    return f"{opening} is best, with {figure}: {lead:.1%} lower than {second.job.name}. {weight}"
+    return f"{best} is best, with {_figure(ranking)}: {_margin(ranking)}. {weight}"
+
+
+def _margin(ranking: Ranking) -> str:
+    ratio, low, high = statistics.loss_ratio(*ranking.best_two, ranking.horizon)
+    text = f"{1 - ratio:.1%} lower than {ranking.ranked[1].job.name}"
+    if math.isnan(low):
+        return text
+    ends = f"{low:.3f} to {high:.3f}" if math.isfinite(high) else f"from {low:.3f} up"
+    return f"{text} (a ratio of {ratio:.3f}, 95% interval {ends})"
+
+
+def _on_calm_days(ranking: Ranking, scaled: Ranking) -> Iterator[str]:
+    """Whether a crisis decides the ranking, and the scaled ranking if so or if that differs."""
+    if math.isnan(p_value := _p_value(scaled)):
+        return
+    if crisis := ranking.crisis():
+        count, share = crisis
+        days = f"the {count} forecasts with the largest losses" if count > 1 else "one forecast"
+        reversal = f"without {days}, {ranking.ranked[1].job.name} leads"
+        reason = reversal if share > 1 else f"{share:.0%} of the lead comes from {days}"
+        yield f"A few crisis days decide it: {reason}."
+    clear, same_best = p_value < SIGNIFICANT, scaled.ranked[0] is ranking.ranked[0]
+    if crisis or not same_best or clear != (_p_value(ranking) < SIGNIFICANT):
+        yield (
+            f"With each loss scaled by the price's recent volatility, {scaled.ranked[0].job.name} "
+            f"is {'still best' if same_best else 'best instead'}: {_margin(scaled)}, which is "
+            f"{'significant' if clear else 'not significant'} ({_p(p_value)})."
+        )
+
+
+def _p_value(ranking: Ranking) -> float:
+    """Of the best's lead over the second."""
+    best, second = ranking.best_two
+    return statistics.diebold_mariano(best - second, ranking.horizon).p_value
 
 
 def _p(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
-def _calibration(results: JobResults, horizon: int) -> str:
-    covered = {percent: results.covered(percent) for percent in (90, 98)}
-    held_90, held_98 = covered[90].mean(), covered[98].mean()
-    shares = f"90% and 98% intervals held {held_90:.1%} and {held_98:.1%} of outcomes"
-    if len(covered[90][::horizon]) < _FEWEST_TO_JUDGE:
-        return f"Its {shares}, which are too few to judge calibration."
-    for percent, held in covered.items():
-        if statistics.kupiec(~held[::horizon], 1 - percent / 100).p_value < SIGNIFICANT / 2:
-            fault = "too narrow" if held[::horizon].mean() < percent / 100 else "too wide"
-            return f"It is not calibrated: its {shares}, so the {percent}% interval is {fault}."
-    return f"It is calibrated as far as can be told: its {shares}."
+def _calibration(comparison: Comparison, results: JobResults) -> str:
+    findings, name = comparison.calibration(results), results.job.name
+    intervals = " and ".join(f"{percent}%" for percent in findings)
+    held = " and ".join(f"{results.coverage(percent):.1%}" for percent in findings)
+    shares = (
+        f"The {intervals} interval{'s' * (len(findings) > 1)} of {name} held {held} of outcomes"
+    )
+    if (finding := coverage.overall(findings)) == "calibrated":
+        return f"{shares}: it is calibrated."
+    if finding == "not enough evidence":
+        return f"{shares}: there is not enough evidence to tell whether it is calibrated."
+    faults = (f"the {p}% interval is {one}" for p, one in findings.items() if one.startswith("too"))
+    return f"{shares}: {' and '.join(faults)}."
 
 
-def _across(comparisons: Sequence[Comparison]) -> str:
-    by_model: dict[str, list[JobResults]] = defaultdict(list)
+def _across(rankings: dict[Comparison, Ranking], horizon: int, title: str) -> str:
     relative: dict[str, list[float]] = defaultdict(list)
+    findings: dict[str, Counter[str]] = defaultdict(Counter)
     wins: Counter[str] = Counter()
     clear_wins: Counter[str] = Counter()
-    for comparison in comparisons:
-        best, *others = comparison.ranked
-        for results in comparison.jobs:
-            by_model[_label(results)].append(results)
-            relative[_label(results)].append(results.crps.mean() / (best.crps.mean() or 1) or 1)
+    for comparison, ranking in rankings.items():
+        best = ranking.ranked[0]
+        for results, losses in ranking.losses.items():
+            relative[_label(results)].append(
+                losses.mean() / (ranking.losses[best].mean() or 1) or 1
+            )
+            if finding := coverage.overall(comparison.calibration(results)):
+                findings[_label(results)][finding] += 1
         wins[_label(best)] += 1
-        for second in others[:1]:
-            test = statistics.diebold_mariano(best.crps - second.crps, comparison.horizon)
-            clear_wins[_label(best)] += test.p_value < SIGNIFICANT
+        clear_wins[_label(best)] += len(ranking.losses) > 1 and _p_value(ranking) < SIGNIFICANT
     means = {name: math.exp(np.log(ratios).mean()) for name, ratios in relative.items()}
     name, *rest = sorted(means, key=means.__getitem__)
-    text = f"Over {len(comparisons)} series, {days_ahead(comparisons[0].horizon)}, {name}"
+    text = f"Over {len(rankings)} series, {days_ahead(horizon)}, {name}"
     if rest:
         text += (
-            f" is best: its CRPS is {1 - means[name] / means[rest[0]]:.1%} lower than that of "
+            f" is best: its {title} is {1 - means[name] / means[rest[0]]:.1%} lower than that of "
             f"{rest[0]} in the geometric mean. It wins {wins[name]} series, "
             f"{clear_wins[name]} of them significantly."
         )
     else:
         text += " is the only model."
-    held = np.concatenate([results.covered(90) for results in by_model[name]]).mean()
-    return f"{text} Its 90% intervals held {held:.1%} of outcomes."
+    counts = ", ".join(f"{finding} for {count}" for finding, count in findings[name].most_common())
+    return f"{text} Its intervals, by series: {counts}." if counts else text
 
 
 def _label(results: JobResults) -> str:
