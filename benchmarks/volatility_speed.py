@@ -3,6 +3,7 @@
 NumPyro is no dependency of Tailcast, so uv installs it into a throwaway environment.
 """
 
+import itertools
 import json
 import subprocess
 import tempfile
@@ -46,7 +47,12 @@ def egarch(prices: pd.Series) -> None:
     parameters, fitted = fits["egarch"]().parameters, fits["arch"]()
     state = model.start(parameters, history, None, context)
     dates = calendar("weekdays").after(history.day(-1).date, 21)
-    predict = partial(model.predict, parameters, state, context=context)
+    seeds = itertools.count()
+
+    def predict(ahead: Ahead) -> None:
+        """With a new seed each time, so that the shocks are drawn, as arch's are."""
+        model.predict(parameters, state, ahead, Context(context.calendar, None, (next(seeds),)))
+
     ours = {
         ", ours with each day's quantiles": partial(predict, Ahead(dates, skips_paths=True)),
         ", ours also in prices": partial(predict, Ahead(dates, wants_paths=True)),

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 
@@ -102,12 +103,14 @@ class Ensemble:
         if day.target <= 0 and self._parameters.positive:
             return state.replace(is_off_scale=True)
         pool, offset = state.pool, state.roll_offset
-        (quantiles,), _ = self._quantiles(state, Ahead((day.date,)))
-        if not np.isnan(quantiles[:, 0]).all():
-            pool = _pool.learn(pool, quantiles, float(self._scale.forward(day.target)))
+        quantiles, predictions = self._quantiles(state, Ahead((day.date,)))
+        if any(predictions):
+            pool = _pool.learn(pool, quantiles[0], float(self._scale.forward(day.target)))
         if self._has_rolled_by(state, day.date):
             offset += self._roll_jump(state.last_price, state.last_next_price, day.target)
-        continuous = replace(day, targets=self._shifted(day.targets, -offset)) if offset else day
+        continuous = (
+            Day(day.date, self._shifted(day.targets, -offset), day.inputs) if offset else day
+        )
         quote = float(day.inputs["next"][0]) if "next" in day.inputs else math.nan
         return AutoState(
             day=day_number(day.date),
@@ -125,26 +128,26 @@ class Ensemble:
 
     def predict(self, state: AutoState, ahead: Ahead) -> Prediction:
         quantiles, predictions = self._quantiles(state, ahead)
-        present = ~np.isnan(quantiles[0, :, 0])
         warnings = [
             f"{member.name} is left out: {member.fault or 'it failed on a recent price'}"
             for member, own in zip(self.members, state.member_states, strict=True)
             if member.fault or (own is None and member.parameters is not None)
         ]
-        if not present.any():
+        if not any(predictions):
             raise TailcastError("; ".join(["no member has a forecast", *warnings]))
         weights = self._weights_by_horizon(state.pool.weights, quantiles)
-        values = _pool.pooled(weights, state.pool.tail_widening, quantiles)
-        pooled = [Quantiles(LEVELS_WITH_TAILS, one) for one in self._scale.inverse(values)]
+        found = _pool.pooled(weights, state.pool.tail_widening, quantiles)
+        pooled = [Quantiles(LEVELS_WITH_TAILS, one) for one in self._scale.inverse(found.quantiles)]
 
-        leading = predictions[_pool.leaders(weights[-1:], quantiles[-1:])[0]]
+        leading = predictions[found.leaders.item(-1)]
         warnings += leading.warnings if leading else []
         guides = [one.paths for one in (leading, *predictions) if one and one.paths is not None]
         # Of those with the most paths, the leader is preferred.
         paths = (
             _with_ranks_of(max(guides, key=len), pooled) if ahead.wants_paths and guides else None
         )
-        shares = state.pool.weights * present / (state.pool.weights @ present)
+        shares = state.pool.weights * ~np.isnan(quantiles[0, :, 0])
+        shares /= shares.sum()
         details = {
             f"weight:{m.name}": s for m, s in zip(self.members, shares.tolist(), strict=True)
         }
@@ -187,22 +190,22 @@ class Ensemble:
         Only `linked` allows for a roll of unknown size, so from there on it forecasts alone.
         """
         if state.roll_offset:
-            quantiles[:, self._ignores_rolls] += state.roll_offset
+            for member in self._ignores_rolls:
+                quantiles[:, member] += state.roll_offset
         if not self._has_rolled_by(state, ahead.dates[-1]):
             return
         dates = np.array([state.day, *map(day_number, ahead.dates)]).view("datetime64[D]")
-        rolls = roll.rolls_between(dates[:1], dates[1:])
+        first_roll, second_roll = roll.rolls_between(dates[:1], dates[1:]).searchsorted([1, 2])
         jump = self._known_jump(state.last_price, state.last_next_price)
         if jump is not None:
-            quantiles[np.flatnonzero(rolls)[:, None], self._ignores_rolls] += jump
+            quantiles[first_roll:, self._ignores_rolls] += jump
         if self._has_linked(quantiles):
-            quantiles[np.ix_(rolls > (jump is not None), ~self._is_linked)] = np.nan
+            quantiles[first_roll if jump is None else second_roll :, self._linked_first[1:]] = (
+                np.nan
+            )
 
     def _has_rolled_by(self, state: AutoState, later: date) -> bool:
-        if self._roll is None:
-            return False
-        fronts = self._roll.expiries.view(np.int64).searchsorted([state.day, day_number(later)])
-        return bool(fronts.item(0) < fronts.item(1))
+        return self._roll is not None and day_number(later) > _next_expiry(self._roll, state.day)
 
     def _has_linked(self, quantiles: Floats) -> bool:
         first = self._linked_first[0]
@@ -229,6 +232,14 @@ class Ensemble:
 
     def _shifted(self, prices: Floats, offsets: Floats | float) -> Floats:
         return prices * np.exp(offsets) if self._parameters.positive else prices + offsets
+
+
+@lru_cache(maxsize=64)
+def _next_expiry(roll: RollRule, day: int) -> float:
+    """The last trading day of the contract that is the front one on `day`."""
+    expiries = roll.expiries.view(np.int64)
+    front = expiries.searchsorted(day)
+    return expiries.item(front) if front < len(expiries) else math.inf
 
 
 def _next_quotes(history: History) -> Floats:

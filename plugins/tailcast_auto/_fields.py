@@ -1,9 +1,11 @@
 """The parameters and state of `linked` and `auto`. These are stored, so they import no numba."""
 
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 from tailcast.distributions import Scale
 from tailcast.plugin import Fields, Floats, Values
+from tailcast_auto._linked_mean import Mean
 
 
 class StoredScale(NamedTuple):
@@ -93,6 +95,10 @@ class LinkedParameters(Fields):
     horizon_factors: Floats
     """For each calibrated horizon, the factor on the forecast's width."""
 
+    @cached_property
+    def mean(self) -> Mean:
+        return Mean.of(self.coefficients)
+
 
 class LinkedState(Fields):
     day: int
@@ -110,12 +116,17 @@ class StoredMember(Fields):
     name: str
     options: dict[str, Any]
     quantile_paths: int | None
-    """Instead of its `paths` option, where only its quantiles are wanted."""
+    """The paths that its quantiles are read from, instead of its `paths` option."""
     waits_for_roll: bool
     """Whether it has a `roll` option whose default must not be trusted."""
     parameters: Values | None
     version: int | None
     """The `state_version` with which it was fitted."""
+
+    @cached_property
+    def typed_parameters(self) -> dict[str, Values]:
+        """Not stored: `parameters` under the member's name, once loaded into their own class."""
+        return {}
 
 
 class AutoParameters(Fields):

@@ -6,8 +6,9 @@ from msgspec import Meta
 
 from tailcast import plugin
 from tailcast.calendars import calendar
-from tailcast.plugin import Ahead, Context, Dates, Day, Diagnosis, Fit, History, Prediction, Role
+from tailcast.plugin import Ahead, Context, Day, Diagnosis, Fit, History, Prediction, Role
 from tailcast_auto._fields import LinkedForm, LinkedParameters, LinkedState
+from tailcast_auto._linked_mean import OWN_TERMS, WEEKLY_TERMS
 from tailcast_auto._scales import is_mostly_unchanged
 
 if TYPE_CHECKING:
@@ -16,12 +17,14 @@ if TYPE_CHECKING:
     from tailcast_auto import _linked_fit as fitting
     from tailcast_auto import _linked_forecast as forecasting
     from tailcast_auto import _linked_sample as sampling
+    from tailcast_auto import _linked_schedule as scheduling
 else:
     calibration = plugin.lazy_import("tailcast_auto._linked_calibration")
     equations = plugin.lazy_import("tailcast_auto._linked_equations")
     fitting = plugin.lazy_import("tailcast_auto._linked_fit")
     forecasting = plugin.lazy_import("tailcast_auto._linked_forecast")
     sampling = plugin.lazy_import("tailcast_auto._linked_sample")
+    scheduling = plugin.lazy_import("tailcast_auto._linked_schedule")
 
 ROLES = {
     "future": Role("The nearest future on the same commodity"),
@@ -86,7 +89,7 @@ class Linked(plugin.Model[LinkedParameters, LinkedState]):
         parameters, maximum = fitting.estimate(form, sample, has_range, unchanged, previous)
         _, factors, sigmas = equations.filtered(parameters, sample, parameters.first_sigma)
         if not unchanged:
-            widths = calibration.horizon_factors(parameters, sample, sigmas, context.rng)
+            widths = calibration.horizon_factors(parameters, sample, sigmas, context.monthly_seed)
             parameters = parameters.replace(horizon_factors=widths)
         log_jacobian = form.scale.scale.log_jacobian(history.target[1:]) - np.log(factors).sum()
         estimates = _estimates(parameters, history, context)
@@ -122,13 +125,13 @@ class Linked(plugin.Model[LinkedParameters, LinkedState]):
         if day.target <= 0 and not self.may_cross_zero(parameters):
             return state.replace(is_off_scale=True)
         form, today = parameters.form, plugin.day_number(day.date)
-        schedule = self._schedule(form, np.array([state.day, today]).view("datetime64[D]"), context)
+        schedule = self._schedule(form, [state.day, today], context)
         inputs = {role: values[None] for role, values in day.inputs.items()}
         sample = sampling.sample_of(form, state.features, day.targets[None], inputs, schedule)
         return state.replace(
             day=today,
             features=sample.features.rows(slice(1, None)),
-            sigma=equations.filtered(parameters, sample, state.sigma).sigmas.item(-1),
+            sigma=equations.errors_and_sigmas(parameters, sample, state.sigma).sigmas.item(-1),
             is_off_scale=False,
         )
 
@@ -141,18 +144,20 @@ class Linked(plugin.Model[LinkedParameters, LinkedState]):
     def predict(
         self, parameters: LinkedParameters, state: LinkedState, ahead: Ahead, context: Context
     ) -> Prediction:
-        dates = np.array([state.day, *map(plugin.day_number, ahead.dates)]).view("datetime64[D]")
-        schedule = self._schedule(parameters.form, dates, context)
+        days = [state.day, *map(plugin.day_number, ahead.dates)]
+        schedule = self._schedule(parameters.form, days, context)
         return forecasting.predict(parameters, state, schedule, self.options.paths, ahead, context)
 
     def _sample(self, form: LinkedForm, history: History, context: Context) -> "sampling.Sample":
         """The days of `history` after its first."""
         first, rest = sampling.first_features(form, history), history[1:]
-        schedule = self._schedule(form, history.dates, context)
+        schedule = self._schedule(form, history.dates.view(np.int64).tolist(), context)
         return sampling.sample_of(form, first, rest.targets, rest.inputs, schedule)
 
-    def _schedule(self, form: LinkedForm, dates: Dates, context: Context) -> "sampling.Schedule":
-        return sampling.schedule_of(form, dates, self.options.holidays, context)
+    def _schedule(
+        self, form: LinkedForm, days: list[int], context: Context
+    ) -> "scheduling.Schedule":
+        return scheduling.schedule_of(form, days, self.options.holidays, context)
 
 
 def _estimates(
@@ -161,19 +166,15 @@ def _estimates(
     weekly = parameters.form.weekly
     links = [name for role in sampling.LINK_ROLES for name in history.input_series.get(role, ())]
     terms = [
-        *equations.OWN_TERMS,
+        *OWN_TERMS,
         *(f"{name}:{term}" for term in ("move", "gap") for name in links),
     ]
     mean = dict(zip(terms, parameters.coefficients.tolist(), strict=True))
-    groups = sampling.WEEKLY_GROUPS if weekly else sampling.TRADING_GROUPS
+    groups = scheduling.WEEKLY_GROUPS if weekly else scheduling.TRADING_GROUPS
     rolls = {"roll_jump": parameters.roll_jump, "expiry_exponent": parameters.form.expiry_exponent}
     widths = zip(calibration.HORIZONS, parameters.horizon_factors.tolist(), strict=True)
     return {
-        **{
-            name: value
-            for name, value in mean.items()
-            if weekly or name not in equations.WEEKLY_TERMS
-        },
+        **{name: value for name, value in mean.items() if weekly or name not in WEEKLY_TERMS},
         **parameters.volatility._asdict(),
         "skew": parameters.skew,
         "dof": parameters.dof,

@@ -34,7 +34,7 @@ def factors_by_day(horizon_factors: Floats, days: int) -> Floats:
 
 
 def horizon_factors(
-    parameters: LinkedParameters, sample: Sample, sigmas: Floats, rng: np.random.Generator
+    parameters: LinkedParameters, sample: Sample, sigmas: Floats, seed: tuple[int, ...]
 ) -> Floats:
     """A factor for each of `HORIZONS`. `sigmas` is σ before each day of `sample`."""
     count, longest = len(sample.moves), max(HORIZONS)
@@ -54,10 +54,10 @@ def horizon_factors(
     )
     simulation = Simulation(parameters, Course(features, sigmas[origins], profiles, factors))
     drawn = shocks(
-        SkewT(0, 1, parameters.skew, parameters.dof), longest, len(origins) * _PATHS, rng
+        SkewT(0, 1, parameters.skew, parameters.dof), longest, len(origins) * _PATHS, seed
     )
     by_origin = drawn.reshape(longest, len(origins), _PATHS).transpose(1, 0, 2).copy()
-    expected, simulated = simulation.expected_moves(), simulation.moves(by_origin, rng)
+    expected, simulated = simulation.expected_moves(), simulation.moves(by_origin, seed)
     actual = sample.moves[ahead].cumsum(axis=1)[:, :, None]
 
     # Errors from calm and wild days are made comparable by the volatility at their origin.

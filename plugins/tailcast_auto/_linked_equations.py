@@ -7,28 +7,9 @@ import numpy as np
 from tailcast.plugin import Flags, Floats
 from tailcast_auto import _linked_kernels as kernels
 from tailcast_auto._fields import LinkedParameters
-from tailcast_auto._linked_sample import Sample, Schedule
-
-#: The terms of the mean that are sums of the six newest moves, with the weight of each move.
-MOVE_TERMS = {
-    "last_move": (1, 0, 0, 0, 0, 0),
-    "move_before": (0, 1, 0, 0, 0, 0),
-    "rest_of_week": (-1, -1, -0.75, -0.5, -0.25, 0),  # The mean of prices 2 to 5 days back.
-    "same_weekday": (-1, -1, -1, -1, -1, -1),  # The price a week before the coming day.
-}
-OWN_TERMS = (*MOVE_TERMS, "level", "profile")
-WEEKLY_TERMS = ("rest_of_week", "same_weekday", "profile")
-_MOVE_WEIGHTS = np.array(list(MOVE_TERMS.values()), float)
-
-
-class Mean(NamedTuple):
-    """The weights of the features in the expected move."""
-
-    recent_moves: Floats
-    level_gap: float
-    profile: float
-    link_moves: Floats
-    link_gaps: Floats
+from tailcast_auto._linked_mean import MOVE_WEIGHTS, Mean
+from tailcast_auto._linked_sample import Sample
+from tailcast_auto._linked_schedule import Schedule
 
 
 class Filtered(NamedTuple):
@@ -37,13 +18,6 @@ class Filtered(NamedTuple):
     factors: Floats
     sigmas: Floats
     """σ before each day, and after the last."""
-
-
-def mean_of(parameters: LinkedParameters) -> Mean:
-    coefficients, own = parameters.coefficients, len(OWN_TERMS)
-    level, profile = coefficients[len(MOVE_TERMS) : own].tolist()
-    by_move, by_gap = coefficients[own:].reshape(2, -1)
-    return Mean(coefficients[: len(MOVE_TERMS)] @ _MOVE_WEIGHTS, level, profile, by_move, by_gap)
 
 
 def growth_rate(mean: Mean) -> float:
@@ -69,14 +43,15 @@ def sigmas_and_slopes(
 def regressors(sample: Sample) -> Floats:
     """Shape (days, terms): the `OWN_TERMS`, then each link's move, then each link's gap."""
     before, days = sample.features, np.arange(len(sample.moves))
-    return np.column_stack(
+    return np.concatenate(
         [
-            before.recent_moves[:-1] @ _MOVE_WEIGHTS.T,
-            before.level_gap[:-1],
-            before.profile[days, sample.schedule.weekdays],
+            before.recent_moves[:-1].dot(MOVE_WEIGHTS.T),
+            before.level_gap[:-1, None],
+            before.profile[days, sample.schedule.weekdays, None],
             before.link_move[:-1],
             before.link_gap[:-1],
-        ]
+        ],
+        axis=1,
     )
 
 
@@ -94,31 +69,26 @@ def with_unknown_rolls(
 
 def volatility_drivers(sample: Sample, errors: Floats) -> Floats:
     """What each day adds to the next day's σ, in the order of `Volatility`: shape (days, 6)."""
-    after = sample.features
-    usual = after.usual_move[1:]
-    largest = kernels.LARGEST_SHOCK * usual
-    drivers = np.zeros((len(errors), 6))
-    ones, rises, falls, usual_moves, ranges, gap_sizes = drivers.T
-    ones[:], usual_moves[:], ranges[:] = 1.0, usual, after.day_range[1:]
-    # A roll says nothing of the volatility, so it counts as a usual day.
-    rises[:] = np.where(sample.unknown_rolls, usual / 2, np.minimum(np.maximum(errors, 0), largest))
-    falls[:] = np.where(
-        sample.unknown_rolls, usual / 2, np.minimum(np.maximum(-errors, 0), largest)
+    after, drivers = sample.features, np.empty((len(errors), 6))
+    kernels.fill_drivers(
+        errors, sample.unknown_rolls, after.usual_move, after.day_range, after.link_gap, drivers
     )
-    if after.link_gap.shape[1]:
-        gap_sizes[:] = np.minimum(np.abs(after.link_gap[1:, 0]), largest)
     return drivers
 
 
-def filtered(parameters: LinkedParameters, sample: Sample, first_sigma: float) -> Filtered:
-    errors = sample.moves - regressors(sample) @ parameters.coefficients
+def errors_and_sigmas(parameters: LinkedParameters, sample: Sample, first_sigma: float) -> Filtered:
+    """As `filtered`, but with errors and factors that take no account of unknown rolls."""
     factors = volatility_factors(parameters, sample.schedule)
-    drivers, weights = volatility_drivers(sample, errors / factors), np.array(parameters.volatility)
+    errors = (sample.moves - regressors(sample) @ parameters.coefficients) / factors
+    drivers, weights = volatility_drivers(sample, errors), np.array(parameters.volatility)
     sigmas, _ = sigmas_and_slopes(
         drivers, weights, first_sigma, parameters.ceiling, with_slopes=False
     )
+    return Filtered(errors, factors, sigmas)
+
+
+def filtered(parameters: LinkedParameters, sample: Sample, first_sigma: float) -> Filtered:
+    errors, factors, sigmas = errors_and_sigmas(parameters, sample, first_sigma)
     usual_moves = sample.features.usual_move[:-1]
-    factors = with_unknown_rolls(
-        parameters, factors, sample.unknown_rolls, usual_moves, sigmas[:-1]
-    )
-    return Filtered(errors / factors, factors, sigmas)
+    wider = with_unknown_rolls(parameters, factors, sample.unknown_rolls, usual_moves, sigmas[:-1])
+    return Filtered(errors * factors / wider, wider, sigmas)

@@ -12,16 +12,15 @@ from tailcast_auto import _linked_kernels as kernels
 from tailcast_auto._fields import LinkedForm, LinkedParameters, Volatility
 from tailcast_auto._linked_calibration import HORIZONS
 from tailcast_auto._linked_equations import (
-    OWN_TERMS,
-    WEEKLY_TERMS,
     filtered,
     growth_rate,
-    mean_of,
     regressors,
     sigmas_and_slopes,
     volatility_drivers,
 )
-from tailcast_auto._linked_sample import GROUP_COUNT, Sample
+from tailcast_auto._linked_mean import OWN_TERMS, WEEKLY_TERMS
+from tailcast_auto._linked_sample import Sample
+from tailcast_auto._linked_schedule import GROUP_COUNT
 
 # Markets change: a day counts half as much as one so many days later.
 _HALF_LIFE = 1500
@@ -182,7 +181,7 @@ def _mean_coefficients(terms: Floats, moves: Floats, age_weights: Floats, weekly
 
 def _stabilised(parameters: LinkedParameters) -> LinkedParameters:
     """With the mean shrunk until no gap is overshot and every disturbance dies out."""
-    while (mean := mean_of(parameters)).link_gaps.sum() < -1 or growth_rate(mean) > _SLOWEST_DECAY:
+    while (mean := parameters.mean).link_gaps.sum() < -1 or growth_rate(mean) > _SLOWEST_DECAY:
         parameters = parameters.replace(coefficients=0.8 * parameters.coefficients)
     return parameters
 

@@ -7,9 +7,9 @@ from tailcast.numerics import shocks
 from tailcast.plugin import Ahead, Context, Floats, Prediction
 from tailcast_auto._fields import LinkedParameters, LinkedState
 from tailcast_auto._linked_calibration import factors_by_day
-from tailcast_auto._linked_equations import mean_of, volatility_factors, with_unknown_rolls
+from tailcast_auto._linked_equations import volatility_factors, with_unknown_rolls
 from tailcast_auto._linked_kernels import next_is_known
-from tailcast_auto._linked_sample import Schedule
+from tailcast_auto._linked_schedule import Schedule
 from tailcast_auto._linked_simulation import Course, Simulation, crisis_drift
 
 
@@ -23,12 +23,9 @@ def predict(
 ) -> Prediction:
     """The first day's distribution is exact, and later ones are read off simulated paths."""
     features, scale, days = state.features, parameters.form.scale.scale, len(ahead.dates)
-    profiles = features.profile[:, schedule.weekdays]
+    profiles, shape = features.profile.take(schedule.weekdays, 1), (parameters.skew, parameters.dof)
     factors, known_jumps = _with_rolls(parameters, state, schedule)
-    unmoved, shape = (
-        features.price[0] + profiles[0] + known_jumps,
-        (parameters.skew, parameters.dof),
-    )
+    unmoved = profiles[0] + (features.price.item() + known_jumps)
     mean = unmoved.item(0) + _expected_move(parameters, state, profiles.item(0))
     sigma = parameters.horizon_factors.item(0) * factors.item(0) * state.sigma
     distributions = [[scale.to_prices(SkewT(mean, sigma, *shape))]]
@@ -37,14 +34,16 @@ def predict(
 
     course = Course(features, np.array([state.sigma]), profiles, factors[None])
     simulation = Simulation(parameters, course)
-    drawn = shocks(SkewT(0, 1, *shape), days, paths, context.rng)
-    (expected,), (moves,) = simulation.expected_moves(), simulation.moves(drawn[None], context.rng)
+    drawn = shocks(SkewT(0, 1, *shape), days, paths, context.monthly_seed)
+    (expected,) = simulation.expected_moves()
+    (moves,) = simulation.moves(drawn[None], context.monthly_seed)
     widening = factors_by_day(parameters.horizon_factors, days)[:, None]
 
     def as_prices(moves: np.typing.NDArray[np.floating]) -> Floats:
         return scale.inverse(unmoved[:, None] + expected + widening * (moves - expected))
 
-    simulated = [Quantiles(LEVELS_WITH_TAILS, one) for one in as_prices(sample_quantiles(moves))]
+    quantiles = as_prices(sample_quantiles(moves, overwrite=ahead.skips_paths))
+    simulated = [Quantiles(LEVELS_WITH_TAILS, one) for one in quantiles]
     distributions += [[one] for one in simulated[1:]]
     if ahead.skips_paths:
         return Prediction(distributions)
@@ -56,16 +55,14 @@ def predict(
 
 def _expected_move(parameters: LinkedParameters, state: LinkedState, profile: float) -> float:
     """Tomorrow's, as the first day of a simulation would have it."""
-    mean, features = mean_of(parameters), state.features
+    mean, features = parameters.mean, state.features
     by_excess, calm_variance = crisis_drift(parameters)
-    return float(
-        features.recent_moves[0] @ mean.recent_moves
-        + features.level_gap[0] * mean.level_gap
-        + profile * mean.profile
-        + features.link_move[0] @ mean.link_moves
-        + features.link_gap[0] @ mean.link_gaps
-        + by_excess * max(state.sigma**2 - calm_variance, 0.0)
-    )
+    move = features.recent_moves.dot(mean.recent_moves).item()
+    move += features.level_gap.item() * mean.level_gap + profile * mean.profile
+    if len(mean.link_moves):
+        move += features.link_move.dot(mean.link_moves).item()
+        move += features.link_gap.dot(mean.link_gaps).item()
+    return float(move + by_excess * max(state.sigma**2 - calm_variance, 0.0))
 
 
 def _with_rolls(
@@ -76,7 +73,7 @@ def _with_rolls(
     The next contract's price gives the first roll's jump. Later ones can only widen the forecast.
     """
     features, factors = state.features, volatility_factors(parameters, schedule)
-    if not schedule.target_rolls.any():
+    if not np.count_nonzero(schedule.target_rolls):
         return factors, 0.0
     price, rolls_so_far = features.price.item(0), schedule.target_rolls.cumsum()
     is_known = state.has_next and next_is_known(

@@ -122,6 +122,28 @@ def next_is_known(price: float, next_price: float, age: float) -> bool:
 
 
 @kernel
+def fill_drivers(
+    errors: Floats,
+    unknown_rolls: Flags,
+    usual_moves: Floats,
+    day_ranges: Floats,
+    link_gaps: Floats,
+    drivers: Floats,
+) -> None:
+    """Fill in each day's `drivers` of σ. The three features have a row before the first day."""
+    for day in range(len(errors)):
+        usual, error = usual_moves[day + 1], errors[day]
+        size = min(abs(error), LARGEST_SHOCK * usual)
+        rise, fall = (size, 0.0) if error > 0 else (0.0, size)
+        if unknown_rolls[day]:  # A roll says nothing of the volatility, so it counts as usual.
+            rise = fall = usual / 2
+        gap = abs(link_gaps[day + 1, 0]) if link_gaps.shape[1] else 0.0
+        terms = (1.0, rise, fall, usual, day_ranges[day + 1], min(gap, LARGEST_SHOCK * usual))
+        for term in range(len(terms)):
+            drivers[day, term] = terms[term]
+
+
+@kernel
 def fill_sigmas(
     drivers: Floats, weights: Floats, ceiling: float, sigmas: Floats, slopes: Floats
 ) -> None:

@@ -5,41 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.calendars import calendar
 from tailcast.numerics import starting_move, typical_move
-from tailcast.plugin import Context, Dates, Days, Flags, Floats, History
+from tailcast.plugin import Context, Dates, Flags, Floats, History
 from tailcast_auto import _linked_kernels as kernels
 from tailcast_auto._fields import Features, LinkedForm, StoredScale
+from tailcast_auto._linked_schedule import Schedule
 from tailcast_auto._scales import scale_for, scaled_or_nan
 
 #: The roles whose prices are links, in the order in which the features hold them.
 LINK_ROLES = ("future", "related", "next")
-#: The groups of days that have their own volatility, for seven-day prices and for others.
-WEEKLY_GROUPS = (
-    "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday", "holiday",
-)  # fmt: skip
-TRADING_GROUPS = ("ordinary_day", "after_weekend", "after_holiday")
-GROUP_COUNT = len(WEEKLY_GROUPS)
 
 _ROLLING_ROLES = ("future", "next")
-_MONDAY, _SATURDAY = 0, 5
 _DATES_TO_JUDGE_THE_WEEK = 56
 _TWO_MONTHS = np.full(43, 1 / 43)
 # The standard deviation of the belief that the expiry exponent is 1, and the limits of its value.
 _EXPONENT_DOUBT, _EXPONENT_LIMITS = 1.0, (-3.0, 3.0)
-
-
-class Schedule(NamedTuple):
-    """What the calendar says of some days."""
-
-    weekdays: Days
-    """0 for Monday to 6 for Sunday. Seven-day prices have 7 for a holiday."""
-    groups: Days
-    expiry_factors: Floats
-    """On the volatility of a future, by its time to expiry. Otherwise 1."""
-    rolls: Flags
-    """Whether the job's futures are other contracts than on the date before."""
-    target_rolls: Flags
 
 
 class Sample(NamedTuple):
@@ -66,26 +46,6 @@ def form_of(history: History, context: Context) -> LinkedForm:
         typical_move=float(sizes.mean()),
         expiry_exponent=_expiry_exponent(history.dates, sizes, context),
     )
-
-
-def schedule_of(form: LinkedForm, dates: Dates, holidays: str, context: Context) -> Schedule:
-    """For the dates after the first."""
-    days = dates.view(np.int64)
-    weekdays = (days[1:] + 3) % 7
-    if form.weekly:
-        is_holiday = (weekdays < _SATURDAY) & ~calendar(holidays).is_open(dates[1:])
-        groups = weekdays = np.where(is_holiday, kernels.HOLIDAY, weekdays)
-    else:
-        pause = days[1:] - days[:-1]
-        groups = np.where((pause == 3) & (weekdays == _MONDAY), 1, 2 * (pause > 1))
-    never, ones = np.zeros(len(weekdays), bool), np.ones(len(weekdays))
-    if context.roll is None:
-        return Schedule(weekdays, groups, ones, never, never)
-    rolls = context.roll.rolls_between(dates[:-1], dates[1:]) > 0
-    if not context.targets_roll:
-        return Schedule(weekdays, groups, ones, rolls, never)
-    expiry_factors = context.roll.relative_volatility(dates[1:]) ** form.expiry_exponent
-    return Schedule(weekdays, groups, expiry_factors, rolls, rolls)
 
 
 def first_features(form: LinkedForm, history: History) -> Features:

@@ -1,15 +1,15 @@
 """Simulating `linked`, from one origin or from many at once."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tailcast.numerics import Singles, kernel, normal_shocks
 from tailcast.plugin import Floats
 from tailcast_auto._fields import Features, LinkedParameters
-from tailcast_auto._linked_equations import Mean, mean_of
 from tailcast_auto._linked_kernels import GAP_GAIN, LARGEST_SHOCK, LEVEL_GAIN, ROLL_GAIN
+from tailcast_auto._linked_mean import Mean
 
 # A log price without drift has a mean that grows by σ²/2 a day, and a price without drift has a
 # median that falls by as much. That is nothing on a calm day, but a third in three weeks of crisis.
@@ -21,6 +21,20 @@ _USUAL_MOVE_MEMORY = 1 - 1 / 150
 _LAGS = 6
 _ZERO, _ONE = np.float32(0), np.float32(1)
 _LEVEL_MEMORY, _GAP_MEMORY = np.float32(1 - LEVEL_GAIN), np.float32(1 - GAP_GAIN)
+
+# Paths are simulated in batches whose state fits the processor's first cache. As the fields of one
+# record, the compiler knows that these arrays do not overlap, which it must before it vectorises.
+_BATCH_PATHS = 512
+_BATCH = np.dtype(
+    [
+        # A ring, in which each day's move takes the place of the oldest.
+        ("recent_moves", np.float32, (_LAGS, _BATCH_PATHS)),
+        *(
+            (name, np.float32, _BATCH_PATHS)
+            for name in ("move", "level_gap", "linear_sigma", "error", "total")
+        ),
+    ]
+)
 
 
 class Course(NamedTuple):
@@ -45,7 +59,7 @@ class Simulation:
     """The moves since each origin of `course`, in arrays of the shape (origins, days, paths)."""
 
     def __init__(self, parameters: LinkedParameters, course: Course) -> None:
-        mean, features, volatility = mean_of(parameters), course.features, parameters.volatility
+        mean, features, volatility = parameters.mean, course.features, parameters.volatility
         links, typical = _links_that_matter(parameters, mean), parameters.form.typical_move
         self._shape, self._link_noise = course.factors.shape, parameters.link_noise[links].tolist()
         ahead = np.arange(self._shape[1])
@@ -78,17 +92,18 @@ class Simulation:
         no_noise = np.zeros((len(self._link_noise), *self._shape[::-1]), np.float32)
         return self._run(np.zeros((*self._shape, 1), np.float32), no_noise)
 
-    def moves(self, shocks: Singles, rng: np.random.Generator) -> Singles:
-        """They overwrite the price's standardised `shocks`. The links' own are drawn here."""
+    def moves(self, shocks: Singles, seed: tuple[int, ...]) -> Singles:
+        """They overwrite the price's standardised `shocks`. The links' own come from `seed`."""
         origins, days, paths = shocks.shape
         noise = np.empty((len(self._link_noise), days, origins * paths), np.float32)
-        for own, size in zip(noise, self._link_noise, strict=True):
-            np.multiply(normal_shocks(days, origins * paths, rng), np.float32(size), out=own)
+        for link, size in enumerate(self._link_noise, 1):
+            drawn = normal_shocks(days, origins * paths, (*seed, link))
+            np.multiply(drawn, np.float32(size), out=noise[link - 1])
         return self._run(shocks, noise)
 
     def _run(self, shocks: Singles, link_noise: Singles) -> Singles:
-        scratch = np.zeros((6 + _LAGS + 2 * len(link_noise), shocks.shape[2]), np.float32)
-        _simulate(*self._arguments, link_noise, shocks, scratch)
+        link_gaps = np.empty((len(link_noise), _BATCH_PATHS), np.float32)
+        _simulate(*self._arguments, link_noise, shocks, np.empty(1, _BATCH), link_gaps)
         return shocks
 
 
@@ -109,7 +124,8 @@ def _simulate(
     by_day: Singles,
     link_noise: Singles,
     shocks: Singles,
-    scratch: Singles,
+    batches: Any,
+    link_gaps: Singles,
 ) -> None:
     """Turn `shocks` into moves since each origin, in place.
 
@@ -126,67 +142,63 @@ def _simulate(
             part, the largest shock, and the share of a link's roll that is released.
         link_noise: Shape (links, days, origins * paths).
         shocks: Shape (origins, days, paths).
-        scratch: Shape (6 + lags + 2 links, paths).
+        batches: Room for one `_BATCH`.
+        link_gaps: Room for that batch's gaps, shape (links, `_BATCH_PATHS`).
     """
-    rise, fall, by_gap_size, beta, flattening, by_level, by_excess, calm_variance = weights
-    days, paths, links = shocks.shape[1], shocks.shape[2], len(link_weights)
-    sigmas, level_gaps, totals = scratch[0], scratch[1], scratch[2]
-    errors, moves, gap_sizes = scratch[3], scratch[4], scratch[5]
-    # A ring, in which each day's move takes the place of the oldest; then two rows for each link.
-    recent, of_links = scratch[6 : 6 + _LAGS], scratch[6 + _LAGS :]
+    rise, fall, by_gap_size, beta = weights[0], weights[1], weights[2], weights[3]
+    by_level, by_excess, calm_variance = weights[5], weights[6], weights[7]
+    batch, (_, days, paths) = batches[0], shocks.shape
+    recent_moves, moves, level_gaps = batch.recent_moves, batch.move, batch.level_gap
+    linear_sigmas, errors, totals = batch.linear_sigma, batch.error, batch.total
     for origin in range(len(origins)):
-        for path in range(paths):
-            sigmas[path], level_gaps[path], totals[path] = (
-                origins[origin, 0],
-                origins[origin, 1],
-                _ZERO,
-            )
-        for lag in range(_LAGS):
-            for path in range(paths):
-                recent[_LAGS - 1 - lag, path] = origins[origin, 2 + lag]
-        for row in range(2 * links):
-            for path in range(paths):
-                of_links[row, path] = link_origins[origin, row // 2, row % 2]
-
-        for day in range(days):
-            seasonal, factor, steady, largest, share_released = by_day[origin, day]
-            drawn = shocks[origin, day]
-            for path in range(paths):
-                sigma = sigmas[path]
-                errors[path] = sigma * drawn[path]
-                drift = seasonal + by_excess * max(sigma * sigma - calm_variance, _ZERO)
-                moves[path] = drift + by_level * level_gaps[path] + factor * errors[path]
+        for first in range(0, paths, _BATCH_PATHS):
+            # Until its day comes, a move holds the links' part of its mean.
+            count, move = min(paths - first, _BATCH_PATHS), _ZERO
+            for link in range(len(link_weights)):
+                gap = link_origins[origin, link, 1]
+                move += link_weights[link, 0] * link_origins[origin, link, 0]
+                move += link_weights[link, 1] * gap
+                for path in range(count):
+                    link_gaps[link, path] = gap
+            sigma, gap = origins[origin, 0], origins[origin, 1]
+            for path in range(count):
+                linear_sigmas[path], level_gaps[path] = sigma, gap
+                moves[path], totals[path] = move, _ZERO
             for lag in range(_LAGS):
-                weight, earlier = lag_weights[lag], recent[(day - 1 - lag) % _LAGS]
-                if weight != 0:  # Most lags have none.
-                    for path in range(paths):
-                        moves[path] += weight * earlier[path]
-            for row in range(2 * links):
-                weight, term = link_weights[row // 2, row % 2], of_links[row]
-                for path in range(paths):
-                    moves[path] += weight * term[path]
+                move = origins[origin, 2 + lag]
+                for path in range(count):
+                    recent_moves[_LAGS - 1 - lag, path] = move
 
-            for link in range(links):
-                link_moves, gaps = of_links[2 * link], of_links[2 * link + 1]
-                slope, noise = link_weights[link, 2], link_noise[link, day, origin * paths :]
-                released = share_released * link_origins[origin, link, 2]
-                for path in range(paths):
-                    link_moves[path] = slope * errors[path] + noise[path]
-                for path in range(paths):
-                    gaps[path] = _GAP_MEMORY * (
-                        gaps[path] + moves[path] - link_moves[path] - released
-                    )
-                if link == 0:
-                    for path in range(paths):
-                        gap_sizes[path] = min(abs(gaps[path]), largest)
-            newest = recent[day % _LAGS]
-            for path in range(paths):
-                newest[path] = moves[path]
-                level_gaps[path] = _LEVEL_MEMORY * (level_gaps[path] - moves[path])
-            for path in range(paths):
-                totals[path] += moves[path]
-                drawn[path] = totals[path]
-            for path in range(paths):
-                shock = (rise if errors[path] > 0 else fall) * min(abs(errors[path]), largest)
-                linear = steady + shock + by_gap_size * gap_sizes[path] + beta * sigmas[path]
-                sigmas[path] = linear / math.sqrt(_ONE + flattening * linear * linear)
+            for day in range(days):
+                today, drawn = by_day[origin, day], shocks[origin, day, first:]
+                seasonal, factor, steady, largest = today[0], today[1], today[2], today[3]
+                flattening = weights[4] if day > 0 else _ZERO  # The origin's σ is flattened.
+                for lag in range(_LAGS):
+                    weight, earlier = lag_weights[lag], (day - 1 - lag) % _LAGS
+                    if weight != 0:  # Most lags have none.
+                        for path in range(count):
+                            moves[path] += weight * recent_moves[earlier, path]
+                newest = recent_moves[day % _LAGS]
+                for path in range(count):
+                    linear = linear_sigmas[path]
+                    sigma = linear / math.sqrt(_ONE + flattening * linear * linear)
+                    error = errors[path] = sigma * drawn[path]
+                    drift = seasonal + by_excess * max(sigma * sigma - calm_variance, _ZERO)
+                    move = moves[path] + drift + by_level * level_gaps[path] + factor * error
+                    newest[path], moves[path] = move, _ZERO
+                    level_gaps[path] = _LEVEL_MEMORY * (level_gaps[path] - move)
+                    drawn[path] = totals[path] = totals[path] + move
+                    shock = (rise if error > 0 else fall) * min(abs(error), largest)
+                    linear_sigmas[path] = steady + shock + beta * sigma
+
+                for link in range(len(link_weights)):
+                    own, noise = link_weights[link], link_noise[link, day, origin * paths + first :]
+                    by_move, by_gap, slope, gaps = own[0], own[1], own[2], link_gaps[link]
+                    released = today[4] * link_origins[origin, link, 2]
+                    on_sigma = by_gap_size if link == 0 else _ZERO
+                    for path in range(count):
+                        link_move = slope * errors[path] + noise[path]
+                        widening = newest[path] - link_move - released
+                        gap = gaps[path] = _GAP_MEMORY * (gaps[path] + widening)
+                        moves[path] += by_move * link_move + by_gap * gap
+                        linear_sigmas[path] += on_sigma * min(abs(gap), largest)

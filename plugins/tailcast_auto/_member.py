@@ -22,9 +22,11 @@ from tailcast.plugin import (
     Prediction,
     TailcastError,
     Values,
+    typed_parameters,
 )
 from tailcast_auto._fields import StoredMember
 from tailcast_auto._membership import LINKED, routed_inputs
+from tailcast_auto._pool import are_in_order
 
 
 class Member:
@@ -71,7 +73,8 @@ class Member:
             return None
         if day.target <= 0 and self._model.positive_only:
             return state
-        day = Day(day.date, day.targets, routed_inputs(self._model, day.inputs, np.hstack))
+        if day.inputs:
+            day = Day(day.date, day.targets, routed_inputs(self._model, day.inputs, np.hstack))
         return self._guarded(self._model.update, self.parameters, state, day, self._context)
 
     def predict(
@@ -87,8 +90,11 @@ class Member:
     def _load(self) -> Model:
         kind = self._context.registry.models.find(self.name)
         model = self._model_with(kind, self.stored.options)
-        if self.stored.version == kind.state_version:
-            self.parameters = self.stored.parameters
+        if self.stored.version == kind.state_version and self.stored.parameters is not None:
+            typed = self.stored.typed_parameters
+            if self.name not in typed:
+                typed[self.name] = typed_parameters(model, self.stored.parameters)
+            self.parameters = typed[self.name]
         return model
 
     def _model_with(self, kind: type[Model], options: Values) -> Model:
@@ -120,15 +126,20 @@ class Member:
 
     def _predict(self, state: Values, ahead: Ahead) -> tuple[Floats, Prediction]:
         model, paths = self._model, self.stored.quantile_paths
-        if paths and ahead.skips_paths:
-            model = self._model_with(type(model), {**self.stored.options, "paths": paths})
-        prediction = model.predict(self.parameters, state, ahead, self._context)
-        found = np.array([row[0].quantile(LEVELS_WITH_TAILS) for row in prediction.distributions])
-        if not (
-            found.shape == (len(ahead.dates), len(LEVELS_WITH_TAILS))
-            and np.isfinite(found.sum())
-            and (found[:, 1:] >= found[:, :-1]).all()
-        ):
+        if paths and len(ahead.dates) > 1:
+            # The quantiles are the same whether or not anyone asks for paths.
+            quick = self._model_with(type(model), {**self.stored.options, "paths": paths})
+            no_paths = Ahead(ahead.dates, ahead.inputs, skips_paths=True)
+            prediction = quick.predict(self.parameters, state, no_paths, self._context)
+            if ahead.wants_paths:
+                full = model.predict(self.parameters, state, ahead, self._context)
+                prediction = replace(prediction, paths=full.paths)
+        else:
+            prediction = model.predict(self.parameters, state, ahead, self._context)
+        found = np.array(
+            [row[0].quantile(LEVELS_WITH_TAILS) for row in prediction.distributions], float
+        )
+        if found.shape != (len(ahead.dates), len(LEVELS_WITH_TAILS)) or not are_in_order(found):
             raise TailcastError("its quantiles are not finite and in order")
         return found, prediction
 

@@ -15,7 +15,7 @@ Settings = Mapping[str, Mapping[str, Any]]
 LINKED = "linked"
 # Beside `linked`, and for quantiles alone. So many stratified paths are more precise than twice as
 # many independent ones. The others need few, since they have little weight beyond a day.
-_QUANTILE_PATHS = {LINKED: 5000, "egarch": 1000, "day-ahead": 1000, "month-ahead": 1000}
+_QUANTILE_PATHS = {LINKED: 8000, "egarch": 1000, "day-ahead": 1000, "month-ahead": 1000}
 _PRICE_ROLES = ("related", "next", "gas", "coal", "carbon", "power", "oil")
 
 

@@ -125,7 +125,7 @@ class GarchT(plugin.Model[Parameters, State]):
 
         def simulate() -> "numerics.Singles":
             errors, count = SkewT(0, 1, 1.0, parameters.dof), self.options.paths
-            moves = numerics.shocks(errors, len(ahead.dates), count, context.rng)
+            moves = numerics.shocks(errors, len(ahead.dates), count, context.monthly_seed)
             omega, alpha, beta = _recursion(parameters)
             weights = np.array([parameters.mu, sigma, omega / sigma**2, alpha, beta], np.float32)
             scratch = np.zeros((2, count), np.float32)

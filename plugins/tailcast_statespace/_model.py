@@ -205,7 +205,7 @@ class StateSpace(plugin.Model[Parameters, State]):
         of_mean = (dynamics.lambda_, dynamics.phi, dynamics.theta)
         of_sigma = (dynamics.omega, dynamics.alpha, dynamics.beta, dynamics.gamma)
         weights = np.array([*of_mean, *of_sigma, self._largest_shock, price * positive], np.float32)
-        moves = numerics.shocks(shocks, len(days), self.options.paths, context.rng)
+        moves = numerics.shocks(shocks, len(days), self.options.paths, context.monthly_seed)
         _kernels.simulate(weights, by_day, moves, scratch)
         return moves.T
 

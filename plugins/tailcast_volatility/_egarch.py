@@ -180,7 +180,7 @@ class Egarch(plugin.Model[Parameters, State]):
         if long_run is not None:
             by_day[0] *= long_run.fading(days)
             by_day[2] = np.minimum(by_day[2], np.log(long_run.ceilings(sigma, days) / sigma))
-        moves = numerics.shocks(_errors(0, 1, parameters.shape), days, count, context.rng)
+        moves = numerics.shocks(_errors(0, 1, parameters.shape), days, count, context.monthly_seed)
         scratch = np.zeros((2, count), np.float32)
         _egarch_kernels.simulate(weights.astype(np.float32), by_day, moves, scratch)
         return moves.T

@@ -41,8 +41,7 @@ class Trading(Scorer):
     def score(self, outcome: Outcome) -> dict[str, float]:
         expected, fee = outcome.mean - outcome.last, self.options.cost * abs(outcome.last)
         edge = abs(expected) - fee
-        has_rolled = outcome.expiry is not None and outcome.date > outcome.expiry
-        if has_rolled or not edge > 0:
+        if outcome.spans_roll or not edge > 0:
             return {"position": 0.0, "profit": 0.0}
         spread = (outcome.quantiles.item(_HIGH) - outcome.quantiles.item(_LOW)) / 2
         size = edge / max(self.options.conviction * spread, edge)

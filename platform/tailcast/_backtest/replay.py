@@ -164,7 +164,7 @@ class _Scoring:
             mean,
             quantiles,
             point,
-            np.array([o.expiry is not None and o.date > o.expiry for o in self._outcomes]),
+            np.array([o.spans_roll for o in self._outcomes]),
             [o.distribution for o in self._outcomes],
         )
         result.scores = self._scorers.columns(self._outcomes, arrays, self._joint)

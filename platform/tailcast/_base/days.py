@@ -11,6 +11,7 @@ from tailcast._base.errors import TailcastError
 Floats = NDArray[np.float64]
 Days = NDArray[np.int64]
 Dates = NDArray[np.datetime64]
+Flags = NDArray[np.bool_]
 
 EARLIEST = date(1900, 1, 1)
 LATEST = date(2199, 12, 31)
@@ -45,3 +46,9 @@ def parse_date(text: str | None, flag: str, period_end: bool = False) -> date | 
         raise TailcastError(f"{flag} takes a date such as 2024-03-01, not {text!r}") from None
     when: date = (first - period_end).item()
     return when
+
+
+def month_number(day: int) -> int:
+    """The months from the year 0 to the month of `day`."""
+    when = to_date(day)
+    return 12 * when.year + when.month

@@ -44,9 +44,12 @@ class Context:
         roll: The rule by which the job's futures roll, or None if it has none or it is not known.
             It changes only with a fit. The series in the roles `future` and `next` follow it.
         targets_roll: Whether the targets follow it too.
+        monthly_seed: For `numerics.shocks`: a seed that is the same at every origin in a calendar
+            month. Forecasts then change from day to day with the data alone, and not by chance,
+            and their shocks are drawn only once. Append a number for each independent set.
     """
 
-    __slots__ = ("_rng", "_seed", "calendar", "registry", "roll", "targets_roll")
+    __slots__ = ("_rng", "_seed", "calendar", "monthly_seed", "registry", "roll", "targets_roll")
 
     def __init__(
         self,
@@ -55,11 +58,13 @@ class Context:
         seed: Sequence[int],
         roll: RollRule | None = None,
         targets_roll: bool = True,
+        monthly_seed: tuple[int, ...] | None = None,
     ) -> None:
         self.calendar = calendar
         self.registry = registry
         self.roll = roll
         self.targets_roll = roll is not None and targets_roll
+        self.monthly_seed = monthly_seed or (*seed, 1)
         self._seed = seed
         self._rng: np.random.Generator | None = None
 
@@ -71,7 +76,7 @@ class Context:
 
     @property
     def rng(self) -> np.random.Generator:
-        """Seeded from the job's seed, the origin and the operation. Draw from nothing else."""
+        """Seeded from the job's seed, the origin and the operation. Use no other generator."""
         if self._rng is None:  # Seeding takes longer than most updates.
             self._rng = np.random.default_rng(self._seed)
         return self._rng

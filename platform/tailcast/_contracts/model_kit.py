@@ -23,8 +23,6 @@ from tailcast.distributions import (
 if TYPE_CHECKING:
     from tailcast.numerics import Maximum
 
-#: An array of booleans.
-Flags: TypeAlias = np.typing.NDArray[np.bool_]
 #: What `Model.ablations` returns: for each part of the model, the options that switch it off.
 Ablations: TypeAlias = dict[str, dict[str, Any]]
 

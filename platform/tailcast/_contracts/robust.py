@@ -12,13 +12,12 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from msgspec import Meta
 
-from tailcast._base.days import Days, to_date, to_day
+from tailcast._base.days import Days, Flags, to_date, to_day
 from tailcast._base.lazy import lazy_import
 from tailcast._base.screen import JUMP, MISPRINT, RETURNED, STALE, STILL_AWAY, ZERO, Screen
 from tailcast._contracts.fields import Fields
 from tailcast._contracts.history import Ahead, Day, History
 from tailcast._contracts.model import Context, Model
-from tailcast._contracts.model_kit import Flags
 from tailcast._contracts.results import Diagnosis, Fit, Prediction, Values
 
 if TYPE_CHECKING:

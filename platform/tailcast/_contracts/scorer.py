@@ -6,9 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tailcast._base.days import Floats
+from tailcast._base.days import Flags, Floats
 from tailcast._contracts.component import Component
 from tailcast.distributions import Distribution
 
@@ -31,8 +30,12 @@ class Outcome:
     point: float | None = None
     """The model's own point forecast, if it gave one."""
     expiry: datetime.date | None = None
-    """For a future: the last trading day of the contract whose price is `last`. An outcome after
-    that day is another contract's."""
+    """For a future: the last trading day of the contract whose price is `last`."""
+
+    @property
+    def spans_roll(self) -> bool:
+        """Whether the outcome is the price of another contract than `last`."""
+        return self.expiry is not None and self.date > self.expiry
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -46,8 +49,7 @@ class Outcomes:
     """Shape (outcomes, 99)."""
     point: Floats
     """NaN where the model gave none."""
-    spans_roll: NDArray[np.bool_]
-    """Whether the outcome is the price of another contract than `last`."""
+    spans_roll: Flags
     distributions: Sequence[Distribution]
 
 

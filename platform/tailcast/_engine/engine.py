@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Floats, to_date, to_dates
+from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Floats, month_number, to_date, to_dates
 from tailcast._base.errors import TailcastError, describe
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.history import Ahead, Day
@@ -141,9 +141,8 @@ class Engine:
         """The fit with its data. Raises `TailcastError` if the history is too short."""
         history, note = self.aligner(prices, request.calendar).history(request.through)
         # A roll comes once a month, and so does any new evidence of its rule.
-        if request.previous_through is None or _month(request.previous_through) != _month(
-            request.through
-        ):
+        earlier = request.previous_through
+        if earlier is None or month_number(earlier) != month_number(request.through):
             request = request._replace(roll=job_roll(self._stated_roll(), history) or request.roll)
         context = self.contexts.context(request.calendar, request.through, "fit", request.roll)
         return FitTask(self._model_in(context), self.contexts, request, history, note)
@@ -276,11 +275,6 @@ class Engine:
 
     def _context(self, state: JobState, operation: Operation) -> Context:
         return self.contexts.context(state.calendar, state.origin, operation, state.roll)
-
-
-def _month(day: int) -> tuple[int, int]:
-    when = to_date(day)
-    return when.year, when.month
 
 
 def _has_rolled(state: JobState, since: int) -> bool:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from tailcast._base.days import BEFORE_ALL
+from tailcast._base.days import BEFORE_ALL, month_number
 from tailcast._base.errors import TailcastError, describe
 from tailcast._base.serialisation import pack, unpack
 from tailcast._contracts.history import History
@@ -31,9 +31,11 @@ class ContextFactory:
     ) -> Context:
         seed = (self.seed, origin - BEFORE_ALL, _STREAMS[operation])
         market, registry = calendar(calendar_name), installed(self.disable).registry
+        monthly_seed = (self.seed, month_number(origin), len(_STREAMS))
         if roll is None:
-            return Context(market, registry, seed)
-        return Context(market, registry, seed, roll_rule(roll.rule), roll.targets_roll)
+            return Context(market, registry, seed, monthly_seed=monthly_seed)
+        rule = roll_rule(roll.rule)
+        return Context(market, registry, seed, rule, roll.targets_roll, monthly_seed)
 
 
 class FitRequest(NamedTuple):

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +70,8 @@ def checked_forecast(
             f"predict must give {job.horizon} lists, one for each date ahead, "
             f"of {len(job.targets)} distributions, one for each target"
         )
-    marginals = _marginals(job, state, ahead, prediction, _expiry(context, to_date(state.origin)))
+    expiry = _expiry(context, to_date(state.origin))
+    marginals = _marginals(job.targets, state.last_prices, ahead, prediction.distributions, expiry)
     if prediction.points is not None:
         marginals = _with_points(marginals, prediction.points)
     paths = _checked_paths(job, prediction, context) if ahead.wants_paths else None
@@ -80,7 +81,7 @@ def checked_forecast(
         to_date(state.origin),
         to_date(state.fitted_through),
         marginals,
-        [] if paths is None else list(_combinations(job, state, ahead, paths)),
+        _combinations(job, state, ahead, paths) if job.combinations and paths is not None else [],
         paths,
         state.stale_inputs,
         [warning for warning in warnings if warning],
@@ -90,46 +91,37 @@ def checked_forecast(
 
 
 def _marginals(
-    job: Job, state: JobState, ahead: Ahead, prediction: Prediction, expiry: datetime.date | None
+    series: Sequence[str],
+    last_prices: Sequence[float],
+    ahead: Ahead,
+    by_horizon: Sequence[Sequence[Distribution]],
+    expiry: datetime.date | None = None,
 ) -> list[Marginal]:
     """By horizon, then series. They are checked together, which is much quicker."""
-    heads = [
-        (series, step + 1, when, last)
-        for step, when in enumerate(ahead.dates)
-        for series, last in zip(job.targets, state.last_prices, strict=True)
+    marginals = [
+        Marginal(
+            name, horizon, when, last, float(one.mean()), one.quantile(LEVELS), one, None, expiry
+        )
+        for horizon, (when, row) in enumerate(zip(ahead.dates, by_horizon, strict=True), 1)
+        for name, last, one in zip(series, last_prices, row, strict=True)
     ]
-    distributions = [one for row in prediction.distributions for one in row]
-    quantiles = [one.quantile(LEVELS) for one in distributions]
-    means = [float(one.mean()) for one in distributions]
-    if not _are_sound(quantiles, sum(means)):
-        for (series, _, when, _), own, mean in zip(heads, quantiles, means, strict=True):
-            _require_sound(series, when, own, mean)
-    return [
-        Marginal(*head, mean, own, one, None, expiry)
-        for head, mean, own, one in zip(heads, means, quantiles, distributions, strict=True)
-    ]
+    if not _are_sound(marginals):
+        for one in marginals:
+            if not _are_sound([one]):
+                raise TailcastError(
+                    f"its quantiles of {one.series} for {one.date} are not finite and in order"
+                )
+    return marginals
 
 
-def _are_sound(quantiles: list[Floats], mean: float) -> bool:
+def _are_sound(marginals: list[Marginal]) -> bool:
+    quantiles, mean = [one.quantiles for one in marginals], sum(one.mean for one in marginals)
     if any(one.shape != LEVELS.shape for one in quantiles):
         return False
     table = np.array(quantiles)
     # NaN fails every comparison, and an infinite quantile leaves the sum infinite or NaN.
     is_ordered = np.count_nonzero(table[:, 1:] >= table[:, :-1]) == table.size - len(table)
     return is_ordered and math.isfinite(sum(table[:, :: len(LEVELS) - 1].ravel().tolist(), mean))
-
-
-def _require_sound(series: str, when: datetime.date, quantiles: Floats, mean: float) -> None:
-    if not _are_sound([quantiles], mean):
-        raise TailcastError(f"its quantiles of {series} for {when} are not finite and in order")
-
-
-def _marginal(
-    series: str, horizon: int, when: datetime.date, last: float, distribution: Distribution
-) -> Marginal:
-    quantiles, mean = distribution.quantile(LEVELS), float(distribution.mean())
-    _require_sound(series, when, quantiles, mean)
-    return Marginal(series, horizon, when, last, mean, quantiles, distribution)
 
 
 def _expiry(context: Context, origin: datetime.date) -> datetime.date | None:
@@ -158,9 +150,14 @@ def _checked_paths(job: Job, prediction: Prediction, context: Context) -> Floats
     return paths
 
 
-def _combinations(job: Job, state: JobState, ahead: Ahead, paths: Floats) -> Iterator[Marginal]:
-    for step, when in enumerate(ahead.dates):
-        for name, by_series in job.combinations.items():
-            weights = np.array([by_series.get(series, 0.0) for series in job.targets])
-            distribution = Quantiles.from_samples(paths[:, step] @ weights)
-            yield _marginal(name, step + 1, when, float(weights @ state.last_prices), distribution)
+def _combinations(job: Job, state: JobState, ahead: Ahead, paths: Floats) -> list[Marginal]:
+    weights = [
+        np.array([by_series.get(series, 0.0) for series in job.targets])
+        for by_series in job.combinations.values()
+    ]
+    by_horizon = [
+        [Quantiles.from_samples(paths[:, step] @ own) for own in weights]
+        for step in range(job.horizon)
+    ]
+    last_prices = [float(own @ state.last_prices) for own in weights]
+    return _marginals(list(job.combinations), last_prices, ahead, by_horizon)

@@ -18,19 +18,20 @@ LEVELS_WITH_TAILS.flags.writeable = False
 _MEAN_WEIGHTS = np.diff([0, *(LEVELS_WITH_TAILS[1:] + LEVELS_WITH_TAILS[:-1]) / 2, 1])
 
 
-def sample_quantiles(samples: ArrayLike) -> Floats:
+def sample_quantiles(samples: ArrayLike, overwrite: bool = False) -> Floats:
     """The quantiles at `LEVELS_WITH_TAILS` of each row of `samples`, from one sort a row.
 
     Shape (..., draws) gives (..., 105). Single precision stays so for the sort, which halves it.
+    With `overwrite`, an array of `samples` may be sorted in place.
 
     >>> float(sample_quantiles(np.linspace([0, 10], [1, 20], 1001).T)[1, 52])
     15.0
     """
-    ordered = np.array(samples, order="C")
+    ordered = np.asarray(samples, order="C") if overwrite else np.array(samples, order="C")
     ordered.sort()
     below, above, shares = _ranks(ordered.shape[-1])
-    lower = ordered[..., below].astype(float)
-    return lower + shares * (ordered[..., above] - lower)
+    lower = ordered.take(below, -1).astype(float)
+    return lower + shares * (ordered.take(above, -1) - lower)
 
 
 @lru_cache(maxsize=16)
@@ -40,7 +41,7 @@ def _ranks(count: int) -> tuple[Days, Days, Floats]:
     return below, np.minimum(below + 1, count - 1), ranks - below
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Quantiles(Distribution):
     """The distribution whose quantiles at `levels` are `values`.
 
@@ -54,6 +55,11 @@ class Quantiles(Distribution):
     family = "quantiles"
     levels: Floats
     values: Floats
+
+    def __init__(self, levels: Floats, values: Floats) -> None:
+        # A forecast makes one for each date, and a frozen dataclass's own method is slower.
+        fields = self.__dict__
+        fields["levels"], fields["values"] = levels, values
 
     @classmethod
     def from_samples(cls, samples: ArrayLike) -> Self:

@@ -18,6 +18,8 @@ from tailcast._base.days import Floats
 
 #: An array in single precision, of which a vector instruction takes twice as many.
 Singles: TypeAlias = NDArray[np.float32]
+#: Where shocks come from: `Context.rng`, or a seed such as `Context.monthly_seed`.
+Source: TypeAlias = np.random.Generator | tuple[int, ...]
 
 _BLOCK_DAYS, _WEEK = 21, 5
 # Steps of 1/g and 1/g², where g³ = g + 1, fill a square more evenly than any others.
@@ -34,6 +36,8 @@ _CURVED_STRATA = 20
 _STOCK_SIZE = 2**15
 # So many numbers at a time stay in the processor's cache.
 _CACHED_NUMBERS = 8192
+# Only sets of up to 1 MB are kept.
+_MOST_KEPT = 2**18
 
 
 class HasQuantiles(Protocol):
@@ -42,7 +46,7 @@ class HasQuantiles(Protocol):
     def __hash__(self) -> int: ...
 
 
-def shocks(distribution: HasQuantiles, days: int, paths: int, rng: np.random.Generator) -> Singles:
+def shocks(distribution: HasQuantiles, days: int, paths: int, source: Source) -> Singles:
     """Draws of `distribution` that are independent from day to day, shape (days, paths).
 
     They are `normal_shocks`, looked up in a table that is kept for each distribution. So give it a
@@ -53,7 +57,29 @@ def shocks(distribution: HasQuantiles, days: int, paths: int, rng: np.random.Gen
     >>> drawn.shape, round(float(np.quantile(drawn, 0.05)), 1)
     ((21, 10000), -1.6)
     """
-    places = normal_shocks(days, paths, rng)
+    if isinstance(source, tuple) and days * paths <= _MOST_KEPT:
+        return _kept_shocks(distribution, days, paths, source).copy()
+    return _looked_up(distribution, days, paths, source)
+
+
+def normal_shocks(days: int, paths: int, source: Source) -> Singles:
+    """Standard normal draws that are independent from day to day, shape (days, paths).
+
+    The paths are in random order, so the first few are a fair sample too. `source` is a generator
+    or a seed. Two calls with one generator give independent shocks, as for two series. A seed gives
+    the same shocks every time, and the newest are kept, so that they need not be drawn again.
+
+    >>> totals = normal_shocks(21, 10_000, (7,)).sum(axis=0)
+    >>> round(float(np.quantile(totals / 21**0.5, 0.99)), 1)
+    2.3
+    """
+    if isinstance(source, tuple) and days * paths <= _MOST_KEPT:
+        return _kept_normal_shocks(days, paths, source).copy()
+    return _drawn(days, paths, source)
+
+
+def _looked_up(distribution: HasQuantiles, days: int, paths: int, source: Source) -> Singles:
+    places = normal_shocks(days, paths, source)
     table, flat = _quantile_table(distribution), places.reshape(-1)
     for first in range(0, len(flat), _CACHED_NUMBERS):
         part = flat[first : first + _CACHED_NUMBERS]
@@ -63,22 +89,17 @@ def shocks(distribution: HasQuantiles, days: int, paths: int, rng: np.random.Gen
     return places
 
 
-def normal_shocks(days: int, paths: int, rng: np.random.Generator) -> Singles:
-    """Standard normal draws that are independent from day to day, shape (days, paths).
-
-    The paths are in random order, so the first few are a fair sample too. Two calls give
-    independent shocks, as for two series.
-
-    >>> totals = normal_shocks(21, 10_000, np.random.default_rng(0)).sum(axis=0)
-    >>> round(float(np.quantile(totals / 21**0.5, 0.99)), 1)
-    2.3
-    """
+def _drawn(days: int, paths: int, source: Source) -> Singles:
+    rng = np.random.default_rng(source)
     if paths < _FEWEST_STRATIFIED:
         return rng.standard_normal((days, paths), np.float32)
     drawn = np.empty((days, paths), np.float32)
     for first in range(0, days, _BLOCK_DAYS):
         _fill_block(drawn[first : first + _BLOCK_DAYS], rng)
     return drawn
+
+
+_kept_shocks, _kept_normal_shocks = lru_cache(8)(_looked_up), lru_cache(8)(_drawn)
 
 
 def _fill_block(block: Singles, rng: np.random.Generator) -> None:

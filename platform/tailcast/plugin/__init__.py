@@ -1,6 +1,6 @@
 """Everything needed to write a model, feed, scorer or sink."""
 
-from tailcast._base.days import Dates, Days, Floats
+from tailcast._base.days import Dates, Days, Flags, Floats
 from tailcast._base.errors import TailcastError
 from tailcast._base.lazy import lazy_import
 from tailcast._contracts.component import Options, Site
@@ -10,10 +10,9 @@ from tailcast._contracts.history import Ahead, Day, History
 from tailcast._contracts.hooks import hookimpl
 from tailcast._contracts.loader import context_for
 from tailcast._contracts.long_run import LongRun
-from tailcast._contracts.model import Context, Model, Registry, Role
+from tailcast._contracts.model import Context, Model, Registry, Role, typed_parameters
 from tailcast._contracts.model_kit import (
     Ablations,
-    Flags,
     PathsOption,
     ScaleOption,
     day_number,
@@ -78,4 +77,5 @@ __all__ = [
     "read_observations",
     "robust",
     "switch_off",
+    "typed_parameters",
 ]

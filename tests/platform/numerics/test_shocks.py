@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -74,3 +76,11 @@ def test_sample_quantiles_are_hazens_and_their_mean_is_the_general_one(count):
         Quantiles(at, expected[0]) for at in (LEVELS_WITH_TAILS, LEVELS_WITH_TAILS.copy())
     )
     assert quick.mean() == pytest.approx(general.mean(), rel=1e-12)
+
+
+def test_a_seed_gives_the_same_shocks_whatever_was_done_to_the_last():
+    t = SkewT(0, 1, 1.0, 4.0)
+    for draw in (partial(normal_shocks, 21, 500), partial(shocks, t, 21, 500)):
+        draw((3, 1))[:] = 0
+        np.testing.assert_array_equal(draw((3, 1)), draw(np.random.default_rng((3, 1))))
+        assert abs(np.corrcoef(draw((3, 1)).ravel(), draw((3, 2)).ravel())[0, 1]) < 0.05

@@ -87,7 +87,7 @@ def test_weights_find_the_right_member_and_coverage_survives_a_new_regime():
     rng, standard = np.random.default_rng(0), stats.norm.ppf(LEVELS_WITH_TAILS)
     quantiles, pool, held = np.array([standard + 1, standard]), _pool.initial_pool(2), []
     for day, actual in enumerate(rng.normal(size=4000) * np.repeat([1, 1.8], 2000)):
-        pooled = _pool.pooled(pool.weights[None], pool.tail_widening, quantiles[None])[0]
+        pooled = _pool.pooled(pool.weights[None], pool.tail_widening, quantiles[None]).quantiles[0]
         held.append(pooled[7] <= actual <= pooled[97])
         pool = _pool.learn(pool, quantiles, actual)
         assert day != 1999 or pool.weights[-1] > 0.85

@@ -6,6 +6,7 @@ import pytest
 import tailcast
 from support.harness import prices
 from support.vectors import uses_vector_instructions
+from tailcast.plugin import Ahead, context_for, history_of
 from tailcast_auto import _linked_simulation
 from tailcast_auto._linked import Linked
 
@@ -44,7 +45,8 @@ def test_scenarios_follow_linked_wherever_it_is_listed():
 
 
 def test_the_loops_across_paths_are_vectorised():
-    arguments = (np.zeros((1,) * axes, np.float32) for axes in (1, 1, 2, 2, 3, 3, 3, 3, 2))
+    arguments = [np.zeros((1,) * axes, np.float32) for axes in (1, 1, 2, 2, 3, 3, 3, 3, 2)]
+    arguments.insert(-1, np.empty(1, _linked_simulation._BATCH))
     assert uses_vector_instructions(_linked_simulation._simulate, *arguments)
 
 
@@ -52,3 +54,16 @@ def test_scenarios_keep_their_number_when_linked_fails(monkeypatch):
     monkeypatch.setattr(Linked, "predict", lambda *arguments: 1 / 0)
     with pytest.warns(match="linked is left out"):
         assert len(tailcast.scenarios(SERIES, horizon=8)) == 8 * 10_000
+
+
+def test_asking_for_paths_changes_no_quantile():
+    history, context = history_of(SERIES), context_for()
+    model = context.registry.models["auto"]()
+    parameters = model.fit(history, None, context).parameters
+    state = model.start(parameters, history, None, context)
+    dates = context.calendar.after(history.day(-1).date, 8)
+    alone, with_paths = (
+        model.predict(parameters, state, ahead, context).distributions[-1][0].quantile([0.01, 0.99])
+        for ahead in (Ahead(dates, skips_paths=True), Ahead(dates, wants_paths=True))
+    )
+    assert alone.tolist() == with_paths.tolist()
