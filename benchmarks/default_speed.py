@@ -82,7 +82,7 @@ def seeds() -> None:
         model = context.registry.models["auto"]()
         parameters = model.fit(history, None, context).parameters
         state = model.start(parameters, history, None, context)
-        ahead = Ahead(context.calendar.after(history.day(-1).date, 21))
+        ahead = Ahead(context.calendar.after(history.day(-1).date, 21), skips_paths=True)
         predictions = (
             model.predict(parameters, state, ahead, context_for(seed=s)) for s in range(100)
         )

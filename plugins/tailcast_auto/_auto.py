@@ -12,9 +12,11 @@ from tailcast_auto._membership import choose_members, member_options
 from tailcast_auto._scales import stays_positive
 
 if TYPE_CHECKING:
-    from tailcast_auto import _ensemble
+    from tailcast_auto import _ensemble, _linked_simulation, _pool
 else:
     _ensemble = plugin.lazy_import("tailcast_auto._ensemble")
+    _linked_simulation = plugin.lazy_import("tailcast_auto._linked_simulation")
+    _pool = plugin.lazy_import("tailcast_auto._pool")
 
 # A first forecast has learned its weights and its tails on so many days before it.
 _DAYS_TO_LEARN = 250
@@ -53,8 +55,6 @@ class Auto(plugin.Model[AutoParameters, AutoState]):
         "storage": Role("How full gas storage is"),
     }
     state_version = 2
-    other_usual_members = ("egarch", "day-ahead")
-    """On a first run, the command line has these compiled while `linked` is."""
 
     @property
     def min_history(self) -> int:
@@ -62,6 +62,14 @@ class Auto(plugin.Model[AutoParameters, AutoState]):
 
     def warm_up(self) -> None:
         plugin.dry_run(self)
+
+    def warm_up_later_kernels(self) -> None:
+        """On a first run, another process calls this while the first compiles `linked`'s fit."""
+        _linked_simulation.warm_up()
+        _pool.warm_up()
+        models = plugin.context_for().registry.models
+        for name in ("egarch", "day-ahead"):
+            models.find(name)().warm_up()
 
     def fit(
         self, history: History, previous: AutoParameters | None, context: Context

@@ -107,6 +107,12 @@ class Simulation:
         return shocks
 
 
+def warm_up() -> None:
+    """Compile the kernel, by calling it with no origin."""
+    row, table, cube = (np.zeros(shape, np.float32) for shape in (8, (0, 0), (0, 0, 0)))
+    _simulate(row, row, table, table, cube, cube, cube, cube, np.empty(1, _BATCH), table)
+
+
 def _links_that_matter(parameters: LinkedParameters, mean: Mean) -> np.typing.NDArray[np.intp]:
     """Most links have no weight, and need not be simulated. The first may drive the volatility."""
     matters = (mean.link_moves != 0) | (mean.link_gaps != 0)

@@ -85,7 +85,7 @@ class Member:
             return None
         if last_price <= 0 and self._model.positive_only:
             return None
-        return self._guarded(self._predict, state, ahead)
+        return self._guarded(self._predict, self.parameters, state, ahead)
 
     def _load(self) -> Model:
         kind = self._context.registry.models.find(self.name)
@@ -124,18 +124,20 @@ class Member:
         )
         return fit
 
-    def _predict(self, state: Values, ahead: Ahead) -> tuple[Floats, Prediction]:
+    def _predict(
+        self, parameters: Values, state: Values, ahead: Ahead
+    ) -> tuple[Floats, Prediction]:
         model, paths = self._model, self.stored.quantile_paths
         if paths and len(ahead.dates) > 1:
             # The quantiles are the same whether or not anyone asks for paths.
             quick = self._model_with(type(model), {**self.stored.options, "paths": paths})
             no_paths = Ahead(ahead.dates, ahead.inputs, skips_paths=True)
-            prediction = quick.predict(self.parameters, state, no_paths, self._context)
+            prediction = quick.predict(parameters, state, no_paths, self._context)
             if ahead.wants_paths:
-                full = model.predict(self.parameters, state, ahead, self._context)
+                full = model.predict(parameters, state, ahead, self._context)
                 prediction = replace(prediction, paths=full.paths)
         else:
-            prediction = model.predict(self.parameters, state, ahead, self._context)
+            prediction = model.predict(parameters, state, ahead, self._context)
         found = np.array(
             [row[0].quantile(LEVELS_WITH_TAILS) for row in prediction.distributions], float
         )

@@ -125,6 +125,12 @@ def learn(pool: Pool, quantiles: Floats, actual: float) -> Pool:
     )
 
 
+def warm_up() -> None:
+    """Compile the kernels, by calling them with no horizon."""
+    none = np.zeros((0, 1, len(LEVELS_WITH_TAILS)))
+    are_in_order(pooled(np.zeros((0, 1)), np.zeros(len(_TAILS)), none).means)
+
+
 @kernel
 def are_in_order(quantiles: Floats) -> bool:
     """Whether each row of `quantiles` is finite and ascending."""

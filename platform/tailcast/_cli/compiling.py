@@ -65,17 +65,24 @@ class _OnCompiling(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         note(record.getMessage())
-        models = installed().registry.models
-        # The first model compiles here. An ensemble's other members and other models come later.
-        members = getattr(models.get(self._model_names[0]), "other_usual_members", ())
-        later = [
-            name
-            for name in dict.fromkeys([*members, *self._model_names])
-            if name in models and name != self._model_names[0]
-        ]
-        if later and cores() > 1:
-            command = [sys.executable, "-P", "-m", "tailcast", "compile", "--workers", "1", *later]
+        names = list(dict.fromkeys(self._model_names))
+        first = installed().registry.models.get(names[0])
+        if (hasattr(first, "warm_up_later_kernels") or len(names) > 1) and cores() > 1:
+            command = [sys.executable, "-P", "-m", __name__, *names]
             quiet = subprocess.DEVNULL
             helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
             atexit.register(helper.wait)
             atexit.register(helper.kill)
+
+
+def _compile_later_kernels(first: str, *others: str) -> None:
+    """What a first run will need later, while its own process starts on the `first` model."""
+    kind = installed().registry.models.find(first)
+    if warm_up := getattr(kind, "warm_up_later_kernels", None):
+        warm_up(kind())
+    for name in others:
+        _run_once(name)
+
+
+if __name__ == "__main__":
+    _compile_later_kernels(*sys.argv[1:])

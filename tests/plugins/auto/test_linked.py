@@ -1,3 +1,5 @@
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,10 +7,12 @@ from scipy.optimize import approx_fprime
 
 import tailcast
 from support.harness import QUANTILES, prices
-from tailcast.plugin import context_for, history_of
+from tailcast.plugin import context_for, day_number, history_of
 from tailcast.testing import checks_for
 from tailcast_auto._linked import Linked
 from tailcast_auto._linked_fit import Likelihood
+from tailcast_auto._linked_sample import form_of
+from tailcast_auto._linked_schedule import schedule_of
 
 
 def estimates(frame, **inputs):
@@ -81,3 +85,15 @@ def test_a_week_with_negative_sundays_is_forecast_by_day():
     found = tailcast.forecast(series, model="linked", horizon=7)
     np.testing.assert_allclose(found["q50"], week, atol=4)
     assert np.isfinite(found[QUANTILES]).all(axis=None)
+
+
+@pytest.mark.parametrize("name", ["weekdays", "daily", "nymex"])
+def test_a_schedule_is_the_same_whether_it_is_looked_up_or_worked_out(name):
+    context, history = context_for(name, roll="nymex-gas"), history_of(prices(300))
+    form = form_of(history, context).replace(weekly=name == "daily", expiry_exponent=0.7)
+    days = [day_number(when) for when in context.calendar.after(date(2023, 11, 1), 900)]
+    whole = schedule_of(form, days, "eex", context)  # Too long to be looked up.
+    for first in range(0, 870, 29):
+        part = schedule_of(form, days[first : first + 22], "eex", context)
+        for own, expected in zip(part, whole, strict=True):
+            np.testing.assert_allclose(own, expected[first : first + 21], rtol=1e-14)

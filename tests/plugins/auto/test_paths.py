@@ -7,7 +7,7 @@ import tailcast
 from support.harness import prices
 from support.vectors import uses_vector_instructions
 from tailcast.plugin import Ahead, context_for, history_of
-from tailcast_auto import _linked_simulation
+from tailcast_auto import _linked_simulation, _pool
 from tailcast_auto._linked import Linked
 
 SERIES = prices()
@@ -67,3 +67,10 @@ def test_asking_for_paths_changes_no_quantile():
         for ahead in (Ahead(dates, skips_paths=True), Ahead(dates, wants_paths=True))
     )
     assert alone.tolist() == with_paths.tolist()
+
+
+def test_the_kernels_compiled_ahead_are_those_that_a_forecast_runs():
+    tailcast.forecast(SERIES, horizon=3)
+    context_for().registry.models["auto"]().warm_up_later_kernels()
+    kernels = (_linked_simulation._simulate, _pool._fill_pooled, _pool.are_in_order)
+    assert [len(one.signatures) for one in kernels] == [1, 1, 1]
