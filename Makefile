@@ -11,8 +11,9 @@ setup: $(UV)
 demo: setup
 	$(BIN)/tailcast demo
 
-# Otherwise both test processes would compile each kernel, and their idle BLAS threads would spin.
+# Compiling first saves each process of the tests from doing so. Idle BLAS threads would spin.
 test: setup
+	$(BIN)/python -m compileall -q platform plugins feeds
 	$(BIN)/tailcast compile
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 

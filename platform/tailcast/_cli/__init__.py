@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -52,6 +54,10 @@ def _about(
 def main() -> None:
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
+    # Collections would walk the libraries' and the jobs' many objects again and again, and once
+    # more at the end, to free next to nothing.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # Series have any names, whatever the locale.
         sys.stdout.reconfigure(encoding="utf-8")
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
