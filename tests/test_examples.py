@@ -62,6 +62,13 @@ def test_backtest(run, tmp_path):
     assert "is best" in verdict and (tmp_path / "results" / "report.html").exists()
 
 
+def test_outside_forecasts(run):
+    _, *rows = run("outside_forecasts")[:4]
+    assert [row.split()[0] for row in rows] == ["garch-t", "desk", "broker"]
+    errors = (PRICES.shift(-1) - PRICES.rolling(5).mean())["2017":]
+    assert decimals(rows[2]) == [pytest.approx(errors.abs().mean(), abs=5e-4)]
+
+
 def test_scenarios(run):
     first, average, at_the_end, on_any_day = run("scenarios")
     assert first == f"10000 paths of 21 days, from {LAST:.2f}"

@@ -6,12 +6,11 @@ TTF stands in for the PEG Nord and TRS prices, and `south` lacks Teréga's part 
 from itertools import product
 from typing import Any
 
-import numpy as np
 import pandas as pd
+from scipy import stats
 
 import tailcast
 from common import market, show_table
-from tailcast._backtest.statistics import diebold_mariano
 
 _PRICES = {"gas_price": "gas_price", "power_price": "power_peak"}
 _ZONES, _MODELS = ("north", "south"), ("nardl", "tardl")
@@ -24,13 +23,13 @@ _PERIODS = {
 
 # For north by NARDL and TARDL, then south likewise.
 _ESTIMATES = {
-    "PriceTable 4, symmetry": {
+    "Table 4, symmetry": {
         "Wald, both runs": (3.19, 7.89, 3.85, 4.60),
         "Wald, long run": (2.12, 0.15, 0.02, 2.07),
         "Wald, short run": (23.65, 41.67, 45.48, 48.25),
         "p of Wald, short run": (0.01, 0.01, 0.01, 0.01),
     },
-    "PriceTable 5, diagnostics": {
+    "Table 5, diagnostics": {
         "p of Ljung-Box (5)": (0.93, 0.55, 0.63, 0.72),
         "p of ARCH (5)": (0.44, 0.18, 0.60, 0.92),
         "p of RESET (2, 3)": (0.28, 0.37, 0.06, 0.81),
@@ -52,7 +51,7 @@ _ESTIMATES = {
         "Bounds F": (8.12, 7.25, 14.03, 13.60),
         "adjusted R² of levels": (0.974, 0.975, 0.974, 0.975),
     },
-    "PriceTable 8, the long-run price elasticity": {
+    "Table 8, the long-run price elasticity": {
         "elasticity to gas": (-1.18, -0.42, -1.10, -1.02),
         "p of elasticity to gas": (0.01, 0.01, 0.01, 0.01),
     },
@@ -64,18 +63,17 @@ _ACCURACY = {
         "MAPE": (4.3, 3.7, 3.1),
         "winter RMSE": (56.54, 50.04, 65.57),
         "winter MAPE": (1.8, 1.6, 1.7),
-        "DM to operator": (-15.28, -17.12, None),
-        "DM to nardl": (None, -16.83, None),
     },
     "south": {
         "RMSE": (26.64, 20.09, 23.76),
         "MAPE": (3.2, 2.9, 5.3),
         "winter RMSE": (36.55, 25.12, 27.59),
         "winter MAPE": (3.7, 3.0, 3.6),
-        "DM to operator": (-5.73, -17.05, None),
-        "DM to nardl": (None, -16.18, None),
     },
 }
+_PAIRS = [("nardl", "operator"), ("tardl", "operator"), ("tardl", "nardl")]
+_DIEBOLD_MARIANO = {"north": (-15.28, -17.12, -16.83), "south": (-5.73, -17.05, -16.18)}
+_WINTER = [11, 12, 1, 2, 3]
 
 
 def figures(frame: pd.DataFrame, zone: str, model: str) -> pd.Series:
@@ -97,47 +95,55 @@ def estimates(frame: pd.DataFrame) -> None:
         show_table(f"{title} (fitted to 2016; the paper's p of 0.01 means under that)", columns)
 
 
-def forecasts(frame: pd.DataFrame, zone: str, model: str, **settings: Any) -> pd.DataFrame:
+def backtest(
+    frame: pd.DataFrame, zone: str, model: Any, **settings: Any
+) -> tailcast.BacktestResult:
     start, end = _PERIODS[zone]
     settings = {"inputs": _PRICES, "start": start, "end": end} | settings
     result = tailcast.backtest(frame, zone, model=model, workers=1, **settings)
     for note in result.notes:
         print(note)
-    return result.forecasts.set_index("date")
+    return result
 
 
-def rmse(errors: pd.DataFrame | pd.Series) -> Any:
-    return np.sqrt((errors**2).mean())
+def outside(frame: pd.DataFrame, zone: str, days: str = "working") -> dict[str, pd.DataFrame]:
+    """The operator's forecast of each day, and the day before's value, as outside forecasts."""
+    own = frame[frame[zone].notna() & ((frame.index.dayofweek < 5) | (days == "all"))]
+    own = own[slice(*_PERIODS[zone])]
+    dates = pd.DataFrame({"origin": own.index[:-1], "date": own.index[1:]})
+    return {
+        "operator": dates.assign(point=own[f"operator_{zone}"].to_numpy()[1:]).dropna(),
+        "yesterday": dates.assign(point=own[zone].to_numpy()[:-1]),
+    }
 
 
-def against(errors: pd.Series, reference: pd.Series) -> float:
-    """Diebold and Mariano's statistic of squared errors. A negative one favours `errors`."""
-    return diebold_mariano((errors**2 - reference**2).to_numpy(), 1)[0]
+def diebold_mariano(result: tailcast.BacktestResult) -> pd.DataFrame:
+    """Tests of squared errors. A negative statistic favours the first of a pair.
+
+    A day ahead, the paper's form of the test is Student's, which allows for no autocorrelation.
+    """
+    tests = result.compare("squared_error").set_index(["job", "against"]).loc[_PAIRS]
+    losses = result.losses.pivot(index="date", columns="job", values="squared_error").dropna()
+    tests["paper's form"] = [stats.ttest_rel(losses[a], losses[b]).statistic for a, b in _PAIRS]
+    return tests[["n", "statistic", "p_value", "paper's form"]]
 
 
 def table_nine(frame: pd.DataFrame, zone: str) -> None:
-    means = {
-        model: forecasts(frame, zone, model, options={model: _AS_PUBLISHED}, refit_every=0)["mean"]
-        for model in _MODELS
-    }
-    rivals = {"operator": frame[f"operator_{zone}"], "yesterday": frame[zone].shift()}
-    errors = pd.DataFrame(means | rivals).dropna().sub(frame[zone], axis=0).dropna()
-    shares = 100 * errors.abs().div(frame[zone][errors.index], axis=0)
-    winter = errors.index.month.isin([11, 12, 1, 2, 3])
-    ours = pd.DataFrame(
-        {
-            "RMSE": rmse(errors),
-            "MAPE": shares.mean(),
-            "winter RMSE": rmse(errors[winter]),
-            "winter MAPE": shares[winter].mean(),
-            "DM to operator": errors.apply(against, reference=errors["operator"]),
-            "DM to nardl": errors.apply(against, reference=errors["nardl"]),
-        }
-    )
-    paper = pd.DataFrame(_ACCURACY[zone], [*_MODELS, "operator"], dtype=float)
-    show_table(
-        f"PriceTable 9, {zone}, fitted once", pd.concat({"ours": ours.T, "paper": paper.T}, axis=1)
-    )
+    """Scores are on the dates that all share, so giving only winter's rivals scores winter."""
+    rivals = outside(frame, zone)
+    in_winter = {name: own[own["date"].dt.month.isin(_WINTER)] for name, own in rivals.items()}
+    settings = {"options": dict.fromkeys(_MODELS, _AS_PUBLISHED), "refit_every": 0}
+    ours, tests = {}, {}
+    for prefix, given in {"": rivals, "winter ": in_winter}.items():
+        result = backtest(frame, zone, _MODELS, forecasts=given, **settings)
+        scores = result.scores.set_index("job")
+        ours |= {f"{prefix}RMSE": scores["rmse"], f"{prefix}MAPE": scores["mape"]}
+        tests[prefix.strip() or "all year"] = diebold_mariano(result)
+    tests["all year"]["paper"] = _DIEBOLD_MARIANO[zone]
+    paper = pd.DataFrame(_ACCURACY[zone], [*_MODELS, "operator"])
+    accuracy = pd.concat({"ours": pd.DataFrame(ours).T, "paper": paper.T}, axis=1)
+    show_table(f"Table 9, {zone}, fitted once", accuracy)
+    show_table(f"Table 9, {zone}, Diebold-Mariano tests of squared errors", pd.concat(tests))
 
 
 def beyond_the_paper(frame: pd.DataFrame, zone: str) -> None:
@@ -154,18 +160,24 @@ def beyond_the_paper(frame: pd.DataFrame, zone: str) -> None:
     }
     rows = {}
     for label, (model, inputs, options) in runs.items():
-        own = forecasts(frame, zone, model, inputs=_PRICES | inputs, options={model: options})
-        errors = own["mean"] - own["actual"]
-        theirs = frame[f"operator_{zone}"][own.index] - own["actual"]
+        theirs = outside(frame, zone, options.get("days", "working"))["operator"]
+        settings = {"inputs": _PRICES | inputs, "options": {model: options}}
+        result = backtest(frame, zone, model, forecasts={"operator": theirs}, **settings)
+        (_, own), (_, rival) = result.scores.iterrows()
+        test = result.compare("squared_error").iloc[0]
         rows[label] = {
-            "days": len(own),
-            "RMSE": rmse(errors),
-            "operator's": rmse(theirs),
-            "ratio": rmse(errors) / rmse(theirs),
-            "DM": against(errors, theirs),
-            "90% covers": own["actual"].between(own["q05"], own["q95"]).mean(),
+            "days": own["n"],
+            "RMSE": own["rmse"],
+            "operator's": rival["rmse"],
+            **test[["ratio", "ratio_low", "ratio_high"]] ** 0.5,
+            "DM": test["statistic"],
+            "p": test["p_value"],
+            "90% covers": own["coverage_90"],
+            "verdict": result.rankings["calibration"][0],
         }
-    show_table(f"{zone}, default options, refitted every 21 days", pd.DataFrame(rows).T)
+    show_table(
+        f"{zone}, default options, refitted every 21 days", pd.DataFrame.from_dict(rows, "index")
+    )
 
 
 def later_days(frame: pd.DataFrame) -> None:
@@ -173,11 +185,10 @@ def later_days(frame: pd.DataFrame) -> None:
     given = {"prices": {}, "operator": {"operator_forecast": "operator_north"}}
     for (label, inputs), rule in product(given.items(), ("uncertain", "held")):
         options = {"tardl": {"later_inputs": rule, "paths": 2000}}
-        own = forecasts(
+        result = backtest(
             frame, "north", "tardl", inputs=_PRICES | inputs, options=options, horizon=5
         )
-        inside = own["actual"].between(own["q05"], own["q95"])
-        covered[label, rule] = inside.groupby(own["horizon"]).mean()
+        covered[label, rule] = result.scores.set_index("horizon")["coverage_90"]
     show_table("north: how often the 90% interval covers, by the rule for later inputs", covered)
 
 

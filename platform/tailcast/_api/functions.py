@@ -12,6 +12,7 @@ import msgspec
 import numpy as np
 import pandas as pd
 
+from tailcast._backtest.outside import OutsideForecasts
 from tailcast._backtest.results import BacktestResult
 from tailcast._backtest.run import BacktestPlan, run_backtest
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
@@ -25,7 +26,9 @@ from tailcast._engine.diagnostics import analyse_fit
 from tailcast._engine.forecast import CheckedForecast
 from tailcast._engine.job import DEFAULT_REFIT_EVERY, Job
 from tailcast._engine.once import forecast_once, whole_history_fit
+from tailcast._reader.forecasts import read_forecasts
 from tailcast._reader.frames import reading_of
+from tailcast._reader.options import ReadingOptions
 
 Names = str | Sequence[str] | None
 Roll = str | date | os.PathLike[str] | None
@@ -190,13 +193,14 @@ def backtest(
     workers: int | None = None,
     scheduler: str | None = None,
     roll: Roll = None,
+    forecasts: Mapping[str, Any] | None = None,
 ) -> BacktestResult:
     """Replay history through the engine that the service runs, and score each forecast.
 
     `data`, `target`, `inputs`, `horizon`, `calendar`, `seed` and `roll` are as in `forecast`.
 
     Args:
-        model: One or several, each NAME or LABEL=NAME.
+        model: One or several, each NAME or LABEL=NAME. With `forecasts`, `[]` runs none.
         options: The options of each label, model or scorer: `{"day-ahead": {"scale": "log"}}`.
         start: The first origin. By default the 751st price, or the middle of a shorter history.
         end: Later prices are ignored.
@@ -206,6 +210,9 @@ def backtest(
         ablate: Also run each model without each of its parts and optional inputs.
         workers: Processes to use. By default, one for each core.
         scheduler: The address of a Dask scheduler, to use in place of local processes.
+        forecasts: Outside forecasts to compare, by label: each a DataFrame or a file's path. The
+            columns are `origin`, `horizon` or `date`, optionally `series`, and any of `q01` to
+            `q99` or one `point` forecast.
 
     >>> dates = pd.bdate_range("2024-01-01", periods=300)
     >>> gas = pd.Series(30 + np.sin(np.arange(300)), dates, name="gas")
@@ -217,19 +224,29 @@ def backtest(
     for name, given in (options or {}).items():
         if not isinstance(given, Mapping):
             raise TailcastError(f"give options by model, as {{MODEL: {{{name!r}: {given!r}}}}}")
-    shared = {
-        "horizon": horizon,
-        "calendar": calendar,
-        "seed": seed,
-        "roll": roll,
-        "start": _date(start, "start"),
-    }
+    if not isinstance(forecasts, Mapping | None):
+        raise TailcastError('give `forecasts` by label, such as {"desk": frame}')
+    first, last = _date(start, "start"), _date(end, "end")
+    shared = {"horizon": horizon, "calendar": calendar, "seed": seed, "roll": roll, "start": first}
     shared |= {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
     scorers = {k: dict(v) for k, v in (options or {}).items() if k in installed().registry.scorers}
     of_models = {k: v for k, v in (options or {}).items() if k not in scorers}
-    jobs, table = _jobs(data, target, model, inputs, of_models, shared, split=True)
+    jobs: list[Job]
+    targets = []
+    if forecasts and model is not None and not _listed(model):
+        if inputs or of_models:
+            raise TailcastError("model=[] runs no model, so drop its `inputs` and `options`")
+        reading = reading_of(data)
+        jobs, table, targets = [], reading.table, [reading.column(name) for name in _listed(target)]
+    else:
+        jobs, table = _jobs(data, target, model, inputs, of_models, shared, split=True)
+    tables = {
+        label: read_forecasts(label, source, ReadingOptions())
+        for label, source in (forecasts or {}).items()
+    }
+    outside = OutsideForecasts(tables, targets, first, calendar)
     return run_backtest(
-        BacktestPlan(jobs, table, _date(end, "end"), scorers, (), ablate, workers, scheduler)
+        BacktestPlan(jobs, table, last, scorers, (), ablate, workers, scheduler, outside)
     )
 
 

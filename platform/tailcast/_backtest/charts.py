@@ -85,7 +85,7 @@ def losses(comparison: Comparison) -> str:
     if len(with_quantiles) > 1:
         title = "Excess over the best (dots: significant)"
         panels[title] = partial(_excess, with_quantiles, comparison.horizon)
-    if len((ranking := comparison.rankings[0]).losses) > 1:
+    if len((ranking := comparison.main).losses) > 1:
         title = f"Cumulative loss in excess of {ranking.ranked[0].job.name}"
         panels[title] = partial(_cumulative, colours, ranking)
     return picture(panels, max(len(panels), 2), 3.4)

@@ -34,21 +34,36 @@ class Comparison:
         return recent_volatility(*self.prices, self.jobs[0].field("origin"))
 
     @cached_property
+    def shared_percents(self) -> Percents:
+        """Those of the quantiles that every job gives, point forecasts aside."""
+        return _shared([results.percents for results in self.jobs if results.percents])
+
+    @cached_property
+    def intervals(self) -> set[int]:
+        """The central intervals on which any job's calibration is judged."""
+        return {percent for results in self.jobs for percent in _judged_intervals(results)}
+
+    @cached_property
     def rankings(self) -> list[Ranking]:
-        """Each way to rank the jobs on equal terms, from the one that holds the most jobs.
+        """Each way to rank the jobs on equal terms.
 
         Every set of quantiles that a job gives, and the set that all give, ranks the jobs that have
         it. All 99 make the CRPS. If that leaves some jobs apart, point losses rank them too.
         """
-        given = [results.percents for results in self.jobs if results.percents]
-        sets = sorted({*given, _shared(given)} - {()}, key=lambda own: (-len(own), own))
+        given = {self.shared_percents, *(results.percents for results in self.jobs)}
+        sets = sorted(given - {()}, key=lambda own: (-len(own), own))
         found = [
             self._ranking("crps") if own == ALL_PERCENTS else self._ranking("quantile_score", own)
             for own in sets
         ]
         if all(len(ranking.losses) < len(self.jobs) for ranking in found):
             found += [self._ranking("absolute_error"), self._ranking("squared_error")]
-        return sorted((one for one in found if one.losses), key=lambda one: -len(one.losses))
+        return [ranking for ranking in found if ranking.losses]
+
+    @property
+    def main(self) -> Ranking:
+        """The first of the rankings that hold the most jobs."""
+        return max(self.rankings, key=lambda ranking: len(ranking.losses))
 
     @property
     def contested(self) -> list[Ranking]:
@@ -57,8 +72,8 @@ class Comparison:
 
     @cached_property
     def ranked(self) -> list[JobResults]:
-        """Every job, in the order of the first ranking that holds it."""
-        return list(dict.fromkeys(job for ranking in self.rankings for job in ranking.ranked))
+        """Every job, in the order of the main ranking as far as that goes."""
+        return list(dict.fromkeys([*self.main.ranked, *self.jobs]))
 
     def _ranking(self, loss: str, percents: Percents = ()) -> Ranking:
         losses = {results: results.loss(loss, percents) for results in self.jobs}
@@ -105,11 +120,14 @@ class Comparison:
             }
 
     def calibration(self, results: JobResults) -> dict[int, coverage.Finding]:
-        """The findings on its 90% and 98% intervals or, without them, on its widest two."""
-        given = results.intervals()
-        judged = [90, 98] if {90, 98} <= {*given} else given[-2:]
-        excesses = {percent: results.beyond_interval(percent) for percent in judged}
+        excesses = {one: results.beyond_interval(one) for one in _judged_intervals(results)}
         return coverage.calibration(excesses, self.horizon)
+
+
+def _judged_intervals(results: JobResults) -> list[int]:
+    """Its 90% and 98% intervals or, without them, its widest two."""
+    given = results.intervals()
+    return [90, 98] if {90, 98} <= {*given} else given[-2:]
 
 
 def _shared(sets: Sequence[Percents]) -> Percents:

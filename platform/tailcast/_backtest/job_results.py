@@ -94,8 +94,8 @@ class JobResults:
 
     def intervals(self) -> list[int]:
         """The percents of the central intervals that it gives, from the narrowest."""
-        tails = [tail for tail in self.percents if tail < 50 and 100 - tail in self.percents]
-        return [100 - 2 * tail for tail in reversed(tails)]
+        given = set(self.percents)
+        return [100 - 2 * tail for tail in range(49, 0, -1) if {tail, 100 - tail} <= given]
 
     def beyond_quantile(self, percent: int) -> Floats:
         """How far each outcome lay on the tail's side of a quantile, in widths of its forecast."""

@@ -1,7 +1,8 @@
-"""What went wrong in a backtest, the most serious first, and each thing once."""
+"""What the jobs reported beside their forecasts: failures, warnings and details."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 
 from tailcast._backtest.replay import SegmentResult
 from tailcast._base.errors import listed
@@ -9,11 +10,22 @@ from tailcast._engine.job import Job
 from tailcast._engine.state import SUSPECT
 
 Runs = Sequence[tuple[Job, Sequence[SegmentResult]]]
+Details = Mapping[tuple[str, tuple[str, ...]], Mapping[date, Mapping[str, float]]]
 
 _MOST_OF_A_KIND = 3
 
 
+def details_of(runs: Runs) -> Details:
+    """By a job's name and targets, what its model published at each origin."""
+    return {
+        (job.name, job.targets): details
+        for job, segments in runs
+        if (details := {when: row for r in segments for when, row in r.details.items()})
+    }
+
+
 def notes_on(runs: Runs) -> list[str]:
+    """What went wrong, the most serious first, and each thing once."""
     faults = {k: v for _, segments in runs for result in segments for k, v in result.faults.items()}
     return [
         *(note for job, segments in runs for note in _failures(job, segments)),

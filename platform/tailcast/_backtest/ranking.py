@@ -21,7 +21,7 @@ TITLES = {
 }
 
 _VOLATILITY_DAYS = 21
-_CRISIS_SHARE, _CRISIS_MULTIPLE = 0.01, 5
+_CRISIS_SHARE, _CRISIS_MULTIPLE, _LEAST_LEAD = 0.01, 5, 0.005
 
 
 class Standing(NamedTuple):
@@ -83,15 +83,16 @@ class Ranking:
         """If a few crisis days give most of the best's lead: how many, and what share of it.
 
         They are the 1% of forecasts on which the best two lost most, but no fewer than one event
-        spoils. They are a crisis if those losses are five times the mean.
+        spoils. They are a crisis if those losses are five times the mean, and they matter if they
+        part the two by 0.5% of the whole loss.
         """
         best, second = self.best_two
         count = max(math.ceil(_CRISIS_SHARE * len(best)), self.horizon)
         both, lead = best + second, second - best
         worst = both.argsort()[-count:]
-        if both[worst].mean() > _CRISIS_MULTIPLE * both.mean() and lead.sum() > 0:
-            share = float(lead[worst].sum() / lead.sum())
-            return (count, share) if share > 0.5 else None
+        is_crisis = both[worst].mean() > _CRISIS_MULTIPLE * both.mean()
+        if is_crisis and lead[worst].sum() > max(lead.sum() / 2, _LEAST_LEAD * second.sum()):
+            return count, float(lead[worst].sum() / lead.sum())
         return None
 
 

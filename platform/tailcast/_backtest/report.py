@@ -1,7 +1,6 @@
 """The backtest as one page that opens offline."""
 
 from collections.abc import Mapping, Sequence
-from datetime import date
 from typing import Any
 
 import pandas as pd
@@ -9,12 +8,11 @@ import pandas as pd
 from tailcast._backtest import charts
 from tailcast._backtest.comparison import Comparison
 from tailcast._backtest.job_results import OUTSIDE
+from tailcast._backtest.notes import Details
 from tailcast._backtest.ranking import Ranking
 from tailcast._backtest.statistics import SIGNIFICANT, diebold_mariano
 from tailcast._backtest.verdict import days_ahead, verdict
 from tailcast._pictures.pages import pages
-
-Details = Mapping[tuple[str, tuple[str, ...]], Mapping[date, Mapping[str, float]]]
 
 _MOST_ILLUSTRATED = 8
 _HEADINGS = {
@@ -56,7 +54,6 @@ def render(
 def _section(comparison: Comparison, rows: Mapping[Any, Any], illustrated: bool) -> dict[str, Any]:
     ranked = comparison.ranked
     scores = {one: rows[one.job.name, comparison.series, comparison.horizon] for one in ranked}
-    intervals = {percent for one in ranked for percent in comparison.calibration(one)}
     section = {
         "title": f"{comparison.series}, {days_ahead(comparison.horizon)}",
         "count": len(ranked[0].forecasts),
@@ -67,7 +64,9 @@ def _section(comparison: Comparison, rows: Mapping[Any, Any], illustrated: bool)
             for name, heading in _HEADINGS.items()
             if any(pd.notna(row.get(name)) for row in scores.values())
         },
-        "intervals": sorted(intervals | {50 for one in ranked if 50 in one.intervals()}),
+        "intervals": sorted(
+            {*comparison.intervals, *(50 for one in ranked if 50 in one.intervals())}
+        ),
         "illustrated": illustrated,
     }
     if illustrated:
@@ -78,7 +77,8 @@ def _section(comparison: Comparison, rows: Mapping[Any, Any], illustrated: bool)
             "losses": charts.losses(comparison),
             "tails": {job: own for job, own in tails.items() if own},
             "expected": {k: t["expected"] for own in tails.values() for k, t in own.items()},
-            "matrix": _matrix(comparison.rankings[0]),
+            "matrix": _matrix(comparison.main),
+            "main_loss": comparison.main.title,
         }
     return section
 

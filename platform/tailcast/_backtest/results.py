@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import permutations
+from itertools import islice, permutations, product
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +14,13 @@ from tailcast._backtest import coverage
 from tailcast._backtest.comparison import Comparison, comparisons, headline
 from tailcast._backtest.csv_files import write_forecasts, write_table
 from tailcast._backtest.job_results import ALL_PERCENTS, JobResults
-from tailcast._backtest.notes import notes_on
+from tailcast._backtest.notes import Details
 from tailcast._backtest.ranking import SCALED, TITLES
-from tailcast._backtest.replay import SegmentResult
 from tailcast._backtest.verdict import verdict
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
 from tailcast._base.errors import TailcastError, describe, unknown
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.scorer import Scorer
-from tailcast._engine.job import Job
 
 _COMPARISON_COLUMNS = [
     "series", "horizon", "loss", "job", "against", "n", "difference", "statistic", "p_value",
@@ -48,27 +46,28 @@ class BacktestResult:
 
     def __init__(
         self,
-        runs: Sequence[tuple[Job, Sequence[SegmentResult]]],
+        job_results: Sequence[JobResults],
+        notes: list[str],
+        details: Details,
         scorers: Sequence[Scorer],
         table: PriceTable,
     ) -> None:
-        self.notes = notes_on(runs)
-        self._job_results = [JobResults.of(job, segments) for job, segments in runs]
-        self._details = {
-            (job.name, job.targets): details
-            for job, segments in runs
-            if (details := {when: row for r in segments for when, row in r.details.items()})
-        }
+        self.notes, self._job_results, self._details = notes, job_results, details
         self._comparisons = comparisons(self._job_results, table, self.notes)
         if not self._comparisons:
-            raise TailcastError(f"there is nothing to score: {'; '.join(self.notes[:3])}")
+            raise TailcastError(
+                f"there is nothing to score: {'; '.join(dict.fromkeys([*notes[:2], *notes[-1:]]))}"
+            )
         rows = [self._summary(c, t, scorers) for c in self._comparisons for t in c.jobs]
         scores = pd.DataFrame(rows)
         self.scores = scores[sorted(scores, key=lambda name: name.startswith("pinball_"))]
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
-        """A row for each forecast that has an outcome, with its mean and `q01` to `q99`."""
+        """A row for each forecast that has an outcome, with its mean and `q01` to `q99`.
+
+        Outside forecasts have NaN for what they do not give.
+        """
         frames = []
         for results in self._job_results:
             head = _head(results) | {name: results.field(name) for name in ("actual", "mean")}
@@ -166,17 +165,17 @@ class BacktestResult:
         (folder / "report.html").write_text(page, encoding="utf-8")
 
     def _against_best(self) -> pd.DataFrame:
-        pinballs = [f"pinball_{percent:02}" for percent in ALL_PERCENTS]
-        rows = []
+        """Each job against the best of those above it that have the same loss."""
+        rows: list[dict[str, Any]] = []
         for comparison in headline(self._comparisons):
-            best, *others = comparison.ranked
-            for results in others:
-                partial = ["quantile_score"] * (
-                    results.percents != ALL_PERCENTS or best.percents != ALL_PERCENTS
+            partial = ["quantile_score"] * (comparison.shared_percents != ALL_PERCENTS)
+            losses = (*_LOSSES, *partial, *(f"pinball_{percent:02}" for percent in ALL_PERCENTS))
+            for (place, results), loss in product(enumerate(comparison.ranked), losses):
+                tests = (
+                    comparison.compare(results, one, loss) for one in comparison.ranked[:place]
                 )
-                losses = (*_LOSSES, *partial, *pinballs)
-                rows += [comparison.compare(results, best, loss) for loss in losses]
-        return pd.DataFrame(list(filter(None, rows)), columns=_COMPARISON_COLUMNS)
+                rows += islice(filter(None, tests), 1)
+        return pd.DataFrame(rows, columns=_COMPARISON_COLUMNS)
 
     def _summary(
         self, comparison: Comparison, results: JobResults, scorers: Sequence[Scorer]
@@ -190,6 +189,12 @@ class BacktestResult:
             "mae": results.loss("absolute_error").mean(),
             "rmse": np.sqrt(results.loss("squared_error").mean()),
         }
+        if comparison.shared_percents not in ((), ALL_PERCENTS):
+            fixed["quantile_score"] = results.loss(
+                "quantile_score", comparison.shared_percents
+            ).mean()
+        for percent in sorted(comparison.intervals - {90, 98}):
+            fixed[f"coverage_{percent}"] = results.coverage(percent)
         added: dict[str, float] = {}
         for scorer in scorers:
             own = {n: v[~np.isnan(v)] for (s, n), v in results.scores.items() if s == scorer.name}

@@ -11,10 +11,13 @@ from typing import Any
 import msgspec
 from threadpoolctl import threadpool_limits
 
+from tailcast._backtest.job_results import JobResults
+from tailcast._backtest.notes import details_of, notes_on
 from tailcast._backtest.one_job import FEWEST_SIMULATED_DAYS, replay_spread
+from tailcast._backtest.outside import OutsideForecasts
 from tailcast._backtest.replay import Segment, SegmentResult
 from tailcast._backtest.results import BacktestResult
-from tailcast._base.days import AFTER_ALL, to_date, to_day
+from tailcast._base.days import AFTER_ALL, Days, to_date, to_day
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.loader import installed
@@ -40,6 +43,7 @@ class BacktestPlan:
     ablate: bool = False
     workers: int | None = None
     scheduler: str | None = None
+    outside: OutsideForecasts = field(default_factory=OutsideForecasts)
 
 
 def run_backtest(
@@ -50,15 +54,40 @@ def run_backtest(
         raise TailcastError(f"workers must be at least 1, not {plan.workers}")
     scorers = Scorers.from_registry(installed(plan.disable).registry, plan.scorers)
     jobs = list(_with_ablations(plan)) if plan.ablate else plan.jobs
-    segments, total = _first_segments([Engine(job, plan.disable) for job in jobs], plan)
+    engines = [Engine(job, plan.disable) for job in jobs]
+    segments, total = _first_segments(engines, plan)
+    # Before the models run, so that a mistake in them costs no time.
+    outside, notes = _outside_results(engines, plan, scorers)
     results: list[list[SegmentResult]] = [[] for _ in jobs]
     done = 0
-    for number, result in _replay(segments, total, plan):
+    for number, result in _replay(segments, total, plan) if jobs else ():
         results[number].append(result)
         done += result.origins
         if progress:
             progress(done, total)
-    return BacktestResult(list(zip(jobs, results, strict=True)), scorers.instances, plan.table)
+    runs = list(zip(jobs, results, strict=True))
+    return BacktestResult(
+        [*(JobResults.of(*run) for run in runs), *outside],
+        [*notes, *notes_on(runs)],
+        details_of(runs),
+        scorers.instances,
+        plan.table,
+    )
+
+
+def _outside_results(
+    engines: Sequence[Engine], plan: BacktestPlan, scorers: Scorers
+) -> tuple[list[JobResults], list[str]]:
+    if not plan.outside.tables:
+        return [], []
+    plan.outside.check_names([engine.job.name for engine in engines])
+    table = plan.table.only(plan.table, to_day(plan.end) if plan.end else AFTER_ALL)
+    job_days: dict[str, Days] = {}
+    for engine in engines:
+        days = engine.aligner(table, engine.calendar_name(table)).targets()[0]
+        job_days = dict.fromkeys(engine.job.targets, days) | job_days
+    notes: list[str] = []
+    return list(plan.outside.results(table, job_days, scorers.instances, notes)), notes
 
 
 def _with_ablations(plan: BacktestPlan) -> Iterator[Job]:

@@ -11,6 +11,7 @@ from tailcast._backtest.comparison import Comparison
 from tailcast._backtest.job_results import OUTSIDE, JobResults
 from tailcast._backtest.ranking import Ranking
 from tailcast._backtest.statistics import SIGNIFICANT
+from tailcast._base.errors import listed
 
 _MOST_SERIES_APART = 6
 
@@ -20,9 +21,9 @@ def days_ahead(horizon: int) -> str:
 
 
 def verdict(comparisons: Sequence[Comparison]) -> list[str]:
-    """A paragraph for each comparison or, if there are many series, for each horizon and loss."""
+    """Paragraphs on each comparison or, if there are many series, on each horizon and loss."""
     if len({comparison.series for comparison in comparisons}) <= _MOST_SERIES_APART:
-        return [" ".join(_sentences(comparison)) for comparison in comparisons]
+        return [paragraph for comparison in comparisons for paragraph in _paragraphs(comparison)]
     alike: dict[tuple[int, str], dict[Comparison, Ranking]] = defaultdict(dict)
     for comparison in sorted(comparisons, key=lambda one: one.horizon):
         for ranking in comparison.contested:
@@ -30,22 +31,26 @@ def verdict(comparisons: Sequence[Comparison]) -> list[str]:
     return [_across(rankings, *key) for key, rankings in alike.items()]
 
 
-def _sentences(comparison: Comparison) -> Iterator[str]:
-    opening = f"For {comparison.series}, {days_ahead(comparison.horizon)},"
-    for ranking in comparison.contested:
-        if len(ranking.losses) == 1:
-            yield f"{opening} {ranking.ranked[0].job.name} has {_figure(ranking)}."
-        else:
-            apart = len(ranking.losses) < len(comparison.jobs)
-            yield f"{opening}{' of those that can be scored so,' * apart} {_lead(ranking)}"
-            yield from _on_calm_days(ranking, ranking.scaled(comparison.volatility))
-        opening = "Also,"
-    if len(comparison.jobs) == 1:
-        yield "No other model was run to compare it with."
+def _paragraphs(comparison: Comparison) -> list[str]:
+    """One on each ranking, and one on calibration. A single ranking shares its paragraph."""
+    paragraphs = [" ".join(_on_ranking(comparison, one)) for one in comparison.contested]
     with_intervals = [results for results in comparison.ranked if results.intervals()]
-    for place, results in enumerate(with_intervals):
-        if place == 0 or results.job.model == OUTSIDE:
-            yield _calibration(comparison, results)
+    judged = with_intervals[:1] + [one for one in with_intervals[1:] if one.job.model == OUTSIDE]
+    if judged:
+        paragraphs.append(" ".join(_calibration(comparison, results) for results in judged))
+    return paragraphs if len(comparison.contested) > 1 else [" ".join(paragraphs)]
+
+
+def _on_ranking(comparison: Comparison, ranking: Ranking) -> Iterator[str]:
+    opening = f"For {comparison.series}, {days_ahead(comparison.horizon)},"
+    if len(ranking.losses) == 1:
+        yield f"{opening} {ranking.ranked[0].job.name} has {_figure(ranking)}."
+        yield "There is no other forecast to compare it with."
+        return
+    yield f"{opening} {_lead(ranking)}"
+    yield from _on_calm_days(ranking, ranking.scaled(comparison.volatility))
+    if absent := [one.job.name for one in comparison.jobs if one not in ranking.losses]:
+        yield f"This loss cannot score {listed(absent)}."
 
 
 def _figure(ranking: Ranking) -> str:
@@ -78,7 +83,7 @@ def _margin(ranking: Ranking) -> str:
 
 def _on_calm_days(ranking: Ranking, scaled: Ranking) -> Iterator[str]:
     """Whether a crisis decides the ranking, and the scaled ranking if so or if that differs."""
-    if math.isnan(p_value := _p_value(scaled)):
+    if math.isnan(p_value := _p_value(scaled)) or _p_value(ranking) == 1:
         return
     if crisis := ranking.crisis():
         count, share = crisis

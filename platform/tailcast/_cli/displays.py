@@ -65,10 +65,21 @@ def fit_as_json(job: "Job", found: "FitAnalysis") -> dict[str, Any]:
 
 def show_backtest(result: "BacktestResult") -> None:
     scores = result.scores
-    shown = ["job", "series", "horizon", "n", "crps", "mae", "rmse", "coverage_90"]
-    shown = [name for name in shown if name in scores]
-    ends = scores[scores["horizon"].isin([1, scores["horizon"].max()])]
-    ordered = ends.sort_values([name for name in ("series", "horizon", "crps") if name in shown])
+    shown = [
+        "job",
+        "series",
+        "horizon",
+        "n",
+        "crps",
+        "quantile_score",
+        "mae",
+        "rmse",
+        "coverage_90",
+    ]
+    shown = [name for name in shown if name in scores and scores[name].notna().any()]
+    ends = scores[scores["horizon"].isin([scores["horizon"].min(), scores["horizon"].max()])]
+    order = ("series", "horizon", "quantile_score", "crps", "mae")
+    ordered = ends.sort_values([name for name in order if name in shown])
     print_table("", shown, ordered[shown].head(60).itertuples(index=False))
     print(result.verdict)
     for remark in result.notes:

@@ -9,6 +9,7 @@ from typing import Annotated
 from typer import Option
 
 from tailcast._base.csv_columns import as_text
+from tailcast._base.errors import TailcastError
 from tailcast._cli import displays
 from tailcast._cli.arguments import AsJson, FileFlags, JobFlags, Paths, Targets
 from tailcast._cli.terminal import note
@@ -76,22 +77,41 @@ def backtest(
     ablate: Annotated[bool, Option("--ablate", help="Also run without each component.")] = False,
     workers: Annotated[int | None, Option(min=1, help="Processes. Default: one a core.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    forecasts: Annotated[
+        list[str] | None,
+        Option(metavar="LABEL=FILE", help="Outside forecasts to compare; alone with --model none."),
+    ] = None,
 ) -> None:
     """Replay history, score and compare models, and write a report."""
     from rich.console import Console
     from rich.progress import Progress
 
+    from tailcast._backtest.outside import OutsideForecasts
     from tailcast._backtest.run import BacktestPlan, run_backtest
     from tailcast._base.days import parse_date
-    from tailcast._cli.inputs import command_inputs
+    from tailcast._cli.inputs import command_inputs, forecast_files, reading_options
+    from tailcast._reader.forecasts import read_forecasts
 
     schedule = {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
-    last = parse_date(end, "--end", period_end=True)
-    given = command_inputs(
-        files, file_flags, flags, {**schedule, "start": parse_date(start, "--start")}
-    )
+    first, last = parse_date(start, "--start"), parse_date(end, "--end", period_end=True)
+    given = command_inputs(files, file_flags, flags, {**schedule, "start": first})
+    tables = {
+        label: read_forecasts(label, path, reading_options(file_flags))
+        for label, path in forecast_files(forecasts or []).items()
+    }
+    if not (given.jobs or tables):
+        raise TailcastError("--model none leaves nothing to score: add --forecasts LABEL=FILE")
+    outside = OutsideForecasts(tables, given.targets, first, flags.calendar)
     plan = BacktestPlan(
-        given.jobs, given.table, last, given.scorers, given.disable, ablate, workers, scheduler
+        given.jobs,
+        given.table,
+        last,
+        given.scorers,
+        given.disable,
+        ablate,
+        workers,
+        scheduler,
+        outside,
     )
     out.mkdir(parents=True, exist_ok=True)
     console = Console(stderr=True)

@@ -23,6 +23,8 @@ from tailcast._reader.files import read_files
 from tailcast._reader.options import ReadingOptions
 from tailcast._reader.reading import Reading
 
+NO_MODEL = "none"
+
 
 @dataclass(frozen=True)
 class CommandInputs:
@@ -32,11 +34,17 @@ class CommandInputs:
     jobs: list[Job]
     scorers: dict[str, dict[str, Any]]
     disable: tuple[str, ...] = ()
+    targets: tuple[str, ...] = ()
+    """Those of a backtest without jobs."""
+
+
+def reading_options(flags: FileFlags) -> ReadingOptions:
+    given = {key: value for key, value in asdict(flags).items() if value is not None}
+    return convert(given, ReadingOptions, "option")
 
 
 def read(paths: Sequence[Path], flags: FileFlags) -> Reading:
-    given = {key: value for key, value in asdict(flags).items() if value is not None}
-    reading = read_files(paths, convert(given, ReadingOptions, "option"))
+    reading = read_files(paths, reading_options(flags))
     for remark in reading.notes:
         note(remark)
     return reading
@@ -66,12 +74,27 @@ def command_inputs(
         return given
     registry, options = installed().registry, parse_options(flags.options or [])
     scorers = {name: options.pop(name) for name in list(options) if name in registry.scorers}
+    if schedule is not None and flags.model == [NO_MODEL]:
+        if flags.inputs or options:
+            raise TailcastError("--model none runs no model, so drop its --input and --set")
+        targets = tuple(map(reading.column, flags.target or []))
+        return CommandInputs(reading.table, [], scorers, targets=targets)
     arguments = JobArguments(flags.target or [], flags.model or [], _inputs(flags), options, shared)
     jobs = jobs_for(arguments, reading, registry, split=schedule is not None)
     if not flags.target and len(reading.table) > 1:
         note(f"took {jobs[0].targets[0]} as the price; --target chooses another column")
     watch_for_compiling([job.model for job in jobs])
     return CommandInputs(reading.table, jobs, scorers)
+
+
+def forecast_files(given: Sequence[str]) -> dict[str, Path]:
+    """The files of outside forecasts, by label."""
+    files = {}
+    for label, path in _pairs(given, "--forecasts", "LABEL=FILE"):
+        if label in files:
+            raise TailcastError(f"the label {label!r} is given twice: choose another")
+        files[label] = Path(path).expanduser()
+    return files
 
 
 def _from_config(

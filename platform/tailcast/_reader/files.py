@@ -22,11 +22,12 @@ def read_files(
     """Read the files at `paths`, and join their series by date."""
     options = options or ReadingOptions()
     return join(
-        [(path, read_content(_content(path), path, options)) for path in map(Path, paths)], options
+        [(path, read_content(content_of(path), path, options)) for path in map(Path, paths)],
+        options,
     )
 
 
-def _content(path: Path) -> bytes:
+def content_of(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             return file.read(LARGEST_FILE + 1)

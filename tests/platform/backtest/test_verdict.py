@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import tailcast
@@ -22,3 +23,30 @@ def test_a_stale_price_gives_no_day_a_huge_weight():
     stale = np.r_[5.0, 5.0, np.full(39, 9.0)]
     found = recent_volatility(np.arange(41), stale, np.array([0, 1, 2, 40]))
     assert found.tolist() == [np.inf, np.inf, 2, pytest.approx(0.01)]
+
+
+def test_a_ranking_that_a_crisis_decides_is_said_to_be_and_is_also_given_scaled():
+    rng = np.random.default_rng(0)
+    crisis = (np.arange(600) >= 300) & (np.arange(600) < 305)
+    moves = rng.normal(size=600) * np.where(np.abs(np.arange(600) - 290) < 16, 40, 1)
+    gas = pd.Series(500 + moves.cumsum(), pd.bdate_range("2020-01-01", periods=600), name="gas")
+    errors = {"steady": np.where(crisis, 100, 0.5), "lucky": np.where(crisis, 20, 0.8)}
+    forecasts = {
+        label: (gas.shift(-1) + size * rng.uniform(0.5, 1.5, 600)).rename_axis("origin")[30:-1]
+        for label, size in errors.items()
+    }
+    given = {label: own.to_frame("point").assign(horizon=1) for label, own in forecasts.items()}
+    on_absolute_errors, _ = tailcast.backtest(gas, model=[], forecasts=given).verdict.splitlines()
+    assert "lucky is best, with a mean absolute error" in on_absolute_errors
+    assert "without the 6 forecasts with the largest losses, steady leads" in on_absolute_errors
+    assert "recent volatility, steady is best instead" in on_absolute_errors
+
+
+def test_many_series_are_summed_up():
+    frame = pd.DataFrame({f"hub {number}": prices(seed=number) for number in range(7)})
+    rows = frame.rename_axis(index="origin", columns="series").stack().rename("q50").reset_index()
+    narrow = rows.assign(horizon=1, q05=rows["q50"] - 0.01, q95=rows["q50"] + 0.01)
+    high = narrow.assign(**{name: narrow[name] + 50 for name in ("q05", "q50", "q95")})
+    verdict = tailcast.backtest(frame, model=[], forecasts={"a": narrow, "b": high}).verdict
+    assert verdict.startswith("Over 7 series, one day ahead, a is best: its quantile score")
+    assert "wins 7 series, 7 of them significantly" in verdict and "too narrow for 7" in verdict
