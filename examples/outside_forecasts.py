@@ -26,4 +26,3 @@ result = tailcast.backtest(
 scores = result.scores[["job", "n", "quantile_score", "mae"]]
 print(scores.to_string(index=False, float_format="%.3f"))
 print(result.verdict)
-result.write("results")

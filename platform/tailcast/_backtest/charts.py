@@ -122,7 +122,7 @@ def _cumulative(colours: Mapping[JobResults, str], ranking: Ranking, axes: Axes)
         axes.plot(results.dates(), excess, color=colours[results], linewidth=1.2, label=label)
     axes.legend(fontsize=8)
     axes.axhline(0, color=BLUE)
-    axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=6))
+    axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=7))
 
 
 def details(title: str, by_origin: Mapping[date, Mapping[str, float]]) -> str:

@@ -11,13 +11,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
-from tailcast._base.days import Days, Floats, to_date, to_dates
+from tailcast._base.days import BEFORE_ALL, Days, Floats, to_date, to_dates
 from tailcast._base.errors import TailcastError
 from tailcast._engine.job import LONGEST_HORIZON
 from tailcast._reader.forecasts import VALUE_COLUMNS
 
 _MOST_NAMED = 5
 _FEWEST_TO_SUSPECT = 20
+_NOT_YET = "for a date after the last price"
 
 
 @dataclass
@@ -37,13 +38,17 @@ class OutsideRows:
         """
         self._check_values()
         self._check_direction()
+        if "date" in self.rows:
+            self._leave_out(self.rows["date"] > prices[0].max(initial=BEFORE_ALL), _NOT_YET)
         days = countings[0]
         if {"horizon", "date"} <= {*self.rows} and (own := self._counting(countings)) is not None:
             days = days if recount else own
         self._date(days)
         self._check_repeats()
         actual = pd.Series(prices[1], prices[0]).reindex(self.rows["date"]).to_numpy()
-        self.rows = self.rows.assign(given=self.rows.get("actual", np.nan), actual=actual)
+        if (differs := abs(self.rows.get("actual", actual) - actual) > 0.01 * abs(actual)).any():
+            self._note(f"`actual` is not the price on the date, in {self._named(differs)}")
+        self.rows = self.rows.assign(actual=actual)
         self._leave_out(np.isnan(actual), "for a date without a price")
         self._look_for_hindsight(prices)
         self.rows = self.rows.sort_values(["origin", "horizon"])
@@ -74,12 +79,12 @@ class OutsideRows:
         origins, dates, horizons = (self.rows[c].to_numpy() for c in ("origin", "date", "horizon"))
         counts = [_dates_between(days, origins, dates) for days in countings]
         counts += [np.busday_count(to_dates(origins + 1), to_dates(dates + 1)), dates - origins]
-        # Rows beside a closed day, or beyond the prices, are left out whatever their horizon.
+        # Rows from or for a closed day are left out whatever their horizon.
         scorable = np.isin(origins, countings[0]) & np.isin(dates, countings[0])
         disagree = [(count != horizons) & scorable for count in counts]
-        lost = [np.count_nonzero(~np.isin(origins, days)) for days in countings] + [
-            len(origins)
-        ] * 2
+        # Of countings that fit equally well, take the one that has the most origins.
+        lost = [np.count_nonzero(~np.isin(origins, days)) for days in countings]
+        lost += [len(origins)] * 2
         best = min(range(len(counts)), key=lambda one: (disagree[one].sum(), lost[one]))
         remedy = "a horizon counts the dates that have a price; give only one of the two columns"
         self._refuse(disagree[best], "the horizon and the date disagree", remedy)
@@ -92,11 +97,13 @@ class OutsideRows:
             if len(origins) >= _FEWEST_TO_SUSPECT and _has_weekends(days) > _has_weekends(origins):
                 self._note("horizons count weekends, as those have prices; `date` would settle it")
             places = days.searchsorted(origins) + self.rows["horizon"].to_numpy(int)
-            self.rows = self.rows[places < len(days)].assign(date=days[places[places < len(days)]])
+            self._leave_out(places >= len(days), _NOT_YET)
+            self.rows = self.rows.assign(date=days[places[places < len(days)]])
             return
         self._leave_out(~self.rows["date"].isin(days), "for a date without a price")
         counted = _dates_between(days, self.rows["origin"].to_numpy(), self.rows["date"].to_numpy())
-        self._refuse(counted > LONGEST_HORIZON, "the date is too far", "the limit is 1,000 dates")
+        limit = f"the longest horizon is {LONGEST_HORIZON}"
+        self._refuse(counted > LONGEST_HORIZON, "the date is too far ahead", limit)
         if (changed := self.rows.get("horizon", counted) != counted).any():
             self._note(f"counted only dates with a price in the horizon of {self._named(changed)}")
         self.rows = self.rows.assign(horizon=counted)
@@ -108,10 +115,8 @@ class OutsideRows:
             self._refuse(repeated, "forecasts for one origin and date differ", "keep one of each")
 
     def _look_for_hindsight(self, prices: tuple[Days, Floats]) -> None:
-        """Warn of the signs that every row is dated a day out."""
+        """Warn of errors so small that every row may be dated a day out."""
         rows = self.rows
-        if (differs := (rows["given"] - rows["actual"]).abs() > 0.01 * rows["actual"].abs()).any():
-            self._note(f"`actual` is not the price on the date, in {self._named(differs)}")
         centre = rows.filter(["q50", "point", "mean"]).dropna(axis=1)
         if len(rows) >= _FEWEST_TO_SUSPECT and centre.shape[1]:
             last = pd.Series(prices[1], prices[0]).reindex(rows["origin"]).to_numpy()

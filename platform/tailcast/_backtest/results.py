@@ -55,9 +55,8 @@ class BacktestResult:
         self.notes, self._job_results, self._details = notes, job_results, details
         self._comparisons = comparisons(self._job_results, table, self.notes)
         if not self._comparisons:
-            raise TailcastError(
-                f"there is nothing to score: {'; '.join(dict.fromkeys([*notes[:2], *notes[-1:]]))}"
-            )
+            causes = dict.fromkeys([*notes[:2], *notes[-1:]])  # The last is on shared origins.
+            raise TailcastError(f"there is nothing to score: {'; '.join(causes)}")
         rows = [self._summary(c, t, scorers) for c in self._comparisons for t in c.jobs]
         scores = pd.DataFrame(rows)
         self.scores = scores[sorted(scores, key=lambda name: name.startswith("pinball_"))]
@@ -171,9 +170,8 @@ class BacktestResult:
             partial = ["quantile_score"] * (comparison.shared_percents != ALL_PERCENTS)
             losses = (*_LOSSES, *partial, *(f"pinball_{percent:02}" for percent in ALL_PERCENTS))
             for (place, results), loss in product(enumerate(comparison.ranked), losses):
-                tests = (
-                    comparison.compare(results, one, loss) for one in comparison.ranked[:place]
-                )
+                above = comparison.ranked[:place]
+                tests = (comparison.compare(results, rival, loss) for rival in above)
                 rows += islice(filter(None, tests), 1)
         return pd.DataFrame(rows, columns=_COMPARISON_COLUMNS)
 
@@ -189,10 +187,8 @@ class BacktestResult:
             "mae": results.loss("absolute_error").mean(),
             "rmse": np.sqrt(results.loss("squared_error").mean()),
         }
-        if comparison.shared_percents not in ((), ALL_PERCENTS):
-            fixed["quantile_score"] = results.loss(
-                "quantile_score", comparison.shared_percents
-            ).mean()
+        if (shared := comparison.shared_percents) not in ((), ALL_PERCENTS):
+            fixed["quantile_score"] = results.loss("quantile_score", shared).mean()
         for percent in sorted(comparison.intervals - {90, 98}):
             fixed[f"coverage_{percent}"] = results.coverage(percent)
         added: dict[str, float] = {}

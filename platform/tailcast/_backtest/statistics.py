@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from tailcast._base.days import Floats
 
@@ -47,8 +47,10 @@ def degrees_of_freedom(count: int, horizon: int) -> int:
 def cosine_weights(values: Floats, degrees: int) -> Floats:
     """The weights of the slowest waves along the first axis, scaled so that their mean square
     estimates the variance of the mean of `values`."""
-    weights: Floats = fft.dct(values, axis=0, norm="ortho")[1 : degrees + 1]
-    return weights / math.sqrt(len(values))
+    # The discrete cosine transform by numpy, as scipy's takes longer to import than all the tests.
+    count, waves = len(values), np.arange(1, degrees + 1)
+    spectrum = np.fft.rfft(values.T, 2 * count)[..., waves] * np.exp(-0.5j * np.pi * waves / count)
+    return np.asarray(spectrum.real.T * (math.sqrt(2) / count))
 
 
 def diebold_mariano(differences: Floats, horizon: int) -> Test:

@@ -83,7 +83,7 @@ def _margin(ranking: Ranking) -> str:
 
 def _on_calm_days(ranking: Ranking, scaled: Ranking) -> Iterator[str]:
     """Whether a crisis decides the ranking, and the scaled ranking if so or if that differs."""
-    if math.isnan(p_value := _p_value(scaled)) or _p_value(ranking) == 1:
+    if math.isnan(p_value := _p_value(scaled)) or p_value == 1:
         return
     if crisis := ranking.crisis():
         count, share = crisis

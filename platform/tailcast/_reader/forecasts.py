@@ -129,6 +129,8 @@ def _recognised(cells: _Cells, notes: list[str]) -> dict[str, Any]:
     """The columns that mean something, by their standard names."""
     known, others = {}, {}
     for given, column in cells.columns:
+        if all(is_missing(str(cell)) for cell in column):
+            continue
         if (name := _standard_name(given)) in known:
             raise TailcastError(f"two columns give `{name}`")
         if name in (*_DATES, *_TEXTS, *_NUMBERS):
@@ -138,7 +140,7 @@ def _recognised(cells: _Cells, notes: list[str]) -> dict[str, Any]:
     if len(others) == 1 and not known.keys() & VALUE_COLUMNS:
         name, known["point"] = others.popitem()
         notes.append(f"took {name} as the point forecast")
-    found = f"the columns are {listed(name for name, _ in cells.columns if name)}"
+    found = f"the columns with values are {listed([*known, *others])}"
     if "origin" not in known or not known.keys() & {"horizon", "date"}:
         raise TailcastError(f"give `origin`, and `horizon` or `date`; {found}")
     if not known.keys() & VALUE_COLUMNS:
@@ -176,10 +178,9 @@ def _numbers(columns: dict[str, Any], cells: _Cells, options: ReadingOptions) ->
     written = {name: own for name, own in numbers.items() if isinstance(own, list)}
     samples = [own[:: len(own) // _SAMPLED_ROWS + 1] for own in written.values()]
     for name, mark in zip(written, decimal_marks(samples, cells.separator), strict=True):
-        marked = any(re.search(r"\d[.,]\d", str(cell)) for cell in written[name])
-        numbers[name] = parse_numbers(
-            written[name], options.decimal or (mark if marked else "point")
-        ).values
+        has_marks = any(re.search(r"\d[.,]\d", str(cell)) for cell in written[name])
+        decimal = options.decimal or (mark if has_marks else "point")
+        numbers[name] = parse_numbers(written[name], decimal).values
     for name, values in numbers.items():
         for row in np.flatnonzero(~(np.abs(values) <= LARGEST_VALUE)).tolist():
             if not is_missing(text := str(columns[name][row])):

@@ -124,9 +124,13 @@ def test_any_kind_of_file_gives_the_scores_of_the_frame(form, tmp_path):
         (DESK.assign(origin="soon"), "row 0: 'soon' is not a date"),
         (DESK.drop(columns="origin"), "give `origin`"),
         (DESK.rename(columns={"q10": "q2.5"}), "'q2.5' is not a whole percentile"),
-        (DESK.iloc[:, :3].assign(a=1, b=2), "or one `point` forecast; the columns are origin"),
+        (
+            DESK.iloc[:, :3].assign(a=1, b=2),
+            "or one `point` forecast; the columns with values are origin",
+        ),
         (DESK.assign(series="oil"), "none of the forecasts 'desk'.*'oil'.*backtest is of gas"),
         (DESK.assign(job=range(59)), "takes 50 outside forecasters, not 59"),
+        (DESK[-1:].assign(date="2030-01-01"), "none of .* after the last price: row 0"),
         (DESK[:0], "there are no rows"),
         ([1, 2], "give a pandas DataFrame or a path"),
     ],
@@ -167,6 +171,8 @@ def test_labels_and_periods_that_do_not_fit_are_named():
             tailcast.backtest(GAS, model="random-walk", forecasts={label: DESK})
     with pytest.raises(TailcastError, match=r"no origin is shared by a from .* and b from"):
         tailcast.backtest(GAS, model=[], forecasts={"a": DESK[:9], "b": DESK[9:]})
+    with pytest.raises(TailcastError, match="all lie outside the dates of the backtest"):
+        alone(DESK, start="2030")
     assert alone(DESK, start=GAS.index[110], end=GAS.index[130]).scores["n"].tolist() == [20]
 
 
