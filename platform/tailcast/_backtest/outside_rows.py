@@ -83,7 +83,7 @@ class OutsideRows:
         scorable = np.isin(origins, countings[0]) & np.isin(dates, countings[0])
         disagree = [(count != horizons) & scorable for count in counts]
         # Of countings that fit equally well, take the one that has the most origins.
-        lost = [np.count_nonzero(~np.isin(origins, days)) for days in countings]
+        lost = [int(np.sum(~np.isin(origins, days))) for days in countings]
         lost += [len(origins)] * 2
         best = min(range(len(counts)), key=lambda one: (disagree[one].sum(), lost[one]))
         remedy = "a horizon counts the dates that have a price; give only one of the two columns"
