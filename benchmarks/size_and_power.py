@@ -61,8 +61,9 @@ class Contests:
         return scales * np.interp(errors / scales, knots, at_knots)
 
     def rejected(self, test: Callable[..., float], samples: Iterable, *arguments: float) -> float:
-        p_values = [test(sample, *arguments, self.horizon) for sample in samples]
-        return 100 * np.mean(np.array(p_values) < 0.05)
+        """The percentage of `samples` that `test` rejects, or NaN if it declines them all."""
+        p_values = np.array([test(sample, *arguments, self.horizon) for sample in samples])
+        return np.nan if np.isnan(p_values).all() else 100 * np.mean(p_values < 0.05)
 
     def findings(self, claimed_over_true_misses: float) -> pd.Series:
         """The share of each verdict on intervals that miss more or less often than they claim."""

@@ -84,7 +84,7 @@ def losses(comparison: Comparison) -> str:
         panels["Pinball loss by percentile"] = partial(_pinball, with_quantiles)
     if len(with_quantiles) > 1:
         title = "Excess over the best (dots: significant)"
-        panels[title] = partial(_excess, with_quantiles, comparison.horizon)
+        panels[title] = partial(_excess, with_quantiles, comparison.overlap)
     if len((ranking := comparison.main).losses) > 1:
         title = f"Cumulative loss in excess of {ranking.ranked[0].job.name}"
         panels[title] = partial(_cumulative, colours, ranking)
@@ -100,11 +100,11 @@ def _pinball(colours: Mapping[JobResults, str], axes: Axes) -> None:
     axes.legend(loc="lower center", fontsize=8)
 
 
-def _excess(colours: Mapping[JobResults, str], horizon: int, axes: Axes) -> None:
+def _excess(colours: Mapping[JobResults, str], overlap: int, axes: Axes) -> None:
     (best, *others), percents = colours, np.array(ALL_PERCENTS)
     for results in others:
         differences = results.pinball - best.pinball
-        tests = [statistics.diebold_mariano(column, horizon) for column in differences.T]
+        tests = [statistics.diebold_mariano(column, overlap) for column in differences.T]
         clear = np.array([test.p_value < statistics.SIGNIFICANT for test in tests])
         excess = 100 * differences.mean(axis=0) / np.maximum(best.pinball.mean(axis=0), 1e-300)
         shared = ~np.isnan(excess)

@@ -1,8 +1,7 @@
 """The forecasts of one series at one horizon, by every job, on the origins that all share."""
 
-import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any
@@ -10,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from tailcast._backtest import coverage, statistics
-from tailcast._backtest.job_results import ALL_PERCENTS, JobResults, Percents
+from tailcast._backtest.job_results import ALL_PERCENTS, OUTSIDE, JobResults, Percents
 from tailcast._backtest.ranking import SCALED, Ranking, recent_volatility, scale
 from tailcast._base.days import Days, Floats
 from tailcast._base.prices import PriceTable
 
 _TAIL_PERCENTS = (1, 5, 95, 99)
 _DAYS_APART = 10**6
+
+_Rows = np.typing.NDArray[np.intp]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,16 @@ class Comparison:
     jobs: list[JobResults]
     """In the order given."""
     prices: tuple[Days, Floats]
+
+    @cached_property
+    def overlap(self) -> int:
+        """The most forecasts that await their outcomes at once.
+
+        It is the horizon if they are made daily, and less if they are made weekly or monthly.
+        """
+        origins, dates = self.jobs[0].field("origin"), self.jobs[0].field("date")
+        waiting = origins.searchsorted(dates) - np.arange(len(origins))
+        return min(int(waiting.max()), self.horizon)
 
     @cached_property
     def volatility(self) -> Floats:
@@ -78,7 +89,7 @@ class Comparison:
     def _ranking(self, loss: str, percents: Percents = ()) -> Ranking:
         losses = {results: results.loss(loss, percents) for results in self.jobs}
         given = {results: own for results, own in losses.items() if not np.isnan(own[0])}
-        return Ranking(loss, percents, self.horizon, given)
+        return Ranking(loss, percents, self.overlap, given)
 
     def compare(self, one: JobResults, other: JobResults, loss: str) -> dict[str, Any] | None:
         """The Diebold-Mariano test of two jobs. A negative statistic favours `one`."""
@@ -93,10 +104,10 @@ class Comparison:
         row = {"series": self.series, "horizon": self.horizon, "loss": loss}
         row |= {"job": one.job.name, "against": other.job.name, "n": len(own)}
         row |= {"difference": float((own - rival).mean())}
-        row |= statistics.diebold_mariano(own - rival, self.horizon)._asdict()
+        row |= statistics.diebold_mariano(own - rival, self.overlap)._asdict()
         # A log score's zero depends on the price's unit, so a ratio of two means nothing.
         if loss != "log_score" and min(own.min(), rival.min()) >= 0:
-            row |= statistics.loss_ratio(own, rival, self.horizon)._asdict()
+            row |= statistics.loss_ratio(own, rival, self.overlap)._asdict()
         return row
 
     def tails(self, results: JobResults) -> Iterator[dict[str, Any]]:
@@ -115,13 +126,13 @@ class Comparison:
                 "n": len(excess),
                 "breaches": np.count_nonzero(excess > 0),
                 "expected": rate * len(excess),
-                "kupiec_p": coverage.kupiec(excess, rate, self.horizon),
-                "christoffersen_p": coverage.christoffersen(excess, rate, self.horizon),
+                "kupiec_p": coverage.kupiec(excess, rate, self.overlap),
+                "christoffersen_p": coverage.christoffersen(excess, rate, self.overlap),
             }
 
     def calibration(self, results: JobResults) -> dict[int, coverage.Finding]:
         excesses = {one: results.beyond_interval(one) for one in _judged_intervals(results)}
-        return coverage.calibration(excesses, self.horizon)
+        return coverage.calibration(excesses, self.overlap)
 
 
 def _judged_intervals(results: JobResults) -> list[int]:
@@ -138,42 +149,67 @@ def comparisons(
     jobs: Sequence[JobResults], table: PriceTable, notes: list[str]
 ) -> list[Comparison]:
     """One for each series and horizon. If a job lacks some origins, `notes` gains a note."""
-    entries: dict[tuple[str, int], list[JobResults]] = defaultdict(list)
+    entries: dict[tuple[str, int], dict[JobResults, _Rows]] = defaultdict(dict)
     for results in jobs:
-        for number, series in enumerate(results.job.targets):
-            own = results.field("series") == number
-            for horizon in np.unique(results.field("horizon")[own]).tolist():
-                entries[series, int(horizon)].append(
-                    results[own & (results.field("horizon") == horizon)]
-                )
+        for series, horizon, rows in _by_series_and_horizon(results):
+            entries[series, horizon][results] = rows
     found = []
     remarks: dict[tuple[str, bool], str] = {}
     for (series, horizon), rivals in entries.items():
-        keys = [results.field("origin") * _DAYS_APART + results.field("date") for results in rivals]
-        common, most = reduce(np.intersect1d, keys), max(map(len, keys))
-        if len(common) < most:
-            remark = _on_shared_origins(series, horizon, rivals, len(common))
-            remarks.setdefault((series, len(common) > 0), remark)
-        if len(common):
-            shared = [t[np.isin(own, common)] for t, own in zip(rivals, keys, strict=True)]
+        shared = _on_the_same_dates(rivals)
+        count = len(shared[0].forecasts)
+        if count < max(map(len, rivals.values())):
+            remark = _on_shared_origins(series, horizon, rivals, count)
+            remarks.setdefault((series, count > 0), remark)
+        if count:
             found.append(Comparison(series, horizon, shared, table[series]))
-    notes += remarks.values()
+    notes += [*remarks.values(), *_on_unmet_forecasts(found)]
     return found
 
 
-def _on_shared_origins(series: str, horizon: int, rivals: Sequence[JobResults], count: int) -> str:
+def _by_series_and_horizon(results: JobResults) -> Iterator[tuple[str, int, _Rows]]:
+    numbers, horizons = (results.field(name).astype(int) for name in ("series", "horizon"))
+    order = np.lexsort((horizons, numbers))  # It is stable, so each group stays in date order.
+    ends = np.flatnonzero(np.diff(numbers[order]) | np.diff(horizons[order])) + 1
+    for rows in np.split(order, ends) if len(order) else ():
+        yield results.job.targets[numbers[rows[0]]], int(horizons[rows[0]]), rows
+
+
+def _on_the_same_dates(rivals: Mapping[JobResults, _Rows]) -> list[JobResults]:
+    """Each job's results in those of its rows whose origin and date all the others have too."""
+    keys = {
+        results: results.field("origin")[rows] * _DAYS_APART + results.field("date")[rows]
+        for results, rows in rivals.items()
+    }
+    common = reduce(np.intersect1d, keys.values())
+    return [results[rows[np.isin(keys[results], common)]] for results, rows in rivals.items()]
+
+
+def _on_shared_origins(
+    series: str, horizon: int, rivals: Mapping[JobResults, _Rows], count: int
+) -> str:
     subject = series if horizon == 1 else f"{series} at horizon {horizon}"
     if count:
-        most = max(len(results.forecasts) for results in rivals)
+        most = max(map(len, rivals.values()))
         return f"{subject}: scores are on the {count} of {most} origins that all models share"
-    spans = (
-        f"{results.job.name} from {results.dates('origin')[0]} to {results.dates('origin')[-1]}"
-        for results in rivals
-    )
+    origins = {results.job.name: results.dates("origin")[rows] for results, rows in rivals.items()}
+    spans = (f"{name} from {own[0]} to {own[-1]}" for name, own in origins.items())
     return f"{subject}: no origin is shared by {' and '.join(spans)}"
 
 
+def _on_unmet_forecasts(found: Sequence[Comparison]) -> Iterator[str]:
+    """A note if outside forecasts look further ahead than the models, as they do by default."""
+    ours = [one.job.horizon for each in found for one in each.jobs if one.job.model != OUTSIDE]
+    if ours and (furthest := max(comparison.horizon for comparison in found)) > max(ours):
+        yield (
+            f"outside forecasts reach horizon {furthest}, and the models only {max(ours)}: "
+            "give a longer horizon to compare them there"
+        )
+
+
 def headline(found: Sequence[Comparison]) -> list[Comparison]:
-    """Those that reports show: a day, a week and a month ahead, and the furthest horizon."""
-    furthest = max((comparison.horizon for comparison in found), default=math.inf)
-    return [comparison for comparison in found if comparison.horizon in (1, 5, 21, furthest)]
+    """Those that reports show: a day, a week and a month ahead, the furthest horizon, and the
+    furthest of those at which most jobs meet."""
+    fullest = max(found, key=lambda comparison: (len(comparison.jobs), comparison.horizon))
+    shown = {1, 5, 21, fullest.horizon, max(comparison.horizon for comparison in found)}
+    return [comparison for comparison in found if comparison.horizon in shown]

@@ -21,45 +21,54 @@ Finding = Literal["calibrated", "too wide", "too narrow", "not enough evidence"]
 
 #: To be called calibrated, an interval must be shown to miss within this share of its stated rate.
 _TOLERANCE = 0.5
+#: Whether breaches follow each other is asked only of so many forecasts that do not overlap.
+_FEWEST_SEPARATE = 25
 
 
-def kupiec(excess: Floats, rate: float, horizon: int) -> float:
+def kupiec(excess: Floats, rate: float, overlap: int) -> float:
     """The p-value that breaches come at `rate`.
 
     A sample with few breaches cannot show how they cluster. So that is measured on the outcomes
     with the largest excess, twice as many as should breach.
     """
-    count, hits = len(excess), np.count_nonzero(excess > 0)
+    count = len(excess)
     # Spells of volatility outlast most biases, so this takes fewer waves than the tests of losses.
-    degrees = min(degrees_of_freedom(count, horizon), int(math.sqrt(count) / 2.5))
+    degrees = min(degrees_of_freedom(count, overlap), int(math.sqrt(count) / 2.5))
     if degrees < 2:
         return math.nan
-    ratio = 2 * special.kl_div([hits, count - hits], [count * rate, count * (1 - rate)]).sum()
     largest, size = np.zeros(count), math.ceil(min(2 * rate, 0.5) * count)
     largest[np.argpartition(excess, -size)[-size:]] = 1
     inflation = count * np.mean(cosine_weights(largest, degrees) ** 2) / largest.var()
-    return float(special.fdtrc(1, degrees, max(ratio, 0) / max(inflation, 1e-9)))
+    return float(special.fdtrc(1, degrees, _likelihood_ratio(excess, rate) / max(inflation, 1e-9)))
 
 
-def christoffersen(excess: Floats, rate: float, horizon: int) -> float:
+def _likelihood_ratio(excess: Floats, rate: float) -> float:
+    """Kupiec's own statistic, which is χ² with one degree if breaches are independent."""
+    count, hits = len(excess), np.count_nonzero(excess > 0)
+    expected = [count * rate, count * (1 - rate)]
+    return max(float(2 * special.kl_div([hits, count - hits], expected).sum()), 0.0)
+
+
+def christoffersen(excess: Floats, rate: float, overlap: int) -> float:
     """The p-value that the rate is right, and that a breach on a forecast's origin says nothing of
     whether that forecast is breached.
 
     It is the smaller p-value of the two, with Šidák's correction. The sum of their statistics would
     seldom reject, as rare breaches leave the second near zero.
     """
-    if math.isnan(of_rate := kupiec(excess, rate, horizon)):
+    of_rate = kupiec(excess, rate, overlap)
+    if math.isnan(of_rate) or len(excess) < _FEWEST_SEPARATE * overlap:
         return math.nan
     centred, dependence = (excess > 0) - np.mean(excess > 0), 0.0
     if centred.any():
         # The squared autocorrelation a horizon apart, over Bartlett's variance of it.
-        covariances = np.correlate(np.pad(centred, horizon), centred)
+        covariances = np.correlate(np.pad(centred, overlap), centred)
         dependence = len(centred) * covariances[0] ** 2 / np.sum(covariances[1:-1] ** 2)
     smaller = min(of_rate, float(special.chdtrc(1, dependence)))
     return smaller * (2 - smaller)
 
 
-def calibration(excesses: Mapping[int, Floats], horizon: int) -> dict[int, Finding]:
+def calibration(excesses: Mapping[int, Floats], overlap: int) -> dict[int, Finding]:
     """What the outcomes show of each central interval. Both are by the interval's percent.
 
     The chance of wrongly faulting any interval is 5%. Passing that test is not enough to be called
@@ -70,15 +79,22 @@ def calibration(excesses: Mapping[int, Floats], horizon: int) -> dict[int, Findi
     for percent, excess in excesses.items():
         rate, missed = 1 - percent / 100, np.mean(excess > 0)
         margin = _TOLERANCE * min(rate, 1 - rate)
-        if kupiec(excess, rate, horizon) < SIGNIFICANT / len(excesses):
+        if kupiec(excess, rate, overlap) < SIGNIFICANT / len(excesses):
             findings[percent] = "too narrow" if missed > rate else "too wide"
         elif abs(missed - rate) < margin and all(
-            kupiec(excess, rate + shift, horizon) / 2 < SIGNIFICANT for shift in (-margin, margin)
+            _rules_out(excess, rate + shift, overlap) for shift in (-margin, margin)
         ):
             findings[percent] = "calibrated"
         else:
             findings[percent] = "not enough evidence"
     return findings
+
+
+def _rules_out(excess: Floats, rate: float, overlap: int) -> bool:
+    """A one-sided test. Breaches that happen to be evenly spread are not taken as more evidence
+    than independent ones would be."""
+    if_independent = float(special.chdtrc(1, _likelihood_ratio(excess, rate)))
+    return kupiec(excess, rate, overlap) / 2 < SIGNIFICANT and if_independent / 2 < SIGNIFICANT
 
 
 def overall(findings: Mapping[int, Finding]) -> Finding | None:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
 from tailcast._base.days import BEFORE_ALL, Days, Floats, to_date, to_dates
-from tailcast._base.errors import TailcastError
+from tailcast._base.errors import TailcastError, listed
 from tailcast._engine.job import LONGEST_HORIZON
 from tailcast._reader.forecasts import VALUE_COLUMNS
 
@@ -50,7 +50,8 @@ class OutsideRows:
             self._note(f"`actual` is not the price on the date, in {self._named(differs)}")
         self.rows = self.rows.assign(actual=actual)
         self._leave_out(np.isnan(actual), "for a date without a price")
-        self._look_for_hindsight(prices)
+        self._look_for_mistyped_dates()
+        self._look_at_errors(prices)
         self.rows = self.rows.sort_values(["origin", "horizon"])
 
     def _check_values(self) -> None:
@@ -59,7 +60,8 @@ class OutsideRows:
         needed = quantiles if quantiles.shape[1] else values.iloc[:, :1]
         crossed = (np.diff(quantiles.to_numpy(), axis=1) < 0).any(axis=1)
         self._refuse(crossed, "quantiles cross", "each must be at least the one before")
-        self._leave_out(needed.isna().any(axis=1) | needed.empty, "with a value missing")
+        gaps = listed(needed.columns[needed.isna().any()]) or "every column"
+        self._leave_out(needed.isna().any(axis=1) | needed.empty, f"with a value missing in {gaps}")
         for name in values.columns.difference(needed.columns):
             if (missing := self.rows[name].isna()).any():
                 self._note(f"left out `{name}`, as it is missing in {self._named(missing)}")
@@ -114,8 +116,16 @@ class OutsideRows:
             repeated = self.rows.duplicated(["origin", "date"], keep=False)
             self._refuse(repeated, "forecasts for one origin and date differ", "keep one of each")
 
-    def _look_for_hindsight(self, prices: tuple[Days, Floats]) -> None:
-        """Warn of errors so small that every row may be dated a day out."""
+    def _look_for_mistyped_dates(self) -> None:
+        """Warn of a lone forecast that looks much further ahead than the rest."""
+        horizons = self.rows["horizon"]
+        usual = horizons[horizons.duplicated()]
+        if len(usual) >= _FEWEST_TO_SUSPECT and (far := horizons > 2 * usual.max()).any():
+            self._note(f"check the dates of {self._named(far)}, as the rest are far nearer")
+
+    def _look_at_errors(self, prices: tuple[Days, Floats]) -> None:
+        """Warn of errors so small that every row may be dated a day out, or so large that the
+        forecasts may be in another unit."""
         rows = self.rows
         centre = rows.filter(["q50", "point", "mean"]).dropna(axis=1)
         if len(rows) >= _FEWEST_TO_SUSPECT and centre.shape[1]:
@@ -123,6 +133,8 @@ class OutsideRows:
             errors, moves = (abs(rows["actual"] - one).mean() for one in (centre.iloc[:, 0], last))
             if errors < 0.05 * moves:
                 self._note("errors are under 5% of the price's moves: were the outcomes known?")
+            elif errors > 20 * moves > 0:
+                self._note("errors are over 20 times the price's moves: is the unit the same?")
 
     def _refuse(self, faulty: ArrayLike, fault: str, remedy: str) -> None:
         if np.any(faulty):

@@ -40,7 +40,8 @@ class Ranking:
     loss: str
     percents: Percents
     """Those that a quantile score is on."""
-    horizon: int
+    overlap: int
+    """As in `Comparison`."""
     losses: dict[JobResults, Floats]
 
     @property
@@ -64,13 +65,13 @@ class Ranking:
         """In the order of `ranked`."""
         best = self.ranked[0]
         columns = np.column_stack([self.losses[results] for results in self.ranked])
-        in_set = statistics.confidence_set(columns, self.horizon).tolist()
+        in_set = statistics.confidence_set(columns, self.overlap).tolist()
         lowest = self.losses[best]
         found = {best: Standing(float(lowest.mean()), 1.0, math.nan, math.nan, math.nan, in_set[0])}
         for results, set_p_value in zip(self.ranked[1:], in_set[1:], strict=True):
             own = self.losses[results]
-            test = statistics.diebold_mariano(own - lowest, self.horizon)
-            ratio = statistics.loss_ratio(own, lowest, self.horizon)
+            test = statistics.diebold_mariano(own - lowest, self.overlap)
+            ratio = statistics.loss_ratio(own, lowest, self.overlap)
             found[results] = Standing(float(own.mean()), *ratio, test.p_value, set_p_value)
         return found
 
@@ -87,7 +88,7 @@ class Ranking:
         part the two by 0.5% of the whole loss.
         """
         best, second = self.best_two
-        count = max(math.ceil(_CRISIS_SHARE * len(best)), self.horizon)
+        count = max(math.ceil(_CRISIS_SHARE * len(best)), self.overlap)
         both, lead = best + second, second - best
         worst = both.argsort()[-count:]
         is_crisis = both[worst].mean() > _CRISIS_MULTIPLE * both.mean()

@@ -87,7 +87,7 @@ def _matrix(ranking: Ranking) -> dict[str, list[Any]]:
     drawn, losses = ranking.ranked[: charts.MOST_DRAWN], ranking.losses
     return {
         one.job.name: [
-            None if one is other else diebold_mariano(losses[one] - losses[other], ranking.horizon)
+            None if one is other else diebold_mariano(losses[one] - losses[other], ranking.overlap)
             for other in drawn
         ]
         for one in drawn

@@ -4,6 +4,8 @@ Losses are persistent: forecasts overlap, volatility clusters and biases last fo
 variance of a mean comes from the slowest cosine waves in the series (Lazarus, Lewis, Stock and
 Watson, 2018). The weights of ν such waves are nearly independent, each with the series' long-run
 variance, which gives the mean Student's t distribution with ν degrees of freedom.
+
+`overlap` is how many forecasts await their outcomes at once: for daily ones, the horizon.
 """
 
 import math
@@ -34,13 +36,13 @@ class Ratio(NamedTuple):
 UNDEFINED = Test(math.nan, math.nan)
 
 
-def degrees_of_freedom(count: int, horizon: int) -> int:
+def degrees_of_freedom(count: int, overlap: int) -> int:
     """How many cosine waves are slow enough, or 0 if `count` forecasts are too few for a test.
 
     The rule is 0.4 n^⅔ in the paper. Biases that last for weeks need fewer waves than that, and
     overlapping forecasts need each half wave to span several horizons.
     """
-    degrees = int(min(0.25 * count ** (2 / 3), count / (2.5 * horizon)))
+    degrees = int(min(0.25 * count ** (2 / 3), count / (2.5 * overlap)))
     return degrees if degrees >= _FEWEST_DEGREES else 0
 
 
@@ -53,9 +55,9 @@ def cosine_weights(values: Floats, degrees: int) -> Floats:
     return np.asarray(spectrum.real.T * (math.sqrt(2) / count))
 
 
-def diebold_mariano(differences: Floats, horizon: int) -> Test:
+def diebold_mariano(differences: Floats, overlap: int) -> Test:
     """Whether the mean of loss `differences`, in date order, is zero. It is two-sided."""
-    if not (degrees := degrees_of_freedom(len(differences), horizon)):
+    if not (degrees := degrees_of_freedom(len(differences), overlap)):
         return UNDEFINED
     statistic = float(_t_ratio(differences.mean(), cosine_weights(differences, degrees)))
     return Test(statistic, float(2 * special.stdtr(degrees, -abs(statistic))))
@@ -67,7 +69,7 @@ def _t_ratio(means: Floats, weights: Floats) -> Floats:
         return np.where(means == 0, 0.0, means / np.sqrt(np.mean(weights**2, axis=0)))
 
 
-def loss_ratio(losses: Floats, reference: Floats, horizon: int) -> Ratio:
+def loss_ratio(losses: Floats, reference: Floats, overlap: int) -> Ratio:
     """The mean of `losses` over that of `reference`, none negative, with Fieller's 95% interval.
 
     It holds the ratios r at which `diebold_mariano` accepts `losses` − r × `reference`, so the
@@ -76,7 +78,7 @@ def loss_ratio(losses: Floats, reference: Floats, horizon: int) -> Ratio:
     if not reference.any():
         return Ratio(math.inf if losses.any() else 1.0, math.nan, math.nan)
     ratio = float(losses.mean() / reference.mean())
-    if not (degrees := degrees_of_freedom(len(losses), horizon)):
+    if not (degrees := degrees_of_freedom(len(losses), overlap)):
         return Ratio(ratio, math.nan, math.nan)
     pair = np.column_stack([losses - ratio * reference, reference]) / reference.mean()
     weights = cosine_weights(pair, degrees) * special.stdtrit(degrees, 1 - SIGNIFICANT / 2)
@@ -94,7 +96,7 @@ def loss_ratio(losses: Floats, reference: Floats, horizon: int) -> Ratio:
     return Ratio(ratio, max(ratio - below, 0.0), ratio + above)
 
 
-def confidence_set(losses: Floats, horizon: int) -> Floats:
+def confidence_set(losses: Floats, overlap: int) -> Floats:
     """Hansen, Lunde and Nason's p-value for each column: the set at level α keeps those above α.
 
     The model with the largest Diebold-Mariano statistic against any other leaves, again and again.
@@ -104,7 +106,7 @@ def confidence_set(losses: Floats, horizon: int) -> Floats:
     count = losses.shape[1]
     if (losses == losses[:, :1]).all():
         return np.ones(count)
-    if not (degrees := degrees_of_freedom(len(losses), horizon)):
+    if not (degrees := degrees_of_freedom(len(losses), overlap)):
         return np.full(count, np.nan)
     means, weights = losses.mean(axis=0), cosine_weights(losses, degrees)
     statistics = _t_ratio(means[:, None] - means, weights[:, :, None] - weights[:, None])

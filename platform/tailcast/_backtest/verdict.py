@@ -14,6 +14,7 @@ from tailcast._backtest.statistics import SIGNIFICANT
 from tailcast._base.errors import listed
 
 _MOST_SERIES_APART = 6
+_ROUNDING = 1e-9
 
 
 def days_ahead(horizon: int) -> str:
@@ -35,8 +36,8 @@ def _paragraphs(comparison: Comparison) -> list[str]:
     """One on each ranking, and one on calibration. A single ranking shares its paragraph."""
     paragraphs = [" ".join(_on_ranking(comparison, one)) for one in comparison.contested]
     with_intervals = [results for results in comparison.ranked if results.intervals()]
-    judged = with_intervals[:1] + [one for one in with_intervals[1:] if one.job.model == OUTSIDE]
-    if judged:
+    our_best = next((one for one in with_intervals if one.job.model != OUTSIDE), None)
+    if judged := [one for one in with_intervals if one is our_best or one.job.model == OUTSIDE]:
         paragraphs.append(" ".join(_calibration(comparison, results) for results in judged))
     return paragraphs if len(comparison.contested) > 1 else [" ".join(paragraphs)]
 
@@ -45,10 +46,11 @@ def _on_ranking(comparison: Comparison, ranking: Ranking) -> Iterator[str]:
     opening = f"For {comparison.series}, {days_ahead(comparison.horizon)},"
     if len(ranking.losses) == 1:
         yield f"{opening} {ranking.ranked[0].job.name} has {_figure(ranking)}."
+    else:
+        yield f"{opening} {_lead(ranking)}"
+        yield from _on_calm_days(ranking, ranking.scaled(comparison.volatility))
+    if len(comparison.jobs) == 1:
         yield "There is no other forecast to compare it with."
-        return
-    yield f"{opening} {_lead(ranking)}"
-    yield from _on_calm_days(ranking, ranking.scaled(comparison.volatility))
     if absent := [one.job.name for one in comparison.jobs if one not in ranking.losses]:
         yield f"This loss cannot score {listed(absent)}."
 
@@ -61,7 +63,7 @@ def _figure(ranking: Ranking) -> str:
 
 def _lead(ranking: Ranking) -> str:
     best, second = (results.job.name for results in ranking.ranked[:2])
-    if np.array_equal(*ranking.best_two):
+    if _is_tie(ranking):
         return f"{best} and {second} tie exactly, with {_figure(ranking)}."
     if math.isnan(p_value := _p_value(ranking)):
         weight = "There are too few forecasts to test that lead."
@@ -72,8 +74,14 @@ def _lead(ranking: Ranking) -> str:
     return f"{best} is best, with {_figure(ranking)}: {_margin(ranking)}. {weight}"
 
 
+def _is_tie(ranking: Ranking) -> bool:
+    """Whether the best two differ by no more than saving them in a spreadsheet would make them."""
+    best, second = ranking.best_two
+    return bool(np.abs(best - second).max() <= _ROUNDING * second.mean())
+
+
 def _margin(ranking: Ranking) -> str:
-    ratio, low, high = statistics.loss_ratio(*ranking.best_two, ranking.horizon)
+    ratio, low, high = statistics.loss_ratio(*ranking.best_two, ranking.overlap)
     text = f"{1 - ratio:.1%} lower than {ranking.ranked[1].job.name}"
     if math.isnan(low):
         return text
@@ -83,7 +91,7 @@ def _margin(ranking: Ranking) -> str:
 
 def _on_calm_days(ranking: Ranking, scaled: Ranking) -> Iterator[str]:
     """Whether a crisis decides the ranking, and the scaled ranking if so or if that differs."""
-    if math.isnan(p_value := _p_value(scaled)) or p_value == 1:
+    if math.isnan(p_value := _p_value(scaled)) or _is_tie(ranking):
         return
     if crisis := ranking.crisis():
         count, share = crisis
@@ -103,7 +111,7 @@ def _on_calm_days(ranking: Ranking, scaled: Ranking) -> Iterator[str]:
 def _p_value(ranking: Ranking) -> float:
     """Of the best's lead over the second."""
     best, second = ranking.best_two
-    return statistics.diebold_mariano(best - second, ranking.horizon).p_value
+    return statistics.diebold_mariano(best - second, ranking.overlap).p_value
 
 
 def _p(value: float) -> str:

@@ -27,7 +27,7 @@ VALUE_COLUMNS = ("point", "mean", *QUANTILE_COLUMNS)
 
 _DATES, _TEXTS = ("origin", "date"), ("job", "series")
 _NUMBERS = ("horizon", "actual", *VALUE_COLUMNS)
-_SYNONYMS = {"forecast": "point", "point forecast": "point", "median": "point"}
+_SYNONYMS = {"forecast": "point", "point forecast": "point"}
 _SAMPLED_ROWS = 500
 
 
@@ -128,10 +128,12 @@ def _of_frame(frame: pd.DataFrame) -> _Cells:
 def _recognised(cells: _Cells, notes: list[str]) -> dict[str, Any]:
     """The columns that mean something, by their standard names."""
     known, others = {}, {}
-    for given, column in cells.columns:
-        if all(is_missing(str(cell)) for cell in column):
-            continue
-        if (name := _standard_name(given)) in known:
+    filled = [(given, own) for given, own in cells.columns if not all(map(_is_blank, own))]
+    percentiles = {_standard_name(given) for given, _ in filled}.intersection(QUANTILE_COLUMNS)
+    median = "q50" if percentiles and "q50" not in percentiles else "point"
+    for given, column in filled:
+        name = median if words.plain(given) == "median" else _standard_name(given)
+        if name in known:
             raise TailcastError(f"two columns give `{name}`")
         if name in (*_DATES, *_TEXTS, *_NUMBERS):
             known[name] = column
@@ -148,6 +150,10 @@ def _recognised(cells: _Cells, notes: list[str]) -> dict[str, Any]:
     if others:
         notes.append(f"left out {listed(others)}: neither `q01` to `q99`, `mean` nor `point`")
     return known
+
+
+def _is_blank(cell: object) -> bool:
+    return is_missing(str(cell))
 
 
 def _standard_name(given: str) -> str:

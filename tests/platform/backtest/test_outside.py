@@ -145,7 +145,7 @@ def test_rows_that_cannot_be_scored_are_left_out_and_named():
     result = alone(forecasts, GAS.drop(DESK["date"][9]))
     assert result.scores["n"].tolist() == [56]
     assert [note.split(": ", 1)[1].partition(" (")[0] for note in result.notes] == [
-        "left out 1 forecast with a value missing: row 30",
+        "left out 1 forecast with a value missing in q10: row 30",
         "left out 1 forecast from an origin without a price: row 10",
         "left out 1 forecast for a date without a price: row 9",
         "left out 1 forecast as repeats: row 59",
@@ -163,6 +163,31 @@ def test_forecasts_that_knew_their_outcomes_are_suspected():
     leaked = DESK[["origin", "horizon"]].assign(point=ACTUAL + 0.001, actual=ACTUAL * 1.1)
     wrong_actual, hindsight = alone(leaked).notes
     assert "`actual` is not the price" in wrong_actual and "outcomes known?" in hindsight
+
+
+def test_another_unit_and_a_mistyped_month_are_suspected():
+    (unit,) = alone(DESK[["origin", "date"]].assign(point=100 * DESK["q50"])).notes
+    assert "is the unit the same?" in unit
+    (typo,) = alone(changed(5, date=GAS.index[128]).drop(columns="horizon")).notes
+    assert "check the dates of row 5 " in typo
+
+
+def test_a_median_beside_other_quantiles_is_one_of_them():
+    scores = alone(DESK.rename(columns={"q50": "Median"})).scores
+    assert scores["quantile_score"].item() == pytest.approx(quantile_score(DESK, ACTUAL))
+
+
+def test_the_verdict_has_the_horizon_at_which_forecasters_meet():
+    further = pd.concat([DESK.drop(columns="date").assign(horizon=h) for h in (2, 3)])
+    result = tailcast.backtest(GAS, model="random-walk", horizon=2, forecasts={"desk": further})
+    assert "2 days ahead, random-walk is best" in result.verdict
+    assert "reach horizon 3, and the models only 2" in result.notes[-1]
+
+
+def test_the_best_models_calibration_is_given_even_if_the_desk_wins():
+    better = DESK.assign(q10=ACTUAL - 0.1, q50=ACTUAL, q90=ACTUAL + 0.1)
+    verdict = tailcast.backtest(GAS, model="random-walk", forecasts={"desk": better}).verdict
+    assert "desk is best" in verdict and "intervals of random-walk held" in verdict
 
 
 def test_labels_and_periods_that_do_not_fit_are_named():

@@ -73,6 +73,18 @@ def test_the_tail_tests_count_breaches_and_see_clusters():
     assert coverage.christoffersen(paired, 0.05, 1) == pytest.approx(2 * independence, rel=0.02)
 
 
+def test_christoffersen_needs_25_forecasts_that_do_not_overlap():
+    excess = np.random.default_rng(0).normal(-1.6, 1, 525)
+    assert np.isnan(coverage.christoffersen(excess[1:], 0.05, 21))
+    assert coverage.christoffersen(excess, 0.05, 21) > 0 < coverage.kupiec(excess[1:], 0.05, 21)
+
+
+def test_evenly_spread_misses_are_no_proof_of_calibration():
+    every_eighth = 0.5 - np.arange(240) % 8
+    assert stats.binomtest(30, 240, 0.15, "less").pvalue > 0.1
+    assert coverage.calibration({90: every_eighth}, 1) == {90: "not enough evidence"}
+
+
 @pytest.mark.parametrize(
     ("held", "horizon", "length", "finding"),
     [

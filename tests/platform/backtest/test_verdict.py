@@ -5,6 +5,7 @@ import pytest
 import tailcast
 from support.harness import prices
 from tailcast._backtest.ranking import recent_volatility
+from tailcast._backtest.statistics import diebold_mariano
 
 
 def test_a_scaled_loss_uses_only_the_changes_up_to_its_origin():
@@ -40,6 +41,29 @@ def test_a_ranking_that_a_crisis_decides_is_said_to_be_and_is_also_given_scaled(
     assert "lucky is best, with a mean absolute error" in on_absolute_errors
     assert "without the 6 forecasts with the largest losses, steady leads" in on_absolute_errors
     assert "recent volatility, steady is best instead" in on_absolute_errors
+
+
+@pytest.mark.parametrize(("every", "overlap"), [(1, 21), (5, 5), (21, 1)])
+def test_forecasts_made_weekly_or_monthly_overlap_less(every, overlap):
+    gas = prices(800).rename_axis("origin")
+    last, move = gas[:-21:every], (gas.shift(-21) - gas)[:-21:every].to_numpy()
+    given = {"a": last.to_frame("point"), "b": (last + 1).to_frame("point")}
+    given = {label: own.assign(horizon=21) for label, own in given.items()}
+    result = tailcast.backtest(gas, model=[], forecasts=given)
+    expected = diebold_mariano(np.abs(move) - np.abs(move - 1), overlap).p_value
+    assert result.compare("absolute_error")["p_value"][0] == pytest.approx(expected)
+    assert f"(p = {expected:.2g})" in result.verdict
+
+
+def test_rounding_is_a_tie_and_other_quantiles_are_no_contest():
+    gas = prices(100).rename_axis("origin")
+    desk = pd.DataFrame({"horizon": 1, "q10": gas - 5, "q90": gas + 5})
+    saved = desk.assign(q90=desk["q90"] + 1e-13)
+    other = desk.rename(columns={"q10": "q05", "q90": "q95"})
+    verdict = tailcast.backtest(gas, model=[], forecasts={"a": desk, "b": saved}).verdict
+    assert "tie exactly" in verdict and "significant" not in verdict
+    verdict = tailcast.backtest(gas, model=[], forecasts={"a": desk, "b": other}).verdict
+    assert "cannot score a" in verdict and "no other forecast" not in verdict
 
 
 def test_many_series_are_summed_up():
