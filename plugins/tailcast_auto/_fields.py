@@ -124,8 +124,8 @@ class StoredMember(Fields):
     """The `state_version` with which it was fitted."""
 
     @cached_property
-    def typed_parameters(self) -> dict[str, Values]:
-        """Not stored: `parameters` under the member's name, once loaded into their own class."""
+    def cache(self) -> dict[str, Values]:
+        """Not stored. `Member` keeps `parameters` here once they are in the model's own class."""
         return {}
 
 

@@ -91,10 +91,10 @@ class Member:
         kind = self._context.registry.models.find(self.name)
         model = self._model_with(kind, self.stored.options)
         if self.stored.version == kind.state_version and self.stored.parameters is not None:
-            typed = self.stored.typed_parameters
-            if self.name not in typed:
-                typed[self.name] = typed_parameters(model, self.stored.parameters)
-            self.parameters = typed[self.name]
+            cache = self.stored.cache
+            if "parameters" not in cache:
+                cache["parameters"] = typed_parameters(model, self.stored.parameters)
+            self.parameters = cache["parameters"]
         return model
 
     def _model_with(self, kind: type[Model], options: Values) -> Model:

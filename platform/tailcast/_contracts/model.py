@@ -46,7 +46,7 @@ class Context:
         targets_roll: Whether the targets follow it too.
         monthly_seed: For `numerics.shocks`: a seed that is the same at every origin in a calendar
             month. Forecasts then change from day to day with the data alone, and not by chance,
-            and their shocks are drawn only once. Append a number for each independent set.
+            and their shocks are drawn only once. Append 1, 2 and so on for independent sets.
     """
 
     __slots__ = ("_rng", "_seed", "calendar", "monthly_seed", "registry", "roll", "targets_roll")

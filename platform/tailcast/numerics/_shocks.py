@@ -90,6 +90,8 @@ def _looked_up(distribution: HasQuantiles, days: int, paths: int, source: Source
 
 
 def _drawn(days: int, paths: int, source: Source) -> Singles:
+    if isinstance(source, tuple) and len(source) > 1 and source[-1] == 0:
+        raise ValueError("numpy ignores a 0 at the end of a seed: number sets of shocks from 1")
     rng = np.random.default_rng(source)
     if paths < _FEWEST_STRATIFIED:
         return rng.standard_normal((days, paths), np.float32)

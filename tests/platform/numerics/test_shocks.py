@@ -84,3 +84,8 @@ def test_a_seed_gives_the_same_shocks_whatever_was_done_to_the_last():
         draw((3, 1))[:] = 0
         np.testing.assert_array_equal(draw((3, 1)), draw(np.random.default_rng((3, 1))))
         assert abs(np.corrcoef(draw((3, 1)).ravel(), draw((3, 2)).ravel())[0, 1]) < 0.05
+
+
+def test_a_seed_that_would_repeat_a_shorter_one_is_refused():
+    with pytest.raises(ValueError, match="from 1"):
+        normal_shocks(21, 500, (3, 1, 0))
