@@ -23,6 +23,9 @@ data:
 
     [workers]
     scheduler = "tcp://tailcast-scheduler:8786"
+    # Under the pods' own limits, so that a leak costs a worker process and not a pod.
+    count = 1
+    memory_mb = 900
 
     # A job for each series that is sent, named day-ahead.SERIES.
     [[jobs]]

@@ -165,6 +165,19 @@ tests:
             exp_annotations:
               summary: Fits were lost in the last six hours
 
+  - name: TailcastTurnsLost
+    interval: 1m
+    input_series:
+      - series: tailcast_turns_lost_total{job="tailcast", instance="a"}
+        values: 0x5 1x5
+    alert_rule_test:
+      - alertname: TailcastTurnsLost
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: tailcast, instance: a}
+            exp_annotations:
+              summary: Workers were killed or died in the last six hours
+
   - name: TailcastJobStalled
     interval: 1m
     input_series:
@@ -174,11 +187,11 @@ tests:
         values: 1x30
     alert_rule_test:
       - alertname: TailcastJobStalled
-        eval_time: 1m
+        eval_time: 6m
         exp_alerts:
           - exp_labels: {severity: page, job: tailcast, instance: a, job_name: gas, kind: stalled}
             exp_annotations:
-              summary: The job gas is stalled until a restart
+              summary: The job gas keeps losing its worker
 
   - name: TailcastJobFailing
     interval: 1m
@@ -242,6 +255,45 @@ tests:
             exp_annotations:
               summary: The forecast of gas rests on stale inputs
 
+  - name: TailcastJobBehind
+    interval: 1m
+    input_series:
+      - series: tailcast_job_trouble{job="tailcast", instance="a", job_name="gas", kind="behind"}
+        values: 1x70
+    alert_rule_test:
+      - alertname: TailcastJobBehind
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: page, job: tailcast, instance: a, job_name: gas, kind: behind}
+            exp_annotations:
+              summary: The job gas has prices that it has not yet forecast from
+
+  - name: TailcastSeriesMissing
+    interval: 1m
+    input_series:
+      - series: tailcast_job_trouble{job="tailcast", instance="a", job_name="gas", kind="missing-series"}
+        values: 1x70
+    alert_rule_test:
+      - alertname: TailcastSeriesMissing
+        eval_time: 61m
+        exp_alerts:
+          - exp_labels: {severity: page, job: tailcast, instance: a, job_name: gas, kind: missing-series}
+            exp_annotations:
+              summary: A series of gas has stopped, so its forecasts come a date late
+
+  - name: TailcastUploadIncomplete
+    interval: 1m
+    input_series:
+      - series: tailcast_job_trouble{job="tailcast", instance="a", job_name="gas", kind="incomplete"}
+        values: 1x70
+    alert_rule_test:
+      - alertname: TailcastUploadIncomplete
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: tailcast, instance: a, job_name: gas, kind: incomplete}
+            exp_annotations:
+              summary: An upload for gas broke off
+
   - name: TailcastSuspectPrice
     interval: 1m
     input_series:
@@ -255,7 +307,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: page, job: tailcast, instance: a, job_name: gas, kind: suspect}
             exp_annotations:
-              summary: The newest price of gas looks like a misprint
+              summary: A price or date of gas looks like a misprint
 
   - name: TailcastWorseThanRandomWalk
     interval: 1m

@@ -57,11 +57,18 @@ groups:
         annotations:
           summary: Fits were {{ $labels.cause }} in the last six hours
 
+      - alert: TailcastTurnsLost
+        expr: increase(tailcast_turns_lost_total[6h]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Workers were killed or died in the last six hours
+
       - alert: TailcastJobStalled
         expr: tailcast_job_trouble{kind="stalled"} == 1
+        for: 5m
         labels: {severity: page}
         annotations:
-          summary: The job {{ $labels.job_name }} is stalled until a restart
+          summary: The job {{ $labels.job_name }} keeps losing its worker
 
       - alert: TailcastJobFailing
         expr: tailcast_job_trouble{kind="failing"} == 1
@@ -69,6 +76,26 @@ groups:
         labels: {severity: page}
         annotations:
           summary: The job {{ $labels.job_name }} cannot make its forecast
+
+      - alert: TailcastJobBehind
+        expr: tailcast_job_trouble{kind="behind"} == 1
+        for: 15m
+        labels: {severity: page}
+        annotations:
+          summary: The job {{ $labels.job_name }} has prices that it has not yet forecast from
+
+      - alert: TailcastSeriesMissing
+        expr: tailcast_job_trouble{kind="missing-series"} == 1
+        for: 1h
+        labels: {severity: page}
+        annotations:
+          summary: A series of {{ $labels.job_name }} has stopped, so its forecasts come a date late
+
+      - alert: TailcastUploadIncomplete
+        expr: tailcast_job_trouble{kind="incomplete"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: An upload for {{ $labels.job_name }} broke off
 
       # A job that has never had a forecast cannot be overdue, so nothing else would tell of it.
       - alert: TailcastJobWaiting
@@ -97,7 +124,7 @@ groups:
         expr: tailcast_job_trouble{kind="suspect"} == 1
         labels: {severity: page}
         annotations:
-          summary: The newest price of {{ $labels.job_name }} looks like a misprint
+          summary: A price or date of {{ $labels.job_name }} looks like a misprint
 
       - alert: TailcastWorseThanRandomWalk
         expr: tailcast_job_crps_ratio > 1.1 and tailcast_job_outcomes >= 60

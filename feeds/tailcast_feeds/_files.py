@@ -116,7 +116,7 @@ class FileFeed(Feed):
                 intake.reject(file.problem)
         else:
             # The id keeps a restart from putting an old file's price back over its correction.
-            upload(intake, observations, id=f"{path.name} {file.version[:2]}")
+            upload(intake, observations, id=f"{path.name} {file.version[:2]}", sender=_shown(path))
             file.problem = ""
         file.settle_factor = 0 if whole else _SETTLE_FACTOR_IF_UNENDED
 
@@ -130,6 +130,10 @@ class FileFeed(Feed):
         return [
             one._replace(series=prefix + names.get(one.series, one.series)) for one in observations
         ]
+
+
+def _shown(path: Path) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in path.name)
 
 
 def _version(path: Path) -> tuple[int, ...] | None:

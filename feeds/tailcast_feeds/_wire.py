@@ -26,6 +26,7 @@ class _Message(msgspec.Struct, forbid_unknown_fields=True):
     observations: list[_Observation]
     id: Id | None = None
     more: bool = False
+    sender: Annotated[str, msgspec.Meta(min_length=1, max_length=200)] | None = None
 
 
 class _IdOnly(msgspec.Struct):
@@ -37,8 +38,12 @@ class _IdOnly(msgspec.Struct):
 _decode = msgspec.json.Decoder(_Message).decode
 
 
-def handle_message(frames: list[bytes], intake: Intake) -> bytes:
-    """Store the prices in a ZeroMQ message. Returns the JSON reply: a receipt or an error."""
+def handle_message(frames: list[bytes], intake: Intake, connection: str = "") -> bytes:
+    """Store the prices in a ZeroMQ message. Returns the JSON reply: a receipt or an error.
+
+    `connection` describes the client, if the message came from one. A client that gives no name
+    cannot be known again, so its word always counts.
+    """
     reply: dict[str, Any] = {"v": 1, "id": None, "ok": False}
     try:
         message, observations = _parse(frames)
@@ -47,7 +52,13 @@ def handle_message(frames: list[bytes], intake: Intake) -> bytes:
         return msgspec.json.encode(reply | {"id": _id_of(frames[-1]), "error": str(error)})
     reply["id"] = message.id
     try:
-        receipt = intake.submit(observations, id=message.id, more=message.more)
+        receipt = intake.submit(
+            observations,
+            id=message.id,
+            more=message.more,
+            sender=message.sender or connection,
+            force=bool(connection) and not message.sender,
+        )
     except TailcastError as error:
         return msgspec.json.encode(reply | {"error": str(error)})
     return msgspec.json.encode(reply | {"ok": True, **receipt._asdict()})

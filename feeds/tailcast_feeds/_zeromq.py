@@ -1,7 +1,11 @@
 """The `zeromq` feed: its socket and its CURVE security. `_wire` has the message format."""
 
 import ipaddress
+import logging
+import math
+import time
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,12 +21,18 @@ else:
 
 _POLL_MILLISECONDS = 100
 _KEY_LENGTH = 40
+_RECONNECT_SECONDS = 2.0
+_MOST_TOPICS_LOGGED = 20
+
+log = logging.getLogger("tailcast")
 
 
 class ZeroMQOptions(Options, frozen=True):
     bind: Annotated[str | None, Meta(description="Default tcp://127.0.0.1:5555")] = None
     subscribe: Annotated[str | None, Meta(description="A PUB socket, in place of bind")] = None
-    topic: Annotated[str, Meta(description="With subscribe: the topic to hear")] = ""
+    topic: Annotated[
+        str, Meta(description="With subscribe: the topic to hear, or a beginning and *")
+    ] = ""
     secret_key: Annotated[str | None, Meta(description="This side's CURVE secret key")] = None
     client_keys: Annotated[tuple[str, ...], Meta(description="Public keys that may send")] = ()
     server_key: Annotated[str | None, Meta(description="With subscribe: its public key")] = None
@@ -62,8 +72,6 @@ class ZeroMQFeed(Feed):
         socket.sndhwm = 100_000
         # Above this size ZeroMQ silently drops the peer. Our own limit is lower, and gets a reply.
         socket.maxmsgsize = 4 * LARGEST_MESSAGE
-        # Heartbeats find a link that died while idle, which is most of the day.
-        socket.heartbeat_ivl, socket.heartbeat_timeout = 5_000, 15_000
         endpoint = options.subscribe or options.bind or "tcp://127.0.0.1:5555"
         socket.ipv6 = "[" in endpoint
         try:
@@ -76,17 +84,11 @@ class ZeroMQFeed(Feed):
 
     def run(self, intake: Intake) -> None:
         while not intake.stopping.is_set():
+            has_message = self._socket.poll(_POLL_MILLISECONDS)
             if self.options.subscribe:
-                self._report_connection(intake)
-            if not self._socket.poll(_POLL_MILLISECONDS):
-                continue
-            frames = self._socket.recv_multipart()
-            if self.options.subscribe:
-                handle_message([frames[-1].removeprefix(self.options.topic.encode())], intake)
-                continue
-            # A REQ client ends its address with an empty frame. A DEALER need not.
-            body = frames.index(b"") + 1 if b"" in frames[:-1] else 1
-            self._socket.send_multipart([*frames[:body], handle_message(frames[body:], intake)])
+                self._watch_link(self.options.subscribe, intake, is_idle=not has_message)
+            if has_message:
+                (self._hear if self.options.subscribe else self._answer)(intake)
 
     def close(self) -> None:
         if self._authenticator is not None:
@@ -106,6 +108,8 @@ class ZeroMQFeed(Feed):
             )
             self._socket.curve_secretkey = self.options.secret_key.encode()
             self._socket.curve_server = True
+        # ZeroMQ's own heartbeats can abort the process while the queue of messages is full.
+        self._socket.tcp_keepalive, self._socket.tcp_keepalive_idle = 1, 60
         self._socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
 
     def _connect(self, endpoint: str) -> None:
@@ -116,18 +120,60 @@ class ZeroMQFeed(Feed):
             socket.curve_serverkey = self.options.server_key.encode()
         # No limit on the queue: a publisher drops for good what its subscriber has no room for.
         socket.rcvhwm = 0
-        socket.subscribe(self.options.topic)
+        # Heartbeats find a link that died while idle, which is most of the day.
+        socket.heartbeat_ivl, socket.heartbeat_timeout = 5_000, 15_000
+        socket.subscribe(self.options.topic.removesuffix("*"))
+        self._other_topics: set[bytes] = set()
+        self._reconnect_at = math.inf
         events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
         self._monitor = socket.get_monitor_socket(events)
         socket.connect(endpoint)
 
-    def _report_connection(self, intake: Intake) -> None:
+    def _answer(self, intake: Intake) -> None:
+        received = self._socket.recv_multipart(copy=False)
+        frames = [frame.bytes for frame in received]
+        # A REQ client ends its address with an empty frame. A DEALER need not.
+        body = frames.index(b"") + 1 if b"" in frames[:-1] else 1
+        connection = f"{self._peer(received[-1])} #{frames[0].hex()}"
+        reply = handle_message(frames[body:], intake, connection)
+        self._socket.send_multipart([*frames[:body], reply])
+
+    def _peer(self, frame: "zmq.Frame") -> str:
+        """The client's CURVE key, or else its address."""
+        try:
+            return str(frame.get("User-Id" if self.options.secret_key else "Peer-Address"))
+        except zmq.ZMQError:
+            return "local"
+
+    def _hear(self, intake: Intake) -> None:
+        """ZeroMQ passes on every topic that begins with ours, so the rest are dropped here."""
+        frames, wanted = self._socket.recv_multipart(), self.options.topic
+        if len(frames) > 1:
+            topic, body = frames[0], frames[-1].removeprefix(wanted.encode())
+        else:
+            before, brace, rest = frames[0].partition(b"{")
+            topic, body = before.rstrip(), brace + rest
+        if not wanted or wanted.endswith("*") or topic.rstrip() == wanted.rstrip().encode():
+            handle_message([body], intake)
+        elif topic not in self._other_topics and len(self._other_topics) < _MOST_TOPICS_LOGGED:
+            self._other_topics.add(topic)
+            log.warning("ignoring the topic %.60r; the topic %r would hear it", topic, f"{wanted}*")
+
+    def _watch_link(self, endpoint: str, intake: Intake, is_idle: bool) -> None:
+        """Report the link's state. After a protocol error ZeroMQ gives up, so connect afresh."""
         from zmq.utils.monitor import recv_monitor_message
 
         while self._monitor.poll(0):
             linked = recv_monitor_message(self._monitor)["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED
-            down = f"not connected to {self.options.subscribe}: what it publishes now is missed"
+            self._reconnect_at = math.inf if linked else time.monotonic() + _RECONNECT_SECONDS
+            down = f"not connected to {endpoint}: what it publishes now is missed"
             intake.report(None if linked else down)
+        # Disconnecting drops the messages that are still queued.
+        if is_idle and time.monotonic() > self._reconnect_at:
+            self._reconnect_at = time.monotonic() + _RECONNECT_SECONDS
+            with suppress(zmq.ZMQError):
+                self._socket.disconnect(endpoint)
+            self._socket.connect(endpoint)
 
 
 class _AllowedKeys:

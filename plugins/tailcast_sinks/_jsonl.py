@@ -2,14 +2,15 @@
 
 import hashlib
 import os
-from collections.abc import Sequence
+import zlib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, NamedTuple
 
 import msgspec
 from msgspec import Meta
 
-from tailcast.plugin import Document, Options, Sink, Site
+from tailcast.plugin import Document, DocumentsLostError, Options, Sink, Site
 
 
 class JsonLinesOptions(Options, frozen=True):
@@ -36,9 +37,19 @@ class JsonLinesSink(Sink):
         for kind, file in self._files.items():
             file.append([document for document in documents if document.kind == kind])
 
+    def verify(self, sequences: Mapping[str, Mapping[Any, int]]) -> None:
+        for kind, file in self._files.items():
+            for job, own in sequences.items():
+                file.require_not_ahead(job, own[kind])
+
+
+class _Line(NamedTuple):
+    sequence: int = 0
+    checksum: int = 0
+
 
 class _File:
-    """One output file, and the last sequence number that it holds of each job."""
+    """One output file, and the last line that it holds of each job."""
 
     def __init__(self, path: Path, site: Site) -> None:
         self._path = path
@@ -48,28 +59,41 @@ class _File:
         self._offset_file = site.state_dir / f"jsonl-{digest}"
         path.parent.mkdir(parents=True, exist_ok=True)
         path.touch()
-        self._last_sequences: dict[str, int] | None = self._scan()
+        self._last_lines: dict[str, _Line] | None = self._scan()
 
     def append(self, documents: list[Document]) -> None:
         """Write the documents that the file does not have yet, and flush them to disk."""
         if not documents:
             return
-        last_sequences = self._scan() if self._last_sequences is None else self._last_sequences
-        self._last_sequences = None  # If the write fails, the next one scans the file again.
+        last_lines = self._scan() if self._last_lines is None else self._last_lines
+        self._last_lines = None  # If the write fails, the next one scans the file again.
         with self._path.open("ab") as file:
             if file.tell() == 0:
                 self._offset_file.write_text("0")
-            for document in documents:
-                if document.sequence > last_sequences.get(document.job, 0):
-                    file.write(document.body + b"\n")
-                    last_sequences[document.job] = document.sequence
+            for job, _, sequence, body, _ in documents:
+                line, last = _Line(sequence, zlib.crc32(body)), last_lines.get(job, _Line())
+                if sequence > last.sequence:
+                    file.write(body + b"\n")
+                    last_lines[job] = line
+                elif sequence == last.sequence and line != last:
+                    self._start_anew(job)
             file.flush()
             os.fsync(file.fileno())
-        self._last_sequences = last_sequences
+        self._last_lines = last_lines
 
-    def _scan(self) -> dict[str, int]:
-        """Read each job's last sequence number, and remove a line that a crash cut short."""
-        last_sequences = {}
+    def require_not_ahead(self, job: str, sequence: int) -> None:
+        if self._last_lines and self._last_lines.get(job, _Line()).sequence > sequence:
+            self._start_anew(job)
+
+    def _start_anew(self, job: str) -> None:
+        """Treat the lines so far as another store's."""
+        self._offset_file.unlink(missing_ok=True)
+        self._last_lines = None
+        raise DocumentsLostError(f"the store has gone back: {self._path.name} is ahead for {job}")
+
+    def _scan(self) -> dict[str, _Line]:
+        """Read each job's last line, and remove a line that a crash cut short."""
+        last_lines = {}
         with self._path.open("a+b") as file:
             if not (self._offset_file.is_file() and self._offset_file.read_text()):
                 file.seek(max(file.tell() - 1, 0))
@@ -85,5 +109,5 @@ class _File:
                     found = msgspec.json.decode(line, type=_DocumentId)
                 except msgspec.DecodeError:
                     continue
-                last_sequences[found.job] = found.sequence
-        return last_sequences
+                last_lines[found.job] = _Line(found.sequence, zlib.crc32(line[:-1]))
+        return last_lines

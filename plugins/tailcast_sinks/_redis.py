@@ -1,13 +1,15 @@
 """The `redis` sink. docs/formats.md lists the keys that it writes.
 
-For each job, the hash `PREFIX:{JOB}:delivered` records which store publishes it, and the last
-sequence number of each kind of document. A Lua script checks that number and writes the document in
-one step. It returns 1 if it wrote, 0 for a repeat, `_GAP` if earlier documents are missing, and
-`_DISPLACED` if another store has taken the job over.
+`_redis_scripts` writes each job's keys. Two more belong to the store as a whole:
+`PREFIX:store:ID` shows whether Redis is still the server that the store has been writing to, and
+`PREFIX:running:ID` is a lease that shows other services that the store is in use.
 """
 
-import hashlib
-from collections.abc import Sequence
+import logging
+import socket
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -23,6 +25,7 @@ from tailcast.plugin import (
     TailcastError,
     lazy_import,
 )
+from tailcast_sinks import _redis_scripts as scripts
 from tailcast_sinks._embedded import EmbeddedServer
 
 if TYPE_CHECKING:
@@ -30,44 +33,12 @@ if TYPE_CHECKING:
 else:
     redis = lazy_import("redis")
 
-_GAP, _DISPLACED = 2, 3
-
-# One script for each document, because MULTI goes on after a refused XADD and would move `latest`.
-_PUBLISH = f"""
-local delivered, stream, latest = KEYS[1], KEYS[2], KEYS[3]
-local store, kind, sequence, cap, channel, job, body = unpack(ARGV)
-local owner, reached = unpack(redis.call('HMGET', delivered, 'store', kind))
-if owner and owner ~= store then
-    -- Another store numbered this job's documents. The newcomer takes over, once.
-    if redis.call('HEXISTS', delivered, 'displaced ' .. store) == 1 then return {_DISPLACED} end
-    for _, name in ipairs({{'forecasts', 'scores'}}) do
-        local old = string.sub(delivered, 1, -10) .. name
-        if redis.call('EXISTS', old) == 1 then redis.call('RENAME', old, old .. ':' .. owner) end
-    end
-    redis.call('HDEL', delivered, 'forecast', 'score', 'paths')
-    redis.call('HSET', delivered, 'store', store, 'displaced ' .. owner, 1)
-    reached = false
-end
-local ahead = tonumber(sequence) - tonumber(reached or 0)
-if ahead < 1 then return 0 end
-if kind == 'paths' then
-    redis.call('SET', stream, body)
-elseif ahead > 1 then
-    return {_GAP}
-else
-    if not reached then redis.call('DEL', stream) end
-    redis.call('XADD', stream, 'MAXLEN', cap, sequence .. '-0', 'json', body)
-end
-redis.call('HSET', delivered, 'store', store, kind, sequence)
-if channel ~= '' then
-    redis.call('SET', latest, body)
-    redis.call('PUBLISH', channel, job)
-end
-return 1
-"""
-_DIGEST = hashlib.sha1(_PUBLISH.encode(), usedforsecurity=False).hexdigest()
-_COMMAND = b"*13\r\n" + b"$%d\r\n%b\r\n" * 13
+_LEASE_SECONDS = 10
+_ADVICE = "in this Redis: give each service its own `prefix`"
+_COMMAND = b"*16\r\n" + b"$%d\r\n%b\r\n" * 16
 _KEYS = {"forecast": "forecasts", "score": "scores", "paths": "paths"}
+
+log = logging.getLogger("tailcast")
 
 
 class RedisOptions(Options, frozen=True):
@@ -99,7 +70,7 @@ class RedisSink(Sink):
             url = self._server.url
         try:
             # The service retries on its own, and would be held up by the client doing so too.
-            self._redis = redis.Redis.from_url(
+            self._redis: Any = redis.Redis.from_url(
                 url, socket_timeout=10, socket_connect_timeout=2, retry=Retry(NoBackoff(), 0)
             )
         except ValueError:
@@ -108,71 +79,152 @@ class RedisSink(Sink):
                 "with any special character in a password percent-encoded"
             ) from None
         self._store = site.store_id
+        # A state folder has one service at most, so a restart need not wait for its own lease.
+        self._place = f"{socket.gethostname()}:{site.state_dir}".encode(errors="replace")
+        self._has_lease = self._is_examined = False
+        self._eviction_note = ""
         self._listed: set[str] = set()
 
     def check(self) -> None:
-        """Raise `DocumentsLostError` if Redis is new or has restarted, to have it refilled."""
+        """Renew the lease. Raise `DocumentsLostError` if Redis is new, to have it refilled."""
         if self._server is not None:
             self._server.ensure_running()
-        # A server that restarted may have gone back to an older snapshot, marker and all.
-        marker, run = f"{self.options.prefix}:store:{self._store}", self._run_id()
-        if self._redis.get(marker) != run:
-            self._redis.set(marker, run)
-            self._listed.clear()
-            raise DocumentsLostError("Redis is new or has restarted")
+        with self._afresh_after_errors():
+            if not self._is_examined:
+                self._examine()
+            self._renew_lease()
+            # A server that restarted may have gone back to an older snapshot, marker and all.
+            marker = f"{self.options.prefix}:store:{self._store}"
+            run = str(self._info("server").get("run_id", "unknown")).encode()
+            if self._redis.get(marker) != run:
+                self._redis.set(marker, run)
+                raise DocumentsLostError(f"Redis is new or has restarted{self._eviction_note}")
 
     def publish(self, documents: Sequence[Document]) -> None:
-        if unlisted := {document.job for document in documents} - self._listed:
-            self._redis.sadd(f"{self.options.prefix}:jobs", *unlisted)
-            self._listed |= unlisted
-        try:
-            replies = self._send(documents)
-        except redis.exceptions.NoScriptError:
-            self._redis.script_load(_PUBLISH)
-            replies = self._send(documents)
-        if _GAP in replies:
-            self._listed.clear()
-            raise DocumentsLostError(f"Redis lacks some of {documents[replies.index(_GAP)].job}")
-        if _DISPLACED in replies:
-            raise TailcastError(
-                f"another store has taken over the job {documents[replies.index(_DISPLACED)].job} "
-                "in this Redis: give each service its own `prefix`"
-            )
+        self._write("append", documents)
+
+    def publish_latest(self, documents: Sequence[Document]) -> None:
+        self._write("latest", documents)
+
+    def verify(self, sequences: Mapping[str, Mapping[Any, int]]) -> None:
+        self._listed -= sequences.keys()  # The set of jobs may have been evicted too.
+        self._write(
+            "verify",
+            [
+                Document(job, kind, own.get(kind, 0), b"")
+                for job, own in sequences.items()
+                for kind in ("forecast", "score", "paths")
+            ],
+        )
 
     def close(self) -> None:
+        if self._has_lease:
+            with suppress(redis.exceptions.RedisError):
+                self._redis.delete(self._lease_of(self._store))
         self._redis.close()
         if self._server is not None:
             self._server.stop()
 
-    def _send(self, documents: Sequence[Document]) -> list[Any]:
-        """Run the script for all documents in one round trip, and return its result for each."""
+    @contextmanager
+    def _afresh_after_errors(self) -> Iterator[None]:
+        """A demoted primary keeps its clients, so only a new connection finds the new one."""
+        try:
+            yield
+        except BaseException:
+            self._has_lease = self._is_examined = False
+            self._listed.clear()
+            self._redis.connection_pool.disconnect()
+            raise
+
+    def _examine(self) -> None:
+        """Check the user's rights, and the server's eviction policy."""
+        prefix, channel = self.options.prefix, f"{self.options.prefix}:updates"
+        for script in (scripts.WRITE, scripts.DENIED):
+            self._redis.script_load(script.text)
+        arguments = (f"{prefix}:{{job}}:latest", channel, scripts.NEEDED_COMMANDS)
+        if denied := self._redis.evalsha(scripts.DENIED.digest, 1, *arguments):
+            raise TailcastError(
+                f"the Redis user may not run {b', '.join(denied).decode()}: it needs the keys "
+                f"~{prefix}:*, the channel &{channel} and the commands in the operations guide"
+            )
+        memory = self._info("memory")
+        policy = str(memory.get("maxmemory_policy"))
+        if memory.get("maxmemory") and policy.startswith("allkeys") and not self._eviction_note:
+            self._eviction_note = f"; its policy {policy} evicts forecasts: use noeviction"
+            log.warning("Redis has a memory limit%s", self._eviction_note)
+        self._is_examined = True
+
+    def _renew_lease(self) -> None:
+        lease = self._lease_of(self._store)
+        if (holder := self._redis.get(lease)) not in (None, self._place):
+            raise TailcastError(
+                f"a copy of this store is publishing to this Redis, from {holder.decode()}"
+            )
+        self._redis.set(lease, self._place, ex=_LEASE_SECONDS)
+        self._has_lease = True
+
+    def _lease_of(self, store: str) -> str:
+        return f"{self.options.prefix}:running:{store}"
+
+    def _info(self, section: str) -> Mapping[str, Any]:
+        try:
+            return self._redis.info(section)
+        except redis.exceptions.ResponseError:  # Some hosts and access lists withhold INFO.
+            return {}
+
+    def _write(self, action: str, documents: Sequence[Document], stopped: str = "") -> None:
+        """Run the script for each document, and raise if any result calls for it."""
+        with self._afresh_after_errors():
+            if unlisted := {document.job for document in documents} - self._listed:
+                self._redis.sadd(f"{self.options.prefix}:jobs", *unlisted)
+                self._listed |= unlisted
+            commands = [self._command(action, stopped, document) for document in documents]
+            try:
+                replies = self._send(commands)
+            except redis.exceptions.NoScriptError:
+                self._redis.script_load(scripts.WRITE.text)
+                replies = self._send(commands)
+        jobs = {reply: document.job for reply, document in zip(replies, documents, strict=True)}
+        if job := jobs.get(scripts.WENT_BACK):
+            raise DocumentsLostError(f"the store has gone back: Redis was ahead of it for {job}")
+        if job := jobs.get(scripts.MISSING):
+            self._listed.clear()
+            raise DocumentsLostError(f"Redis lacks some of {job}{self._eviction_note}")
+        if job := jobs.get(scripts.DISPLACED):
+            raise TailcastError(f"another store has taken over the job {job} {_ADVICE}")
+        for owner in (reply for reply in jobs if isinstance(reply, bytes)):
+            if (place := self._redis.get(self._lease_of(owner.decode()))) not in (
+                None,
+                self._place,
+            ):
+                raise TailcastError(
+                    f"the service at {place.decode()} publishes the job {jobs[owner]} {_ADVICE}"
+                )
+            theirs = [one for one, reply in zip(documents, replies, strict=True) if reply == owner]
+            self._write(action, theirs, stopped=owner.decode())
+
+    def _send(self, commands: Sequence[bytes]) -> list[Any]:
+        """Run the commands in one round trip, and return each one's result."""
         # The client's pipeline spends longer encoding a command than Redis does running it.
         pool = self._redis.connection_pool
         connection = pool.get_connection()
         try:
-            connection.send_packed_command([b"".join(map(self._command, documents))])
-            return [connection.read_response() for _ in documents]
+            connection.send_packed_command([b"".join(commands)])
+            return [connection.read_response() for _ in commands]
         except BaseException:
             connection.disconnect()  # Replies may still be on their way.
             raise
         finally:
             pool.release(connection)
 
-    def _command(self, document: Document) -> bytes:
+    def _command(self, action: str, stopped: str, document: Document) -> bytes:
         """Encode the script's call for one document in Redis's wire protocol."""
         job, kind, sequence, body, superseded = document
         prefix = self.options.prefix
         stem = f"{prefix}:{{{job}}}:"
         keys = (stem + "delivered", stem + _KEYS[kind], stem + "latest")
         channel = f"{prefix}:updates" if kind == "forecast" and not superseded else ""
-        settings = (self._store, kind, str(sequence), str(self.options.maxlen), channel, job)
-        parts = [*map(str.encode, ("EVALSHA", _DIGEST, "3", *keys, *settings)), body]
+        numbers = map(str, (sequence, zlib.crc32(body), self.options.maxlen))
+        settings = (action, self._store, stopped, kind, *numbers, channel, job)
+        parts = [*map(str.encode, ("EVALSHA", scripts.WRITE.digest, "3", *keys, *settings)), body]
         return _COMMAND % tuple(chain.from_iterable(zip(map(len, parts), parts, strict=True)))
-
-    def _run_id(self) -> bytes:
-        """An id that changes whenever the Redis server restarts."""
-        try:
-            server: Any = self._redis.info("server")
-        except redis.exceptions.ResponseError:  # Some hosts and access lists withhold INFO.
-            return b"unknown"
-        return str(server.get("run_id")).encode()

@@ -162,3 +162,33 @@ def test_other_addresses_need_keys_or_consent():
     with pytest.raises(TailcastError, match="open to other machines"):
         ZeroMQFeed(bind="tcp://*:5555")
     assert ZeroMQFeed(bind="tcp://*:5555", allow_insecure=True).options.bind
+
+
+def test_a_subscriber_hears_only_its_topic_and_comes_back_after_a_protocol_error(
+    endpoint, tmp_path
+):
+    public, secret = zmq.curve_keypair()
+    feed = ZeroMQFeed(subscribe=endpoint, topic="gas", server_key=public.decode())
+    with running(feed, tmp_path) as feed:
+        with zmq.Context() as context, context.socket(zmq.XPUB) as without_curve:
+            refusals = without_curve.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+            without_curve.bind(endpoint)
+            assert refusals.poll(30_000)
+            without_curve.disable_monitor()
+            refusals.close()
+        with zmq.Context() as context, context.socket(zmq.XPUB) as vendor:
+            vendor.curve_secretkey, vendor.curve_server, vendor.rcvtimeo = secret, True, 30_000
+            vendor.bind(endpoint)
+            vendor.recv()
+            vendor.send_multipart([b"gas-test", message(("2024-03-01", 99), id="1")])
+            vendor.send(b"gas-test " + message(("2024-03-04", 99), id="2"))
+            vendor.send(b"gas " + message(("2024-03-05", 25), id="3"))
+            vendor.send_multipart([b"gas", message(("2024-03-06", 26), id="4")])
+            eventually(lambda: "2024-03-06" in feed.stored())
+            assert feed.stored() == {"2024-03-05": 25, "2024-03-06": 26} and not feed.problem
+        assert not feed.vitals.counts["rejected", "feed"]
+
+
+def test_a_bound_feed_sends_no_heartbeats_which_can_abort_on_a_full_queue(endpoint, tmp_path):
+    with running(feed := ZeroMQFeed(bind=endpoint), tmp_path):
+        assert (feed._socket.heartbeat_ivl, feed._socket.tcp_keepalive) == (0, 1)

@@ -3,9 +3,9 @@
 PYTHONPATH=tests python -m support.fault_run KILLS [SEED]
 """
 
-import json
 import os
 import random
+import shutil
 import signal
 import sys
 import tempfile
@@ -20,19 +20,26 @@ import pandas as pd
 import zmq
 
 from support.harness import RedisServer, Service, cli, eventually, numbers, observations, prices
+from support.moody import Moods
 
+#: One of these comes before each kill, in turn.
+FAULTS = ("hangs", "Redis restarts", "workers killed", "aborts", "evictions", "restores")
 _HISTORY = 150
-_DAYS_PER_KILL = 6
+_DAYS_PER_KILL = 4
+# The plugin's model starts in a fraction of a built-in one's time, and depends on every price.
 _JOBS = """
+[workers]
+count = 1
+step_timeout = 1
+
 [[jobs]]
 name = "gas"
-model = "day-ahead"
+model = "sums"
 target = "gas"
-inputs = {{ coal = "coal" }}
+inputs = {{ other = "coal" }}
 horizon = 2
 refit_every = 9
 start = {start}
-options = {{ paths = 200, arma = false }}
 
 [[jobs]]
 name = "coal"
@@ -70,15 +77,20 @@ class Sender(Thread):
     def __init__(self, service, script, rng, counts):
         super().__init__(daemon=True)
         self.service, self.script, self.rng, self.counts = service, script, rng, counts
-        self.allowed, self.acknowledged, self.error = 0, {}, None
+        self.allowed = self.sent = 0
+        self.acknowledged, self.rewinds, self.is_ending, self.error = {}, [], False, None
 
     def run(self):
         try:
-            for number, listed in enumerate(self.script):
-                eventually(lambda number=number: number <= self.allowed, 600)
-                self._deliver({"v": 1, "id": uuid.uuid4().hex, "observations": listed})
-                self.acknowledged |= {(one["series"], one["date"]): one["value"] for one in listed}
-                time.sleep(self.rng.random() * 0.2)
+            while self.rewinds or not (self.is_ending and self.sent == len(self.script)):
+                if self.rewinds:
+                    self.sent = min(self.sent, self.rewinds.pop())
+                if self.sent < self.allowed:
+                    listed = self.script[self.sent]
+                    self._deliver({"v": 1, "id": uuid.uuid4().hex, "observations": listed})
+                    self.acknowledged |= {(o["series"], o["date"]): o["value"] for o in listed}
+                    self.sent += 1
+                time.sleep(self.rng.random() * 0.1)
         except BaseException as error:
             self.error = error
 
@@ -94,43 +106,84 @@ class Sender(Thread):
         self.counts["messages"] += 1
 
 
-def refit_workers(service):
-    """The service's own children, so that nothing else is ever killed."""
-    found = []
-    for listing in Path(f"/proc/{service.process.pid}/task").glob("*/children"):
-        with suppress(OSError):
-            for child in listing.read_text().split():
-                found += [int(child)] * (
-                    b"_workers.child" in Path(f"/proc/{child}/cmdline").read_bytes()
-                )
-    return found
+class Saboteur:
+    """Strikes the service while it takes prices, and then kills it."""
+
+    def __init__(self, sender, redis, moods, rng):
+        self.sender, self.service, self.counts = sender, sender.service, sender.counts
+        self.redis, self.moods, self.rng = redis, moods, rng
+        self._state, self._copy = self.service.folder / "state", self.service.folder / "copy"
+        self._copied_at = 0
+
+    def strike(self, fault, allowed):
+        service, rng, logged = self.service, self.rng, len(self.service.log().encode())
+        if fault in ("hangs", "aborts"):
+            self.moods.set(f"gas.{rng.choice(['update', 'predict'])}", fault.removesuffix("s"))
+        self.sender.allowed = allowed
+        time.sleep(rng.random() * 0.2)
+        has_struck = True
+        if fault in ("hangs", "aborts"):
+            has_struck = self._soon(lambda: "job gas is set aside" in service.log(logged))
+            self.moods.clear()
+        elif fault == "Redis restarts":
+            self.redis.restart_empty()
+        elif fault == "workers killed":
+            with suppress(ProcessLookupError):
+                os.kill(rng.choice(eventually(service.workers)), signal.SIGKILL)
+        elif fault == "evictions":
+            keys = eventually(lambda: service.redis.keys("tailcast:*"))
+            service.redis.delete(*rng.sample(sorted(keys), min(3, len(keys))))
+        time.sleep(rng.random() * 0.5)
+        assert service.process.poll() is None, service.log()
+        service.kill()
+        self.counts.update({fault: int(has_struck), "kills": 1})
+        if fault == "restores":
+            self._restore()
+        elif not self._copy.exists():
+            self._copied_at = self.sender.sent
+            shutil.copytree(self._state, self._copy)
+        if rng.random() < 0.15:  # Some kills land while it starts.
+            service.start(wait=False)
+            time.sleep(rng.random())
+            service.kill()
+        service.start()
+
+    def _restore(self):
+        """Put the copy back, and have the sender repeat what it has sent since."""
+        shutil.rmtree(self._state)
+        self._copy.rename(self._state)
+        self.sender.rewinds.append(self._copied_at)
+
+    def _soon(self, condition):
+        """A fault cannot strike a job that is not reached, as when its prices are held back."""
+        with suppress(AssertionError):
+            return eventually(condition, 20)
+        return False
 
 
 def run(folder, kills, seed):
-    rng, counts = random.Random(seed), Counter()
-    frame = pd.DataFrame(
-        {
-            name: prices(_HISTORY + kills * _DAYS_PER_KILL, n)
-            for n, name in enumerate(["gas", "coal"])
-        }
-    )
+    rng, counts, moods = random.Random(seed), Counter(), Moods(folder)
+    days = _HISTORY + kills * _DAYS_PER_KILL
+    frame = pd.DataFrame({name: prices(days, n) for n, name in enumerate(["gas", "coal"])})
     jobs, script = _JOBS.format(start=frame.index[_HISTORY - 1].date()), list(messages(frame, rng))
     with RedisServer(folder) as redis:
-        faulty, clean = Service(folder / "faulty", jobs, redis.url), Service(folder / "clean", jobs)
+        faulty = Service(folder / "faulty", jobs, redis.url, env=moods.env)
+        clean = Service(folder / "clean", jobs, env=moods.env)
         try:
             clean.start().send(frame)
+            expected = {job: clean.wait_for(job, frame.index[-1]) for job in frame}
+            clean.kill()
             sender = Sender(faulty.start(), script, random.Random(seed), counts)
             sender.start()
-            for kill in range(1, kills + 1):
-                sender.allowed = len(script) * kill // kills
-                _strike(faulty, redis, rng, counts, kill)
+            saboteur = Saboteur(sender, redis, moods, rng)
+            for kill in range(kills):
+                saboteur.strike(FAULTS[kill % len(FAULTS)], len(script) * (kill + 1) // kills)
+            sender.is_ending = True
             sender.join()
             assert sender.error is None, sender.error
-            for job in ("gas", "coal"):
-                counts["documents"] += _verify(
-                    faulty, job, numbers(clean.wait_for(job, frame.index[-1]))
-                )
+            _wait_for_rest(faulty, expected)
             cli("export", faulty.config, "--out", folder / "export")
+            counts["documents"] = sum(_verify(faulty, job, folder / "export") for job in frame)
         finally:
             faulty.kill()
             clean.kill()
@@ -140,34 +193,41 @@ def run(folder, kills, seed):
     return counts
 
 
-def _strike(service, redis, rng, counts, kill):
-    time.sleep(rng.random() * 1.5)
-    if kill % 3 == 1:
-        redis.restart_empty()
-        counts["Redis restarts"] += 1
-    if kill % 3 == 2:
-        with suppress(AssertionError, ProcessLookupError):
-            os.kill(eventually(lambda: refit_workers(service), 3)[0], signal.SIGKILL)
-            counts["workers killed"] += 1
-    time.sleep(rng.random() * 2.5)
-    service.kill()
-    counts["kills"] += 1
-    service.start(wait=rng.random() < 0.8)  # Some kills land while it starts.
+def _wait_for_rest(service, expected):
+    """Until the latest forecasts equal a clean run's, and the sink has twice been found whole."""
+    for job, document in expected.items():
+        eventually(
+            lambda j=job, d=document: numbers(service.latest(j) or {}) == numbers(d),
+            600,
+            service.log,
+        )
+
+    def delivered():
+        health = service.health()
+        return not (health["sinks"][0]["backlog"] or health["problems"]) and health["sinks"]
+
+    def is_at_rest():
+        before = eventually(delivered, 600, service.log)
+        time.sleep(2.2)
+        return delivered() == before
+
+    eventually(is_at_rest, 600, service.log)
 
 
-def _verify(service, job, expected):
-    eventually(lambda: numbers(service.latest(job) or {}) == expected, 600, service.log)
-
-    def at_rest():
-        status = json.loads(cli("status", service.config, "--json", expect=1).stdout)
-        return not any(sink["backlog"] for sink in status["sinks"])
-
-    eventually(at_rest)
+def _verify(service, job, export):
+    """Redis has exactly the store's documents, in order and each once."""
     forecasts, scores = service.stream(job), service.stream(job, "scores")
     for stream in (forecasts, scores):
         assert [one["sequence"] for one in stream] == list(range(1, len(stream) + 1))
     assert len({(one["origin"], one["revision"]) for one in forecasts}) == len(forecasts)
-    assert forecasts[-1] == service.latest(job) and numbers(forecasts[-1]) == expected
+    assert forecasts[-1] == service.latest(job)
+    stored = {}
+    for name in ("forecasts", "scores"):
+        table = pd.read_csv(export / f"{name}.csv")
+        stored[name] = table[table["job"] == job]
+    means = [entry["mean"] for one in forecasts for entry in one["forecasts"]]
+    assert means == stored["forecasts"]["mean"].tolist()
+    assert [one["scores"]["crps"] for one in scores] == stored["scores"]["crps"].tolist()
     return len(forecasts) + len(scores)
 
 

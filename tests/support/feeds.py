@@ -1,7 +1,7 @@
 """A feed running in a thread, on a real journal."""
 
 from contextlib import closing, contextmanager
-from threading import Event, Thread
+from threading import Thread
 
 from tailcast._service.health import ServiceHealth
 from tailcast._service.intake import FeedIntake
@@ -29,15 +29,15 @@ class Running:
 
 @contextmanager
 def running(feed, folder):
-    vitals, stopping = ServiceHealth(), Event()
+    vitals = ServiceHealth()
     with closing(Database(folder / "state")) as database:
         feed.open(Site(folder, folder / "state", database.store_id))
-        intake = FeedIntake("feed", database, vitals, Event(), stopping)
-        thread = Thread(target=intake.keep_running, args=(feed,))
+        intake = FeedIntake("feed", feed, database, vitals, lambda: None)
+        thread = Thread(target=intake.run)
         thread.start()
         try:
             yield Running(database, vitals)
         finally:
-            stopping.set()
+            intake.stopping.set()
             thread.join()
             feed.close()

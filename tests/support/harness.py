@@ -5,20 +5,25 @@ import os
 import shutil
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
 import time
 import uuid
+from contextlib import closing, suppress
 
 import httpx
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import redis
 import zmq
 
 TAILCAST = [sys.executable, "-m", "tailcast"]
 QUANTILES = [f"q{percent:02}" for percent in range(1, 100)]
+# Making a client takes far longer than a request.
+_HTTP = httpx.Client(trust_env=False, timeout=60, limits=httpx.Limits(max_keepalive_connections=0))
 
 
 def cli(*arguments, expect=0, env=None, cwd=None):
@@ -149,7 +154,43 @@ class Service:
         return reply
 
     def get(self, path, **request):
-        return httpx.get(self.http + path, trust_env=False, timeout=60, **request)
+        return _HTTP.get(self.http + path, **request)
+
+    def health(self):
+        return self.get("/api/status").json()
+
+    def troubles(self, job):
+        return next(one["troubles"] for one in self.health()["jobs"] if one["name"] == job)
+
+    def trouble(self, job, kind):
+        """Wait until the job has a trouble of this kind, and return its words."""
+        return eventually(lambda: self.troubles(job).get(kind), explain=self.log)
+
+    def problem(self, part, words=""):
+        """Wait until this part of the service has a problem that mentions `words`."""
+
+        def found():
+            problem = self.health()["problems"].get(part, "")
+            return problem if words in problem else None
+
+        return eventually(found, explain=self.log)
+
+    def wait_until_well(self):
+        eventually(lambda: self.health()["well"], explain=lambda: f"{self.health()}\n{self.log()}")
+
+    def workers(self):
+        """The ids of the service's own worker processes, so that nothing else is ever killed."""
+        found = []
+        for child in psutil.Process(self.process.pid).children():
+            with suppress(psutil.Error):
+                found += [child.pid] * ("tailcast._workers.child" in child.cmdline())
+        return found
+
+    def stored(self, series):
+        """The prices that stand, by date."""
+        query = "SELECT date(day * 86400, 'unixepoch'), value FROM prices WHERE series = ?"
+        with closing(sqlite3.connect(self.folder / "state" / "tailcast.db")) as store:
+            return dict(store.execute(query, (series,)))
 
     def latest(self, job):
         return json.loads(self.redis.get(f"tailcast:{{{job}}}:latest") or "null")

@@ -7,7 +7,7 @@ from datetime import date
 from tailcast._backtest.replay import SegmentResult
 from tailcast._base.errors import listed
 from tailcast._engine.job import Job
-from tailcast._engine.state import SUSPECT
+from tailcast._engine.suspects import SUSPECT
 
 Runs = Sequence[tuple[Job, Sequence[SegmentResult]]]
 Details = Mapping[tuple[str, tuple[str, ...]], Mapping[date, Mapping[str, float]]]

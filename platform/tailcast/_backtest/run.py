@@ -151,7 +151,7 @@ def _replay(
     processes = plan.workers or cores()
     count = min(processes, len(segments))
     if count > 1 or plan.scheduler:
-        with closing(start_workers(count, plan.scheduler)) as pool:
+        with closing(start_workers(count, plan.scheduler, plan.disable)) as pool:
             yield from _replay_on(pool, segments)
         return
     with threadpool_limits(1):

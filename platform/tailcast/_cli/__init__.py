@@ -23,6 +23,8 @@ for panel, commands in {
     "The service": (service.demo, service.run, service.send),
     "Operations": (
         operators.status,
+        operators.history,
+        operators.acknowledge,
         operators.backup,
         operators.export,
         operators.keygen,

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
+from tailcast._base.errors import TailcastError
 from tailcast._cli.arguments import AsJson, ConfigPath
 from tailcast._cli.terminal import print_table
 
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
     from tailcast._monitor.health import Health
 
 _MOST_JOBS_SHOWN = 30
+_Series = Annotated[str, Argument(metavar="SERIES", help="Its name in the store.")]
+_Date = Annotated[str | None, Argument(metavar="[DATE]", help="Only this day.")]
 
 
 def status(config: ConfigPath, as_json: AsJson = False) -> None:
@@ -56,7 +59,8 @@ def _show(health: "Health") -> None:
     latency = (
         "" if health.latency_seconds is None else f"; mean latency {health.latency_seconds:.3f} s"
     )
-    print(f"fits: {health.fits_refused} refused, {health.fits_lost} lost{latency}\n")
+    print(f"fits: {health.fits_refused} refused, {health.fits_lost} lost", end="; ")
+    print(f"turns: {health.turns_lost} lost{latency}\n")
     rows = [
         (
             j.name,
@@ -73,6 +77,49 @@ def _show(health: "Health") -> None:
     )
     if len(health.jobs) > len(rows):
         print(f"and {len(health.jobs) - len(rows):,} more, none graver; --json lists all")
+
+
+def history(
+    config: ConfigPath, series: _Series, date: _Date = None, as_json: AsJson = False
+) -> None:
+    """Show each value that a series was given: when, by whom, and which stands."""
+    import msgspec
+
+    from tailcast._config.config import state_dir_of
+    from tailcast._store import provenance
+
+    rows = provenance.history(state_dir_of(config), series, _day(date))
+    if as_json:
+        print(msgspec.json.encode([row._asdict() for row in rows]).decode())
+    elif not rows:
+        print(f"{series} has had no value dated {date}")
+    else:
+        shown = (
+            (when, "retracted" if value is None else repr(value), f"{received:%F %T}", *rest)
+            for when, value, received, *rest in rows
+        )
+        print_table("", ["date", "value", "received (UTC)", "feed", "sender", "state"], shown)
+
+
+def acknowledge(config: ConfigPath, series: _Series, date: _Date = None) -> None:
+    """End the alarms on a series' suspect prices and dates. Exits 1 if it has none."""
+    from tailcast._config.config import state_dir_of
+    from tailcast._store import alarms
+
+    ended = alarms.acknowledge(state_dir_of(config), series, _day(date))
+    for warning in ended:
+        print(f"Acknowledged: {warning}")
+    if not ended:
+        print(f"There is no alarm on {series}" + (f" for {date}" if date else ""))
+        raise Exit(1)
+
+
+def _day(text: str | None) -> int | None:
+    from tailcast._base.days import parse_date, to_day
+
+    if (when := parse_date(text, "DATE")) != parse_date(text, "DATE", period_end=True):
+        raise TailcastError(f"DATE takes one day, such as 2024-03-01, not {text!r}")
+    return None if when is None else to_day(when)
 
 
 def backup(

@@ -27,13 +27,13 @@ class Destination:
     secret_key: str | None = None
 
 
-def send(table: PriceTable, destination: Destination) -> Counter[str]:
+def send(table: PriceTable, destination: Destination, sender: str | None = None) -> Counter[str]:
     """Send everything in date order, and count what was accepted, duplicate and revised."""
     totals: Counter[str] = Counter()
     with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
         _connect(socket, destination)
         for message in _messages(table):
-            reply = _exchange(socket, message, destination)
+            reply = _exchange(socket, message | ({"sender": sender} if sender else {}), destination)
             if not reply["ok"]:
                 stored = f" ({totals.total():,} earlier prices are stored)" if totals else ""
                 raise TailcastError(f"the service refused a message: {reply['error']}{stored}")

@@ -35,6 +35,7 @@ def run(config: ConfigPath) -> None:
 
     from tailcast._config.config import load_config
     from tailcast._monitor.running import running
+    from tailcast._service.service import probe_plugins
 
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonLines())
@@ -44,7 +45,7 @@ def run(config: ConfigPath) -> None:
     log.setLevel(logging.INFO)
     # Collections would walk every job's objects many times in a burst of prices, to free nothing.
     gc.set_threshold(100_000)
-    with running(load_config(config)):
+    with running(load_config(config, probe=probe_plugins)):
         stop.wait()
     log.info("stopped")
 
@@ -58,6 +59,10 @@ def send(
     server_key: Annotated[
         str | None, Option(help="The feed's CURVE public key. Put yours in TAILCAST_SECRET_KEY.")
     ] = None,
+    name: Annotated[
+        str | None,
+        Option("--sender", metavar="NAME", help="Who sends. Its repeats then undo no correction."),
+    ] = None,
 ) -> None:
     """Send prices to a running service, and wait until all are stored."""
     from tailcast._base.prices import PriceTable
@@ -69,7 +74,7 @@ def send(
         {name: reading.table[reading.column(name)] for name in targets or reading.names()}
     )
     secret_key = os.environ.get("TAILCAST_SECRET_KEY") if server_key else None
-    counts = sender.send(table, sender.Destination(to, timeout, server_key, secret_key))
+    counts = sender.send(table, sender.Destination(to, timeout, server_key, secret_key), name)
     print(
         f"{len(table)} series: {counts['accepted']:,} prices accepted, "
         f"{counts['duplicates']:,} duplicates, {counts['revised']:,} revised"

@@ -1,6 +1,6 @@
 """The whole TOML configuration, checked. docs/configuration.md describes its keys."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,7 +9,12 @@ from tailcast._base.errors import TailcastError, unknown
 from tailcast._base.secrets import remember
 from tailcast._base.validation import convert
 from tailcast._config.jobs import JobTemplate, jobs_from
-from tailcast._config.sections import HttpSettings, MonitoringSettings, WorkerSettings
+from tailcast._config.sections import (
+    HttpSettings,
+    IntakeSettings,
+    MonitoringSettings,
+    WorkerSettings,
+)
 from tailcast._config.toml_file import errors_in, read_toml, with_environment
 from tailcast._contracts.catalogue import Catalogue
 from tailcast._contracts.component import Component, Options
@@ -37,6 +42,7 @@ class _File(Options, frozen=True):
     workers: dict[str, Any] = {}
     plugins: dict[str, Any] = {}
     monitoring: dict[str, Any] = {}
+    intake: dict[str, Any] = {}
 
     def state_folder(self, beside: Path) -> Path:
         try:
@@ -51,6 +57,8 @@ class Config:
     """Where the file is. Relative paths start here."""
     state_dir: Path
     disable: tuple[str, ...]
+    fatal_plugins: dict[str, str]
+    """Those in `disable` that are there because loading them hangs or aborts, with the cause."""
     jobs: list[Job]
     templates: list[JobTemplate]
     scorers: dict[str, dict[str, Any]]
@@ -59,6 +67,7 @@ class Config:
     feeds: list[Feed]
     sinks: list[Sink]
     monitoring: MonitoringSettings
+    intake: IntakeSettings
     overdue_hours_by_job: dict[str, float]
     """For the jobs that state their own. It is not in `Job`, where a change would rebuild one."""
 
@@ -76,13 +85,17 @@ class Config:
         return [*self.jobs, *(job for each in self.templates for job in each.matches(names))]
 
 
-def load_config(path: Path, for_service: bool = True) -> Config:
+#: From `plugins.disable` and the workers' settings: which plugins must not be loaded, and why.
+Probe = Callable[[tuple[str, ...], WorkerSettings], dict[str, str]]
+
+
+def load_config(path: Path, for_service: bool = True, probe: Probe | None = None) -> Config:
     """Unless `for_service`, leave out feeds, sinks and HTTP, whose secrets then need not be set."""
     with errors_in(str(path)):
         data = read_toml(path)
         if not for_service:
             data = {k: v for k, v in data.items() if k not in ("feeds", "sinks", "http")}
-        return config_from(with_environment(data), path.resolve().parent)
+        return config_from(with_environment(data), path.resolve().parent, probe)
 
 
 def state_dir_of(path: Path) -> Path:
@@ -93,10 +106,13 @@ def state_dir_of(path: Path) -> Path:
     return file.state_folder(path.resolve().parent)
 
 
-def config_from(data: dict[str, Any], folder: Path) -> Config:
+def config_from(data: dict[str, Any], folder: Path, probe: Probe | None = None) -> Config:
     remember(data)
     file = convert(data, _File, "key")
     disable = convert(file.plugins, _Plugins, "plugins key").disable
+    workers = convert(file.workers, WorkerSettings, "workers key")
+    fatal_plugins = probe(disable, workers) if probe else {}
+    disable = (*disable, *fatal_plugins)
     _require_installed(disable)
     registry = installed(disable).registry
     Scorers.from_registry(registry, file.scorers)  # So that a mistaken option is found now.
@@ -105,14 +121,16 @@ def config_from(data: dict[str, Any], folder: Path) -> Config:
         folder,
         file.state_folder(folder),
         disable,
+        fatal_plugins,
         jobs,
         templates,
         file.scorers,
-        convert(file.workers, WorkerSettings, "workers key"),
+        workers,
         None if file.http is None else convert(file.http, HttpSettings, "http key"),
         _components(file.feeds, registry.feeds),
         _components(file.sinks, registry.sinks),
         convert(file.monitoring, MonitoringSettings, "monitoring key"),
+        convert(file.intake, IntakeSettings, "intake key"),
         {job["name"]: float(job["overdue_hours"]) for job in file.jobs if "overdue_hours" in job},
     )
 

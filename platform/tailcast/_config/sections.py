@@ -1,4 +1,4 @@
-"""The config's tables [http], [monitoring] and [workers]."""
+"""The config's tables [http], [intake], [monitoring] and [workers]."""
 
 import ipaddress
 import re
@@ -10,6 +10,7 @@ from tailcast._base.errors import TailcastError
 from tailcast._contracts.component import Options
 
 _SHORTEST_TOKEN = 8
+_Seconds = Annotated[float, Meta(gt=0, le=1e6)]
 
 
 class HttpSettings(Options, frozen=True):
@@ -46,9 +47,17 @@ class MonitoringSettings(Options, frozen=True):
     overdue_hours: Annotated[float, Meta(ge=-240)] = 36.0
     """From midnight UTC at the start of the date whose price is awaited."""
     silence_hours: Annotated[float, Meta(gt=0)] = 120.0
+    behind_seconds: _Seconds = 10.0
+    stuck_seconds: _Seconds = 45.0
+
+
+class IntakeSettings(Options, frozen=True):
+    upload_timeout: _Seconds = 300.0
 
 
 class WorkerSettings(Options, frozen=True):
     count: Annotated[int, Meta(ge=1, le=1024)] | None = None
     scheduler: str | None = None
-    fit_timeout: Annotated[float, Meta(gt=0, le=1e6)] = 1800.0
+    fit_timeout: _Seconds = 1800.0
+    step_timeout: _Seconds = 30.0
+    memory_mb: Annotated[float, Meta(ge=100)] = 4096.0

@@ -30,15 +30,24 @@ class Intake(Protocol):
     """The service, as a feed sees it."""
 
     stopping: Event
-    """Set when `run` must return."""
+    """Set when `run` must return. A feed that stops looking at it is reported as stuck."""
 
     def submit(
-        self, observations: Sequence[Observation], *, id: str | None = None, more: bool = False
+        self,
+        observations: Sequence[Observation],
+        *,
+        id: str | None = None,
+        more: bool = False,
+        sender: str = "",
+        force: bool = False,
     ) -> Receipt:
         """Store all of `observations` durably, or none and raise `TailcastError`.
 
         A submission whose `id` and content were seen before changes nothing. With `more`, the
         jobs that it touches wait for a submission without.
+
+        `sender` names where they came from, if the feed has several sources. A value that this
+        source gave before, and another has corrected since, is ignored unless `force` is set.
         """
 
     def newest(self, series: str) -> date | None:

@@ -11,6 +11,7 @@ from tailcast._contracts.feed import Observation
 MOST_OBSERVATIONS = 100_000
 MOST_SERIES = 100_000
 LONGEST_NAME = 200
+LONGEST_SENDER = 1000
 LARGEST_VALUE = 1e15
 
 Row = tuple[str, int, float | None]
@@ -28,6 +29,13 @@ def checked_rows(observations: Sequence[Observation]) -> list[Row]:
             raise TailcastError(f"observation {number}: {fault}")
         rows.append((series, to_day(when), None if value is None else float(value)))
     return rows
+
+
+def require_sender(sender: str) -> None:
+    if not (isinstance(sender, str) and len(sender) <= LONGEST_SENDER and sender.isprintable()):
+        raise TailcastError(
+            f"sender {sender!r:.60} must be at most {LONGEST_SENDER:,} printable characters"
+        )
 
 
 def _fault(series: str, when: date, value: float | None) -> str | None:

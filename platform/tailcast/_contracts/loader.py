@@ -24,6 +24,8 @@ API_VERSION = 1
 BASES: dict[str, type[Component]] = {"model": Model, "feed": Feed, "scorer": Scorer, "sink": Sink}
 COMPONENT_NAME = re.compile(r"[a-z][a-z0-9_-]*")
 _HOOKS = {kind: f"tailcast_{kind}s" for kind in BASES}
+#: A service's worker puts `plugins.disable` here, for a model that calls `context_for` to warm up.
+switched_off: list[str] = []
 
 
 @dataclass
@@ -49,6 +51,13 @@ def installed(disable: tuple[str, ...] = ()) -> Installed:
     return load(metadata.entry_points(group="tailcast"), disable)
 
 
+def outside_entry_points() -> list[metadata.EntryPoint]:
+    """Those of the plugins that are not built in."""
+    return [
+        one for one in metadata.entry_points(group="tailcast") if _package(one)[0] != "tailcast"
+    ]
+
+
 def context_for(calendar: str = "weekdays", seed: int = 0, roll: str | None = None) -> Context:
     """A context with the installed plugins, for calling a model directly.
 
@@ -56,7 +65,9 @@ def context_for(calendar: str = "weekdays", seed: int = 0, roll: str | None = No
     `roll` is a name that `tailcast.calendars.roll_rule` takes, for targets that are futures.
     """
     rule = calendars.roll_rule(roll) if roll else None
-    return Context(calendars.calendar(calendar), installed().registry, [seed], rule)
+    return Context(
+        calendars.calendar(calendar), installed(tuple(switched_off)).registry, [seed], rule
+    )
 
 
 def load(entry_points: Iterable[metadata.EntryPoint], disable: tuple[str, ...] = ()) -> Installed:

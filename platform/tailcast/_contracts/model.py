@@ -158,7 +158,10 @@ class Model(Component, ABC, _TakesTypes[Parameters, State]):
         return {}
 
     def suits(self, history: History) -> bool:
-        """Whether an ensemble such as `auto` should use it here. A slow model should say no."""
+        """Whether an ensemble such as `auto` should use it here. A slow model should say no.
+
+        In the service, a member is dropped if one call takes longer than `step_timeout`.
+        """
         return True
 
     def warm_up(self) -> None:

@@ -1,7 +1,7 @@
 """What a sink is, and what it is given."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from tailcast._contracts.component import Component, Site
@@ -19,7 +19,7 @@ class Document(NamedTuple):
     body: bytes
     """One line of JSON."""
     superseded: bool = False
-    """Whether it is being sent again after a loss, and is no longer its job's newest forecast."""
+    """Whether it is a forecast that comes late, as after a loss, when its job has a newer one."""
 
 
 class DocumentsLostError(Exception):
@@ -41,6 +41,21 @@ class Sink(Component, ABC):
 
     def check(self) -> None:
         """Raise if the destination has a problem. Called first, then about once a second."""
+
+    def publish_latest(self, documents: Sequence[Document]) -> None:
+        """Optional, for a destination that shows each job's newest forecast: show these now.
+
+        While the sink catches up, it is given each job's newest paths and forecast here first.
+        They still come to `publish` in their turn.
+        """
+
+    def verify(self, sequences: Mapping[str, Mapping[DocumentKind, int]]) -> None:
+        """Optional: raise `DocumentsLostError` unless the destination is where the store is.
+
+        For some jobs, in rotation, `sequences` has the number of the newest forecast and score,
+        all of which the sink has taken. A destination that has higher ones was written before the
+        store was put back to an older copy, and should start its numbering anew.
+        """
 
     def close(self) -> None:
         """Release what `open` took."""

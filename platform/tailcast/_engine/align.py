@@ -5,7 +5,7 @@ is due has its price, and every input that is known a day ahead has its value fo
 Any earlier date is closed, whatever it lacks.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from tailcast._base.prices import PriceTable, side_by_side
 from tailcast._contracts.history import History
 from tailcast._contracts.model import Model
 from tailcast._engine.job import Input, Job
+from tailcast._engine.watched import Watched
 from tailcast.calendars import Calendar, calendar
 
 Flags = np.typing.NDArray[np.bool_]
@@ -51,6 +52,14 @@ class ClosedDates(NamedTuple):
     awaited: list[str]
     """The series that keep the next date from closing."""
 
+    def prices(self, row: int, watched: Sequence[Watched]) -> list[float]:
+        """On one of the dates, the newest value of each watched series."""
+        prices: list[float] = self.targets[row].tolist()
+        for own in watched[len(prices) :]:
+            inputs = self.inputs_ahead if own.lead else self.inputs
+            prices.append(inputs.values[own.role].item(row, own.column))
+        return prices
+
 
 @dataclass(frozen=True, slots=True)
 class Aligner:
@@ -74,16 +83,19 @@ class Aligner:
         days, targets = self.targets(first)
         if len(self.job.targets) == 1 and not self.job.inputs:
             return ClosedDates(days, targets, _NO_INPUTS, _NO_INPUTS, [])
-        inputs = ahead = _NO_INPUTS
-        awaited = []
-        if len(days) and self.job.inputs:
-            inputs = self._inputs(days)
-            ahead = self._inputs(self._shift(days, 1), leading_only=True)
-            awaited += ahead.stale_on(-1)
+        inputs, ahead = self._inputs_and_ahead(days)
+        awaited = ahead.stale_on(-1)
         if len(days) and len(self.job.targets) > 1 and not final:
             awaited += self.missing(int(days[-1]), targets[-1])
         count = len(days) - bool(awaited)
         return ClosedDates(days[:count], targets[:count], inputs, ahead, awaited)
+
+    def dates_up_to(self, last: int, count: int) -> ClosedDates:
+        """The newest `count` dates up to the day `last`."""
+        days, targets = self.targets(last=last)
+        return ClosedDates(
+            days[-count:], targets[-count:], *self._inputs_and_ahead(days[-count:]), []
+        )
 
     def missing(self, day: int, prices: Floats) -> list[str]:
         """The targets that were due on `day` and have no price."""
@@ -141,6 +153,11 @@ class Aligner:
             raise TailcastError(f"the input {latest} has no value up to {to_date(through)}")
         note = f"the input {latest} is empty before {history.dates[lost]}"
         return history[lost:], f"{note}, so {lost} earlier prices are not used"
+
+    def _inputs_and_ahead(self, days: Days) -> tuple[Inputs, Inputs]:
+        if not (len(days) and self.job.inputs):
+            return _NO_INPUTS, _NO_INPUTS
+        return self._inputs(days), self._inputs(self._shift(days, 1), leading_only=True)
 
     def _inputs(self, days: Days, leading_only: bool = False) -> Inputs:
         values, stale = {}, []

@@ -22,12 +22,16 @@ from tailcast._engine.fitting import ContextFactory, FitReport, FitRequest, FitT
 from tailcast._engine.forecast import CheckedForecast, checked_forecast
 from tailcast._engine.job import Job, model_for
 from tailcast._engine.rolls import NO_ROLL, JobRoll, job_roll
-from tailcast._engine.state import SUSPECT, JobState
+from tailcast._engine.state import JobState
+from tailcast._engine.suspects import first_usual_move, gap_suspect
+from tailcast._engine.watched import Watched, watched_series
 from tailcast.calendars import calendar, roll_rule
 from tailcast.calendars._calendar import infer_calendar
 
 _PRICES_FOR_USUAL_MOVE = 60
-# In days. A mistyped month or year would stay the newest origin, and hide the real ones.
+# A job looks for misprints in so many dates before its first, since they sway its first forecast.
+_DATES_LOOKED_BACK = 20
+# In days. A mistyped month would stay the newest origin, and hide the real ones.
 _SUSPECT_GAP = 25
 
 
@@ -83,13 +87,8 @@ class Engine:
     def initial_state(self, prices: PriceTable, start: int) -> JobState:
         """The state of a job whose first origin will be the first target date from `start` on."""
         calendar_name = self.calendar_name(prices, start)
-        last_prices, usual_moves = [], []
-        for column in self.aligner(prices, calendar_name).targets(last=start - 1)[1].T:
-            known = column[~np.isnan(column)][-_PRICES_FOR_USUAL_MOVE:]
-            moves = np.abs(np.diff(known))
-            last_prices.append(float(known[-1]) if len(known) else math.nan)
-            usual_moves.append(float(moves.sum() / max(np.count_nonzero(moves), 1)))
-        return JobState(calendar_name, start - 1, last_prices, usual_moves)
+        targets = self.aligner(prices, calendar_name).targets(last=start - 1)[1]
+        return JobState(calendar_name, start - 1, [_newest(own) for own in targets.T], [])
 
     def advance(
         self,
@@ -105,6 +104,7 @@ class Engine:
         """
         aligner = self.aligner(prices, state.calendar)
         closed = aligner.closed_dates(state.origin + 1, final)
+        watched = watched_series(self.job, self.model)
         for row, day in enumerate(closed.days.tolist()):
             # A start before the history leaves the calendar to be judged as the dates come in.
             if (
@@ -118,7 +118,13 @@ class Engine:
                 return
             if has_history and state.parameters is None:
                 state = self._with_first_roll(state, day, aligner)
-            state = self._take_date(state, day, closed, row, aligner)
+            # A state of the first release watches only the targets.
+            if state.parameters is None or len(state.usual_moves) < len(watched):
+                if not has_history:
+                    yield Blocked(None)
+                    return
+                state = _watching_from_history(state, watched, aligner)
+            state = self._take_date(state, day, closed, row, aligner, watched)
             fit, through = None, state.fit_due()
             if not has_history and (through is not None or state.model_state is None):
                 yield Blocked(None)
@@ -184,7 +190,13 @@ class Engine:
         return self.model if options is self.job.options else type(self.model)(**options)
 
     def _take_date(
-        self, before: JobState, day: int, closed: ClosedDates, row: int, aligner: Aligner
+        self,
+        before: JobState,
+        day: int,
+        closed: ClosedDates,
+        row: int,
+        aligner: Aligner,
+        watched: list[Watched],
     ) -> JobState:
         """A new state with the prices of `day`, which is this `row` of `closed`."""
         state = replace(before, origin=day, warnings=[], failure="")
@@ -193,16 +205,21 @@ class Engine:
             stale = {*closed.inputs.stale_on(row), *closed.inputs_ahead.stale_on(row)}
             state.stale_inputs = sorted(stale)
         targets = closed.targets[row]
-        state.observe(self.job.targets, targets.tolist(), _has_rolled(state, before.origin))
-        if len(targets) > 1 and (missing := aligner.missing(day, targets)):
-            state.warn(f"no price for {', '.join(missing)} on {to_date(day)}")
+        state.observe(watched, closed.prices(row, watched), _has_rolled(state, before.origin))
+        if state.parameters is not None and day - before.origin > _SUSPECT_GAP:
+            column = int(np.isnan(targets).argmin())
+            name, price = self.job.targets[column], targets.item(column)
+            state.add_suspect(gap_suspect(name, day, price, before.origin))
+        if state.suspects:
+            state.warnings = state.suspect_warnings()
+        if len(targets) > 1:
+            state.missing_targets = aligner.missing(day, targets)
+        if state.missing_targets:
+            state.warn(f"no price for {', '.join(state.missing_targets)} on {to_date(day)}")
         if self.model.positive_only:
             targets = self._positive_or_nan(state, targets)
         if state.parameters is None:
             return state
-        if day - before.origin > _SUSPECT_GAP:
-            since = to_date(before.origin)
-            state.warn(f"{SUSPECT}: {to_date(day)} is the first date since {since}")
         state.earlier_origins = [before.origin, *before.earlier_origins[: self.job.horizon - 1]]
         state.dates_since_first_fit += 1
         if self.job.refit_every and state.dates_since_first_fit % self.job.refit_every == 0:
@@ -277,9 +294,31 @@ class Engine:
         return self.contexts.context(state.calendar, state.origin, operation, state.roll)
 
 
+def _watching_from_history(state: JobState, watched: list[Watched], aligner: Aligner) -> JobState:
+    """The state with the usual moves, newest inputs and suspects that its history gives."""
+    past = aligner.dates_up_to(state.origin, _PRICES_FOR_USUAL_MOVE)
+    rows = [past.prices(row, watched) for row in range(len(past.days))]
+    columns = np.reshape(rows, (-1, len(watched))).T
+    state = replace(
+        state,
+        usual_moves=[first_usual_move(own[~np.isnan(own)]) for own in columns],
+        last_inputs=[_newest(own) for own in columns[len(state.last_prices) :]],
+    )
+    replayed = replace(state, last_prices=[math.nan] * len(watched), last_inputs=[], suspects=[])
+    for day, prices in [*zip(past.days.tolist(), rows, strict=True)][-_DATES_LOOKED_BACK:]:
+        since, replayed.origin = min(replayed.origin, day), day
+        replayed.observe(watched, prices, _has_rolled(replayed, since))
+    return replace(state, suspects=replayed.suspects)
+
+
+def _newest(prices: Floats) -> float:
+    known = prices[~np.isnan(prices)]
+    return float(known[-1]) if len(known) else math.nan
+
+
 def _has_rolled(state: JobState, since: int) -> bool:
-    """Whether the targets are other contracts at the origin than on the day `since`."""
-    if state.roll is None or not state.roll.targets_roll:
+    """Whether the job's futures are other contracts at the origin than on the day `since`."""
+    if state.roll is None:
         return False
     dates = to_dates(np.array([since, state.origin]))
     return bool(roll_rule(state.roll.rule).rolls_between(dates[:1], dates[1:])[0])

@@ -109,7 +109,6 @@ class Publication:
     forecast_errors: list[str | None] = field(default_factory=list)
     """For each forecast that was tried, why it failed, or None if it did not."""
     scorer_faults: dict[str, str] = field(default_factory=dict)
-    newest_forecast: PublishedForecast | None = None
 
 
 class PublicationBuilder:
@@ -173,10 +172,9 @@ class PublicationBuilder:
             publication.documents.append(NewDocument("paths", sequence, origin, paths))
         publication.documents.append(NewDocument("forecast", sequence, origin, body))
         publication.forecast_errors.append(None)
-        published = PublishedForecast(
+        self._published[origin] = PublishedForecast(
             revision, forecast.marginals, samples, earlier.scores if earlier else ()
         )
-        publication.newest_forecast = self._published[origin] = published
         self._numbering.sequence, self._numbering.newest_origin = sequence, origin
         self._numbering.outdated = False
 

@@ -1,21 +1,18 @@
 """All that a job knows at one origin. Equal states lead to equal forecasts."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from msgspec import Struct, field
 
-from tailcast._base.days import to_date
 from tailcast._contracts.results import Values
+from tailcast._engine import suspects
 from tailcast._engine.rolls import JobRoll
+from tailcast._engine.suspects import Suspect
+from tailcast._engine.watched import Watched
 
-#: The words that begin the warning of a probable misprint. Monitoring looks for them.
-SUSPECT = "suspect price"
-# Real markets have moved ten times their recent norm in a day; a slipped decimal point moves more.
-_SUSPECT_MOVES = 15
-# Neighbouring contracts can differ by many usual moves, but not by such a factor.
-_SUSPECT_ROLL_FACTOR = 3
-_MOVE_MEMORY = 0.97
+_MOST_WARNED = 3
 
 
 class JobState(Struct):
@@ -30,7 +27,7 @@ class JobState(Struct):
     last_prices: list[float] = field(name="last")
     """Each target's newest price."""
     usual_moves: list[float] = field(name="usual_move")
-    """For each target, a moving average of the size of its changes."""
+    """For each target and then each input, a moving average of the size of its changes."""
     earlier_origins: list[int] = field(default_factory=list, name="earlier")
     """Earlier origins whose forecasts are scored on this date, newest first."""
     dates_since_first_fit: int = field(default=0, name="count")
@@ -48,30 +45,45 @@ class JobState(Struct):
     failure: str = ""
     """Why there is no forecast at this origin."""
     roll: JobRoll | None = None
+    last_inputs: list[float] = []
+    """Each input's newest value, in the order of `watched_series`."""
+    suspects: list[Suspect] = []
+    """The prices that look like misprints, oldest first."""
+    missing_targets: list[str] = []
+    """The targets that were due on the origin, and have no price."""
 
-    def observe(self, series: tuple[str, ...], prices: list[float], rolled: bool) -> None:
-        """Take in the origin's prices, and warn of any that looks like a misprint.
+    def observe(self, watched: Sequence[Watched], prices: list[float], rolled: bool) -> None:
+        """Take in the origin's price of each watched series, and judge whether it is a misprint.
 
-        If the targets have `rolled` to new contracts, their changes are not moves.
+        If futures have `rolled` to new contracts, their changes are not moves.
         """
-        self.last_prices, self.usual_moves = self.last_prices.copy(), self.usual_moves.copy()
+        lasts, self.usual_moves = self.last_prices + self.last_inputs, self.usual_moves.copy()
         for column, price in enumerate(prices):
-            if math.isnan(price):
+            last, usual, own = lasts[column], self.usual_moves[column], watched[column]
+            # An input that has not changed may only have been carried forward.
+            if math.isnan(price) or (own.role and price == last):
                 continue
-            last, usual = self.last_prices[column], self.usual_moves[column]
-            move = abs(price - last)
-            is_roll = rolled and last / _SUSPECT_ROLL_FACTOR < price < last * _SUSPECT_ROLL_FACTOR
-            if move > _SUSPECT_MOVES * usual > 0 and not is_roll:
-                self.warn(
-                    f"{SUSPECT}: {series[column]} went from {last:g} to {price:g} on "
-                    f"{to_date(self.origin)}, {move / usual:.0f} times its usual move"
-                )
+            lasts[column] = price
+            if self.suspects:
+                self.suspects, undoes_jump = suspects.judged(self.suspects, own.series, price)
+                if undoes_jump:
+                    continue
+            has_rolled = rolled and own.rolls_with(self.roll)
+            if suspects.is_jump(last, price, usual, has_rolled):
+                day = own.day_read(self.origin, self.calendar)
+                self.add_suspect(suspects.jump_suspect(own.series, day, last, price, usual))
             # Runs of unchanged prices would make every real move look suspect.
-            if move > 0 and not rolled:
-                self.usual_moves[column] = (
-                    usual + (1 - _MOVE_MEMORY) * (move - usual) if usual else move
-                )
-            self.last_prices[column] = price
+            if abs(price - last) > 0 and not has_rolled:
+                self.usual_moves[column] = suspects.next_usual_move(usual, abs(price - last))
+        targets = len(self.last_prices)
+        self.last_prices, self.last_inputs = lasts[:targets], lasts[targets:]
+
+    def add_suspect(self, suspect: Suspect) -> None:
+        self.suspects = [*self.suspects, suspect][-suspects.MOST_SUSPECTS :]
+
+    def suspect_warnings(self) -> list[str]:
+        """Those of the newest few suspects, the newest first."""
+        return [one.warning for one in self.suspects[: -_MOST_WARNED - 1 : -1]]
 
     def warn(self, warning: str) -> None:
         self.warnings = [*self.warnings, warning]

@@ -22,7 +22,7 @@ def next_day_result(
     before: JobState, after: JobState, column: int, outcome: Outcome, crps: float
 ) -> NextDayResult | None:
     """The result for the target in `column`, or None if its price has never moved."""
-    usual_move = before.usual_moves[column]
+    usual_move = before.usual_moves[column] if before.usual_moves else 0.0
     if not usual_move > 0:
         return None
     walk = usual_move * _crps_of_walk((outcome.actual - before.last_prices[column]) / usual_move)

@@ -13,6 +13,7 @@ from typing import Literal
 
 from msgspec.structs import replace
 
+from tailcast._base.activity import this_process
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.model import Model
@@ -96,6 +97,7 @@ def compute(turn: Turn) -> TurnResult:
             result.fits.append((step.fit, step.fit.through == step.state.fitted_through))
         result.state = step.state
         result.dates_taken += 1
+        this_process.made_progress()
         if result.dates_taken == turn.max_dates and not step.is_newest:
             result.ending = "max dates"
             break

@@ -4,9 +4,9 @@ from datetime import date
 
 import msgspec
 
-#: What can be wrong with a job, the most serious first. The first four make the service unwell.
-TROUBLES = ("stalled", "failing", "overdue", "suspect", "refit-refused", "stale-inputs", "waiting")
-FAULTS = TROUBLES[:4]
+#: What can be wrong with a job, the most serious first. A fault makes the service unwell.
+FAULTS = ("stalled", "failing", "behind", "missing-series", "overdue", "suspect", "incomplete")
+TROUBLES = (*FAULTS, "refit-refused", "stale-inputs", "waiting")
 
 
 class JobHealth(msgspec.Struct):
@@ -60,6 +60,8 @@ class Health(msgspec.Struct):
     sinks: list[SinkHealth]
     fits_refused: int
     fits_lost: int
+    turns_lost: int
+    """How often a worker was killed, or died, while it computed a job's turn."""
     latency_seconds: float | None
     """The mean time from a stored price to its stored forecast."""
     jobs: list[JobHealth]

@@ -38,6 +38,9 @@ class Metrics:
         )
         failures = {"refused": health.fits_refused, "lost": health.fits_lost}
         yield _counter("refit_failures", "Fits that came to nothing", "cause", failures.items())
+        yield CounterMetricFamily(
+            "tailcast_turns_lost", "Turns whose worker was killed or died", health.turns_lost
+        )
         yield HistogramMetricFamily(
             "tailcast_latency_seconds",
             "From a stored price to its stored forecast",

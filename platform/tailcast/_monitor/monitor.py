@@ -2,22 +2,21 @@
 
 import threading
 import time
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from tailcast._base.days import to_date, to_day
 from tailcast._base.secrets import hidden
 from tailcast._config.config import Config
-from tailcast._engine.state import SUSPECT
-from tailcast._monitor.health import FeedHealth, Health, JobHealth, SinkHealth
-from tailcast._service.delivery import SinkDelivery
+from tailcast._monitor.health import FeedHealth, Health, SinkHealth
+from tailcast._monitor.jobs import JobInspector
+from tailcast._service.delivery import CHECK_SECONDS, SinkDelivery
 from tailcast._service.health import ServiceHealth
-from tailcast._service.live_job import LiveJob
+from tailcast._service.intake import FeedIntake
 from tailcast._service.runner import JobRunner
 from tailcast._store.archive import Archive
 from tailcast._store.database import open_for_reading
 from tailcast._store.track_records import TrackRecord, TrackRecords
-from tailcast.calendars import calendar
 
 _STUCK_SECONDS = 300
 # Track records are slow to read, so they are reused for this many times as long as that took.
@@ -29,6 +28,7 @@ class Monitor:
     config: Config
     service_health: ServiceHealth
     runner: JobRunner
+    intakes: list[FeedIntake]
     deliveries: list[SinkDelivery]
     _lock: threading.Lock = field(default_factory=threading.Lock)
     _records: dict[str, TrackRecord] = field(default_factory=dict)
@@ -40,7 +40,7 @@ class Monitor:
     def is_ready(self) -> bool:
         failing = (
             part.startswith(("store", "engine", "sink "))
-            for part in [*self.service_health.problems]
+            for part in [*self.service_health.problems, *self._stuck_sinks()]
         )
         return self.service_health.is_warm and self.is_alive() and not any(failing)
 
@@ -51,7 +51,11 @@ class Monitor:
             if (begun := time.monotonic()) >= self._records_good_until:
                 self._records = TrackRecords(store).by_job()
                 self._records_good_until = begun + _RECORDS_REUSE * (time.monotonic() - begun)
-        jobs = [self._job(live, now) for live in [*self.runner.jobs.values()]]
+            inspector = JobInspector(self.config, self.runner, store, self.service_health.started)
+            jobs = [
+                inspector.health(live, self._records.get(name))
+                for name, live in [*self.runner.jobs.items()]
+            ]
         jobs.sort(key=lambda job: (job.severity_rank, job.name))
         feeds = [
             self._feed(name, now - heard)
@@ -72,6 +76,7 @@ class Monitor:
             ],
             counts["fits_refused", ""],
             counts["fits_lost", ""],
+            counts["turns_lost", ""],
             latency.total / sum(latency.counts) if latency.total else None,
             jobs,
         )
@@ -81,47 +86,37 @@ class Monitor:
         problems = {
             f"feed {f.name}": f"silent for {f.silent_seconds / 3600:.0f} hours" for f in silent
         }
-        problems |= {f"scorer {name}": why for name, why in {**self.runner.scorers.faults}.items()}
-        problems |= self.service_health.problems
+        problems |= {f"scorer {name}": why for name, why in {**self.runner.scorer_faults}.items()}
+        if problem := self.runner.refits.workers.problem:
+            problems["workers"] = problem
+        problems |= self._lagging_sinks() | self.service_health.problems
+        problems |= self._stuck_sinks() | self._stuck_feeds()
         if not self.is_alive():
-            problems["engine"] = f"stuck for minutes in the job {self.runner.current_job}"
+            problems["engine"] = "stuck for minutes"
         return {part: hidden(problem) for part, problem in problems.items()}
+
+    def _lagging_sinks(self) -> dict[str, str]:
+        waits = ((one.label, one.caught_up_at) for one in self.deliveries)
+        return self._late_sinks(waits, "it has not caught up for {:.0f} s")
+
+    def _stuck_sinks(self) -> dict[str, str]:
+        waits = ((one.label, one.round_began_at) for one in self.deliveries)
+        return self._late_sinks(waits, "it is stuck: a call has not returned for {:.0f} s")
+
+    def _late_sinks(self, waits: Iterable[tuple[str, float]], words: str) -> dict[str, str]:
+        now, limit = time.monotonic(), self.config.monitoring.behind_seconds + CHECK_SECONDS
+        return {f"sink {label}": words.format(now - at) for label, at in waits if now - at > limit}
+
+    def _stuck_feeds(self) -> dict[str, str]:
+        return {
+            f"feed {intake.label}": f"it is stuck: it has not responded for {seconds:.0f} s"
+            for intake in self.intakes
+            if (seconds := intake.unresponsive_seconds()) > self.config.monitoring.stuck_seconds
+        }
 
     def _feed(self, name: str, silence: float) -> FeedHealth:
         is_silent = silence > 3600 * self.config.monitoring.silence_hours
         counts = self.service_health.counts
         return FeedHealth(
             name, silence, is_silent, counts["observations", name], counts["rejected", name]
-        )
-
-    def _job(self, live: LiveJob, now: float) -> JobHealth:
-        name, state, published = live.job.name, live.state, live.progress.newest_origin
-        troubles = {"stalled": self.runner.refits.stalled(name), "failing": live.failure}
-        overdue, stale = 0.0, []
-        if state is not None and published is not None:
-            (due,) = calendar(state.calendar).after(to_date(published), 1)
-            overdue = max(
-                now - 86_400 * to_day(due) - 3600 * self.config.overdue_hours(live.job), 0
-            )
-            stale = state.stale_inputs
-            troubles |= {
-                "overdue": f"the forecast from {due} is overdue" * (overdue > 0),
-                "suspect": "; ".join(w for w in state.warnings if w.startswith(SUSPECT)),
-                "refit-refused": state.fit_warning * state.fit_refused,
-                "stale-inputs": f"stale inputs: {', '.join(stale)}" * bool(stale),
-            }
-        if self.runner.uploading and (
-            uploading := self.runner.uploading.intersection(live.job.series())
-        ):
-            troubles["waiting"] = f"waiting for the last part of an upload of {min(uploading)}"
-        elif published is None and not any(troubles.values()):
-            troubles["waiting"] = live.waiting or "starting"
-        return JobHealth(
-            name,
-            live.job.model,
-            None if published is None else to_date(published),
-            {kind: hidden(words) for kind, words in troubles.items() if words},
-            overdue,
-            len(stale),
-            *self._records.get(name, ()),
         )

@@ -22,7 +22,9 @@ def running(config: Config) -> Iterator[RunningService]:
     """Run the service until the block ends."""
     with ExitStack() as stack:
         service = stack.enter_context(open_service(config))
-        monitor = Monitor(config, service.health, service.runner, service.deliveries)
+        monitor = Monitor(
+            config, service.health, service.runner, service.intakes, service.deliveries
+        )
         dashboard = None
         # The port is taken before any feed runs, so that a clash stops the service untouched.
         if config.http is not None:

@@ -2,5 +2,6 @@
 
     feed -> `intake` -> journal      `runner` -> `live_job` -> archive      `delivery` -> sink
 
-`service` starts them, and `refits` runs fits in other processes.
+`service` starts them. Models and scorers run only in worker processes, which do the `work` that
+`schedule` and `refits` give them.
 """

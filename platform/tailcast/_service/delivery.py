@@ -1,4 +1,9 @@
-"""Delivering documents from the store to one sink, trying again until it takes them."""
+"""Delivering documents from the store to one sink, trying again until it takes them.
+
+After a start, a failure or a loss, the sink is catching up. It is then given each job's newest
+forecast ahead of the others, and whenever there is a newer one. Once it has caught up, it is asked
+in rotation whether it still has all that it took.
+"""
 
 import contextlib
 import hashlib
@@ -10,12 +15,14 @@ import msgspec
 
 from tailcast._base.errors import describe
 from tailcast._contracts.sink import DocumentsLostError, Sink
-from tailcast._service.health import ServiceHealth, log
+from tailcast._service.health import ServiceHealth, log, pause_after
 from tailcast._store.archive import Archive
 from tailcast._store.database import Database, open_for_reading
 
-_CHECK_SECONDS = 1.0
+CHECK_SECONDS = 1.0
 _RETRY_SECONDS = 0.25
+_JOBS_VERIFIED_AT_ONCE = 250
+_LOSSES_WITHOUT_PAUSE = 2
 
 
 class SinkDelivery:
@@ -25,14 +32,21 @@ class SinkDelivery:
         self.label, self.sink = label, sink
         self.new_documents = Event()
         """Set it after documents are committed."""
+        self.round_began_at = self.caught_up_at = time.monotonic()
         self._database, self._health = database, health
         # Other options may mean another destination, which is then offered everything.
         options = msgspec.json.encode(sink.options, enc_hook=repr)
         self._key = f"sink {sink.name} {hashlib.sha256(options).hexdigest()[:8]}"
         self.cursor: int = database.get(self._key, 0)
         self._saved_cursor = self.cursor
-        self._newest_sequences: dict[str, int] | None = None
-        self._checked_at = -_CHECK_SECONDS
+        self._checked_at = -CHECK_SECONDS
+        self._is_catching_up = True
+        self._latest: dict[str, int] = {}
+        """By job, the sequence of the forecast that was given ahead of the others."""
+        self._latest_as_of = -1
+        """The id of the newest document at that time."""
+        self._last_verified_job = ""
+        self._losses, self._resend_at, self._repeated_loss = 0, 0.0, ""
 
     def run(self, stopping: Event) -> None:
         with contextlib.closing(open_for_reading(self._database.folder)) as connection:
@@ -40,13 +54,14 @@ class SinkDelivery:
             while True:
                 last_round = stopping.is_set()
                 self.new_documents.clear()
+                self.round_began_at = time.monotonic()
                 delivered = self._try_to_deliver(archive)
                 if last_round and not delivered:
                     break
                 if delivered is None:
                     stopping.wait(_RETRY_SECONDS)
                 elif not delivered:
-                    self.new_documents.wait(_CHECK_SECONDS)
+                    self.new_documents.wait(CHECK_SECONDS)
         self._save_cursor()
 
     def _try_to_deliver(self, archive: Archive) -> int | None:
@@ -54,31 +69,72 @@ class SinkDelivery:
         try:
             delivered = self._deliver(archive)
         except DocumentsLostError as error:
-            if self.cursor:
-                log.warning("sending everything to sink %s again: %s", self.label, error)
-            self.cursor, self._newest_sequences = 0, None
-            self._save_cursor()
+            self._start_again(error)
             return None
         except (Exception, SystemExit) as error:
             self._health.report(f"sink {self.label}", describe(error))
-            self._checked_at = -_CHECK_SECONDS
+            self._checked_at, self._is_catching_up = -CHECK_SECONDS, True
             return None
-        self._health.report(f"sink {self.label}", None)
+        self._health.report(f"sink {self.label}", self._repeated_loss or None)
         return delivered
 
     def _deliver(self, archive: Archive) -> int:
-        if time.monotonic() - self._checked_at >= _CHECK_SECONDS:
+        if is_check_due := time.monotonic() - self._checked_at >= CHECK_SECONDS:
             self.sink.check()
             self._checked_at = time.monotonic()
             self._save_cursor()
-        if self._newest_sequences is None:
-            self._newest_sequences = {} if self.cursor else archive.newest_sequences()
-        batch, cursor = archive.after(self.cursor, self._newest_sequences)
+        if self._is_catching_up:
+            self._publish_latest(archive)
+        if time.monotonic() < self._resend_at:
+            return 0
+        batch, cursor = archive.after(self.cursor, self._latest)
         if batch:
             self.sink.publish(batch)
             self.cursor = cursor
             self._health.counts["delivered", self.label] += len(batch)
+        else:
+            self._is_catching_up, self.caught_up_at = False, time.monotonic()
+            if is_check_due:
+                self._verify(archive)
         return len(batch)
+
+    def _publish_latest(self, archive: Archive) -> None:
+        if (newest := archive.newest_id()) == self._latest_as_of:
+            return
+        loss = None
+        for batch in archive.latest_documents(self._latest):
+            try:
+                self.sink.publish_latest(batch)
+            except DocumentsLostError as error:  # One fresh start serves all the batches.
+                loss = error
+            self._latest |= {document.job: document.sequence for document in batch}
+            self.round_began_at = time.monotonic()
+        if loss:
+            raise loss
+        self._latest_as_of = newest
+
+    def _verify(self, archive: Archive) -> None:
+        sequences = archive.sequences(self._last_verified_job, _JOBS_VERIFIED_AT_ONCE)
+        if archive.newest_id() > self.cursor:  # The sequences may be ahead of the sink.
+            return
+        self.sink.verify(sequences)
+        if len(sequences) == _JOBS_VERIFIED_AT_ONCE:
+            self._last_verified_job = max(sequences)
+        else:
+            self._last_verified_job, self._losses, self._repeated_loss = "", 0, ""
+
+    def _start_again(self, error: DocumentsLostError) -> None:
+        """Send everything again. If that keeps ending in another loss, pause longer each time."""
+        if self.cursor or self._latest:
+            log.warning("sending everything to sink %s again: %s", self.label, error)
+            self._losses += 1
+        if self._losses > _LOSSES_WITHOUT_PAUSE:
+            self._resend_at = time.monotonic() + pause_after(self._losses - _LOSSES_WITHOUT_PAUSE)
+            self._repeated_loss = f"it keeps losing documents: {error}"
+            self._health.report(f"sink {self.label}", self._repeated_loss)
+        self.cursor, self._is_catching_up = 0, True
+        self._latest, self._latest_as_of = {}, -1
+        self._save_cursor()
 
     def _save_cursor(self) -> None:
         """This may fail, or lag behind: sinks skip repeats, so an old cursor costs only time."""

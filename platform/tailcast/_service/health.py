@@ -8,6 +8,13 @@ from collections.abc import Iterable
 
 log = logging.getLogger("tailcast")
 
+_LONGEST_PAUSE = 300.0
+
+
+def pause_after(failures: int) -> float:
+    """The seconds to wait before trying again, after so many failures in a row."""
+    return min(2.0 ** min(failures - 1, 30), _LONGEST_PAUSE)
+
 
 class Latency:
     """A histogram of seconds."""

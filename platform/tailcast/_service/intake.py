@@ -1,45 +1,82 @@
-"""Storing the prices that one feed submits."""
+"""Running one feed, and storing the prices that it submits."""
 
 import sqlite3
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 from threading import Event
 
 from tailcast._base.days import to_date
 from tailcast._base.errors import TailcastError, describe
 from tailcast._contracts.feed import Feed, Observation, Receipt
-from tailcast._contracts.limits import checked_rows
-from tailcast._service.health import ServiceHealth, log
+from tailcast._contracts.limits import checked_rows, require_sender
+from tailcast._service.health import ServiceHealth, log, pause_after
 from tailcast._store.database import Database
-from tailcast._store.journal import Journal
+from tailcast._store.journal import Journal, Message
 
 _LONGEST_PAUSE = 60.0
 
 
+class _StopEvent(Event):
+    """A feed has to keep looking at this event, so one that no longer does is stuck."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.looked_at = time.monotonic()
+        self.waiters: list[None] = []
+
+    def is_set(self) -> bool:
+        self.looked_at = time.monotonic()
+        return super().is_set()
+
+    def wait(self, timeout: float | None = None) -> bool:
+        self.waiters.append(None)
+        try:
+            return super().wait(timeout)
+        finally:
+            self.looked_at = time.monotonic()
+            self.waiters.pop()
+
+
 class FeedIntake:
-    """The `Intake` that a feed is given. It sets `arrived` after each stored message."""
+    """The `Intake` that a feed is given. It calls `on_stored` after each stored message."""
 
     def __init__(
-        self, label: str, database: Database, health: ServiceHealth, arrived: Event, stopping: Event
+        self,
+        label: str,
+        feed: Feed,
+        database: Database,
+        health: ServiceHealth,
+        on_stored: Callable[[], None],
     ) -> None:
-        self.stopping = stopping
-        self._label, self._database, self._health, self._arrived = label, database, health, arrived
-        self._journal = Journal(database)
+        self.label = label
+        self._stopping = _StopEvent()
+        self.stopping: Event = self._stopping
+        self._feed, self._database, self._health = feed, database, health
+        self._journal, self._on_stored = Journal(database), on_stored
         self._failed = False
         health.last_heard[label] = health.started
 
     def submit(
-        self, observations: Sequence[Observation], *, id: str | None = None, more: bool = False
+        self,
+        observations: Sequence[Observation],
+        *,
+        id: str | None = None,
+        more: bool = False,
+        sender: str = "",
+        force: bool = False,
     ) -> Receipt:
         try:
-            receipt = self._record(observations, id, more)
+            require_sender(sender)
+            rows = checked_rows(observations)
+            receipt = self._record(Message(self.label, sender, rows, id, more, force))
         except TailcastError as error:
             self.reject(str(error))
             raise
-        self._arrived.set()
-        self._health.last_heard[self._label] = time.time()
-        self._health.counts["observations", self._label] += len(observations)
+        self._on_stored()
+        self._stopping.looked_at = time.monotonic()
+        self._health.last_heard[self.label] = time.time()
+        self._health.counts["observations", self.label] += len(observations)
         return receipt
 
     def newest(self, series: str) -> date | None:
@@ -48,30 +85,32 @@ class FeedIntake:
         return None if day is None else to_date(day)
 
     def reject(self, reason: str) -> None:
-        self._health.counts["rejected", self._label] += 1
-        log.warning("feed %s refused a message: %s", self._label, reason)
+        self._health.counts["rejected", self.label] += 1
+        log.warning("feed %s refused a message: %s", self.label, reason)
 
     def report(self, problem: str | None) -> None:
-        self._health.report(f"feed {self._label}", problem)
+        self._health.report(f"feed {self.label}", problem)
 
-    def keep_running(self, feed: Feed) -> None:
-        """Run the feed, and after a failure run it again, with growing pauses."""
-        pause = 0.5
+    def unresponsive_seconds(self) -> float:
+        """For how long the feed has neither submitted anything nor looked at `stopping`."""
+        return 0.0 if self._stopping.waiters else time.monotonic() - self._stopping.looked_at
+
+    def run(self, *_: Event) -> None:
+        """Run the feed until its own `stopping`. After a failure, run it again after a pause."""
+        failures = 0
         while not self.stopping.is_set():
             try:
-                feed.run(self)
-                return
+                self._feed.run(self)
+                self.stopping.wait()  # It may have had only so much to give.
             except (Exception, SystemExit) as error:
                 self.report(describe(error))
-                self._failed = True
-            pause = min(2 * pause, _LONGEST_PAUSE)
-            self.stopping.wait(pause)
+                self._failed, failures = True, failures + 1
+                self.stopping.wait(min(pause_after(failures), _LONGEST_PAUSE))
 
-    def _record(self, observations: Sequence[Observation], id: str | None, more: bool) -> Receipt:
-        rows = checked_rows(observations)
+    def _record(self, message: Message) -> Receipt:
         try:
             with self._database.transaction():
-                receipt = self._journal.record(self._label, rows, id, more)
+                receipt = self._journal.record(message)
         except sqlite3.Error as error:
             self._health.report("store", str(error))
             raise TailcastError(f"nothing was stored, so send it again later: {error}") from None

@@ -1,7 +1,6 @@
 """One job in the service: reading and committing its turns, and going back for corrections."""
 
 import hashlib
-from collections.abc import Sequence
 from datetime import UTC, datetime
 
 import msgspec
@@ -9,9 +8,8 @@ import msgspec
 from tailcast._base.days import BEFORE_ALL, to_day
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
-from tailcast._contracts.scorer import Scorer
 from tailcast._engine.engine import Engine
-from tailcast._engine.publishing import PublishedForecast, PublishingInputs
+from tailcast._engine.publishing import Numbering, PublishedForecast, PublishingInputs
 from tailcast._engine.state import JobState
 from tailcast._engine.turn import Turn, TurnResult
 from tailcast._service.health import log
@@ -26,14 +24,20 @@ class LiveJob:
 
     __slots__ = (
         "_needs_history",
-        "_newest_forecast",
+        "_newest_day_read",
         "_refits",
         "_store",
+        "awaited",
+        "behind_since",
         "engine",
         "failure",
+        "is_computing",
+        "is_turn_outdated",
         "job",
+        "losses",
         "max_dates",
         "progress",
+        "stalled",
         "state",
         "waiting",
     )
@@ -45,11 +49,19 @@ class LiveJob:
         """Why the newest origin has no forecast."""
         self.waiting = ""
         """Why the job has not begun."""
+        self.awaited: list[str] = []
+        """The series that keep a date from closing, although others have their price for it."""
+        self.behind_since: float | None = None
+        """Since when, by the monotonic clock, it has had prices to take in."""
+        self.losses, self.stalled = 0, ""
+        """How many turns in a row were lost with their worker, and how the last one was."""
+        self.is_computing = self.is_turn_outdated = False
+        """Whether a worker has its turn, and whether that turn's prices have changed since."""
         self.max_dates = 1
         """For its next turn."""
         self.state: JobState | None = None
         self._needs_history = False
-        self._newest_forecast: PublishedForecast | None = None
+        self._newest_day_read = BEFORE_ALL
         described = msgspec.json.encode((engine.job, engine.model.state_version), order="sorted")
         fingerprint = hashlib.sha256(described).hexdigest()[:16]
         if progress.fingerprint == fingerprint:
@@ -62,12 +74,19 @@ class LiveJob:
         progress.fingerprint = fingerprint
         self._rewind(BEFORE_ALL, outdates_forecast=True)
 
-    def notice(self, change: Change) -> None:
-        """Go back to before the first origin that `change` affects, if the job has passed it."""
+    def notice(self, change: Change) -> bool:
+        """Go back to before the first origin that `change` affects, if the job has passed it.
+
+        Returns whether the change outdates the turn that `read` gave last.
+        """
         if self.state is None:
             self._refits.forget(self.job.name)
-            return
+            return True
         affected = self._first_affected_origin(change, self.state.calendar)
+        # Before the first fit a turn may settle on another calendar, which moves an input's dates.
+        is_unsure = self.state.parameters is None and change.series not in self.job.targets
+        outdates = affected <= self._newest_day_read or change.retracted or is_unsure
+        self.is_turn_outdated |= outdates
         has_passed = affected <= self.state.origin
         if change.retracted and change.series in self.job.targets:
             # The date before may have closed only because the retracted one had arrived.
@@ -78,8 +97,9 @@ class LiveJob:
         else:
             # A fit may be under way for the date being entered, which is after the origin.
             self._refits.forget(self.job.name, reaching=affected)
+        return outdates
 
-    def read(self, scorers: Sequence[Scorer]) -> Turn | None:
+    def read(self) -> Turn | None:
         """The job's next turn, or None if it has too little history to begin.
 
         A job without a checkpoint gets its initial state here.
@@ -93,17 +113,21 @@ class LiveJob:
             self.state = self._initial_state(prices)
         if self.state is None:
             return None
+        self.is_turn_outdated = False
+        newest_days = (day for name in self.job.targets for day in prices[name][0][-1:].tolist())
+        self._newest_day_read = max([self.state.origin, *newest_days])
         published = self._read_published(self.state, prices)
+        numbering = Numbering(*(getattr(self.progress, n) for n in Numbering.__struct_fields__))
         return Turn(
             self.job,
-            self.state,
+            self._without_acknowledged(self.state),
             prices,
             has_history,
             max_dates=self.max_dates,
             run_fits=False,
             finished_fit=self._refits.finished(self.job.name),
             publishing=PublishingInputs(
-                self.progress, published, scorers, datetime.now(UTC), has_checkpoint
+                numbering, published, (), datetime.now(UTC), has_checkpoint
             ),
             disable=self.engine.contexts.disable,
             model=self.engine.model,
@@ -113,12 +137,15 @@ class LiveJob:
         """Every price of every series that the job uses."""
         return PriceTable({name: self._store.journal.since(name) for name in self.job.series()})
 
-    def commit(self, result: TurnResult) -> None:
+    def commit(self, result: TurnResult, awaited: list[str]) -> None:
         """Store the outcome of the turn that `read` gave last."""
         publication = result.publication
         assert publication is not None
         self._store.commit_turn(self.job.name, self.progress, publication)
-        self.state = result.state
+        self.state, self.awaited = result.state, awaited
+        if self.losses and (result.dates_taken or result.ending == "caught up"):
+            log.info("job %s has recovered", self.job.name)
+            self.losses, self.stalled = 0, ""
         self._needs_history = result.ending == "needs history" or (
             self._needs_history and result.ending != "caught up"
         )
@@ -126,9 +153,6 @@ class LiveJob:
             self.waiting = ""
         if result.fits:
             self._refits.forget(self.job.name)
-        # Keeping it saves reading it back to score it. Longer ones would take too much memory.
-        if publication.newest_forecast and self.job.horizon == len(self.job.targets) == 1:
-            self._newest_forecast = publication.newest_forecast
         for cause in publication.forecast_errors:
             self.set_failure(cause or "")
 
@@ -137,6 +161,22 @@ class LiveJob:
         if cause and not self.failure:
             log.error("job %s has no forecast: %s", self.job.name, cause)
         self.failure = cause
+
+    def set_aside(self, cause: str) -> None:
+        """Record a lost turn. The next takes one date, so that those before the fault get out."""
+        self.losses, self.max_dates = self.losses + 1, 1
+        self.stalled = f"{self.job.model} was stopped, and is tried again: {cause}"
+        log.error("job %s is set aside: %s", self.job.name, cause)
+
+    def _without_acknowledged(self, state: JobState) -> JobState:
+        """The state less the misprints that an operator has seen, so that no forecast warns."""
+        if not state.suspects:
+            return state
+        seen = self._store.acknowledgements.covers
+        kept = [one for one in state.suspects if not (one.is_undone and seen(one))]
+        ended = {one.warning for one in state.suspects} - {one.warning for one in kept}
+        warnings = [warning for warning in state.warnings if warning not in ended]
+        return msgspec.structs.replace(state, suspects=kept, warnings=warnings)
 
     def _initial_state(self, prices: PriceTable) -> JobState | None:
         progress = self.progress
@@ -177,8 +217,6 @@ class LiveJob:
             # A calendar that is still to be judged can close other dates than these.
             days = days[: self.max_dates] if state.parameters is not None else days
             origins += filter(progress.has_reached, days.tolist())
-        elif self._newest_forecast and progress.newest_origin == state.origin:
-            return {state.origin: self._newest_forecast}
         found = {
             origin: self._store.archive.published_forecast(self.job.name, origin, is_replay)
             for origin in origins

@@ -1,9 +1,9 @@
 """The thread that runs the jobs: it follows the journal, and gives each job with work a turn.
 
-Turns are taken in batches. One transaction reads a batch, `compute` runs for each of its jobs while
-the store is free for the feeds, and a second transaction commits the results. A price that arrives
-in between is a change like any other, which the next batch notices. A rewind is committed with the
-read, and the journal's cursor only with the results, so `LiveJob.notice` must be safe to repeat.
+Turns are taken in batches. One transaction reads a batch, a worker process computes it, and a
+second transaction commits the results. This thread runs no model, and waits for no worker. A rewind
+is committed when its change is noticed, and the journal's cursor only with the next results, so
+`LiveJob.notice` must be safe to repeat.
 """
 
 import sqlite3
@@ -20,17 +20,19 @@ from tailcast._engine.engine import Engine
 from tailcast._engine.fitting import FitRequest, FitTask
 from tailcast._engine.job import Job
 from tailcast._engine.scoring import Scorers
-from tailcast._engine.turn import Turn, TurnResult, compute, dates_within
-from tailcast._service.health import ServiceHealth, log
+from tailcast._engine.turn import Turn, dates_within
+from tailcast._service.guests import DroppedGuests
+from tailcast._service.health import ServiceHealth, log, pause_after
 from tailcast._service.live_job import LiveJob
 from tailcast._service.refits import Refits
+from tailcast._service.schedule import Batch, Queue, Schedule
+from tailcast._service.turn_workers import TurnWorkers
+from tailcast._service.work import BATCH_SECONDS, Computed, Turns, WarmUp
 from tailcast._store.database import Database
 from tailcast._store.progress import JobProgress
 from tailcast._store.store import Store
-from tailcast._workers.pool import Workers
+from tailcast._workers.pool import Workers, WorkLostError, loss_of
 
-# The time limit for reading a batch, and again for computing it.
-_BATCH_SECONDS = 0.2
 _CURSOR = "journal cursor"
 
 
@@ -38,21 +40,30 @@ class JobRunner:
     """Only its own thread changes it. Monitoring reads the public attributes from others."""
 
     def __init__(
-        self, config: Config, database: Database, workers: Workers, health: ServiceHealth
+        self,
+        config: Config,
+        database: Database,
+        turn_workers: TurnWorkers,
+        fit_workers: Workers,
+        health: ServiceHealth,
     ) -> None:
         self.wake = Event()
-        """Set it when there may be work: new prices, or a finished fit."""
         self.jobs: dict[str, LiveJob] = {}
         self.uploading: set[str] = set()
         """The series of split uploads whose last part is still to come. Their jobs wait."""
         self.busy_since: float | None = None
-        self.current_job = ""
-        self.scorers = Scorers.from_registry(installed(config.disable).registry, config.scorers)
-        self.refits = Refits(workers, health, self.wake)
+        registry = installed(config.disable).registry
+        self.scorer_faults = Scorers.from_registry(registry, config.scorers).faults
+        self._guests = DroppedGuests(health)
+        self.refits = Refits(fit_workers, self._guests, health, self.wake)
         self._config, self._database, self._health = config, database, health
-        self._store = Store(database)
-        self._batch_size = 1
+        self._workers, self._store = turn_workers, Store(database)
         self._load()
+
+    def prices_arrived(self) -> None:
+        """Any thread may call this, after it has committed a message."""
+        self._journal_due = 0.0
+        self.wake.set()
 
     def run(self, stopping: Event, listeners: Sequence[Event]) -> None:
         """Work until `stopping`, and set the `listeners` after each commit."""
@@ -63,7 +74,8 @@ class JobRunner:
             try:
                 if must_reload:
                     self._load()
-                self._run_batch(listeners)
+                self._end_batches(listeners)
+                has_more = self._start_batch()
                 must_reload = False
             except Exception as error:
                 # The transaction is undone, so what is in memory is now ahead of the store.
@@ -71,18 +83,22 @@ class JobRunner:
                 must_reload = True
                 stopping.wait(1)
                 continue
-            self._health.report("engine", None)
-            if not self._ready and not self.refits.has_room_for_queue():
+            if not (has_more or self.refits.has_room_for_queue()):
+                if not self._schedule.running:
+                    self._health.report("engine", None)
                 self.busy_since = None
-                self.wake.wait()
+                until_journal = self._journal_due - time.monotonic()
+                self.wake.wait(min(self._schedule.seconds_until_due(), until_journal))
 
     def _load(self) -> None:
         """Build everything that is kept in memory from the store."""
         self._jobs: dict[str, LiveJob] = {}
         self._jobs_by_series: defaultdict[str, list[LiveJob]] = defaultdict(list)
-        self._ready: dict[str, LiveJob] = {}
+        self._schedule = Schedule(self._workers.size)
+        self._warming_up: Batch | None = None
         self._awaiting_upload: dict[str, LiveJob] = {}
         self._price_received_at: dict[str, float] = {}
+        self._journal_due = 0.0
         with self._database.transaction():
             self._cursor: int = self._database.get(_CURSOR, 0)
             self._saved_cursor = self._cursor
@@ -94,6 +110,8 @@ class JobRunner:
                     log.info("job %s is no longer configured; its documents stay on record", name)
                     self._store.retire_job(name, progress)
         self.jobs = self._jobs
+        if not self._health.is_warm:
+            self._warm_up()
 
     def _add(self, jobs: Iterable[Job]) -> None:
         for job in jobs:
@@ -106,113 +124,179 @@ class JobRunner:
                 self._health.report(f"job {job.name}", describe(error))
                 continue
             progress = self._unclaimed_progress.pop(job.name, JobProgress())
-            live = LiveJob(engine, progress, self._store, self.refits)
-            self._jobs[job.name] = self._ready[job.name] = live
+            live = self._jobs[job.name] = LiveJob(engine, progress, self._store, self.refits)
+            self._request_turn(live)
             for series in job.series():
                 self._jobs_by_series[series].append(live)
 
-    def _run_batch(self, listeners: Sequence[Event]) -> None:
-        with self._database.transaction():
+    def _warm_up(self) -> None:
+        config = self._config
+        jobs = {job.model: job for job in (*config.jobs, *(each.job for each in config.templates))}
+        self._warming_up = batch = Batch(Queue(), {}, is_apart=False)
+        self._workers.start(batch, WarmUp([*jobs.values()], config.disable), self.wake.set)
+        self._schedule.running.append(batch)
+
+    def _request_turn(self, live: LiveJob) -> None:
+        live.behind_since = live.behind_since or time.monotonic()
+        self._schedule.add(live)
+
+    def _start_batch(self) -> bool:
+        """Notice what is new, and start one batch if one may start. Returns whether one could."""
+        for name, pause in self.refits.jobs_to_wake():
+            self._schedule.remind(name, pause)
+        for name in self._schedule.due():
+            self._schedule.add(self._jobs[name])
+        if time.monotonic() >= self._journal_due:
             self._follow_journal()
-            turns = self._read_turns()
-        results = self._compute_turns(turns)
+        if (queue := self._schedule.next_queue(self._workers.has_idle())) is None:
+            return False
         with self._database.transaction():
-            if self._cursor != self._saved_cursor:
-                self._database.set(_CURSOR, self._cursor)
-                self._saved_cursor = self._cursor
-            for live, result in results:
-                live.commit(result)
-        if results:
-            for listener in listeners:
-                listener.set()
-        for live, result in results:
-            self._follow_up(live, result)
+            turns = self._read_turns(queue)
+        if turns:
+            batch = Batch(queue, dict(enumerate(turns)), queue.runs_apart)
+            work = Turns([*turns.values()], self._config.scorers, self._guests.by_name)
+            self._workers.start(batch, work, self.wake.set)
+            self._schedule.running.append(batch)
+        return True
 
     def _follow_journal(self) -> None:
-        """Mark the jobs whose series have changed as ready, and make jobs for new series."""
-        journal = self._store.journal
-        if changes := journal.changes(self._cursor):
+        """Give a turn to the jobs whose series have changed, and make jobs for new series."""
+        journal, timeout = self._store.journal, self._config.intake.upload_timeout
+        # It is set before the journal is read, so that no arrival is missed.
+        self._journal_due = time.monotonic() + timeout / 10
+        with self._database.transaction():
+            changes = journal.changes(self._cursor)
             if new := [change.series for change in changes if change.series not in self._series]:
                 self._series.update(new)
                 self._add(job for each in self._config.templates for job in each.matches(new))
             for change in changes:
                 for live in self._jobs_by_series.get(change.series, ()):
-                    live.notice(change)
-                    self._ready[live.job.name] = live
+                    if live.notice(change):  # The cause of its pause may be gone.
+                        self._schedule.resume(live.job.name)
+                    self._request_turn(live)
                     self._price_received_at[live.job.name] = change.received
-            self._cursor = max(change.newest_entry for change in changes)
-        if (uploading := journal.uploading()) != self.uploading:
-            self._ready |= self._awaiting_upload
+                self._cursor = max(self._cursor, change.newest_entry)
+            uploading, broken_off = self._store.uploads.under_way(timeout)
+        for series in broken_off:
+            log.warning("the upload of %s broke off: its jobs go on with what has come", series)
+        if uploading != self.uploading:
+            for live in self._awaiting_upload.values():
+                self._request_turn(live)
             self._awaiting_upload, self.uploading = {}, uploading
 
-    def _read_turns(self) -> list[tuple[LiveJob, Turn]]:
-        """The turns of the jobs that have been ready longest. These stay ready until computed."""
-        for name in self.refits.jobs_to_wake():
-            self._ready[name] = self._jobs[name]
-        turns: list[tuple[LiveJob, Turn]] = []
-        deadline = time.monotonic() + _BATCH_SECONDS
-        for name, live in list(self._ready.items()):
+    def _read_turns(self, queue: Queue) -> dict[LiveJob, Turn]:
+        """Take the jobs that have been in the queue longest out of it, and read their turns."""
+        turns: dict[LiveJob, Turn] = {}
+        deadline = time.monotonic() + BATCH_SECONDS
+        size = 1 if queue.holds_retries else queue.batch_size
+        for name in list(queue.jobs):
+            live = queue.jobs.pop(name)
             if self.uploading and not self.uploading.isdisjoint(live.job.series()):
-                self._awaiting_upload[name] = self._ready.pop(name)
+                self._awaiting_upload[name], live.behind_since = live, None
             elif turn := self._read_turn(live):
-                turns.append((live, turn))
+                turns[live], live.is_computing = turn, True
             else:
-                del self._ready[name]
-            if len(turns) == self._batch_size or time.monotonic() > deadline:
+                live.behind_since = None
+            if len(turns) == size or time.monotonic() > deadline:
                 break
         return turns
 
     def _read_turn(self, live: LiveJob) -> Turn | None:
-        self.current_job = live.job.name
         try:
-            return live.read(self.scorers.instances)
+            return live.read()
         except sqlite3.Error:
             raise
         except Exception as error:
             live.set_failure(describe(error))
             return None
 
-    def _compute_turns(self, turns: list[tuple[LiveJob, Turn]]) -> list[tuple[LiveJob, TurnResult]]:
-        """Compute as many of `turns` as there is time for. The others are read again later."""
-        results, deadline = [], time.monotonic() + _BATCH_SECONDS
-        for count, (live, turn) in enumerate(turns, 1):
-            if result := self._compute_turn(live, turn):
-                results.append((live, result))
-            if time.monotonic() > deadline:
-                self._batch_size = count
-                break
+    def _end_batches(self, listeners: Sequence[Event]) -> None:
+        for batch in [*self._schedule.running]:
+            if batch.future.done():
+                self._schedule.running.remove(batch)
+                self._end_batch(batch, listeners)
+            elif batch.slow_step is not None:
+                # The others in the batch need not wait for the slow one.
+                for step in batch.jobs.keys() - {batch.slow_step}:
+                    self._put_back(batch.jobs.pop(step))
+
+    def _end_batch(self, batch: Batch, listeners: Sequence[Event]) -> None:
+        error = loss_of(batch.future)
+        if batch is self._warming_up:
+            if error and not self._guests.drop_culprit(error, is_repeat=False):
+                log.error("the models failed to warm up: %s", error)
+            self._health.is_warm = True
+            log.info("ready with %d jobs", len(self._jobs))
+        elif error:
+            self._lose(batch, error)
         else:
-            self._batch_size = max(self._batch_size, 2 * len(turns))
-        return results
+            self._commit(batch, batch.future.result(), listeners)
 
-    def _compute_turn(self, live: LiveJob, turn: Turn) -> TurnResult | None:
-        name = self.current_job = live.job.name
-        del self._ready[name]
-        begun = time.monotonic()
-        try:
-            result = compute(turn)
-        except Exception as error:
-            if live.max_dates == 1:
-                live.set_failure(describe(error))
-            else:  # The dates before the one that fails still get their forecasts.
-                live.max_dates, self._ready[name] = 1, live
-            return None
-        if result.ending == "max dates":
-            taken = time.monotonic() - begun
-            live.max_dates = dates_within(_BATCH_SECONDS, result.dates_taken, taken)
-        return result
+    def _put_back(self, live: LiveJob) -> None:
+        self._schedule.release(live)
+        self._schedule.add(live)
 
-    def _follow_up(self, live: LiveJob, result: TurnResult) -> None:
+    def _lose(self, batch: Batch, error: WorkLostError) -> None:
+        """Set the job that was running aside, unless a guest is to blame. The rest go again."""
+        culprit = batch.jobs.get(error.step) or next(iter(batch.jobs.values()))
+        if not self._guests.drop_culprit(error, is_repeat=culprit.losses > 0):
+            batch.queue.lost_last_batch = True
+            culprit.set_aside(str(error))
+            self._schedule.pause(culprit.job.name, pause_after(culprit.losses))
+        self._health.counts["turns_lost", ""] += 1
+        for live in batch.jobs.values():
+            self._put_back(live)
+
+    def _commit(
+        self, batch: Batch, outcomes: Sequence[Computed | str], listeners: Sequence[Event]
+    ) -> None:
+        queue, computed = batch.queue, []
+        queue.lost_last_batch = False
+        is_whole = len(outcomes) > max(batch.jobs)
+        queue.batch_size = max(queue.batch_size, 2 * len(outcomes)) if is_whole else len(outcomes)
+        for step, live in batch.jobs.items():
+            if step >= len(outcomes) or live.is_turn_outdated:
+                self._put_back(live)
+            elif isinstance(outcome := outcomes[step], str):
+                self._fail(live, outcome)
+            else:
+                computed.append((live, outcome))
+        with self._database.transaction():
+            if self._cursor != self._saved_cursor:
+                self._database.set(_CURSOR, self._cursor)
+                self._saved_cursor = self._cursor
+            for live, outcome in computed:
+                live.commit(outcome.result, outcome.awaited)
+        for listener in listeners:
+            listener.set()
+        self._health.report("engine", None)
+        for live, outcome in computed:
+            self._follow_up(live, outcome)
+
+    def _fail(self, live: LiveJob, cause: str) -> None:
+        """After a turn that raised. The dates before the one that fails still get forecasts."""
+        if self._schedule.release(live) or live.max_dates > 1:
+            self._schedule.add(live)
+        else:
+            live.set_failure(cause)
+            live.behind_since, live.losses, live.stalled = None, 0, ""
+        live.max_dates = 1
+
+    def _follow_up(self, live: LiveJob, outcome: Computed) -> None:
         """After a commit: see to what the job needs next, and count what it did."""
-        name, publication = live.job.name, result.publication
-        assert publication is not None
-        if result.ending in ("max dates", "needs history"):
-            self._ready[name] = live
+        name, result = live.job.name, outcome.result
+        assert result.publication is not None
+        if result.ending == "caught up":
+            live.behind_since = None
+        elif result.ending == "max dates":
+            live.max_dates = dates_within(BATCH_SECONDS, result.dates_taken, outcome.seconds)
+        if self._schedule.release(live) or result.ending in ("max dates", "needs history"):
+            self._request_turn(live)
         if request := result.wanted_fit:
             self.refits.request(name, request.through, partial(self._fit_task, live, request))
         self._health.counts["fits_refused", ""] += sum(not taken for _, taken in result.fits)
-        self.scorers.faults |= publication.scorer_faults
-        if publication.newest_forecast and name in self._price_received_at:
+        self.scorer_faults |= result.publication.scorer_faults
+        if None in result.publication.forecast_errors and name in self._price_received_at:
             self._health.latency.observe(time.time() - self._price_received_at.pop(name))
 
     def _fit_task(self, live: LiveJob, request: FitRequest) -> FitTask:

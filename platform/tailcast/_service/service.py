@@ -5,24 +5,30 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from threading import Event, Thread
+from threading import Event, Thread, Timer
 
 from tailcast._base.errors import TailcastError, describe
 from tailcast._config.config import Config
+from tailcast._config.sections import WorkerSettings
 from tailcast._contracts.component import Site
 from tailcast._contracts.feed import Feed
 from tailcast._contracts.sink import Sink
-from tailcast._engine.engine import Engine
 from tailcast._service.delivery import SinkDelivery
 from tailcast._service.health import ServiceHealth, labels, log
 from tailcast._service.intake import FeedIntake
 from tailcast._service.runner import JobRunner
+from tailcast._service.turn_workers import TurnWorkers
 from tailcast._store.database import Database
-from tailcast._store.journal import Journal
-from tailcast._workers.start import start_workers
+from tailcast._store.uploads import Uploads
+from tailcast._workers.cluster import Cluster
+from tailcast._workers.local import LocalWorkers
+from tailcast._workers.pool import Limits, Workers, cores
+from tailcast._workers.probe import fatal_plugins
+from tailcast._workers.processes import Processes
 
 # For each of feeds, engine and sinks. Whatever is cut short is redone after the next start.
 _STOP_SECONDS = 1.2
+_SLOW_OPEN_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -33,32 +39,19 @@ class Service:
     database: Database
     health: ServiceHealth
     runner: JobRunner
-    feeds: dict[str, Feed]
-    """By label."""
+    intakes: list[FeedIntake]
     deliveries: list[SinkDelivery]
 
     @contextmanager
     def running(self) -> Iterator[None]:
         """Run the sinks, the jobs and the feeds, each in its own thread, until the block ends."""
-        sinks = [delivery.run for delivery in self.deliveries]
-        feeds = [partial(self._run_feed, label) for label in self.feeds]
+        new_documents = [delivery.new_documents for delivery in self.deliveries]
         with (
-            threads(sinks, [delivery.new_documents for delivery in self.deliveries]),
-            threads([self._run_jobs], [self.runner.wake]),
-            threads(feeds),
+            threads([delivery.run for delivery in self.deliveries], new_documents),
+            threads([partial(self.runner.run, listeners=new_documents)], [self.runner.wake]),
+            threads([one.run for one in self.intakes], [one.stopping for one in self.intakes]),
         ):
             yield
-
-    def _run_jobs(self, stopping: Event) -> None:
-        # A first start compiles the models, during which prices are already taken.
-        _warm_up(self.config)
-        self.health.is_warm = True
-        log.info("ready with %d jobs", len(self.runner.jobs))
-        self.runner.run(stopping, [delivery.new_documents for delivery in self.deliveries])
-
-    def _run_feed(self, label: str, stopping: Event) -> None:
-        intake = FeedIntake(label, self.database, self.health, self.runner.wake, stopping)
-        intake.keep_running(self.feeds[label])
 
 
 @contextmanager
@@ -67,6 +60,7 @@ def open_service(config: Config) -> Iterator[Service]:
     if not (config.jobs or config.templates):
         raise TailcastError("the config has no [[jobs]], so there is nothing to run")
     health = ServiceHealth()
+    health.problems |= {f"plugin {name}": cause for name, cause in config.fatal_plugins.items()}
     with ExitStack() as stack:
         database = stack.enter_context(closing(Database(config.state_dir)))
         site = Site(config.folder, config.state_dir, database.store_id)
@@ -76,23 +70,58 @@ def open_service(config: Config) -> Iterator[Service]:
             for label, part in parts.items():
                 stack.enter_context(_opened(f"{kind} {label}", part, site))
         with database.transaction():
-            Journal(database).abandon_uploads(except_feeds=list(feeds))
+            Uploads(database.connection).resume(list(feeds))
             deliveries = [
                 SinkDelivery(name, sink, database, health) for name, sink in sinks.items()
             ]
-        settings = config.workers
-        workers = start_workers(settings.count, settings.scheduler, settings.fit_timeout)
-        stack.callback(workers.close)
-        runner = JobRunner(config, database, workers, health)
-        yield Service(config, database, health, runner, feeds, deliveries)
+        runner = JobRunner(config, database, *stack.enter_context(_workers(config)), health)
+        intakes = [
+            FeedIntake(label, feed, database, health, runner.prices_arrived)
+            for label, feed in feeds.items()
+        ]
+        yield Service(config, database, health, runner, intakes, deliveries)
+
+
+def probe_plugins(disable: tuple[str, ...], settings: WorkerSettings) -> dict[str, str]:
+    """For `load_config`, so that a plugin which hangs or aborts on import cannot stop the start."""
+    fatal = fatal_plugins(disable, _step_limits(settings))
+    for name, cause in fatal.items():
+        log.error("plugin %s: %s", name, cause)
+    return fatal
+
+
+def _step_limits(settings: WorkerSettings) -> Limits:
+    return Limits(settings.step_timeout, settings.step_timeout, settings.memory_mb)
+
+
+@contextmanager
+def _workers(config: Config) -> Iterator[tuple[TurnWorkers, Workers]]:
+    """The workers for turns, and those for fits."""
+    settings = config.workers
+    size = settings.count or cores()
+    processes = Processes(size + 1, settings.memory_mb)
+    for_turns = _step_limits(settings)
+    for_fits = for_turns._replace(seconds=settings.fit_timeout)
+    with closing(TurnWorkers(size, processes, for_turns)) as turn_workers:
+        fit_workers: Workers = (
+            Cluster(settings.scheduler, config.disable, for_fits)
+            if settings.scheduler
+            else LocalWorkers(size, processes, for_fits)
+        )
+        with closing(fit_workers):
+            yield turn_workers, fit_workers
 
 
 @contextmanager
 def _opened(label: str, part: Feed | Sink, site: Site) -> Iterator[None]:
+    slow = Timer(_SLOW_OPEN_SECONDS, log.error, ["%s is stuck in `open`", label])
+    slow.start()
     try:
         part.open(site)
     except Exception as error:
         raise TailcastError(f"{label}: {describe(error)}") from None
+    finally:
+        slow.cancel()
     try:
         yield
     finally:
@@ -124,12 +153,3 @@ def threads(
                 for event in wake_events:
                     event.set()
                 thread.join(0.02)
-
-
-def _warm_up(config: Config) -> None:
-    jobs = {job.model: job for job in (*config.jobs, *(each.job for each in config.templates))}
-    for job in jobs.values():
-        try:
-            Engine(job, config.disable).model.warm_up()
-        except Exception as error:
-            log.error("model %s failed to warm up: %s", job.model, describe(error))

@@ -1,16 +1,18 @@
 """Every document ever published. It is also the outbox: each sink reads on from its cursor."""
 
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import closing
 
 from tailcast._base.days import Floats
 from tailcast._base.serialisation import pack, unpack
-from tailcast._contracts.sink import Document
+from tailcast._contracts.sink import Document, DocumentKind
 from tailcast._engine.publishing import NewDocument, PublishedForecast
 from tailcast._store.progress import JobProgress
 
 _BATCH_DOCUMENTS = 500
 _BATCH_BYTES = 4 << 20
+_LATEST_DOCUMENTS = 50
 
 
 class Archive:
@@ -62,10 +64,35 @@ class Archive:
         origin = None if row is None else unpack(row[0], JobProgress).newest_origin
         return None if origin is None else self.bodies(job, "forecast", origin)[-1]
 
-    def newest_sequences(self) -> dict[str, int]:
-        """The sequence of each job's newest forecast."""
-        rows = self._execute("SELECT name, record FROM jobs")
-        return {name: unpack(record, JobProgress).sequence for name, record in rows}
+    def latest_documents(self, known: Mapping[str, int]) -> Iterator[list[Document]]:
+        """In batches, each job's newest paths and forecast, unless their sequence is `known`."""
+        query = (
+            "SELECT job, kind, sequence, body FROM documents WHERE origin = ? AND job = ? "
+            "AND kind IN ('forecast', 'paths') AND sequence = ? ORDER BY id"
+        )
+        batch: list[Document] = []
+        for job, record in self._execute("SELECT name, record FROM jobs").fetchall():
+            progress = unpack(record, JobProgress)
+            if progress.sequence != known.get(job, 0):
+                rows = self._execute(query, (progress.newest_origin, job, progress.sequence))
+                batch += [Document(*row) for row in rows]
+            if len(batch) >= _LATEST_DOCUMENTS:
+                yield batch
+                batch = []
+        if batch:
+            yield batch
+
+    def sequences(self, after_job: str, count: int) -> dict[str, dict[DocumentKind, int]]:
+        """For the next `count` running jobs by name, the sequence of their newest documents."""
+        found: dict[str, dict[DocumentKind, int]] = {}
+        query = "SELECT name, record FROM jobs WHERE name > ? ORDER BY name"
+        with closing(self._execute(query, (after_job,))) as rows:
+            for job, record in rows:
+                if (progress := unpack(record, JobProgress)).fingerprint and progress.sequence:
+                    found[job] = {"forecast": progress.sequence, "score": progress.score_sequence}
+                if len(found) == count:
+                    break
+        return found
 
     def after(self, cursor: int, newest: Mapping[str, int]) -> tuple[list[Document], int]:
         """The next batch of documents, and the cursor after it.

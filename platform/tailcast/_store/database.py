@@ -1,4 +1,4 @@
-"""The SQLite file: its schema and format, who may write to it, and transactions."""
+"""The SQLite file: opening it, who may write to it, and transactions."""
 
 import sqlite3
 import threading
@@ -9,40 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from tailcast._base.errors import TailcastError
+from tailcast._store.schema import APPLICATION_ID, FORMAT, bring_up_to_date, format_of
 
-FORMAT = 1
 FILE_NAME = "tailcast.db"
 IS_BACKUP = "is a backup"
-_APPLICATION_ID = 0x5461696C
-
-# The tables are used by these modules:
-#   journal        series, prices, journal, messages (ids already seen), holds (split uploads)
-#   progress       jobs (a JobProgress each), checkpoints (a JobState each), fits (a FitReport each)
-#   archive        documents, samples (paths kept for joint scores)
-#   track_records  outcomes
-# Keys lead with the day where each job writes one row a day, so that a day's rows share pages.
-_SCHEMA = """
-CREATE TABLE meta (key TEXT PRIMARY KEY, value) WITHOUT ROWID;
-CREATE TABLE series (name TEXT PRIMARY KEY) WITHOUT ROWID;
-CREATE TABLE prices (series TEXT, day INTEGER, value REAL NOT NULL, PRIMARY KEY (series, day))
-    WITHOUT ROWID;
-CREATE TABLE journal (
-    id INTEGER PRIMARY KEY, series TEXT NOT NULL, day INTEGER NOT NULL, value REAL,
-    received REAL NOT NULL);
-CREATE TABLE messages (digest BLOB PRIMARY KEY) WITHOUT ROWID;
-CREATE TABLE holds (feed TEXT, series TEXT, PRIMARY KEY (feed, series)) WITHOUT ROWID;
-CREATE TABLE jobs (name TEXT PRIMARY KEY, record BLOB NOT NULL);
-CREATE TABLE checkpoints (day INTEGER, job TEXT, position BLOB NOT NULL, PRIMARY KEY (day, job));
-CREATE TABLE fits (job TEXT, through INTEGER, report BLOB NOT NULL, PRIMARY KEY (job, through));
-CREATE TABLE samples (job TEXT, origin INTEGER, paths BLOB NOT NULL, PRIMARY KEY (job, origin));
-CREATE TABLE outcomes (
-    slot INTEGER, job TEXT, series TEXT, crps REAL NOT NULL, walk REAL NOT NULL,
-    held INTEGER NOT NULL, PRIMARY KEY (slot, job, series)) WITHOUT ROWID;
-CREATE TABLE documents (
-    id INTEGER PRIMARY KEY AUTOINCREMENT, job TEXT NOT NULL, kind TEXT NOT NULL,
-    sequence INTEGER NOT NULL, origin INTEGER NOT NULL, body BLOB NOT NULL);
-CREATE INDEX documents_by_origin ON documents (origin, job, kind);
-"""
 
 
 class Database:
@@ -73,7 +43,7 @@ class Database:
         with self._next_in_line:
             self._in_use.acquire()
         try:
-            self.execute("BEGIN")
+            self.execute("BEGIN IMMEDIATE")  # `tailcast acknowledge` may write too.
             yield
             self.execute("COMMIT")
         finally:
@@ -127,8 +97,7 @@ def is_in_use(folder: Path) -> bool:
 def _open_for_writing(path: Path) -> sqlite3.Connection:
     with _explained(path):
         connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
-        is_new = not connection.execute("SELECT 1 FROM sqlite_master").fetchone()
-        if not is_new:
+        if connection.execute("SELECT 1 FROM sqlite_master").fetchone():
             _require_readable(connection, path)
         connection.execute("PRAGMA page_size = 16384")  # Several documents to a page.
         connection.execute("PRAGMA journal_mode = WAL")
@@ -136,21 +105,30 @@ def _open_for_writing(path: Path) -> sqlite3.Connection:
         connection.execute("PRAGMA wal_autocheckpoint = 3000")
         connection.execute("PRAGMA cache_size = -65536")
         connection.execute("PRAGMA journal_size_limit = 67108864")
-        if is_new:
-            connection.executescript(
-                f"BEGIN; {_SCHEMA} INSERT INTO meta VALUES ('store_id', '{uuid.uuid4().hex}');"
-                f"PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {FORMAT}; COMMIT"
-            )
+        bring_up_to_date(connection)
         return connection
 
 
 def open_for_reading(folder: Path) -> sqlite3.Connection:
     """A connection that sees what is committed, and never waits for the service."""
+    return _open_existing(folder, "ro")
+
+
+def open_for_amending(folder: Path) -> sqlite3.Connection:
+    """A connection for a short write, whether the service is running or not."""
+    connection = _open_existing(folder, "rw")
+    if format_of(connection) < FORMAT:
+        connection.close()
+        raise TailcastError(f"the store in {folder} is of an earlier format: start the service")
+    return connection
+
+
+def _open_existing(folder: Path, mode: str) -> sqlite3.Connection:
     path = folder / FILE_NAME
     if not path.is_file():
         raise TailcastError(f"there is no store in {folder}: the service has not run there yet")
     with _explained(path):
-        uri = f"{path.resolve().as_uri()}?mode=ro"
+        uri = f"{path.resolve().as_uri()}?mode={mode}"
         connection = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
         _require_readable(connection, path)
         return connection
@@ -161,11 +139,11 @@ def _require_readable(connection: sqlite3.Connection, path: Path) -> None:
         connection.execute(f"PRAGMA {name}").fetchone()[0]
         for name in ("application_id", "user_version")
     )
-    if application != _APPLICATION_ID or version > FORMAT:
+    if application != APPLICATION_ID or version > FORMAT:
         with closing(connection):
             raise TailcastError(
                 f"{path} is not a Tailcast store"
-                if application != _APPLICATION_ID
+                if application != APPLICATION_ID
                 else f"{path} has store format {version}, and this Tailcast reads up to {FORMAT}: "
                 "upgrade Tailcast"
             )

@@ -2,6 +2,7 @@
 
 import hashlib
 import time
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,13 +14,31 @@ from tailcast._base.errors import TailcastError
 from tailcast._contracts.feed import Receipt
 from tailcast._contracts.limits import MOST_SERIES, Row
 from tailcast._store.database import Database
+from tailcast._store.far_dates import FarDates
+from tailcast._store.sources import Source, Sources
+from tailcast._store.uploads import Uploads
 
 _SINCE = "SELECT day, value FROM prices WHERE series = ?1 AND day >= {} ORDER BY day"
 _PRICES = _SINCE.format("?2")
 _CARRIED_PRICES = _SINCE.format(
     "coalesce((SELECT max(day) FROM prices WHERE series = ?1 AND day <= ?2), ?2)"
 )
+_STANDING = """
+SELECT value, source, EXISTS (SELECT 1 FROM claims WHERE series = ?1 AND day = ?2)
+FROM (SELECT 1) LEFT JOIN prices ON series = ?1 AND day = ?2
+"""
 _PRICE = np.dtype([("day", np.int64), ("value", np.float64)])
+
+
+class Message(NamedTuple):
+    """The arguments of `Intake.submit`, checked, with the feed's label."""
+
+    feed: str
+    sender: str
+    rows: Sequence[Row]
+    id: str | None
+    more: bool
+    force: bool
 
 
 class Change(NamedTuple):
@@ -39,37 +58,77 @@ class Journal:
     """Use it within a transaction."""
 
     def __init__(self, database: Database) -> None:
-        self._database = database
-        self._execute = database.execute
+        connection = database.connection
+        self._execute, self._many = connection.execute, connection.executemany
+        self._sources, self._far_dates = Sources(connection), FarDates(connection)
+        self._uploads = Uploads(connection)
 
-    def record(self, feed: str, rows: Sequence[Row], id: str | None, more: bool) -> Receipt:
-        """Store one message's prices. The arguments are those of `Intake.submit`."""
-        if id is not None and self._seen_before(id, rows):
+    def record(self, message: Message) -> Receipt:
+        """Store one message's prices."""
+        rows = message.rows
+        if message.id is not None and self._seen_before(message.id, rows):
             return Receipt(0, len(rows), 0)
+        source, now = self._sources.find(message.feed, message.sender), time.time()
+        days_by_series: defaultdict[str, list[int]] = defaultdict(list)
+        for series, day, value in rows:
+            days_by_series[series] += [day] * (value is not None)
+        far_days = {name: self._far_days(name, days) for name, days in days_by_series.items()}
+        has_set_aside = self._far_dates.series()
         accepted = revised = 0
-        entries, now = [], time.time()
+        changed = set()
         for row in rows:
-            stored = self._execute(
-                "SELECT value FROM prices WHERE series = ? AND day = ?", row[:2]
-            ).fetchone()
-            if (stored and stored[0]) == row[2]:
+            series, day, value = row
+            if value is not None and day in far_days[series]:
+                accepted += self._far_dates.add(row, source.id, now)
                 continue
-            if row[2] is None:
-                self._execute("DELETE FROM prices WHERE series = ? AND day = ?", row[:2])
-            else:
-                self._execute("REPLACE INTO prices VALUES (?, ?, ?)", row)
-            accepted, revised = accepted + (not stored), revised + bool(stored)
-            entries.append((*row, now))
-        many = self._database.connection.executemany
-        many("INSERT INTO journal VALUES (NULL, ?, ?, ?, ?)", entries)
-        names = [(name,) for name in {entry[0] for entry in entries}]
-        if many("INSERT OR IGNORE INTO series VALUES (?)", names).rowcount > 0:
+            if series in has_set_aside:
+                if value is None:
+                    revised += self._far_dates.dismiss(series, day)
+                else:
+                    self._far_dates.forget(series, day)
+            standing, is_news = self._weigh(row, source, message.force)
+            if is_news:
+                self._write(row, source.id, now)
+                accepted, revised = accepted + (standing is None), revised + (standing is not None)
+                changed.add(series)
+        names = [(name,) for name in changed]
+        if self._many("INSERT OR IGNORE INTO series VALUES (?)", names).rowcount > 0:
             self._require_room_for_series()
-        if more:
-            many("INSERT OR IGNORE INTO holds VALUES (?, ?)", [(feed, name) for (name,) in names])
+        if message.more:
+            self._uploads.take_part(source, changed)
         else:
-            self._execute("DELETE FROM holds WHERE feed = ?", (feed,))
+            self._uploads.take_last_part(source, days_by_series.keys())
         return Receipt(accepted, len(rows) - accepted - revised, revised)
+
+    def _far_days(self, series: str, days: Sequence[int]) -> set[int]:
+        """Which of `days` to set aside. The others may confirm prices that were set aside."""
+        newest = self.newest(series)
+        far = self._far_dates.among(series, days, newest)
+        if newest is not None and (later := [d for d in days if d > newest and d not in far]):
+            for confirmed in self._far_dates.take_confirmed(series, min(later), newest):
+                self._write(*confirmed)
+        return far
+
+    def _weigh(self, row: Row, source: Source, force: bool) -> tuple[float | None, bool]:
+        """The value that stands, and whether `row` replaces it. Differing sources are noted."""
+        series, day, value = row
+        standing, owner, has_claims = self._execute(_STANDING, (series, day)).fetchone()
+        is_news = value != standing
+        if not has_claims:
+            if not is_news or owner in (None, source.id):
+                return standing, is_news
+            self._sources.claim(owner, (series, day, standing))
+        if is_news and not force and self._sources.is_repeat(source, row, standing):
+            is_news = False
+        self._sources.claim(source.id, row)
+        return standing, is_news
+
+    def _write(self, row: Row, source: int, received: float) -> None:
+        if row[2] is None:
+            self._execute("DELETE FROM prices WHERE series = ? AND day = ?", row[:2])
+        else:
+            self._execute("REPLACE INTO prices VALUES (?, ?, ?, ?)", (*row, source))
+        self._execute("INSERT INTO journal VALUES (NULL, ?, ?, ?, ?, ?)", (*row, received, source))
 
     def _seen_before(self, id: str, rows: Sequence[Row]) -> bool:
         digest = hashlib.blake2b(msgspec.msgpack.encode((id, rows)), digest_size=16).digest()
@@ -91,15 +150,6 @@ class Journal:
                 ),
             )
         )
-
-    def uploading(self) -> set[str]:
-        """The series of uploads whose last part is still to come."""
-        return {series for (series,) in self._execute("SELECT series FROM holds")}
-
-    def abandon_uploads(self, except_feeds: Sequence[str]) -> None:
-        """Stop waiting for the split uploads of feeds that have left the config."""
-        marks = ", ".join("?" * len(except_feeds))
-        self._execute(f"DELETE FROM holds WHERE feed NOT IN ({marks})", except_feeds)
 
     def series(self) -> list[str]:
         return [name for (name,) in self._execute("SELECT name FROM series")]

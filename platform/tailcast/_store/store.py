@@ -2,11 +2,13 @@
 
 from tailcast._base.days import BEFORE_ALL
 from tailcast._engine.publishing import Numbering, Publication
+from tailcast._store.alarms import Acknowledgements
 from tailcast._store.archive import Archive
 from tailcast._store.database import Database
 from tailcast._store.journal import Journal
 from tailcast._store.progress import Checkpoints, JobProgress
 from tailcast._store.track_records import TrackRecords
+from tailcast._store.uploads import Uploads
 
 # Samples outlive their last outcome by this many days, so that a corrected one is scored in full.
 _CORRECTION_DAYS = 14
@@ -17,6 +19,8 @@ class Store:
 
     def __init__(self, database: Database) -> None:
         self.journal = Journal(database)
+        self.uploads = Uploads(database.connection)
+        self.acknowledgements = Acknowledgements(database.connection)
         self.checkpoints = Checkpoints(database.connection)
         self.archive = Archive(database.connection)
         self.track_records = TrackRecords(database.connection)

@@ -3,7 +3,10 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+from tailcast._base.activity import STARTING
+from tailcast._base.errors import describe
 
 Result = TypeVar("Result")
 
@@ -11,13 +14,41 @@ Result = TypeVar("Result")
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
+class Limits(NamedTuple):
+    """Work that passes one of these is killed. It reports its steps through `_base.activity`."""
+
+    seconds: float
+    """For a step, since it last made progress."""
+    guest_seconds: float
+    """For a call into a plugin that the job does not name."""
+    megabytes: float
+
+
 class WorkLostError(Exception):
-    """The work was killed or timed out, so it says nothing about the data. It may be retried."""
+    """The work was killed or timed out, so it says nothing about the data. It may be retried.
+
+    `step` and `guest` are its last `Activity`. It `is_own_fault` if nothing else can be the cause.
+    """
+
+    def __init__(
+        self, cause: str, step: int = STARTING, guest: str = "", is_own_fault: bool = False
+    ) -> None:
+        super().__init__(cause)
+        self.step, self.guest, self.is_own_fault = step, guest, is_own_fault
+
+
+def loss_of(future: Future[Any]) -> WorkLostError | None:
+    """Why the work of a future that is done has no result, if it has none."""
+    if (error := future.exception()) is None or isinstance(error, WorkLostError):
+        return error
+    return WorkLostError(describe(error))
 
 
 class Workers(Protocol):
     capacity: int
     """How much work it is useful to have submitted at once."""
+    problem: str
+    """What is wrong with the workers, or ""."""
 
     def submit(self, work: Callable[[], Result]) -> Future[Result]: ...
 

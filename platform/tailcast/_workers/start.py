@@ -3,15 +3,17 @@
 from tailcast._workers.cluster import Cluster
 from tailcast._workers.local import LocalWorkers
 from tailcast._workers.pool import Workers, cores
+from tailcast._workers.processes import Processes
 
 
 def start_workers(
-    count: int | None, scheduler: str | None, timeout: float | None = None
+    count: int | None, scheduler: str | None, disable: tuple[str, ...] = ()
 ) -> Workers:
     """The Dask cluster at `scheduler`, or else `count` local processes, by default one a core.
 
-    Work that takes more than `timeout` seconds is stopped, and raises `WorkLostError`.
+    A cluster's workers need not have the plugins in `disable`.
     """
     if scheduler:
-        return Cluster(scheduler, timeout)
-    return LocalWorkers(count or cores(), timeout)
+        return Cluster(scheduler, disable)
+    size = count or cores()
+    return LocalWorkers(size, Processes(size))

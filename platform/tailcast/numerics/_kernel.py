@@ -12,6 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from tailcast._base.activity import this_process
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: it assumes that there is no NaN, and gaps are NaN.
@@ -23,6 +25,7 @@ class _SaysWhenCompiling(event.Listener):  # type: ignore[misc]
     """numba tells it of each compilation, and of none that the cache has saved."""
 
     def on_start(self, started: Any) -> None:
+        this_process.made_progress()  # A first compilation is slow, and no hang.
         if started.data["dispatcher"].py_func in _KERNELS:
             _say_compiling()
 

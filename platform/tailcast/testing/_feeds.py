@@ -9,7 +9,7 @@ from unittest import SkipTest
 
 from tailcast._base.errors import TailcastError, describe
 from tailcast._contracts.feed import Feed, Observation, Receipt
-from tailcast._contracts.limits import checked_rows
+from tailcast._contracts.limits import checked_rows, require_sender
 from tailcast.testing._setup import CheckFailedError, CheckSetup, require
 
 _WAIT_SECONDS = 2.0
@@ -29,9 +29,16 @@ class _RecordingIntake:
         self.problem = ""
 
     def submit(
-        self, observations: Sequence[Observation], *, id: str | None = None, more: bool = False
+        self,
+        observations: Sequence[Observation],
+        *,
+        id: str | None = None,
+        more: bool = False,
+        sender: str = "",
+        force: bool = False,
     ) -> Receipt:
         try:
+            require_sender(sender)
             checked_rows(observations)
         except (TailcastError, TypeError, ValueError) as error:
             self.faults.append(str(error))

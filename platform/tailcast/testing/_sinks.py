@@ -18,6 +18,7 @@ from tailcast.distributions import LEVELS, Normal
 from tailcast.testing._setup import CheckFailedError, CheckSetup, require
 
 _AWKWARD_NAME = 'NG/../Å "1", 2'
+_ISSUED_AT = datetime(1987, 7, 1, tzinfo=UTC)  # A repeat has the same bytes.
 
 
 def _documents(name: str, sequence: int) -> list[Document]:
@@ -45,7 +46,7 @@ def _documents(name: str, sequence: int) -> list[Document]:
             name,
             "forecast",
             sequence,
-            documents.forecast_json(job, forecast, datetime.now(UTC), sequence),
+            documents.forecast_json(job, forecast, _ISSUED_AT, sequence),
         ),
     ]
 
@@ -79,8 +80,10 @@ def takes_every_document(setup: CheckSetup[Sink]) -> None:
     with _opened(setup) as sink:
         for name in ("check", _AWKWARD_NAME):
             try:
+                sink.publish_latest(_batch([3], name)[1:])
                 sink.publish(_batch([1, 2], name))
                 sink.publish(_batch([2, 3], name))
+                sink.verify({name: {"forecast": 3, "score": 3}})
             except Exception as error:
                 raise CheckFailedError(
                     "`publish` must take forecasts, scores and paths, repeated or not, of a job "

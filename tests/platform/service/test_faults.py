@@ -31,8 +31,8 @@ def sequences(service):
 
 
 def test_nothing_is_lost_under_random_faults(tmp_path):
-    counts = fault_run.run(tmp_path, kills=5, seed=0)
-    assert counts["Redis restarts"] and counts["replies dropped"] and counts["documents"] > 100
+    counts = fault_run.run(tmp_path, kills=len(fault_run.FAULTS), seed=0)
+    assert all(counts[fault] for fault in fault_run.FAULTS) and counts["documents"] > 100
 
 
 def test_a_full_disk_refuses_the_message_and_recovers(service):
@@ -59,7 +59,7 @@ def test_a_second_service_on_the_folder_is_refused(service):
 def test_no_child_outlives_the_service(service, how):
     live = service(job(model="random-forest"))
     live.send(GAS)
-    workers = eventually(lambda: fault_run.refit_workers(live))
+    workers = eventually(live.workers)
     getattr(live, how)()
 
     def is_running(process):

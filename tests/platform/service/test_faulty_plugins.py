@@ -62,7 +62,7 @@ def test_a_misbehaving_model_costs_only_its_own_job(service, tmp_path):
     names = ("hangs", "raises", "nonsense", "tires", "walk")
     jobs = "".join(job(name, model=name, start=DATES[100]) for name in names)
     live = service(
-        "[workers]\nfit_timeout = 6\n" + jobs,
+        "[workers]\nfit_timeout = 2\n" + jobs,
         env=install(tmp_path, "walks", WALKS.format(version=1)),
     )
     live.send(GAS)
@@ -73,7 +73,7 @@ def test_a_misbehaving_model_costs_only_its_own_job(service, tmp_path):
     eventually(lambda: "stalled" in live.get("/api/status").text)
     status = live.get("/api/status").json()
     troubles = {one["name"]: one["troubles"] for one in status["jobs"]}
-    assert "more than 6 s" in troubles["hangs"]["stalled"]
+    assert "more than 2 s" in troubles["hangs"]["stalled"]
     assert "giving up" in troubles["raises"]["failing"]
     assert "not finite" in troubles["nonsense"]["failing"]
     assert "ZeroDivisionError" in status["problems"]["scorer divides"]

@@ -149,8 +149,9 @@ def test_mistakes_in_the_data_stay_with_their_job_and_show_in_its_health(service
     live.send(FRAME.assign(fr_gas=1.0))
     live.wait_for("withdrawn", DATES[-1])
     live.send(price(-1, None, "coal"))
-    live.send([{"series": "gas", "date": "2030-07-15", "value": FRAME["gas"].iloc[-1]}])
-    assert "first date since 2020-07-13" in live.wait_for("typo", "2030-07-15")["warnings"][0]
+    live.send([{"series": "gas", "date": "2020-08-14", "value": FRAME["gas"].iloc[-1]}])
+    assert "first date since 2020-07-13" in live.wait_for("typo", "2020-08-14")["warnings"][0]
+    eventually(lambda: "failing" in live.troubles("withdrawn"))
     health = live.get("/healthz").json()
     assert "cannot be the target itself" in health["problems"]["job fr.fr_gas"]
     assert "suspect" in health["jobs"]["typo"]

@@ -50,8 +50,8 @@ def test_a_correction_is_stored_while_a_model_runs_and_then_counts(gated, tmp_pa
     eventually((tmp_path / "gate.reached").exists)
     assert gated.send(GAS[101:102] + 7)["revised"] == 1
     (tmp_path / "gate").unlink()
-    revised = gated.wait_for("a", DATES[101], revision=1)
-    assert revised["forecasts"][0]["mean"] == pytest.approx(GAS[:102].sum() + 7)
+    corrected = pytest.approx(GAS[:102].sum() + 7)
+    eventually(lambda: gated.latest("a")["forecasts"][0]["mean"] == corrected)
 
 
 def test_the_dates_before_a_state_that_cannot_be_stored_are_published(gated):

@@ -23,6 +23,8 @@ def test_default_tardl_improves_the_operators_forecast(data, zone, start, end, m
         frame, zone, model="tardl", inputs=inputs, start=start, end=end, workers=1
     )
     scores, days = result.scores.iloc[0], frame[start:end].reindex(pd.bdate_range(start, end))[1:]
-    assert not result.notes and scores["n"] == len(days)
+    # The gas price, an input, really did spike in the cold spell of March 2018.
+    assert all("gas_price" in note and "2018-03" in note for note in result.notes)
+    assert scores["n"] == len(days)
     assert scores["rmse"] <= most * np.sqrt(np.mean((days[zone] - days[operator]) ** 2))
     assert 0.86 <= scores["coverage_90"] <= 0.94

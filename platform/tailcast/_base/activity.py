@@ -1,0 +1,57 @@
+"""What a worker process is doing, kept in memory that it shares with its supervisor.
+
+The supervisor reads it to tell slow work from a hang, and to name the culprit after a crash. In any
+other process nobody reads it.
+"""
+
+import struct
+from mmap import mmap
+from typing import NamedTuple
+
+_LAYOUT = struct.Struct("<iI248s")
+SIZE = _LAYOUT.size
+#: The step until the work has been loaded.
+STARTING = -1
+
+
+class Activity(NamedTuple):
+    step: int = STARTING
+    """Which part of the work is running, such as a job's place in a batch."""
+    progress: int = 0
+    """It changes whenever the step gets further."""
+    guest: str = ""
+    """The call into a plugin that the job does not name, if one is running."""
+
+    @classmethod
+    def read(cls, memory: mmap) -> "Activity":
+        step, progress, guest = _LAYOUT.unpack_from(memory)
+        return cls(step, progress, guest.rstrip(b"\0").decode(errors="replace"))
+
+    def write(self, memory: mmap) -> None:
+        _LAYOUT.pack_into(memory, 0, self.step, self.progress, self.guest.encode())
+
+
+class _Reporter:
+    def __init__(self) -> None:
+        self.memory: mmap | None = None
+
+    def begin_step(self, step: int) -> None:
+        if self.memory is not None:
+            Activity(step).write(self.memory)
+
+    def made_progress(self) -> None:
+        """Start the step's time limit anew."""
+        if self.memory is not None:
+            step, progress, guest = Activity.read(self.memory)
+            Activity(step, progress + 1, guest).write(self.memory)
+
+    def swap_guest(self, guest: str) -> str:
+        """Report `guest` as running, and return the one that was."""
+        if self.memory is None:
+            return ""
+        step, progress, before = Activity.read(self.memory)
+        Activity(step, progress, guest).write(self.memory)
+        return before
+
+
+this_process = _Reporter()

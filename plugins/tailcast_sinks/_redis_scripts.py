@@ -1,0 +1,108 @@
+"""The Lua scripts of the `redis` sink. Each call runs in Redis as one step.
+
+For each job, the hash `PREFIX:{JOB}:delivered` records which store publishes it, and the sequence
+number and checksum of the last document of each kind.
+"""
+
+import hashlib
+from typing import NamedTuple
+
+#: `WRITE` returns one of these, or else the id of another store that has the job.
+DONE, MISSING, DISPLACED, WENT_BACK = 1, 2, 3, 4
+NEEDED_COMMANDS = "GET SET DEL EXISTS RENAME HMGET HEXISTS HSET HDEL SADD XADD PUBLISH"
+
+
+class Script(NamedTuple):
+    text: str
+    digest: str
+
+
+def _script(text: str) -> Script:
+    return Script(text, hashlib.sha1(text.encode(), usedforsecurity=False).hexdigest())
+
+
+# One call for each document, because MULTI goes on after a refused XADD and would move `latest`.
+# `action` is "append" for a document in its turn, "latest" for one ahead of it, or "verify".
+# `stopped` is the id of a store that is known not to be running, whose jobs may be taken over.
+WRITE = _script(f"""
+local delivered, key, latest = KEYS[1], KEYS[2], KEYS[3]
+local action, store, stopped, kind, sequence, checksum, cap, channel, job, body = unpack(ARGV)
+local owner, reached, last_checksum, unannounced, restores = unpack(
+    redis.call('HMGET', delivered, 'store', kind, kind .. ' checksum', 'unannounced', 'restores'))
+
+local function start_anew(suffix)
+    local stem = string.sub(delivered, 1, -10)
+    for _, name in ipairs({{'forecasts', 'scores'}}) do
+        local old = stem .. name
+        if redis.call('EXISTS', old) == 1 then redis.call('RENAME', old, old .. ':' .. suffix) end
+    end
+    redis.call('DEL', stem .. 'paths')
+    redis.call('HDEL', delivered, 'forecast', 'score', 'paths', 'unannounced')
+    reached = false
+end
+
+if owner and owner ~= store then
+    if redis.call('HEXISTS', delivered, 'displaced ' .. store) == 1 then return {DISPLACED} end
+    if owner ~= stopped then return owner end
+    start_anew(owner)
+    redis.call('HSET', delivered, 'store', store, 'displaced ' .. owner, 1)
+end
+if reached and redis.call('EXISTS', key) == 0 then
+    redis.call('HDEL', delivered, kind)
+    if action == 'verify' then return {MISSING} end
+    reached = false
+end
+
+local ahead = tonumber(sequence) - tonumber(reached or 0)
+local differs = ahead == 0 and reached and last_checksum and checksum ~= last_checksum
+if kind ~= 'paths' and (action ~= 'append' and ahead < 0 or action ~= 'verify' and differs) then
+    restores = (restores or 0) + 1
+    start_anew(store .. '-' .. restores)
+    redis.call('HSET', delivered, 'restores', restores)
+    return {WENT_BACK}
+end
+
+if action == 'verify' then
+    local lacks_latest = kind == 'forecast' and redis.call('EXISTS', latest) == 0
+    return (ahead > 0 or lacks_latest) and {MISSING} or {DONE}
+elseif kind == 'paths' then
+    if ahead < 1 and action == 'append' then return {DONE} end
+    redis.call('SET', key, body)
+elseif action == 'latest' then
+    redis.call('SET', latest, body)
+    redis.call('HSET', delivered, 'store', store)
+    return {DONE}
+elseif ahead > 1 then
+    return {MISSING}
+elseif ahead == 1 then
+    if not reached then redis.call('DEL', key) end
+    redis.call('XADD', key, 'MAXLEN', cap, sequence .. '-0', 'json', body)
+elseif not (kind == 'forecast' and ahead == 0 and unannounced) then
+    return {DONE}
+end
+redis.call('HSET', delivered, 'store', store, kind, sequence, kind .. ' checksum', checksum)
+if channel ~= '' then
+    redis.call('SET', latest, body)
+    -- A script that fails keeps its earlier writes, so the retry must know what is still owed.
+    local heard = redis.pcall('PUBLISH', channel, job)
+    if type(heard) == 'table' then
+        redis.call('HSET', delivered, 'unannounced', 1)
+        return heard
+    end
+    if unannounced then redis.call('HDEL', delivered, 'unannounced') end
+end
+return {DONE}
+""")
+
+# Returns those of the commands that the user may not run. Redis 6 cannot tell.
+DENIED = _script("""
+local key, channel, denied = KEYS[1], ARGV[1], {}
+local arguments = {
+    SET = {key, 1}, RENAME = {key, key}, HMGET = {key, 1}, HEXISTS = {key, 1}, HSET = {key, 1, 1},
+    HDEL = {key, 1}, SADD = {key, 1}, XADD = {key, '*', 1, 1}, PUBLISH = {channel, 1}}
+for command in string.gmatch(ARGV[2], '%u+') do
+    if redis.acl_check_cmd and not redis.acl_check_cmd(command, unpack(arguments[command] or {key}))
+    then table.insert(denied, command) end
+end
+return denied
+""")
