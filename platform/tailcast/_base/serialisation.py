@@ -1,5 +1,6 @@
 """Parameters and state as bytes: MessagePack, with numeric arrays as an extension type."""
 
+from functools import cache
 from typing import Any
 
 import msgspec
@@ -31,4 +32,9 @@ pack = msgspec.msgpack.Encoder(enc_hook=_encode_array).encode
 
 
 def unpack(packed: bytes, kind: Any = Any) -> Any:
-    return msgspec.msgpack.decode(packed, type=kind, ext_hook=_decode_array)
+    return _decoder(kind).decode(packed)
+
+
+@cache
+def _decoder(kind: Any) -> msgspec.msgpack.Decoder[Any]:
+    return msgspec.msgpack.Decoder(kind, ext_hook=_decode_array)

@@ -73,7 +73,6 @@ class FeedIntake:
         except TailcastError as error:
             self.reject(str(error))
             raise
-        self._on_stored()
         self._stopping.looked_at = time.monotonic()
         self._health.last_heard[self.label] = time.time()
         self._health.counts["observations", self.label] += len(observations)
@@ -109,11 +108,15 @@ class FeedIntake:
 
     def _record(self, message: Message) -> Receipt:
         try:
-            with self._database.transaction():
+            with self._database.transaction(syncs=False):
                 receipt = self._journal.record(message)
-        except sqlite3.Error as error:
+            # The jobs start while the disk is busy. Their own commit syncs these prices too.
+            self._on_stored()
+            self._database.sync()
+        except (sqlite3.Error, OSError) as error:
             self._health.report("store", str(error))
-            raise TailcastError(f"nothing was stored, so send it again later: {error}") from None
+            state = "it may not be on disk" if isinstance(error, OSError) else "nothing was stored"
+            raise TailcastError(f"{state}, so send it again later: {error}") from None
         self._health.report("store", None)
         if self._failed:
             self._failed = False

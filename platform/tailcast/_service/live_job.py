@@ -1,6 +1,7 @@
 """One job in the service: reading and committing its turns, and going back for corrections."""
 
 import hashlib
+import pickle
 from datetime import UTC, datetime
 
 import msgspec
@@ -9,11 +10,12 @@ from tailcast._base.days import BEFORE_ALL, to_day
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
 from tailcast._engine.engine import Engine
-from tailcast._engine.publishing import Numbering, PublishedForecast, PublishingInputs
+from tailcast._engine.publishing import PublishedForecast, PublishingInputs
 from tailcast._engine.state import JobState
-from tailcast._engine.turn import Turn, TurnResult
+from tailcast._engine.turn import TurnResult
 from tailcast._service.health import log
 from tailcast._service.refits import Refits
+from tailcast._service.work import LiveTurn
 from tailcast._store.journal import Change
 from tailcast._store.progress import JobProgress
 from tailcast._store.store import Store
@@ -25,6 +27,7 @@ class LiveJob:
     __slots__ = (
         "_needs_history",
         "_newest_day_read",
+        "_pickled_job",
         "_refits",
         "_store",
         "awaited",
@@ -60,6 +63,7 @@ class LiveJob:
         self.max_dates = 1
         """For its next turn."""
         self.state: JobState | None = None
+        self._pickled_job = pickle.dumps(engine.job)
         self._needs_history = False
         self._newest_day_read = BEFORE_ALL
         described = msgspec.json.encode((engine.job, engine.model.state_version), order="sorted")
@@ -99,7 +103,7 @@ class LiveJob:
             self._refits.forget(self.job.name, reaching=affected)
         return outdates
 
-    def read(self) -> Turn | None:
+    def read(self) -> LiveTurn | None:
         """The job's next turn, or None if it has too little history to begin.
 
         A job without a checkpoint gets its initial state here.
@@ -117,20 +121,14 @@ class LiveJob:
         newest_days = (day for name in self.job.targets for day in prices[name][0][-1:].tolist())
         self._newest_day_read = max([self.state.origin, *newest_days])
         published = self._read_published(self.state, prices)
-        numbering = Numbering(*(getattr(self.progress, n) for n in Numbering.__struct_fields__))
-        return Turn(
-            self.job,
+        return LiveTurn(
+            self._pickled_job,
             self._without_acknowledged(self.state),
-            prices,
+            dict(prices),
             has_history,
-            max_dates=self.max_dates,
-            run_fits=False,
-            finished_fit=self._refits.finished(self.job.name),
-            publishing=PublishingInputs(
-                numbering, published, (), datetime.now(UTC), has_checkpoint
-            ),
-            disable=self.engine.contexts.disable,
-            model=self.engine.model,
+            self.max_dates,
+            self._refits.finished(self.job.name),
+            PublishingInputs(self.progress, published, (), datetime.now(UTC), has_checkpoint),
         )
 
     def read_history(self) -> PriceTable:

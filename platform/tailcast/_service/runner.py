@@ -6,28 +6,38 @@ is committed when its change is noticed, and the journal's cursor only with the 
 `LiveJob.notice` must be safe to repeat.
 """
 
+import pickle
 import sqlite3
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from threading import Event
 
 from tailcast._base.errors import describe
+from tailcast._base.serialisation import pack
 from tailcast._config.config import Config
 from tailcast._contracts.loader import installed
 from tailcast._engine.engine import Engine
 from tailcast._engine.fitting import FitRequest, FitTask
 from tailcast._engine.job import Job
 from tailcast._engine.scoring import Scorers
-from tailcast._engine.turn import Turn, dates_within
+from tailcast._engine.turn import dates_within
 from tailcast._service.guests import DroppedGuests
 from tailcast._service.health import ServiceHealth, log, pause_after
 from tailcast._service.live_job import LiveJob
 from tailcast._service.refits import Refits
 from tailcast._service.schedule import Batch, Queue, Schedule
 from tailcast._service.turn_workers import TurnWorkers
-from tailcast._service.work import BATCH_SECONDS, Computed, Turns, WarmUp
+from tailcast._service.work import (
+    BATCH_SECONDS,
+    Computed,
+    LiveTurn,
+    Turns,
+    WarmUp,
+    compute_turns,
+    read_outcome,
+)
 from tailcast._store.database import Database
 from tailcast._store.progress import JobProgress
 from tailcast._store.store import Store
@@ -54,6 +64,7 @@ class JobRunner:
         self.busy_since: float | None = None
         registry = installed(config.disable).registry
         self.scorer_faults = Scorers.from_registry(registry, config.scorers).faults
+        self._scorer_options = pickle.dumps(config.scorers)
         self._guests = DroppedGuests(health)
         self.refits = Refits(fit_workers, self._guests, health, self.wake)
         self._config, self._database, self._health = config, database, health
@@ -132,9 +143,8 @@ class JobRunner:
     def _warm_up(self) -> None:
         config = self._config
         jobs = {job.model: job for job in (*config.jobs, *(each.job for each in config.templates))}
-        self._warming_up = batch = Batch(Queue(), {}, is_apart=False)
-        self._workers.start(batch, WarmUp([*jobs.values()], config.disable), self.wake.set)
-        self._schedule.running.append(batch)
+        self._warming_up = Batch(Queue(), {}, is_apart=False)
+        self._start(self._warming_up, WarmUp([*jobs.values()], config.disable))
 
     def _request_turn(self, live: LiveJob) -> None:
         live.behind_since = live.behind_since or time.monotonic()
@@ -146,37 +156,42 @@ class JobRunner:
             self._schedule.remind(name, pause)
         for name in self._schedule.due():
             self._schedule.add(self._jobs[name])
-        if time.monotonic() >= self._journal_due:
-            self._follow_journal()
-        if (queue := self._schedule.next_queue(self._workers.has_idle())) is None:
+        has_news = time.monotonic() >= self._journal_due
+        if not (has_news or self._schedule.has_queued_jobs()):
             return False
         with self._database.transaction():
+            if has_news:
+                self._follow_journal()
+            if (queue := self._schedule.next_queue(self._workers.has_idle())) is None:
+                return False
             turns = self._read_turns(queue)
         if turns:
-            batch = Batch(queue, dict(enumerate(turns)), queue.runs_apart)
-            work = Turns([*turns.values()], self._config.scorers, self._guests.by_name)
-            self._workers.start(batch, work, self.wake.set)
-            self._schedule.running.append(batch)
+            settings = (self._config.disable, self._scorer_options, self._guests.by_name)
+            work = partial(compute_turns, pack(Turns([*turns.values()], *settings)))
+            self._start(Batch(queue, dict(enumerate(turns)), queue.runs_apart), work)
         return True
+
+    def _start(self, batch: Batch, work: Callable[[], object]) -> None:
+        self._workers.start(batch, work, self.wake.set)
+        self._schedule.running.append(batch)
 
     def _follow_journal(self) -> None:
         """Give a turn to the jobs whose series have changed, and make jobs for new series."""
         journal, timeout = self._store.journal, self._config.intake.upload_timeout
         # It is set before the journal is read, so that no arrival is missed.
         self._journal_due = time.monotonic() + timeout / 10
-        with self._database.transaction():
-            changes = journal.changes(self._cursor)
-            if new := [change.series for change in changes if change.series not in self._series]:
-                self._series.update(new)
-                self._add(job for each in self._config.templates for job in each.matches(new))
-            for change in changes:
-                for live in self._jobs_by_series.get(change.series, ()):
-                    if live.notice(change):  # The cause of its pause may be gone.
-                        self._schedule.resume(live.job.name)
-                    self._request_turn(live)
-                    self._price_received_at[live.job.name] = change.received
-                self._cursor = max(self._cursor, change.newest_entry)
-            uploading, broken_off = self._store.uploads.under_way(timeout)
+        changes = journal.changes(self._cursor)
+        if new := [change.series for change in changes if change.series not in self._series]:
+            self._series.update(new)
+            self._add(job for each in self._config.templates for job in each.matches(new))
+        for change in changes:
+            for live in self._jobs_by_series.get(change.series, ()):
+                if live.notice(change):  # The cause of its pause may be gone.
+                    self._schedule.resume(live.job.name)
+                self._request_turn(live)
+                self._price_received_at[live.job.name] = change.received
+            self._cursor = max(self._cursor, change.newest_entry)
+        uploading, broken_off = self._store.uploads.under_way(timeout)
         for series in broken_off:
             log.warning("the upload of %s broke off: its jobs go on with what has come", series)
         if uploading != self.uploading:
@@ -184,9 +199,9 @@ class JobRunner:
                 self._request_turn(live)
             self._awaiting_upload, self.uploading = {}, uploading
 
-    def _read_turns(self, queue: Queue) -> dict[LiveJob, Turn]:
+    def _read_turns(self, queue: Queue) -> dict[LiveJob, LiveTurn]:
         """Take the jobs that have been in the queue longest out of it, and read their turns."""
-        turns: dict[LiveJob, Turn] = {}
+        turns: dict[LiveJob, LiveTurn] = {}
         deadline = time.monotonic() + BATCH_SECONDS
         size = 1 if queue.holds_retries else queue.batch_size
         for name in list(queue.jobs):
@@ -201,7 +216,7 @@ class JobRunner:
                 break
         return turns
 
-    def _read_turn(self, live: LiveJob) -> Turn | None:
+    def _read_turn(self, live: LiveJob) -> LiveTurn | None:
         try:
             return live.read()
         except sqlite3.Error:
@@ -230,7 +245,7 @@ class JobRunner:
         elif error:
             self._lose(batch, error)
         else:
-            self._commit(batch, batch.future.result(), listeners)
+            self._commit(batch, [*map(read_outcome, batch.future.result())], listeners)
 
     def _put_back(self, live: LiveJob) -> None:
         self._schedule.release(live)

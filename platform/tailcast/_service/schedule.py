@@ -93,6 +93,9 @@ class Schedule:
     def seconds_until_due(self) -> float:
         return self._timers[0][0] - time.monotonic() if self._timers else math.inf
 
+    def has_queued_jobs(self) -> bool:
+        return any(queue.jobs for queue in self._queues.values())
+
     def next_queue(self, has_idle_worker: bool) -> Queue | None:
         """A queue whose jobs may start now. It goes to the back of the rotation."""
         for key, queue in self._queues.items():

@@ -1,5 +1,6 @@
 """The SQLite file: opening it, who may write to it, and transactions."""
 
+import os
 import sqlite3
 import threading
 import uuid
@@ -28,6 +29,7 @@ class Database:
             self._folder_lock.close()
             raise
         self.execute = self.connection.execute
+        self._syncs = True
         if self.get(IS_BACKUP):
             # It will reuse numbers that its original has published, so sinks must tell them apart.
             with self.transaction():
@@ -36,13 +38,19 @@ class Database:
         self.store_id: str = self.get("store_id")
 
     @contextmanager
-    def transaction(self) -> Iterator[None]:
-        """All of the block is on disk when it ends, or none of it."""
+    def transaction(self, syncs: bool = True) -> Iterator[None]:
+        """All of the block is on disk when it ends, or none of it.
+
+        Unless it `syncs`, it is safe from a power cut only after `sync`, or after one that does.
+        """
         # A lock is not fair. With the second, a thread that has just had its turn cannot take the
         # next ahead of one that is already waiting.
         with self._next_in_line:
             self._in_use.acquire()
         try:
+            if syncs != self._syncs:
+                self.execute(f"PRAGMA synchronous = {'FULL' if syncs else 'NORMAL'}")
+                self._syncs = syncs
             self.execute("BEGIN IMMEDIATE")  # `tailcast acknowledge` may write too.
             yield
             self.execute("COMMIT")
@@ -52,6 +60,15 @@ class Database:
                     self.execute("ROLLBACK")
             finally:
                 self._in_use.release()
+
+    def sync(self) -> None:
+        """Put what is committed on disk. The store is free for other threads meanwhile."""
+        # SQLite holds no lock on its write-ahead log, so closing this descriptor releases none.
+        log = os.open(self.folder / f"{FILE_NAME}-wal", os.O_RDWR)
+        try:
+            getattr(os, "fdatasync", os.fsync)(log)
+        finally:
+            os.close(log)
 
     def get(self, key: str, default: Any = None) -> Any:
         row = self.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
