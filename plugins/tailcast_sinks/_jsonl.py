@@ -37,7 +37,7 @@ class JsonLinesSink(Sink):
         for kind, file in self._files.items():
             file.append([document for document in documents if document.kind == kind])
 
-    def verify(self, sequences: Mapping[str, Mapping[Any, int]]) -> None:
+    def verify_sequences(self, sequences: Mapping[str, Mapping[Any, int]]) -> None:
         for kind, file in self._files.items():
             for job, own in sequences.items():
                 file.require_not_ahead(job, own[kind])

@@ -106,7 +106,7 @@ class RedisSink(Sink):
     def publish_latest(self, documents: Sequence[Document]) -> None:
         self._write("latest", documents)
 
-    def verify(self, sequences: Mapping[str, Mapping[Any, int]]) -> None:
+    def verify_sequences(self, sequences: Mapping[str, Mapping[Any, int]]) -> None:
         self._listed -= sequences.keys()  # The set of jobs may have been evicted too.
         self._write(
             "verify",

@@ -49,7 +49,7 @@ class Sink(Component, ABC):
         They still come to `publish` in their turn.
         """
 
-    def verify(self, sequences: Mapping[str, Mapping[DocumentKind, int]]) -> None:
+    def verify_sequences(self, sequences: Mapping[str, Mapping[DocumentKind, int]]) -> None:
         """Optional: raise `DocumentsLostError` unless the destination is where the store is.
 
         For some jobs, in rotation, `sequences` has the number of the newest forecast and score,

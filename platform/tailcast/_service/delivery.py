@@ -117,7 +117,7 @@ class SinkDelivery:
         sequences = archive.sequences(self._last_verified_job, _JOBS_VERIFIED_AT_ONCE)
         if archive.newest_id() > self.cursor:  # The sequences may be ahead of the sink.
             return
-        self.sink.verify(sequences)
+        self.sink.verify_sequences(sequences)
         if len(sequences) == _JOBS_VERIFIED_AT_ONCE:
             self._last_verified_job = max(sequences)
         else:

@@ -83,7 +83,7 @@ def takes_every_document(setup: CheckSetup[Sink]) -> None:
                 sink.publish_latest(_batch([3], name)[1:])
                 sink.publish(_batch([1, 2], name))
                 sink.publish(_batch([2, 3], name))
-                sink.verify({name: {"forecast": 3, "score": 3}})
+                sink.verify_sequences({name: {"forecast": 3, "score": 3}})
             except Exception as error:
                 raise CheckFailedError(
                     "`publish` must take forecasts, scores and paths, repeated or not, of a job "
