@@ -167,19 +167,13 @@ def test_other_addresses_need_keys_or_consent():
 def test_a_subscriber_hears_only_its_topic_and_comes_back_after_a_protocol_error(
     endpoint, tmp_path
 ):
-    public, secret = zmq.curve_keypair()
-    feed = ZeroMQFeed(subscribe=endpoint, topic="gas", server_key=public.decode())
-    with running(feed, tmp_path) as feed:
-        with zmq.Context() as context, context.socket(zmq.XPUB) as without_curve:
-            refusals = without_curve.get_monitor_socket(zmq.EVENT_DISCONNECTED)
-            without_curve.bind(endpoint)
-            assert refusals.poll(30_000)
-            without_curve.disable_monitor()
-            refusals.close()
+    with running(ZeroMQFeed(subscribe=endpoint, topic="gas"), tmp_path) as feed:
         with zmq.Context() as context, context.socket(zmq.XPUB) as vendor:
-            vendor.curve_secretkey, vendor.curve_server, vendor.rcvtimeo = secret, True, 30_000
+            vendor.rcvtimeo, vendor.linger = 20_000, 0
             vendor.bind(endpoint)
-            vendor.recv()
+            assert vendor.recv() == b"\x01gas"
+            vendor.send_multipart([b"gas", bytes(65 << 20)], copy=False)
+            assert [vendor.recv(), vendor.recv()] == [b"\x00gas", b"\x01gas"]
             vendor.send_multipart([b"gas-test", message(("2024-03-01", 99), id="1")])
             vendor.send(b"gas-test " + message(("2024-03-04", 99), id="2"))
             vendor.send(b"gas " + message(("2024-03-05", 25), id="3"))

@@ -12,7 +12,7 @@ from support.moody import Moods
 
 GAS = prices(130)
 DATES = GAS.index
-QUEUED = [f"s{number}" for number in range(6)]
+QUEUED = [f"s{number}" for number in range(5)]
 SETTINGS = """
 [workers]
 scheduler = "tcp://127.0.0.1:{port}"

@@ -51,10 +51,6 @@ def test_a_full_disk_refuses_the_message_and_recovers(service):
     assert sequences(live) == [1, 2, 3, 4] and live.get("/readyz").status_code == 200
 
 
-def test_a_second_service_on_the_folder_is_refused(service):
-    assert "another Tailcast service" in cli("run", service(job()).config, expect=2).stderr
-
-
 @pytest.mark.parametrize("how", ["stop", "kill"])
 def test_no_child_outlives_the_service(service, how):
     live = service(job(model="random-forest"))
@@ -71,7 +67,7 @@ def test_no_child_outlives_the_service(service, how):
     assert how == "kill" or '"stopped"' in live.log().splitlines()[-1]
 
 
-def test_checkpoints_and_monitoring_rows_are_bounded(service):
+def test_stored_rows_are_bounded_and_a_second_service_on_the_folder_is_refused(service):
     live = service(job(start=DATES[30], more="refit_every = 50"))
     live.send(GAS)
     live.wait_for("a", DATES[-1])
@@ -81,6 +77,7 @@ def test_checkpoints_and_monitoring_rows_are_bounded(service):
             for t in ("checkpoints", "fits", "outcomes")
         }
     assert rows["checkpoints"] == 24 and rows["fits"] <= 24 and rows["outcomes"] == 60
+    assert "another Tailcast service" in cli("run", live.config, expect=2).stderr
 
 
 def test_redis_down_holds_up_no_price_and_is_refilled(service, tmp_path):

@@ -122,7 +122,7 @@ def test_latest_is_refilled_first_and_is_never_an_old_forecast(service, server, 
 
 def test_evicted_keys_come_back_and_too_small_a_memory_is_named(service, server):
     live = service(
-        NEVER_OVERDUE + job(start=DATES[400], more="paths = true\nrefit_every = 0"),
+        NEVER_OVERDUE + job(start=DATES[600], more="paths = true\nrefit_every = 0"),
         redis_url=server.url,
     )
     live.send(GAS)
@@ -141,7 +141,7 @@ def test_evicted_keys_come_back_and_too_small_a_memory_is_named(service, server)
         live.wait_until_well()
 
     live.redis.flushall()
-    limit = live.redis.info("memory")["used_memory"] + 300_000
+    limit = live.redis.info("memory")["used_memory"] + 150_000
     live.redis.config_set("maxmemory-policy", "allkeys-lru", "maxmemory", limit)
     live.redis.client_kill_filter(_type="normal", skipme=True)
     eventually(lambda: "allkeys-lru evicts forecasts" in live.log(), explain=live.log)

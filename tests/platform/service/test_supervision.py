@@ -92,9 +92,11 @@ def test_a_worker_that_is_killed_from_outside_costs_no_guest_its_place(market):
     market.moods.set("scorer", "wait")
     origin = market.next_day()
     eventually(lambda: "still running" in market.live.get("/api/status").text)
-    market.moods.clear()
+    lost = market.live.health()["turns_lost"]
     for worker in market.live.workers():
         os.kill(worker, signal.SIGKILL)
+    market.moods.clear()
+    eventually(lambda: market.live.health()["turns_lost"] > lost)
     market.assert_recovers(origin)
     market.live.wait_until_well()
 

@@ -34,30 +34,26 @@ GATED = """
 """
 
 
-@pytest.fixture
-def gated(service, tmp_path):
-    """A job that forecasts the sum of all its prices, and stands still while `gate` exists."""
+def test_a_correction_while_a_model_runs_counts_and_dates_before_a_bad_state_are_published(
+    service, tmp_path
+):
+    """The job forecasts the sum of all its prices, and stands still while `gate` exists."""
     env = install(tmp_path, "gated", GATED) | {"GATE": str(tmp_path / "gate")}
     live = service(job(model="gated", start=DATES[100]), env=env)
     live.send(GAS[:101])
     live.wait_for("a", DATES[100])
-    return live
-
-
-def test_a_correction_is_stored_while_a_model_runs_and_then_counts(gated, tmp_path):
     (tmp_path / "gate").touch()
-    gated.send(GAS[101:102])
+    live.send(GAS[101:102])
     eventually((tmp_path / "gate.reached").exists)
-    assert gated.send(GAS[101:102] + 7)["revised"] == 1
+    assert live.send(GAS[101:102] + 7)["revised"] == 1
     (tmp_path / "gate").unlink()
     corrected = pytest.approx(GAS[:102].sum() + 7)
-    eventually(lambda: gated.latest("a")["forecasts"][0]["mean"] == corrected)
+    eventually(lambda: live.latest("a")["forecasts"][0]["mean"] == corrected)
 
-
-def test_the_dates_before_a_state_that_cannot_be_stored_are_published(gated):
-    gated.send(GAS[101:120].where(GAS.index[101:120] != DATES[114], 999))
-    eventually(lambda: "cannot be stored" in gated.get("/api/status").text)
-    assert gated.wait_for("a", DATES[113])["sequence"] == 14
+    before = live.latest("a")["sequence"]
+    live.send(GAS[102:120].where(GAS.index[102:120] != DATES[114], 999))
+    assert "cannot be stored" in live.trouble("a", "failing")
+    assert live.wait_for("a", DATES[113])["sequence"] == before + 12
 
 
 def test_prices_that_are_retracted_and_sent_again_are_not_scored_twice(service):
