@@ -10,6 +10,8 @@ import pandas as pd
 
 import tailcast
 from common import arch_losses, market, show_table
+from simulated.case import weekdays
+from simulated.copulas import two_peaks
 from tailcast.calendars import calendar
 from tailcast.distributions import LEVELS, Quantiles
 from tailcast.plugin import Ahead, Context, History, Registry
@@ -135,7 +137,29 @@ def _scores(draws: np.ndarray, actual: np.ndarray) -> dict[str, float]:
     return scores | {"one of each: 5% VaR breached": float(actual.sum() < loss_at_5)}
 
 
+def two_peaked_series() -> None:
+    """The RMSE of each point forecast, over 1,000 days after one fit to 1,000."""
+    rows, dates = {}, weekdays(2000)
+    for keep in (0.85, 0.65, 0.5):
+        moves, expected = two_peaks(np.random.default_rng(0), len(dates), keep)
+        prices = pd.Series(100 + moves.cumsum(), dates, name="gas")
+        found = tailcast.backtest(
+            prices,
+            model="temporal-t",
+            options={"temporal-t": {"marginals": "empirical", "point": "network"}},
+            start=dates[999],
+            refit_every=0,
+            workers=1,
+        ).forecasts
+        points = found[["point", "mean", "q50"]].set_axis(["network", "mean", "median"], axis=1)
+        points["best possible"] = prices.to_numpy()[999:-1] + expected[1000:]
+        errors = points.sub(found["actual"], axis=0)
+        rows[f"the sign repeats in {keep:.0%}"] = np.sqrt((errors**2).mean())
+    show_table("RMSE on a simulated two-peaked series", pd.DataFrame(rows).T)
+
+
 def main() -> None:
+    two_peaked_series()
     prices = market("four_fuels.csv")
     the_papers_tables(prices)
     the_default_marginals(prices)

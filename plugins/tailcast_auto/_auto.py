@@ -1,4 +1,5 @@
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
@@ -107,6 +108,8 @@ class Auto(plugin.Model[AutoParameters, AutoState]):
             {f"{n}.{k}": v for n, one in found.items() for k, v in one.standard_errors.items()},
             {f"{n}.{k}": v for n, one in found.items() for k, v in one.null_values.items()},
             next(iter(found.values())).residuals,
+            [replace(t, name=f"{n}: {t.name}") for n, one in found.items() for t in one.tests],
+            withheld={f"{n}.{k}": v for n, one in found.items() for k, v in one.withheld.items()},
             tables={"Weights": [{"member": name, "weight": weight} for name, weight in weights]},
         )
 

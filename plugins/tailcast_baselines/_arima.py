@@ -1,11 +1,15 @@
 import warnings
-from typing import Annotated
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from msgspec import Meta
 
 from tailcast.plugin import Ahead, Context, Day, Fields, Fit, Floats, History, Prediction
 from tailcast_baselines._baseline import Baseline, BaselineOptions, BaselineParameters
+
+if TYPE_CHECKING:
+    from tailcast.numerics import Uncertainty
 
 
 class ArimaOptions(BaselineOptions, frozen=True):
@@ -50,13 +54,35 @@ class Arima(Baseline[Parameters, State]):
                 found = model.fit(start, method_kwargs={"maxiter": 300})
                 if converged := bool(found.mle_retvals["converged"]):
                     break
-            errors = found.bse.tolist()
-        names = [*(f"ar{i + 1}" for i in range(p)), *(f"ma{j + 1}" for j in range(q))]
-        parameters = {"ar": found.params[:p], "ma": found.params[p:]}
-        parameters["standard_errors"] = dict(zip(names, errors, strict=True))
-        estimates = dict(zip(names, found.params.tolist(), strict=True))
+        ar, ma = np.split(found.params, [p])
         message = "" if converged else "statsmodels found no maximum"
-        return Fit(parameters, estimates, None, converged, message)
+        return Fit({"ar": ar, "ma": ma}, _named(ar, ma), None, converged, message)
+
+    def mean_uncertainty(self, parameters: Parameters, history: History) -> "Uncertainty":
+        """That of least squares, to which the fit is close. A shared root identifies nothing."""
+        from scipy.signal import lfilter
+
+        from tailcast.numerics import Uncertainty
+
+        ar, ma, errors = parameters.ar, parameters.ma, self.residuals(parameters, history)
+        slopes = [
+            lfilter([0] * lag + [1], [1, *ma], values)
+            for values, order in ((np.diff(history.target), len(ar)), (errors, len(ma)))
+            for lag in range(1, order + 1)
+        ]
+        regressors = np.reshape(slopes, (-1, len(errors))).T
+        found = Uncertainty.of_least_squares(_named(ar, ma), regressors, errors)
+
+        def gaps(estimates: Mapping[str, float]) -> list[float]:
+            """From each root of one polynomial to each of the other."""
+            phi, theta = np.split(np.array(list(estimates.values())), [len(ar)])
+            return sorted(
+                np.abs(np.subtract.outer(np.roots([1, *-phi]), np.roots([1, *theta]))).flat
+            )
+
+        if not (len(ar) and len(ma)):
+            return found
+        return found.unless_distinct(gaps, found.estimates, "AR and MA terms nearly cancel")
 
     def residuals(self, parameters: Parameters, history: History) -> Floats:
         from scipy.signal import lfilter
@@ -94,6 +120,13 @@ class Arima(Baseline[Parameters, State]):
 
         mean = state.price + _expected_move(parameters, state.moves + state.errors)
         return self.predict_with(mean, prices, parameters, ahead, context)
+
+
+def _named(ar: Floats, ma: Floats) -> dict[str, float]:
+    parts = {"ar": ar.tolist(), "ma": ma.tolist()}
+    return {
+        f"{kind}{lag}": value for kind, own in parts.items() for lag, value in enumerate(own, 1)
+    }
 
 
 def _expected_move(parameters: Parameters, lags: list[float]) -> float:

@@ -11,8 +11,10 @@ from tailcast.distributions import Distribution, Normal, SkewT
 from tailcast.plugin import Ahead, Context, Diagnosis, Fields, Fit, Floats, History, Prediction
 
 if TYPE_CHECKING:
+    from tailcast import numerics
     from tailcast_baselines import _errors
 else:
+    numerics = plugin.lazy_import("tailcast.numerics")
     _errors = plugin.lazy_import("tailcast_baselines._errors")
 
 
@@ -28,8 +30,6 @@ class BaselineParameters(Fields):
     """The errors' standard deviation, in the unit of the price."""
     dof: float | None
     """Their degrees of freedom, or None if they are normal."""
-    standard_errors: dict[str, float] | None
-    """Of the point forecast's estimates."""
 
 
 Parameters = TypeVar("Parameters", bound=BaselineParameters)
@@ -51,6 +51,10 @@ class Baseline(plugin.Model[Parameters, State]):
     @abstractmethod
     def residuals(self, parameters: Parameters, history: History) -> Floats:
         """The point forecast's errors on the newest days of the history, shape (days,)."""
+
+    def mean_uncertainty(self, parameters: Parameters, history: History) -> "numerics.Uncertainty":
+        """The uncertainty of the point forecast's estimates, if it has any."""
+        return numerics.Uncertainty({}, {})
 
     def suits(self, history: History) -> bool:
         """No: a baseline is what an ensemble is measured against."""
@@ -75,8 +79,9 @@ class Baseline(plugin.Model[Parameters, State]):
     def diagnose(self, fit: Fit[Parameters], history: History, context: Context) -> Diagnosis:
         parameters = self.parameters_type.load(fit.parameters)
         residuals, sigma = self.residuals(parameters, history), parameters.sigma
-        errors = _errors.standard_errors(residuals, sigma, parameters.dof)
-        return Diagnosis(errors | (parameters.standard_errors or {}), {}, residuals / sigma)
+        uncertainty = _errors.uncertainty(residuals, sigma, parameters.dof)
+        uncertainty |= self.mean_uncertainty(parameters, history)
+        return plugin.diagnosis_from(uncertainty, residuals=residuals / sigma)
 
     def predict_with(
         self, mean: float, prices: Simulation, fitted: Parameters, ahead: Ahead, context: Context

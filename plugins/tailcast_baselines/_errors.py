@@ -1,5 +1,7 @@
 """A baseline's errors, normal or Student's t with mean zero: fitting and drawing them."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from tailcast import numerics
@@ -34,11 +36,11 @@ def fit(residuals: Floats, series: str, normal: bool) -> tuple[dict[str, float],
     unit = numerics.typical_move(residuals, series)
     if normal:
         sigma = float(np.sqrt(np.mean(residuals**2)))
-        likelihood = float(Normal(0, sigma).log_density(residuals).sum())
-        return {"sigma": sigma}, numerics.Maximum(np.array([sigma]), likelihood, True, "")
-    found = _StudentLikelihood(residuals, unit).maximum()
-    width, dof = found.values.tolist()
-    return {"sigma": width / (1 - 2 / dof) ** 0.5, "dof": dof}, found
+        total = float(Normal(0, sigma).log_density(residuals).sum())
+        return {"sigma": sigma}, numerics.Maximum(np.array([sigma]), total, True, "")
+    likelihood = _StudentLikelihood(residuals, unit)
+    found = likelihood.maximum()
+    return _estimates(likelihood.named(found.values)), found
 
 
 def draw(dof: float | None, days: int, paths: int, rng: np.random.Generator) -> Floats:
@@ -48,10 +50,16 @@ def draw(dof: float | None, days: int, paths: int, rng: np.random.Generator) -> 
     return numerics.shocks(SkewT(0, 1, 1.0, dof), days, paths, rng).T.astype(float)
 
 
-def standard_errors(residuals: Floats, sigma: float, dof: float | None) -> dict[str, float]:
-    """That of `sigma` for normal errors, and that of `dof` for a t."""
+def uncertainty(residuals: Floats, sigma: float, dof: float | None) -> numerics.Uncertainty:
+    """That of `fit`'s estimates. It allows for large errors that come in runs."""
     if dof is None:
-        return {"sigma": sigma / np.sqrt(2 * len(residuals))}
-    width = sigma * np.sqrt(1 - 2 / dof)
-    errors = _StudentLikelihood(residuals, width).standard_errors(np.array([width, dof]))
-    return {"dof": errors["dof"]}
+        influence = (residuals**2 - sigma**2) / (2 * sigma * len(residuals))
+        return numerics.Uncertainty({"sigma": sigma}, {"sigma": influence}).autocorrelated()
+    likelihood = _StudentLikelihood(residuals, float(np.abs(residuals).mean()))
+    found = likelihood.uncertainty(np.array([sigma * np.sqrt(1 - 2 / dof), dof]))
+    return found.transformed(_estimates).autocorrelated()
+
+
+def _estimates(searched: Mapping[str, float]) -> dict[str, float]:
+    width, dof = searched.values()
+    return {"sigma": width / (1 - 2 / dof) ** 0.5, "dof": dof}

@@ -93,8 +93,12 @@ class GarchT(plugin.Model[Parameters, State]):
         parameters = Parameters.load(fit.parameters)
         errors, variances = _filter(parameters, parameters.scale.forward(history.target))
         likelihood = _likelihood(history, parameters.scale)
-        standard_errors = likelihood.standard_errors(parameters.values_in_order)
-        return Diagnosis(standard_errors, residuals=errors / np.sqrt(variances[:-1]))
+        uncertainty = likelihood.uncertainty(parameters.values_in_order)
+        return plugin.diagnosis_from(
+            uncertainty.unless_reacting(["alpha"], ["omega", "beta"]),
+            [("alpha", "beta")],
+            residuals=errors / np.sqrt(variances[:-1]),
+        )
 
     def start(
         self, parameters: Parameters, history: History, previous: State | None, context: Context

@@ -1,3 +1,4 @@
+from operator import itemgetter
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
@@ -17,8 +18,10 @@ from tailcast_baselines._baseline import BaselineOptions, BaselineParameters
 from tailcast_baselines._lagged import LaggedPrices, State, prices_of
 
 if TYPE_CHECKING:
+    from tailcast import numerics
     from tailcast_baselines import _errors
 else:
+    numerics = lazy_import("tailcast.numerics")
     _errors = lazy_import("tailcast_baselines._errors")
 
 # The roots are those of the changes, so one near +1 carries a rally on for weeks. Those of a weekly
@@ -52,33 +55,41 @@ class Var(LaggedPrices[Parameters]):
     parameters_type = Parameters
 
     def fit_mean(self, history: History, previous: Parameters | None, context: Context) -> Fit:
-        moves = np.diff(prices_of(history), axis=0)
-        names = [*history.series, *history.input_series.get("oil", ())]
+        moves, names = np.diff(prices_of(history), axis=0), _series_names(history)
         if np.linalg.matrix_rank(moves / np.maximum(moves.std(axis=0), 1e-300)) < len(names):
             raise TailcastError(
                 f"the changes in {', '.join(names)} from {history.dates[0]} to "
                 f"{history.dates[-1]} are constant or collinear: leave an input out"
             )
         most = max(min(self.options.max_lags, len(moves) // (5 * len(names))), 1)
-        weights, errors, residuals = _least_squares(moves, most)
+        weights, residuals = _least_squares(moves, most)
         lags = range(1, (len(weights) - 1) // len(names) + 1)
         note = ""
         if self.options.stable and (damping := _damping(weights)) < 1:
             # Multiplying each Aᵢ by kⁱ multiplies every root by k.
             weights[1:] *= np.repeat(damping ** np.array(lags), len(names))[:, None]
             note = f"an explosive root was damped by a factor of {damping:.2g}"
-        labels = ["constant", *(f"{name}.lag{lag}" for lag in lags for name in names)]
         cholesky = np.linalg.cholesky(residuals.T @ residuals / len(residuals))
         parameters = {"weights": weights, "cholesky": cholesky, "lags": len(lags)}
-        parameters["standard_errors"] = dict(zip(labels, errors.tolist(), strict=True))
-        estimates = dict(zip(labels, weights[:, 0].tolist(), strict=True))
-        return Fit(parameters, estimates, message=note)
+        return Fit(parameters, _named(weights, names), message=note)
 
     def residuals(self, parameters: Parameters, history: History) -> Floats:
-        moves, lags = np.diff(prices_of(history), axis=0), parameters.lags
-        past = np.hstack([moves[lags - lag : -lag] for lag in range(1, lags + 1)])
-        weights = parameters.weights[:, 0]
-        return moves[lags:, 0] - weights[0] - past @ weights[1:]
+        (past, moves), weights = _regression(history, parameters.lags), parameters.weights[:, 0]
+        return moves - weights[0] - past[:, 1:] @ weights[1:]
+
+    def mean_uncertainty(self, parameters: Parameters, history: History) -> "numerics.Uncertainty":
+        names, (regressors, moves) = _series_names(history), _regression(history, parameters.lags)
+        estimates, errors = _named(parameters.weights, names), self.residuals(parameters, history)
+        found = numerics.Uncertainty.of_least_squares(estimates, regressors, errors)
+        if not np.allclose(moves - regressors @ np.linalg.lstsq(regressors, moves)[0], errors):
+            return found.without(estimates, "the lags were damped after their estimation")
+        # A lag that the search kept because it looked large by chance has a biased estimate.
+        for lag in range(parameters.lags, 1, -1):
+            last = [f"{name}.lag{lag}" for name in names]
+            if any(found.is_clear(itemgetter(name)) for name in last):
+                break
+            found = found.without(last, "the search for the order may have kept the lag by chance")
+        return found
 
     def start(
         self, parameters: Parameters, history: History, previous: State | None, context: Context
@@ -103,6 +114,24 @@ class Var(LaggedPrices[Parameters]):
         return self.predict_with(mean, prices, parameters, ahead, context)
 
 
+def _series_names(history: History) -> list[str]:
+    return [*history.series, *history.input_series.get("oil", ())]
+
+
+def _named(weights: Floats, names: list[str]) -> dict[str, float]:
+    """The coefficients of the target's equation."""
+    lags = range(1, (len(weights) - 1) // len(names) + 1)
+    labels = ["constant", *(f"{name}.lag{lag}" for lag in lags for name in names)]
+    return dict(zip(labels, weights[:, 0].tolist(), strict=True))
+
+
+def _regression(history: History, lags: int) -> tuple[Floats, Floats]:
+    """The regressors, in the order of `Parameters.weights`, and the target's changes."""
+    moves = np.diff(prices_of(history), axis=0)
+    past = (moves[lags - lag : -lag] for lag in range(1, lags + 1))
+    return np.column_stack([np.ones(len(moves) - lags), *past]), moves[lags:, 0]
+
+
 def _damping(weights: Floats) -> float:
     """The factor, at most 1, that brings the eigenvalues of the companion matrix within limits."""
     size, series = weights[1:].shape
@@ -112,18 +141,18 @@ def _damping(weights: Floats) -> float:
     return float(1 / excess)
 
 
-def _least_squares(moves: Floats, most_lags: int) -> tuple[Floats, Floats, Floats]:
+def _least_squares(moves: Floats, most_lags: int) -> tuple[Floats, Floats]:
     """Fit the order that AIC prefers to `moves`, shape (days, series).
 
-    Gives `Parameters.weights`, the standard errors of the target's equation, and the residuals.
+    Gives `Parameters.weights` and the residuals.
     """
     if moves.shape[1] == 1:  # statsmodels' VAR needs two series.
         from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 
         lags = ar_select_order(moves[:, 0], most_lags, ic="aic").ar_lags or [1]
         found = AutoReg(moves[:, 0], max(lags)).fit()
-        return found.params[:, None], found.bse, found.resid[:, None]
+        return found.params[:, None], found.resid[:, None]
     from statsmodels.tsa.vector_ar.var_model import VAR
 
     found = VAR(moves).fit(max(VAR(moves).select_order(most_lags).aic, 1))
-    return found.params, found.stderr[:, 0], found.resid
+    return found.params, found.resid

@@ -2,12 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Generic, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.random import Generator
 
-from tailcast.plugin import Days, Diagnosis, Fields, Floats, TailcastError
+from tailcast.plugin import Days, Fields, Floats, TailcastError
+
+if TYPE_CHECKING:
+    from tailcast.numerics import Uncertainty
 
 _FEWEST_PAIRS = 40
 
@@ -72,8 +75,12 @@ class Copula(Fields, ABC):
         """Fit to the `uniforms` of the moves, shape (days, series)."""
 
     @abstractmethod
-    def diagnose(self, uniforms: Floats, series: Sequence[str], rng: Generator) -> Diagnosis:
-        """Standard errors or tables for the fit to `uniforms`."""
+    def uncertainty(self, uniforms: Floats, series: Sequence[str]) -> "Uncertainty":
+        """That of the estimates from the fit to `uniforms`."""
+
+    def tables(self, uniforms: Floats, series: Sequence[str]) -> dict[str, list[dict[str, Any]]]:
+        """By title, what `tailcast fit` is to show of that fit besides the estimates."""
+        return {}
 
     @abstractmethod
     def scores(self, uniforms: Floats) -> Floats:

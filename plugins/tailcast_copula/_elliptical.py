@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Self
 
 import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from tailcast.plugin import Diagnosis, Floats
-from tailcast_copula import _student
+from tailcast.numerics import Uncertainty
+from tailcast.plugin import Floats
+from tailcast_copula import _student, _student_errors
 from tailcast_copula._copula import Copula, CopulaFit, Pairs
-
-_RESAMPLES = 50
-_BLOCK_DAYS = 20
 
 
 class StudentCopula(Copula):
@@ -40,17 +39,10 @@ class StudentCopula(Copula):
         copula = cls(correlation=found.correlation, dof=found.dof)
         return CopulaFit(copula, estimates, found.log_likelihood)
 
-    def diagnose(self, uniforms: Floats, series: Sequence[str], rng: Generator) -> Diagnosis:
-        """Standard errors by a block bootstrap, which takes the marginals as known."""
-        pairs, fits = Pairs.of(uniforms, series), []
-        for _ in range(_RESAMPLES):
-            starts = rng.integers(len(pairs.days), size=(len(pairs.days) // _BLOCK_DAYS + 1, 1))
-            days = pairs.days.take(starts + np.arange(_BLOCK_DAYS), mode="wrap").ravel()
-            try:
-                fits.append(self._fit(pairs._replace(days=days)).estimates)
-            except np.linalg.LinAlgError:  # A short history may repeat too few distinct days.
-                return Diagnosis()
-        return Diagnosis({name: float(np.std([f[name] for f in fits], ddof=1)) for name in fits[0]})
+    def uncertainty(self, uniforms: Floats, series: Sequence[str]) -> Uncertainty:
+        pairs = Pairs.of(uniforms, series)
+        names = correlation_names("rho", len(series), pairs.names())
+        return _student_errors.uncertainty(pairs.join(uniforms), self.dof, names)
 
     def scores(self, uniforms: Floats) -> Floats:
         return _student.quantile(self.dof, uniforms)
@@ -92,15 +84,22 @@ class TemporalCopula(Copula):
     @classmethod
     def fit(cls, uniforms: Floats, series: Sequence[str]) -> CopulaFit[Self]:
         fits = [StudentCopula.fit(uniforms[:, [i]], [name]) for i, name in enumerate(series)]
+        estimates = {
+            _own_name(own, name): value
+            for own, fit in zip(series, fits, strict=True)
+            for name, value in fit.estimates.items()
+        }
         return CopulaFit(
             cls(parts=[fit.copula for fit in fits]),
-            _by_series([fit.estimates for fit in fits], series),
+            estimates,
             sum(fit.log_likelihood for fit in fits),
         )
 
-    def diagnose(self, uniforms: Floats, series: Sequence[str], rng: Generator) -> Diagnosis:
-        found = (part.diagnose(uniforms[:, own], series[own], rng) for part, own in self._parts())
-        return Diagnosis(_by_series([dict(one.standard_errors) for one in found], series))
+    def uncertainty(self, uniforms: Floats, series: Sequence[str]) -> Uncertainty:
+        found = Uncertainty({}, {})
+        for name, (part, own) in zip(series, self._parts(), strict=True):
+            found |= part.uncertainty(uniforms[:, own], [name]).renamed(partial(_own_name, name))
+        return found
 
     def scores(self, uniforms: Floats) -> Floats:
         return np.hstack([part.scores(uniforms[:, own]) for part, own in self._parts()])
@@ -118,16 +117,19 @@ class TemporalCopula(Copula):
         return ((part, slice(column, column + 1)) for column, part in enumerate(self.parts))
 
 
-def _by_series(figures: Sequence[dict[str, float]], series: Sequence[str]) -> dict[str, float]:
-    """Merge the figures of each series' own copula, adding the series to the name `dof`."""
-    return {
-        f"dof:{name},{name}(-1)" if key == "dof" else key: value
-        for name, own in zip(series, figures, strict=True)
-        for key, value in own.items()
-    }
+def _own_name(series: str, name: str) -> str:
+    """The name of an estimate of one series' own copula, among those of all series."""
+    return f"dof:{series},{series}(-1)" if name == "dof" else name
+
+
+def correlation_names(label: str, rows: int, names: Sequence[str]) -> dict[str, tuple[int, int]]:
+    """The names and places of a correlation matrix's entries above the diagonal, in some `rows`."""
+    places = ((i, j) for i in range(rows) for j in range(i + 1, len(names)))
+    return {f"{label}:{names[i]},{names[j]}": (i, j) for i, j in places}
 
 
 def named_correlations(label: str, rows: Floats, names: Sequence[str]) -> dict[str, float]:
     """The entries above the diagonal in the first `rows` of a correlation matrix, by name."""
-    pairs = ((i, j) for i in range(len(rows)) for j in range(i + 1, len(names)))
-    return {f"{label}:{names[i]},{names[j]}": float(rows[i, j]) for i, j in pairs}
+    return {
+        name: float(rows[at]) for name, at in correlation_names(label, len(rows), names).items()
+    }

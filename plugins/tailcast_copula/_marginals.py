@@ -5,13 +5,14 @@ volatility σ(t) and a table of the quantiles of move / σ, so that all kinds ar
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from scipy import special
 
 from tailcast.distributions import SkewT
-from tailcast.numerics import typical_move
+from tailcast.numerics import Uncertainty, typical_move
 from tailcast.plugin import Fit, Floats, LongRun, Values
 from tailcast_copula._parameters import Marginals
 from tailcast_copula._volatility import MarginalLikelihood, run
@@ -77,16 +78,17 @@ def fit_marginals(
     )
 
 
-def marginal_errors(
-    kind: Kind, moves: Floats, series: Sequence[str], marginals: Marginals
-) -> dict[str, float]:
-    """The standard errors of the estimates, by name."""
-    errors: dict[str, float] = {}
-    if kind != "empirical":
-        for name, own, values in zip(series, moves.T, marginals.free, strict=True):
-            likelihood = MarginalLikelihood(own, name, kind == "standardised")
-            errors |= _labelled(likelihood.standard_errors(values), name)
-    return errors
+def uncertainty(
+    moving: bool, moves: Floats, series: Sequence[str], marginals: Marginals
+) -> Uncertainty:
+    """That of skew-t marginals, whose likelihoods ignore how one day depends on the day before."""
+    found = Uncertainty({}, {})
+    for name, own, values in zip(series, moves.T, marginals.free, strict=True):
+        one = MarginalLikelihood(own, name, moving).uncertainty(values)
+        one = one.unless_reacting(["alpha", "gamma"], ["omega", "beta"]).autocorrelated()
+        one |= Uncertainty({}, {}, {"unchanged": "it is the share that was observed"})
+        found |= one.renamed(partial(_label, name))
+    return found
 
 
 def _fit_one(kind: Kind, moves: Floats, series: str, warm_start: Floats | None) -> Fit[Values]:
@@ -101,9 +103,10 @@ def _fit_one(kind: Kind, moves: Floats, series: str, warm_start: Floats | None) 
     found, unchanged = likelihood.maximum(warm_start), float(np.mean(moves == 0))
     dynamics, first, shape = likelihood.unpack(likelihood.with_held(found.values))
     row["table"] = _with_unchanged(SkewT(0, 1, *shape), unchanged)
+    estimates = likelihood.named(found.values) | {"unchanged": unchanged}
     return Fit(
         row | {"dynamics": dynamics, "first_sigma": first, "free": found.values},
-        _labelled(likelihood.named(found.values) | {"unchanged": unchanged}, series),
+        {_label(series, name): value for name, value in estimates.items()},
         message="" if found.converged else f"the marginal of {series}: {found.message}",
     )
 
@@ -116,5 +119,5 @@ def _with_unchanged(shape: SkewT, share: float) -> Floats:
     return np.where(levels == zero, 0.0, shape.quantile(levels))
 
 
-def _labelled(figures: dict[str, float], series: str) -> dict[str, float]:
-    return {f"{name}:{series}": value for name, value in figures.items()}
+def _label(series: str, name: str) -> str:
+    return f"{name}:{series}"

@@ -23,6 +23,7 @@ from tailcast.plugin import (
     Model,
     Prediction,
     TailcastError,
+    diagnosis_from,
     dry_run,
     lazy_import,
     robust,
@@ -33,10 +34,11 @@ from tailcast_copula._options import CopulaOptions, VineOptions
 from tailcast_copula._parameters import Parameters, State
 
 if TYPE_CHECKING:
-    from tailcast_copula import _elliptical, _marginals, _process, _standardised, _vine
+    from tailcast_copula import _elliptical, _marginals, _plots, _process, _standardised, _vine
 else:
     _elliptical = lazy_import("tailcast_copula._elliptical")
     _marginals = lazy_import("tailcast_copula._marginals")
+    _plots = lazy_import("tailcast_copula._plots")
     _process = lazy_import("tailcast_copula._process")
     _standardised = lazy_import("tailcast_copula._standardised")
     _vine = lazy_import("tailcast_copula._vine")
@@ -123,11 +125,17 @@ class CopulaModel(Model[Parameters, State]):
         marginals, least = fit.parameters.marginals, fit.parameters.marginals.min_probability
         moves, _ = _process.moves_of(process.scale.forward(history.targets))
         uniforms, _ = _marginals.filter_moves(marginals, moves)
-        own = process.copula.diagnose(uniforms, series, context.rng)
-        errors = _marginals.marginal_errors(self.options.marginals, moves, series, marginals)
-        return replace(
-            own,
-            standard_errors={**own.standard_errors, **errors},
+        found = process.copula.uncertainty(uniforms, series)
+        if self.options.marginals == "empirical":
+            tails = [name for name in found.estimates if name.startswith("dof")]
+            found = found.without(tails, "empirical marginals add an error that is not measured")
+        else:
+            found |= _marginals.uncertainty(self._standardises, moves, series, marginals)
+        return diagnosis_from(
+            found,
+            [(f"alpha:{name}", f"beta:{name}") for name in series],
+            plots=_plots.plots_of(process, uniforms[:, 0], series[0], context.rng),
+            tables=process.copula.tables(uniforms, series),
             null_values={f"skew:{name}": 1.0 for name in series},
             residuals=Normal(0, 1).quantile(process.pits(uniforms).clip(least, 1 - least)),
         )

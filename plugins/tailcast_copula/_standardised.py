@@ -1,15 +1,17 @@
 """The spatial copulas for moves whose volatility the marginals have already taken out."""
 
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 from numpy.random import Generator
 from scipy import special
 
+from tailcast.numerics import Uncertainty
 from tailcast.plugin import Fields, Floats
-from tailcast_copula import _student
+from tailcast_copula import _student, _student_errors
 from tailcast_copula._copula import CopulaFit, Pairs
-from tailcast_copula._elliptical import GaussianCopula, named_correlations
+from tailcast_copula._elliptical import GaussianCopula, correlation_names, named_correlations
 from tailcast_copula._marginals import GRID
 
 
@@ -61,8 +63,7 @@ class ShockCopula(ShrunkCopula):
         fit = super()._fit(pairs)
         if len(pairs.series) == 1:
             return fit._replace(copula=cls.load(fit.copula | {"shocks": None}))
-        today, yesterday = np.hsplit(pairs.join(special.ndtri(pairs.uniforms)), 2)
-        pits = fit.copula.pits(today, yesterday).clip(GRID[0], GRID[-1])
+        pits = fit.copula._shock_uniforms(pairs)
         correlation, dof, student = _student.estimate(lambda dof: _student.quantile(dof, pits))
         gaussian = _student.estimate_at(special.ndtri(pits), np.inf).log_likelihood
         shocks = Shocks(correlation=correlation, dof=dof, knots=_student.quantile(dof, GRID))
@@ -71,6 +72,18 @@ class ShockCopula(ShrunkCopula):
             fit.estimates | named_correlations("shocks", correlation, pairs.series) | {"dof": dof},
             fit.log_likelihood + student - gaussian,
         )
+
+    def uncertainty(self, uniforms: Floats, series: Sequence[str]) -> Uncertainty:
+        found = super().uncertainty(uniforms, series)
+        if self.shocks is None:
+            return found
+        pits = self._shock_uniforms(Pairs.of(uniforms, series))
+        names = correlation_names("shocks", len(series), series)
+        return found | _student_errors.uncertainty(pits, self.shocks.dof, names)
+
+    def _shock_uniforms(self, pairs: Pairs) -> Floats:
+        today, yesterday = np.hsplit(pairs.join(special.ndtri(pairs.uniforms)), 2)
+        return self.pits(today, yesterday).clip(GRID[0], GRID[-1])
 
     def draw(self, yesterday: Floats, count: int, rng: Generator) -> Floats:
         if (shocks := self.shocks) is None:

@@ -15,7 +15,7 @@ from scipy import optimize, special
 from tailcast.numerics import normal_shocks
 from tailcast.plugin import Floats
 
-_DOF_RANGE = (1.5, 200.0)
+DOF_RANGE = (1.5, 200.0)
 _MOST_ROUNDS = 100
 
 
@@ -74,7 +74,7 @@ def estimate(scores_at: Callable[[float], Floats]) -> Estimate:
     # The profile likelihood is close to a parabola in 1/ν.
     found = optimize.minimize_scalar(
         lambda inverse: -estimate_at(scores_at(1 / inverse), 1 / inverse).log_likelihood,
-        bounds=(1 / _DOF_RANGE[1], 1 / _DOF_RANGE[0]),
+        bounds=(1 / DOF_RANGE[1], 1 / DOF_RANGE[0]),
         options={"xatol": 2e-4},
     )
     dof = 1 / float(found.x)
@@ -87,7 +87,7 @@ def estimate_at(scores: Floats, dof: float) -> Estimate:
     A copula's density is the scores' joint density over the product of their marginal densities.
     """
     correlation, (days, size) = _correlation(scores, dof), scores.shape
-    joint = _log_density(_distances(scores, correlation), size, dof)
+    joint = _log_density(distances(scores, correlation), size, dof)
     apart = _log_density(scores.ravel() ** 2, 1, dof)
     half_log_determinant = float(np.log(np.linalg.cholesky(correlation).diagonal()).sum())
     return Estimate(correlation, dof, joint - apart - days * half_log_determinant)
@@ -101,11 +101,11 @@ def _correlation(scores: Floats, dof: float) -> Floats:
         correlation = scatter / np.sqrt(np.outer(scatter.diagonal(), scatter.diagonal()))
         if np.abs(correlation - before).max() < 1e-6:
             break
-        weights = 1 / (1 + _distances(scores, correlation) / dof)
+        weights = 1 / (1 + distances(scores, correlation) / dof)
     return correlation
 
 
-def _distances(scores: Floats, correlation: Floats) -> Floats:
+def distances(scores: Floats, correlation: Floats) -> Floats:
     return np.asarray(np.einsum("ij,ij->i", scores @ np.linalg.inv(correlation), scores))
 
 

@@ -6,14 +6,15 @@ last (equation 22). Yesterday is thus a vine of its own, on which the draws can 
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pyvinecopulib as pv
 from numpy.random import Generator
 from pyvinecopulib import families
 
-from tailcast.plugin import Diagnosis, Floats
+from tailcast.numerics import Uncertainty
+from tailcast.plugin import Floats
 from tailcast_copula._copula import Copula, CopulaFit, Pairs
 
 FAMILIES = (families.gaussian, families.student, families.clayton, families.gumbel)
@@ -47,7 +48,12 @@ class VineCopula(Copula):
         estimates = {f"tau:{name}": float(pair.tau) for name, pair in _edges(vine, pairs)}
         return CopulaFit(cls(json=vine.to_json()), estimates, float(vine.loglik()))
 
-    def diagnose(self, uniforms: Floats, series: Sequence[str], rng: Generator) -> Diagnosis:
+    def uncertainty(self, uniforms: Floats, series: Sequence[str]) -> Uncertainty:
+        names = (f"tau:{name}" for name, _ in _edges(self.vine, Pairs.of(uniforms, series)))
+        reason = "each pair's family is chosen from the data, given the pairs before it"
+        return Uncertainty({}, {}, dict.fromkeys(names, reason))
+
+    def tables(self, uniforms: Floats, series: Sequence[str]) -> dict[str, list[dict[str, Any]]]:
         rows = [
             {
                 "pair": name,
@@ -57,7 +63,7 @@ class VineCopula(Copula):
             }
             for name, pair in _edges(self.vine, Pairs.of(uniforms, series))
         ]
-        return Diagnosis(tables={"Pair copulas": rows})
+        return {"Pair copulas": rows}
 
     def scores(self, uniforms: Floats) -> Floats:
         return uniforms

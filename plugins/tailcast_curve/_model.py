@@ -18,6 +18,7 @@ from tailcast.plugin import (
     Model,
     Prediction,
     Role,
+    diagnosis_from,
     lazy_import,
 )
 from tailcast_curve._curve import Curve
@@ -102,7 +103,8 @@ class CurveModel(Model[Parameters, State]):
             dynamics["alpha_shift"] += mean.alpha
         return Fit(
             Parameters(mean=mean, system=likelihood.system(found.values), free=found.values),
-            self._named(_mean.estimates(mean.table, self.form, panel.series), dynamics),
+            _mean.estimates(mean.table, self.form, panel.series)
+            | {self._filter_name(name): value for name, value in dynamics.items()},
             found.log_likelihood - float(np.nansum(likelihood.panel.logs[1:])),
             found.converged,
             found.message or roll_advice(likelihood.panel, self.options.roll),
@@ -111,12 +113,16 @@ class CurveModel(Model[Parameters, State]):
     def diagnose(self, fit: Fit[Parameters], history: History, context: Context) -> Diagnosis:
         panel, parameters = self._panel(history), fit.parameters
         summary = _summary.Summary(panel, self.form, parameters.mean, self.options.calibration)
-        robust, classical = summary.standard_errors()
+        squares, classical = summary.uncertainty()
+        if self.two_factors:
+            squares = squares.without(["alpha", "kappa"], "a random walk has no mean to revert to")
         likelihood = self._likelihood(panel, parameters.mean)
         state = self.start(parameters, history, None, context)
         curve = Curve(parameters, state, self.options.roll)
-        return Diagnosis(
-            self._named(robust, likelihood.standard_errors(parameters.free)),
+        robust = squares.standard_errors
+        filtered = likelihood.uncertainty(parameters.free).renamed(self._filter_name)
+        return diagnosis_from(
+            squares | filtered.without(["persistence"], "it is held within a narrow range"),
             residuals=likelihood.residuals(parameters.free),
             tables={
                 "Least squares": summary.goodness(),
@@ -178,12 +184,10 @@ class CurveModel(Model[Parameters, State]):
         expiry = front_expiries(self.options.roll, np.array([day]).astype("datetime64[D]"))
         return int(delivery_months(expiry)[0]), int(expiry.astype(int)[0])
 
-    def _named(self, squares: dict[str, float], filtered: dict[str, float]) -> dict[str, float]:
-        """Merge both stages' figures. The α and κ that the papers report get the plain names."""
-        if self.two_factors:
-            return squares | filtered
+    def _filter_name(self, name: str) -> str:
+        """What users call a parameter of the filter. The papers' α and κ keep the plain names."""
         renamed = {"alpha_shift": "filter_alpha", "kappa": "filter_kappa"}
-        return squares | {renamed.get(name, name): value for name, value in filtered.items()}
+        return name if self.two_factors else renamed.get(name, name)
 
 
 def _copied(state: FilterState) -> FilterState:

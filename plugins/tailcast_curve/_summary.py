@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tailcast.numerics import Uncertainty
 from tailcast.plugin import Floats
 from tailcast_curve._delivery import YEAR
 from tailcast_curve._form import MeanForm
@@ -10,7 +11,10 @@ from tailcast_curve._mean import estimates, regression_for
 from tailcast_curve._panel import Panel
 from tailcast_curve._parameters import Mean
 
-_YEARS_OF_CORRELATION = 1.0
+_FEWEST_YEARS = 4
+# Newey and West's bandwidth, as a share of the sample, and Kiefer and Vogelsang's (2005) 97.5%
+# point of the t statistic at that share.
+_BANDWIDTH, _CRITICAL_VALUE = 0.25, 2.72
 
 
 class Summary:
@@ -32,37 +36,42 @@ class Summary:
         rows = [_goodness(series, errors, own) for series, errors in self.errors.items()]
         return [*rows, _goodness("all", everything, int(self.free.sum()))]
 
-    def standard_errors(self) -> tuple[dict[str, float], dict[str, float]]:
-        """Two sets by name: Newey and West's, as pricing errors last for months, and classical."""
+    def uncertainty(self) -> tuple[Uncertainty, dict[str, float]]:
+        """The uncertainty if pricing errors last for months, and the classical standard errors."""
         values, free = self.regression.vector(self.table), self.free.copy()
         kappa = self.regression.place_of.kappa[0]
         free[kappa] = KAPPA_RANGE[0] * 1.001 < values[kappa] < KAPPA_RANGE[1] / 1.001
         gram, _, rss = self.regression.normal_equations(values)
         bread = np.linalg.pinv(gram[np.ix_(free, free)], 1e-13, hermitian=True)
-        prices = sum(map(len, self.errors.values()))
-        robust = bread @ self._long_run_covariance(self.scores[:, free]) @ bread
-        classical = bread * rss / max(prices - free.sum(), 1)
         here = self._estimates(values)
         moved = [self._estimates(values + step) for step in 1e-7 * np.eye(len(values))[free]]
         slopes = (np.array([list(one.values()) for one in moved]) - list(here.values())) / 1e-7
-
-        def by_name(covariance: Floats) -> dict[str, float]:
-            variances = np.einsum("in,ij,jn->n", slopes, covariance, slopes)
-            errors = np.sqrt(np.where(variances > 0, variances, np.nan))
-            return dict(zip(here, errors.tolist(), strict=True))
-
-        return by_name(robust), by_name(classical)
+        influence = slopes.T @ bread @ _moving_sums(self.scores[:, free]).T
+        found = Uncertainty(here, dict(zip(here, influence, strict=True)))
+        held = [name for name, own in found.influence.items() if not own.any()]
+        found = found.without(held, "it is held, or at a limit of its range")
+        if self.panel.spot is None:
+            found = found.without(here, "without a spot, the first contract's errors bias it")
+        if np.ptp(self.panel.days) < _FEWEST_YEARS * YEAR:
+            reason = f"pricing errors last too long to measure it in under {_FEWEST_YEARS} years"
+            found = found.without(here, reason)
+        variance = rss / max(sum(map(len, self.errors.values())) - free.sum(), 1)
+        classical = np.sqrt(np.einsum("in,ij,jn->n", slopes, bread, slopes).clip(0) * variance)
+        return found, dict(zip(here, np.where(classical, classical, np.nan).tolist(), strict=True))
 
     def _estimates(self, values: Floats) -> dict[str, float]:
         return estimates(values[self.regression.places], self.form, self.panel.series)
 
-    def _long_run_covariance(self, scores: Floats) -> Floats:
-        """The covariance of the summed `scores` with Bartlett's weights, from moving sums."""
-        rows_a_year = len(scores) * YEAR / max(int(np.ptp(self.panel.days)), 1)
-        width = int(min(rows_a_year * _YEARS_OF_CORRELATION, len(scores) / 4)) + 1
-        totals = np.pad(scores, [(width, width), (0, 0)]).cumsum(axis=0)
-        sums = totals[width:] - totals[:-width]
-        return np.asarray(sums.T @ sums / width)
+
+def _moving_sums(scores: Floats) -> Floats:
+    """Terms whose squares add up to the variance of the summed `scores`, with Bartlett's weights.
+
+    A long bandwidth leaves that variance uncertain, so they are widened to suit a critical value
+    of 1.96.
+    """
+    width = int(_BANDWIDTH * len(scores)) + 1
+    totals = np.pad(scores, [(width, width), (0, 0)]).cumsum(axis=0)
+    return np.asarray((totals[width:] - totals[:-width]) / np.sqrt(width) * _CRITICAL_VALUE / 1.96)
 
 
 def _goodness(series: str, errors: Floats, parameters: int) -> dict[str, float | str]:

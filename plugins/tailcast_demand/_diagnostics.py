@@ -11,8 +11,9 @@ from arch.utility.exceptions import InfeasibleTestException
 from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch, linear_reset
 
-from tailcast.plugin import Diagnosis, Fit, Floats, History, HypothesisTest
+from tailcast.plugin import Diagnosis, Fit, Floats, History, HypothesisTest, diagnosis_from
 from tailcast_demand import _signals as signal
+from tailcast_demand import _uncertainty
 from tailcast_demand._equation import Equation
 from tailcast_demand._estimation import Estimation
 from tailcast_demand._least_squares import Regression
@@ -32,6 +33,7 @@ def diagnose(
     estimation, parameters = Estimation(options, history), fit.parameters
     equation, likelihood = estimation.equation, estimation.likelihood
     ols = OLS(equation.regression.y, equation.regression.x).fit()
+    of_equation = _uncertainty.of_equation(equation)
     with warnings.catch_warnings(action="ignore"):
         bounds, critical_values = bounds_test(equation.regression.terms, ols)
         sums = cusums(ols, estimation.history.dates)
@@ -39,7 +41,7 @@ def diagnose(
         tests += [*(one.test() for one in sums), *_exogeneity_tests(equation)]
         tables = {
             "Equation": [_summary(equation, ols)],
-            "Long run": list(multipliers(equation, ols)),
+            "Long run": list(multipliers(equation, of_equation)),
             "Bounds of F": critical_values,
             "Unit roots": list(_unit_roots(equation)),
         }
@@ -47,15 +49,14 @@ def diagnose(
         newest = zip(equation.names, estimation.newest.tolist(), strict=True)
         tables["Recursive coefficients in use"] = [{"name": n, "estimate": v} for n, v in newest]
     sigmas, _ = likelihood.sigmas(parameters.volatility)
-    errors = dict(zip(equation.names, ols.bse.tolist(), strict=True))
-    return Diagnosis(
-        errors
-        | likelihood.standard_errors(likelihood.pack(parameters.volatility, parameters.shape)),
-        {"skew": 1.0},
-        np.append(estimation.errors / sigmas, np.full(options.delay, np.nan)),
-        tests,
-        tables,
-        {one.name: one.plot for one in sums},
+    return diagnosis_from(
+        of_equation | _uncertainty.of_errors(estimation, parameters),
+        [("reaction", "persistence")],
+        null_values={"skew": 1.0},
+        residuals=np.append(estimation.errors / sigmas, np.full(options.delay, np.nan)),
+        tests=tests,
+        tables=tables,
+        plots={one.name: one.plot for one in sums},
     )
 
 

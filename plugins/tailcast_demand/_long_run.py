@@ -1,13 +1,14 @@
 """The long-run relation between the levels: its multipliers, and the test of whether it exists."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from statsmodels.tsa.ardl import pss_critical_values
 
-from tailcast.plugin import Floats, HypothesisTest
+from tailcast.numerics import Uncertainty
+from tailcast.plugin import HypothesisTest
 from tailcast_demand import _signals as signal
 from tailcast_demand._equation import Equation
 from tailcast_demand._terms import Term
@@ -18,7 +19,7 @@ _SPARKS = (signal.SPARK, signal.UPPER, signal.LOWER)
 _UNRESTRICTED_CONSTANT = 3  # Pesaran, Shin and Smith's case III.
 
 
-def multipliers(equation: Equation, ols: Any) -> Iterator[Row]:
+def multipliers(equation: Equation, coefficients: Uncertainty) -> Iterator[Row]:
     """β = −θ/ρ for each level, and the elasticities, with standard errors by the delta method.
 
     As s is the log of power over gas, the elasticity to the power price is β₁, and that to the gas
@@ -36,17 +37,16 @@ def multipliers(equation: Equation, ols: Any) -> Iterator[Row]:
             regime = "" if column == signal.SPARK else f" ({names[column]})"
             weights[f"elasticity to power{regime}"] = levels[column]
             weights[f"elasticity to gas{regime}"] = levels[signal.GAS] - levels[column]
-    return (_ratio(name, pick, own, ols) for name, pick in weights.items())
 
+    def ratios(estimates: Mapping[str, float]) -> dict[str, float]:
+        values = np.array(list(estimates.values()))
+        return {name: float(-pick @ values / (own @ values)) for name, pick in weights.items()}
 
-def _ratio(name: str, pick: Floats, own: Floats, ols: Any) -> Row:
-    """The row for −θ/ρ, where the weights `pick` and `own` select θ and ρ from the coefficients."""
-    rho = own @ ols.params
-    value = float(-pick @ ols.params / rho)
-    gradient = -(pick + value * own) / rho
-    error = math.sqrt(gradient @ ols.cov_params() @ gradient)
-    p_value = math.erfc(abs(value) / error / math.sqrt(2))
-    return {"name": name, "estimate": value, "standard_error": error, "p_value": p_value}
+    found = coefficients.transformed(ratios)
+    for name, error in found.standard_errors.items():
+        value = found.estimates[name]
+        p_value = math.erfc(abs(value) / error / math.sqrt(2))
+        yield {"name": name, "estimate": value, "standard_error": error, "p_value": p_value}
 
 
 def bounds_statistics(ols: Any, columns: Sequence[int]) -> tuple[float, float]:

@@ -1,9 +1,11 @@
 """The likelihood of a sample, in whichever parameters the options leave free."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from tailcast import numerics
-from tailcast.numerics import SKEW_T_PARAMETERS, Maximum, Parameter
+from tailcast.numerics import SKEW_T_PARAMETERS, Maximum, Parameter, Uncertainty
 from tailcast.plugin import Floats, TailcastError
 from tailcast_statespace import _kernels
 from tailcast_statespace._fields import Dynamics
@@ -12,6 +14,10 @@ from tailcast_statespace._sample import Form, Sample
 
 # Start values of φ and θ. The two terms nearly cancel, which leaves a peak on each side.
 _ARMA_STARTS = ((0.5, -0.4), (-0.5, 0.4), (0.9, -0.85))
+# Days times (1 − φ₁). Dickey and Fuller's 1% point for a random walk is 21.
+_CLEAR_REVERSION = 30
+_UNIT_ROOT = "the price is near a random walk, under which the estimate is biased"
+_ALIKE = "the terms in phi, theta and lambda nearly cancel or repeat each other"
 
 
 def filter_sample(
@@ -114,6 +120,29 @@ class Likelihood(numerics.Likelihood):
         if self.form.smoothing and abs(named["lambda"] - 1) > abs(named["theta"]):
             named["lambda"], named["theta"] = named["theta"] + 1, named["lambda"] - 1
         return found._replace(values=np.array(list(named.values())))
+
+    def uncertainty(self, free: Floats, carried: Floats | None = None) -> Uncertainty:
+        """Also withholds the errors of parameters that the sample does not identify.
+
+        With a level, changes follow (1 − φL) Δy = (1 + θL)(1 + (λ − 1) L) ε. If two of the three
+        factors are alike, the likelihood has a ridge, and its curvature at one point misleads.
+        """
+        found = super().uncertainty(free, carried)
+        found = found.unless_reacting(["alpha", "gamma"], ["omega", "beta"])
+        if len(self.sample.prices) * (1 - found.estimates.get("last_price", 0)) < _CLEAR_REVERSION:
+            found = found.without(["last_price", "constant"], _UNIT_ROOT)
+        if not self.form.arma:
+            return found
+
+        def gaps(estimates: Mapping[str, float]) -> list[float]:
+            phi, theta = estimates["phi"], estimates["theta"]
+            if not self.form.smoothing:
+                return [phi + theta]
+            # θ and λ − 1 can trade places, so the data tell only of the square of their gap.
+            other = estimates["lambda"] - 1
+            return [phi + theta, phi + other, (theta - other) ** 2]
+
+        return found.unless_distinct(gaps, ["phi", "theta", "lambda"], _ALIKE)
 
     def _search_from(self, **starts: float) -> Maximum:
         free = [one._replace(start=starts.get(one.name, one.start)) for one in self.free]

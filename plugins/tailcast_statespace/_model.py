@@ -124,8 +124,16 @@ class StateSpace(plugin.Model[Parameters, State]):
         sample, _ = self._sample(history, parameters.units)
         likelihood = _likelihood.Likelihood(sample, self.form, self.options)
         (_, _, errors, _), sigmas = self._filter(parameters, sample)
-        standard_errors = likelihood.standard_errors(parameters.free)
-        return plugin.Diagnosis(standard_errors, dict(_NULL_VALUES), errors[1:] / sigmas)
+        regressors = dict(zip(sample.labels, sample.regressors, strict=True))
+        if self.form.elevation:
+            regressors["Monday" if self.form.has_level else "roll day"] = 1.0 * sample.elevated
+        return plugin.diagnosis_from(
+            likelihood.uncertainty(parameters.free),
+            [("alpha", "beta")],
+            null_values=dict(_NULL_VALUES),
+            residuals=errors[1:] / sigmas,
+            regressors=regressors,
+        )
 
     def start(
         self, parameters: Parameters, history: History, previous: State | None, context: Context

@@ -101,10 +101,13 @@ class Egarch(plugin.Model[Parameters, State]):
         _, sigmas = _egarch_kernels.run(dynamics, parameters.first_log_variance, moves.values)
         likelihood = self._likelihood(moves.values, history.series[0], parameters.restricted)
         dates = history.dates[1:][moves.kept]
-        return Diagnosis(
-            likelihood.standard_errors(parameters.free),
-            {"skew": 1.0},
-            moves.by_date((moves.values - dynamics.mu) / sigmas),
+        uncertainty = likelihood.uncertainty(parameters.free).transformed(
+            lambda searched: likelihood.estimates(np.array(list(searched.values())))
+        )
+        return plugin.diagnosis_from(
+            uncertainty.unless_reacting(["alpha"], ["omega", "beta"]),
+            null_values={"skew": 1.0},
+            residuals=moves.by_date((moves.values - dynamics.mu) / sigmas),
             plots={"Standard deviation of the move": lambda on: on.plot(dates, sigmas)},
         )
 

@@ -80,27 +80,6 @@ class Likelihood(numerics.Likelihood):
         converted = {"mu": dynamics.mu, "omega": omega}
         return {name: converted.get(name, value) for name, value in self.named(free).items()}
 
-    def standard_errors(self, free: Floats) -> dict[str, float]:
-        """The standard errors of `estimates`.
-
-        ω depends on several of the searched parameters. So the likelihood is first rewritten, to
-        first order, with ω in the place of the intercept.
-        """
-        at, nudge, jacobian = self.estimates(free), 1e-6, np.eye(len(free))
-        nudged = [self.estimates(free + nudge * axis)["omega"] for axis in jacobian]
-        jacobian[list(at).index("omega")] = (np.array(nudged) - at["omega"]) / nudge
-        inverse = np.linalg.inv(jacobian)
-
-        def objective(rewritten: Floats) -> tuple[float, Floats]:
-            total, scores = self(inverse @ rewritten)
-            return total, inverse.T @ scores
-
-        parameters = [Parameter("omega", 0.0) if one.name == "omega" else one for one in self.free]
-        errors = numerics.standard_errors(objective, parameters, jacobian @ free, self.constraints)
-        return {
-            name: e * self._unit if name == "mu" else e for name, e in self.named(errors).items()
-        }
-
 
 def mean_size(shape: list[float]) -> float:
     """E|z|. As z has mean zero, that is twice the part of its mean that lies below zero."""

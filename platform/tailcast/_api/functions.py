@@ -52,6 +52,8 @@ class FitResult:
     """By name of the test: `statistic`, `p_value` and `note`."""
     tables: dict[str, pd.DataFrame] = field(repr=False)
     """Further results, by title."""
+    withheld: dict[str, str] = field(default_factory=dict, repr=False)
+    """For each parameter without a standard error, the reason."""
 
 
 def forecast(
@@ -171,6 +173,7 @@ def fit(
         pd.DataFrame({e.name: e._asdict() for e in found.estimates}).T.iloc[:, 1:].astype(float),
         pd.DataFrame(map(asdict, found.tests)).set_index("name"),
         {title: pd.DataFrame(rows) for title, rows in found.tables.items()},
+        found.withheld,
     )
 
 

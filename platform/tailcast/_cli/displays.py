@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from tailcast._engine.job import Job
 
 _PERCENTS = (1, 5, 25, 50, 75, 95, 99)
+# Of the 40 that the JSON and the plot have.
+_LAGS = (1, 2, 5, 21)
 
 
 def show_forecast(job: "Job", forecast: "CheckedForecast") -> None:
@@ -27,6 +29,8 @@ def show_forecast(job: "Job", forecast: "CheckedForecast") -> None:
 
 
 def show_fit(job: "Job", found: "FitAnalysis") -> None:
+    from tailcast._engine.descriptive import CORRELOGRAMS
+
     history, fit = found.task.history, found.fit
     print(f"{_title(job)} on {', '.join(job.targets)}")
     print(f"{len(history):,} dates from {history.dates[0]} to {history.dates[-1]}")
@@ -34,11 +38,17 @@ def show_fit(job: "Job", found: "FitAnalysis") -> None:
     print(f"{'converged' if fit.converged else 'NOT converged'}{likelihood}\n")
     if found.message:
         note(found.message, "note" if fit.converged else "warning")
-    estimates = [(*row[:4], _z(row.z), _p_value(row.p_value)) for row in found.estimates]
-    print_table("", ["parameter", "estimate", "std. error", "null", "z", "p"], estimates)
+    header = ["parameter", "estimate", "std. error", "null", "z", "p"]
+    estimates = [[*row[:4], _z(row.z), _p_value(row.p_value)] for row in found.estimates]
+    if found.withheld:
+        header.append("why it has no std. error")
+        estimates = [[*row, found.withheld.get(str(row[0]))] for row in estimates]
+    print_table("", header, estimates)
     tests = [(t.name, t.statistic, _p_value(t.p_value), t.note) for t in found.tests]
     print_table("Tests", ["test", "statistic", "p", ""], tests)
     for title, rows in found.tables.items():
+        if title in CORRELOGRAMS:
+            rows = [row for row in rows if row["lag"] in _LAGS]
         if rows:
             print_table(title, list(rows[0]), [list(row.values()) for row in rows])
 
@@ -55,6 +65,7 @@ def fit_as_json(job: "Job", found: "FitAnalysis") -> dict[str, Any]:
         "log_likelihood": found.fit.log_likelihood,
         "parameters": {row.name: row.estimate for row in found.estimates},
         "standard_errors": {row.name: row.standard_error for row in found.estimates},
+        "withheld": found.withheld,
         "z_tests": {
             e.name: {"null": e.null, "z": e.z, "p_value": e.p_value} for e in found.estimates
         },

@@ -55,7 +55,7 @@ def fit(
     for number, job in enumerate(given.jobs):
         found = analyse_fit(whole_history_fit(job, given.table, given.disable))
         if plot:
-            from tailcast._pictures.plots import plot_fit
+            from tailcast._pictures.fits import plot_fit
 
             plot_fit(_numbered(plot, number), found)
         if as_json:

@@ -1,6 +1,8 @@
 """Options and routines that many models need. Importing it loads neither numba nor scipy."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
@@ -11,7 +13,7 @@ from tailcast._contracts.component import Options
 from tailcast._contracts.history import Ahead, History
 from tailcast._contracts.loader import context_for
 from tailcast._contracts.model import Model
-from tailcast._contracts.results import Fit, Parameters, Prediction
+from tailcast._contracts.results import Diagnosis, Fit, HypothesisTest, Parameters, Prediction
 from tailcast.distributions import (
     LEVELS_WITH_TAILS,
     Distribution,
@@ -21,7 +23,7 @@ from tailcast.distributions import (
 )
 
 if TYPE_CHECKING:
-    from tailcast.numerics import Maximum
+    from tailcast.numerics import Maximum, Uncertainty
 
 #: What `Model.ablations` returns: for each part of the model, the options that switch it off.
 Ablations: TypeAlias = dict[str, dict[str, Any]]
@@ -78,6 +80,30 @@ def fit_from(
     """
     log_likelihood = float(maximum.log_likelihood + log_jacobian)
     return Fit(parameters, estimates, log_likelihood, maximum.converged, maximum.message)
+
+
+def diagnosis_from(
+    uncertainty: "Uncertainty", unit_sums: Sequence[tuple[str, str]] = (), **parts: Any
+) -> Diagnosis:
+    """The `Diagnosis` with the standard errors of `uncertainty`, and its reasons for giving none.
+
+    Args:
+        uncertainty: From `Likelihood.uncertainty`, or built by the model.
+        unit_sums: Pairs of estimates, such as a GARCH's α and β, whose sum to test against 1.
+        parts: The other fields of the `Diagnosis`.
+    """
+    found = Diagnosis(uncertainty.standard_errors, withheld=uncertainty.withheld, **parts)
+    estimated = (pair for pair in unit_sums if uncertainty.estimates.keys() >= set(pair))
+    return replace(found, tests=[*found.tests, *(_unit_sum(uncertainty, *p) for p in estimated)])
+
+
+def _unit_sum(uncertainty: "Uncertainty", first: str, second: str) -> HypothesisTest:
+    name, withheld = f"{first} + {second} = 1", uncertainty.withheld
+    z = uncertainty.z(lambda estimates: estimates[first] + estimates[second] - 1)
+    if math.isnan(z) or first in withheld or second in withheld:
+        reason = withheld.get(first) or withheld.get(second) or "the sum is at its limit"
+        return HypothesisTest(name, math.nan, None, f"not computed: {reason}")
+    return HypothesisTest(name, z, math.erfc(abs(z) / math.sqrt(2)), "null: the sum is 1")
 
 
 def exact_then_simulated(

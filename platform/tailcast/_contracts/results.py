@@ -149,3 +149,8 @@ class Diagnosis:
     """By title, rows that share their keys."""
     plots: Mapping[str, Callable[["Axes"], object]] = field(default_factory=dict)
     """By title, a function that draws one panel."""
+    withheld: Mapping[str, str] = field(default_factory=dict)
+    """For an estimate without a standard error, the reason."""
+    regressors: Mapping[str, Floats] = field(default_factory=dict)
+    """For the energy tests, by name: what entered the model on each date that has a residual.
+    An input that is not named counts as of the day before or, if it has a lead, the day itself."""

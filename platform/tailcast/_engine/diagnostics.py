@@ -1,6 +1,7 @@
 """What `fit` reports: the estimates with z-tests, and tests of the prices and residuals."""
 
 import math
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -9,14 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tailcast._base.days import Floats
-from tailcast._contracts.history import History
 from tailcast._contracts.results import Diagnosis, Fit, HypothesisTest
+from tailcast._engine.descriptive import autocorrelation, tables_of, targets_of
 from tailcast._engine.fitting import FitTask
+from tailcast._engine.independence import energy_test
 
 _LAGS = (1, 5, 10, 20)
-# The energy test takes time and memory in the square of this.
-_ENERGY_ROWS = 1000
-_PERMUTATIONS = 199
+# Degrees of freedom, as in `dof`, `spread_dof`, `dof:gas` or `egarch.dof`. Above four, the
+# kurtosis is finite.
+_DOF_NAME, _DOF_NULL = re.compile(r"([^:]*[._])?dof(:.*)?"), 4.0
 
 
 class Estimate(NamedTuple):
@@ -36,6 +38,7 @@ class FitAnalysis:
     fit: Fit
     diagnosis: Diagnosis
     estimates: list[Estimate]
+    withheld: dict[str, str]
     tests: list[HypothesisTest]
     tables: dict[str, list[dict[str, Any]]]
     residuals: dict[str, Floats]
@@ -60,26 +63,44 @@ def analyse_fit(task: FitTask) -> FitAnalysis:
         tables["Autocorrelation"] = [
             row for item in residuals.items() for row in _correlations(*item)
         ]
-    tests = [*_general_tests(history, residuals, task.context.rng), *diagnosis.tests]
-    estimates = [_estimate(name, value, diagnosis) for name, value in fit.estimates.items()]
-    return FitAnalysis(task, fit, diagnosis, estimates, tests, tables, residuals)
+    withheld = _withheld(fit, diagnosis)
+    estimates = [_estimate(*item, diagnosis, withheld) for item in fit.estimates.items()]
+    tests = [*_general_tests(task, diagnosis, residuals), *diagnosis.tests]
+    tests += [_tail_test(one, withheld) for one in estimates if _DOF_NAME.fullmatch(one.name)]
+    tables |= {title: rows for title, rows in tables_of(history).items() if title not in tables}
+    return FitAnalysis(task, fit, diagnosis, estimates, withheld, tests, tables, residuals)
 
 
-def _estimate(name: str, value: float, diagnosis: Diagnosis) -> Estimate:
-    error = float(diagnosis.standard_errors.get(name, math.nan))
-    null = diagnosis.null_values.get(name, 0.0)
+def _withheld(fit: Fit, diagnosis: Diagnosis) -> dict[str, str]:
+    """For each estimate that is shown without a standard error, the reason."""
+    if not fit.converged:
+        return dict.fromkeys(fit.estimates, "the fit did not converge")
+    return {
+        name: diagnosis.withheld.get(name, "the model gives none")
+        for name in fit.estimates
+        if name in diagnosis.withheld or not diagnosis.standard_errors.get(name, math.nan) >= 0
+    }
+
+
+def _estimate(name: str, value: float, diagnosis: Diagnosis, withheld: dict[str, str]) -> Estimate:
+    error = math.nan if name in withheld else float(diagnosis.standard_errors[name])
+    null = diagnosis.null_values.get(name, _DOF_NULL if _DOF_NAME.fullmatch(name) else 0.0)
     z = (value - null) / error if error > 0 else math.nan
     return Estimate(name, float(value), error, null, float(z), math.erfc(abs(z) / math.sqrt(2)))
 
 
-def autocorrelation(values: Floats, lags: int) -> Floats:
-    from statsmodels.tsa.stattools import acf
-
-    return np.asarray(acf(values[np.isfinite(values)], nlags=lags)[1:])
+def _tail_test(dof: Estimate, withheld: dict[str, str]) -> HypothesisTest:
+    """The one-sided test for more than four degrees of freedom."""
+    name = f"{dof.name} > {_DOF_NULL:g}"
+    if not dof.standard_error > 0:
+        reason = withheld.get(dof.name, "it is not estimated")
+        return HypothesisTest(name, math.nan, None, f"not computed: {reason}")
+    z = (dof.estimate - _DOF_NULL) / dof.standard_error
+    return HypothesisTest(name, z, math.erfc(z / math.sqrt(2)) / 2, f"null: at most {_DOF_NULL:g}")
 
 
 def _correlations(series: str, residuals: Floats) -> Iterator[dict[str, Any]]:
-    plain, absolute = (autocorrelation(v, max(_LAGS)) for v in (residuals, np.abs(residuals)))
+    plain, absolute = (autocorrelation(v) for v in (residuals, np.abs(residuals)))
     for lag in (lag for lag in _LAGS if lag <= len(plain)):
         yield {
             "series": series,
@@ -90,26 +111,42 @@ def _correlations(series: str, residuals: Floats) -> Iterator[dict[str, Any]]:
 
 
 def _general_tests(
-    history: History, residuals: dict[str, Floats], rng: np.random.Generator
+    task: FitTask, diagnosis: Diagnosis, residuals: dict[str, Floats]
 ) -> Iterator[HypothesisTest]:
-    for series, prices in zip(history.series, history.targets.T, strict=True):
-        prices = prices[np.isfinite(prices)]
-        for name, values in ((series, prices), (f"changes in {series}", np.diff(prices))):
+    history, rng = task.history, task.context.rng
+    for target in targets_of(history):
+        for name, values in target.levels_and_changes().items():
             yield _run_test(f"ADF, {name}", "unit root", _unit_root, "ADF", values)
             yield _run_test(
                 f"Phillips-Perron, {name}", "unit root", _unit_root, "PhillipsPerron", values
             )
-    for series, errors in residuals.items():
+    for (series, errors), prices in zip(residuals.items(), history.targets.T, strict=False):
         for name, values in (("residuals", errors), ("absolute residuals", np.abs(errors))):
             yield _run_test(
                 f"Ljung-Box (10), {name} of {series}", "no autocorrelation", _ljung_box, values
             )
-        for role, columns in history.inputs.items():
-            for name, values in zip(history.input_series[role], columns.T, strict=True):
-                pair = (errors, values[-len(errors) :], rng)
-                yield _run_test(
-                    f"Energy, residuals of {series} and {name}", "independence", energy_test, *pair
-                )
+        others = {"its price": prices, "the residual before": _day_before(errors)}
+        for name, values in (others | _regressors(task, diagnosis, errors)).items():
+            pair = (errors, values[-len(errors) :], rng)
+            yield _run_test(
+                f"Energy, residuals of {series} and {name}", "independence", energy_test, *pair
+            )
+
+
+def _regressors(task: FitTask, diagnosis: Diagnosis, residuals: Floats) -> dict[str, Floats]:
+    """By name, what entered the forecast of each of the newest dates."""
+    history, found = task.history, {}
+    for role, columns in history.inputs.items():
+        for name, values in zip(history.input_series[role], columns.T, strict=True):
+            found[name] = values if task.model.roles[role].lead else _day_before(values)
+    for name, values in diagnosis.regressors.items():
+        found[name] = np.full(len(residuals), np.nan)
+        found[name][np.isfinite(residuals)] = values
+    return found
+
+
+def _day_before(values: Floats) -> Floats:
+    return np.append(np.nan, values[:-1])
 
 
 def _run_test(
@@ -136,25 +173,3 @@ def _ljung_box(values: Floats) -> tuple[float, float]:
 
     statistic, p_value = acorr_ljungbox(values[np.isfinite(values)], [10]).iloc[0]
     return statistic, p_value
-
-
-def energy_test(x: Floats, y: Floats, rng: np.random.Generator) -> tuple[float, float]:
-    """Székely and Rizzo's test of independence: n·dCov², and its p-value by permutation."""
-    rows = np.flatnonzero(np.isfinite(x + y))[-_ENERGY_ROWS:]
-    a, b = (_centred_distances(values[rows]) for values in (x, y))
-    statistic = float(np.vdot(a, b))
-    orders = (rng.permutation(len(rows)) for _ in range(_PERMUTATIONS))
-    # With one side centred the other need not be, so a permutation only redoes its distances.
-    as_large = sum(np.vdot(a, _distances(y[rows][order])) >= statistic for order in orders)
-    return statistic / len(rows), (1 + int(as_large)) / (1 + _PERMUTATIONS)
-
-
-def _distances(values: Floats) -> Floats:
-    differences = values[:, None] - values
-    return np.abs(differences, out=differences)
-
-
-def _centred_distances(values: Floats) -> Floats:
-    distances = _distances(values)
-    means = distances.mean(axis=0)
-    return np.asarray(distances - means - means[:, None] + means.mean())

@@ -1,4 +1,4 @@
-"""Pictures of forecasts and fits, and the look that all of Tailcast's pictures share."""
+"""Pictures of forecasts, and the look that all of Tailcast's pictures share."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 from tailcast._base.days import BEFORE_ALL, Floats, to_dates, to_day
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
-from tailcast._engine.diagnostics import FitAnalysis, autocorrelation
 from tailcast._engine.forecast import CheckedForecast
 
 INK, BLUE, GREY = "#1c2733", "#1f6fb2", "#8795a1"
@@ -65,7 +64,7 @@ def plot_forecast(path: Path, model: str, forecast: CheckedForecast, table: Pric
     panels = {
         f"{s}: {model}, from {forecast.origin}": partial(_fan, forecast, table, s) for s in names
     }
-    _save(path, panels, 1 if len(panels) < 3 else 2, (9, 4.5) if len(panels) == 1 else (7, 3.2))
+    save(path, panels, 1 if len(panels) < 3 else 2, (9, 4.5) if len(panels) == 1 else (7, 3.2))
 
 
 def _fan(forecast: CheckedForecast, table: PriceTable, series: str, axes: Axes) -> None:
@@ -80,32 +79,8 @@ def _fan(forecast: CheckedForecast, table: PriceTable, series: str, axes: Axes) 
     axes.legend(loc="best", ncols=5)
 
 
-def plot_fit(path: Path, analysis: FitAnalysis) -> None:
-    panels: dict[str, Panel] = dict(analysis.diagnosis.plots)
-    for series, residuals in list(analysis.residuals.items())[:4]:
-        dates = analysis.task.history.dates[-len(residuals) :]
-        panels[f"Standardised residuals of {series}"] = partial(_line, dates, residuals)
-        panels[f"Their autocorrelation ({series})"] = partial(_correlogram, residuals)
-    if not panels:
-        raise TailcastError(f"{analysis.task.model.name} has no residuals or plots to draw")
-    _save(path, panels, 2, (6, 2.8))
-
-
-def _line(dates: Any, values: Floats, axes: Axes) -> None:
-    axes.plot(dates, values, color=INK, linewidth=0.5)
-
-
-def _correlogram(residuals: Floats, axes: Axes) -> None:
-    for shift, label, values in ((-0.2, "residuals", residuals), (0.2, "absolute", abs(residuals))):
-        correlations = autocorrelation(values, 20)
-        axes.bar(np.arange(1, len(correlations) + 1) + shift, correlations, 0.4, label=label)
-    noise = 1.96 / np.sqrt(len(residuals))
-    axes.axhspan(-noise, noise, color=GREY, alpha=0.15, linewidth=0)
-    axes.set(xlabel="lag", xticks=[1, 5, 10, 15, 20])
-    axes.legend(ncols=2)
-
-
-def _save(path: Path, panels: Mapping[str, Panel], columns: int, size: tuple[float, float]) -> None:
+def save(path: Path, panels: Mapping[str, Panel], columns: int, size: tuple[float, float]) -> None:
+    """Write the first 24 `panels` to a file, in the format that its suffix names."""
     with mpl.rc_context(STYLE):
         figure = draw(dict(list(panels.items())[:_MOST_PANELS]), columns, size)
         try:

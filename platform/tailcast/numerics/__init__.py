@@ -2,15 +2,11 @@
 
 from tailcast.numerics._kernel import kernel
 from tailcast.numerics._likelihood import Likelihood
-from tailcast.numerics._optimiser import (
-    Constraint,
-    Maximum,
-    Parameter,
-    maximise,
-    standard_errors,
-)
+from tailcast.numerics._optimiser import Constraint, Maximum, Parameter, maximise
+from tailcast.numerics._sandwich import standard_errors
 from tailcast.numerics._shocks import Singles, normal_shocks, shocks
 from tailcast.numerics._skew_t import SKEW_T_PARAMETERS, SkewTLikelihood, skew_t_likelihood
+from tailcast.numerics._uncertainty import Uncertainty
 from tailcast.numerics._volatility import (
     TGARCH_CONSTRAINTS,
     positive_price,
@@ -30,6 +26,7 @@ __all__ = [
     "Parameter",
     "Singles",
     "SkewTLikelihood",
+    "Uncertainty",
     "kernel",
     "maximise",
     "normal_shocks",

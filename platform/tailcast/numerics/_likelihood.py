@@ -7,7 +7,9 @@ import numpy as np
 
 from tailcast._base.days import Floats
 from tailcast._base.errors import unknown
-from tailcast.numerics._optimiser import Constraint, Maximum, Parameter, maximise, standard_errors
+from tailcast.numerics._optimiser import Constraint, Maximum, Parameter, maximise
+from tailcast.numerics._sandwich import sandwich, standard_errors
+from tailcast.numerics._uncertainty import Uncertainty
 
 
 class Likelihood(ABC):
@@ -80,3 +82,11 @@ class Likelihood(ABC):
     def standard_errors(self, free: Floats) -> dict[str, float]:
         """By name, the sandwich standard errors at the maximum `free`. NaN at a bound."""
         return self.named(standard_errors(self, self.free, free, self.constraints))
+
+    def uncertainty(self, free: Floats, carried: Floats | None = None) -> Uncertainty:
+        """The estimates at the maximum `free`, with sandwich errors or the reason for none.
+
+        If the likelihood rests on earlier estimates, `carried` is what each observation adds to
+        the summed scores through them, shape (free parameters, observations).
+        """
+        return sandwich(self, self.free, free, self.constraints, carried)

@@ -70,7 +70,7 @@ class _Point(NamedTuple):
         return np.asarray(self.scores @ self.scores.T * self.slopes * self.slopes[:, None])
 
 
-class _Search:
+class Search:
     """The problem in search coordinates, where every limit reads rows·position ≥ floors."""
 
     def __init__(
@@ -143,7 +143,7 @@ def maximise(
     >>> found.converged, found.values.round(2)
     (True, array([0.25]))
     """
-    search = _Search(objective, parameters, constraints)
+    search = Search(objective, parameters, constraints)
     with np.errstate(all="ignore"):  # Trial points may overflow; they are then rejected.
         if warm_start is not None:
             position = search.within_bounds(search.position(warm_start))
@@ -154,7 +154,7 @@ def maximise(
         return _climb(search, search.within_bounds(search.position(search.start)), max_iterations)
 
 
-def _climb(search: _Search, position: Floats, max_iterations: int) -> Maximum:
+def _climb(search: Search, position: Floats, max_iterations: int) -> Maximum:
     """One search from `position`. `promise` is the gain that the curvature predicts of a step."""
 
     def result(message: str = "") -> Maximum:
@@ -185,7 +185,7 @@ def _climb(search: _Search, position: Floats, max_iterations: int) -> Maximum:
     return result(f"still climbing after {max_iterations} iterations")
 
 
-def _line_search(search: _Search, point: _Point, step: Floats, promise: float) -> _Point | None:
+def _line_search(search: Search, point: _Point, step: Floats, promise: float) -> _Point | None:
     """A point along `step` that is higher by enough to matter, if there is one."""
     share = 1.0
     while share * promise > _CONVERGED_GAIN / 2:
@@ -195,47 +195,3 @@ def _line_search(search: _Search, point: _Point, step: Floats, promise: float) -
             return trial
         share *= min(max(linear_gain / (2 * (linear_gain - gain)), 0.1), 0.5)
     return None
-
-
-def standard_errors(
-    objective: Objective,
-    parameters: Sequence[Parameter],
-    values: Floats,
-    constraints: Sequence[Constraint] = (),
-) -> Floats:
-    """Standard errors at a maximum, from the sandwich H⁻¹ (scores·scores′) H⁻¹.
-
-    `values` is the maximum, and the other arguments are as they were given to `maximise`. The
-    result has shape (parameters,), and each parameter's own units. It holds even if the errors'
-    distribution is misjudged. It is NaN for a parameter at a bound, and for all of them if the
-    likelihood is flat in some direction.
-    """
-    search = _Search(objective, parameters, constraints)
-    point = search.evaluate(search.position(values))
-    outer = point.outer_product()
-    binding = search.rows[search.slack(point.position) < 1e-8]
-    errors = np.full(len(values), np.nan)
-    # Differences are taken along the binding limits, over a share of a standard error: wide
-    # enough to average over kinks, and narrow enough to stay local.
-    _, singular, basis = np.linalg.svd(np.vstack([binding, np.zeros(len(values))]))
-    free = basis[np.count_nonzero(singular > 1e-10) :].T
-    information, axes = np.linalg.eigh(free.T @ outer @ free)
-    if not len(information) or information[0] <= 1e-14 * information[-1]:
-        return errors
-    directions = free @ axes / np.sqrt(information)
-    hessian_rows = []
-    with np.errstate(all="ignore"):
-        for direction in directions.T:
-            moving = np.abs(search.rows @ direction) > 1e-9
-            room = search.slack(point.position)[moving] / np.abs(search.rows @ direction)[moving]
-            width = min(0.1, room.min(initial=np.inf) / 2)
-            below, above = (
-                search.evaluate(point.position + w * direction) for w in (-width, width)
-            )
-            hessian_rows.append(directions.T @ (below.gradient - above.gradient) / (2 * width))
-    hessian = (np.array(hessian_rows) + np.array(hessian_rows).T) / 2
-    if not np.isfinite(hessian).all() or np.linalg.eigvalsh(hessian)[0] <= 0:
-        # A ridge leaves H indefinite. The outer product alone, the identity here, still serves.
-        hessian = np.eye(len(hessian))
-    spread = np.linalg.norm(directions @ np.linalg.inv(hessian), axis=1)
-    return np.where(spread > 1e-10, spread * np.abs(point.slopes), errors)

@@ -25,6 +25,9 @@ def assert_agrees_with_arch(series):
     if values[2] + values[3] < 0.999:  # At the limit, arch's standard errors ignore it.
         errors = ours.estimates["standard_error"].to_numpy() * units
         assert errors == pytest.approx(theirs.std_err.to_numpy(), rel=0.03)
+        error = theirs.param_cov.to_numpy()[2:4, 2:4].sum() ** 0.5
+        z = ours.tests.loc["alpha + beta = 1", "statistic"]
+        assert z == pytest.approx((values[2] + values[3] - 1) / error, rel=0.05)
     jacobian = np.log(factor / series.iloc[1:]).sum() if in_logs else 0
     assert ours.log_likelihood - jacobian == pytest.approx(reference.fix(values).loglikelihood)
     assert ours.log_likelihood - jacobian == pytest.approx(theirs.loglikelihood, abs=0.01)

@@ -162,7 +162,7 @@ def test_only_the_t_copula_crashes_together():
 def test_a_correlations_standard_error_is_near_the_textbooks():
     levels = np.random.default_rng(0).random((1000, 2))
     copula = GaussianCopula.fit(levels, ["a", "b"]).copula
-    errors = copula.diagnose(levels, ["a", "b"], np.random.default_rng(0)).standard_errors
+    errors = copula.uncertainty(levels, ["a", "b"]).standard_errors
     assert np.mean(list(errors.values())) == pytest.approx(1000**-0.5, rel=0.2)
 
 

@@ -179,6 +179,23 @@ def test_the_network_finds_what_one_lag_misses_and_invents_nothing(echo, lowest,
     assert lowest < scores["point_rmse"][0] / scores["rmse"][0] < highest
 
 
+def test_the_network_learns_which_of_two_peaks_comes_next():
+    rng = np.random.default_rng(0)
+    # A move has the sign of that two days before, 85 times in 100.
+    signs = rng.choice([1.0, -1.0], (500, 2), p=[0.85, 0.15]).cumprod(axis=0).ravel()
+    frame = frame_of(signs + rng.normal(0, 0.25, 1000))
+    options = {"temporal-t": {"marginals": "empirical", "point": "network"}}
+    settings = {"start": frame.index[799], "refit_every": 0, "workers": 1}
+    found = tailcast.backtest(frame, model="temporal-t", options=options, **settings).forecasts
+    last = frame["gas"].to_numpy()[799:-1]
+    assert np.mean(np.sign(found["point"] - last) == signs[798:-2]) > 0.95
+    ours, best, mean = (
+        np.sqrt(np.mean((found["actual"] - points) ** 2))
+        for points in (found["point"], last + 0.7 * signs[798:-2], found["mean"])
+    )
+    assert ours < 1.08 * best < 0.85 * mean
+
+
 def test_a_missing_vine_library_disables_only_the_vine(tmp_path):
     (tmp_path / "sitecustomize.py").write_text("import sys\nsys.modules['pyvinecopulib'] = None\n")
     fuels().to_csv(tmp_path / "fuels.csv")

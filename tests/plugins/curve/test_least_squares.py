@@ -14,7 +14,7 @@ from tailcast_curve._search import Search
 
 
 def test_estimates_and_standard_errors_match_scipy_and_statsmodels():
-    prices = market(noise=0.01)
+    prices = market(1100, noise=0.01)
     fitted = Fitted(prices)
     now = years(prices.index)[:, None] - years(prices.index[0])
     months = prices.index.to_numpy("datetime64[M]").astype(int)[:, None] + np.arange(1, 5)
@@ -34,17 +34,20 @@ def test_estimates_and_standard_errors_match_scipy_and_statsmodels():
 
     residuals = logs - formula(None, *best)
     slopes = [(formula(None, *(best + h)) - formula(None, *best)) / 1e-6 for h in 1e-6 * np.eye(4)]
-    by_day = {"time": np.repeat(np.arange(500), 4), "maxlags": 125, "use_correction": False}
+    by_day = {"time": np.repeat(np.arange(1100), 4), "maxlags": 275, "use_correction": False}
     linear = sm.OLS(residuals, np.transpose(slopes)).fit(cov_type="hac-groupsum", cov_kwds=by_day)
-    assert errors["newey_west"].tolist() == pytest.approx(linear.bse, rel=1e-2)
+    # Kiefer and Vogelsang's polynomial, for Bartlett's weights over a quarter of the sample.
+    critical_value = np.polyval([-0.5324, 0.4160, 2.9694, 1.96], 0.25)
+    expected = linear.bse * critical_value / 1.96
+    assert errors["newey_west"].tolist() == pytest.approx(expected, rel=1e-2)
 
     goodness, rss = tables["Least squares"].set_index("contract"), residuals @ residuals
     expected = [
-        2000,
+        4400,
         rss,
-        np.sqrt(rss / 1996),
+        np.sqrt(rss / 4396),
         np.abs(residuals).mean(),
-        8 + 2000 * np.log(rss / 2000),
+        8 + 4400 * np.log(rss / 4400),
     ]
     assert goodness.loc["all"].tolist() == pytest.approx(expected, rel=1e-5)
     assert goodness.loc["m2", "rss"] == pytest.approx(residuals[1::4] @ residuals[1::4], rel=1e-3)

@@ -35,20 +35,39 @@ def diagnosed(model, frame):
     return fit.estimates, diagnosis, {test.name: test for test in diagnosis.tests}
 
 
+def bias_of(uecm):
+    """Kiviet and Phillips's leading term, with its matrices written out."""
+    x, (rho, first, second) = uecm.model._x, uecm.params.filter(like="demand")
+    lag = np.eye(len(x), k=-1)
+    ar = (1 + rho + first) * lag + (second - first) * lag @ lag - second * lag @ lag @ lag
+    effects = lag @ np.linalg.inv(np.eye(len(x)) - ar)
+    column = np.linalg.inv(x.T @ x)[list(uecm.params.index).index("demand.L1")]
+    return (
+        -np.mean((uecm.model._y.ravel() - x @ uecm.params.to_numpy()) ** 2)
+        * np.trace(np.linalg.pinv(x) @ effects @ x)
+        * column
+    )
+
+
 def test_the_linear_model_and_its_inference_equal_statsmodels():
     logs = in_logs(frame := market())
-    theirs = UECM(logs["demand"], 3, logs[["spark", "gas"]], {"spark": 3, "gas": 1}).fit()
+    model = UECM(logs["demand"], 3, logs[["spark", "gas"]], {"spark": 3, "gas": 1})
+    theirs, robust = model.fit(), model.fit(cov_type="HC3")
     estimates, diagnosis, tests = diagnosed(Ardl(lags=[2, 3, 1], **PLAIN), frame)
+    covariance = robust.cov_params() + np.outer(*[bias_of(theirs)] * 2)
     for name, value in theirs.params.items():
         own = name.replace("D.", "d_").replace(".L0", "").replace(".L", "_lag")
         own = own.replace("const", "constant")
         assert estimates[own] == pytest.approx(value, rel=1e-7)
-        assert diagnosis.standard_errors[own] == pytest.approx(theirs.bse[name], rel=1e-7)
+        assert diagnosis.standard_errors[own] ** 2 == pytest.approx(covariance.loc[name, name])
     long_run = {row["name"]: row for row in diagnosis.tables["Long run"]}
     for name in ("spark", "gas"):
         row = long_run[f"multiplier of {name}"]
         assert row["estimate"] == pytest.approx(-theirs.ci_params[name])
-        assert row["standard_error"] == pytest.approx(theirs.ci_bse[name])
+        levels = [f"{name}.L1", "demand.L1"]
+        slopes = np.array([1, row["estimate"]]) / theirs.params["demand.L1"]
+        variance = slopes @ covariance.loc[levels, levels] @ slopes
+        assert row["standard_error"] ** 2 == pytest.approx(variance, rel=1e-3)
     elasticity = theirs.ci_params["spark"] - theirs.ci_params["gas"]
     assert long_run["elasticity to gas"]["estimate"] == pytest.approx(elasticity)
     assert tests["Bounds F"].statistic == pytest.approx(theirs.bounds_test(3)[0])
@@ -151,7 +170,7 @@ def test_the_symmetry_tests_find_the_run_that_is_asymmetric():
         "gas",
         "demand",
     }
-    assert set(estimates) - set(diagnosis.standard_errors) == {"threshold"}
+    assert set(estimates) == set(diagnosis.standard_errors) and "threshold" in diagnosis.withheld
     for draw in diagnosis.plots.values():
         draw(axes := Figure().subplots())
         assert np.isfinite(axes.lines[0].get_ydata()).all()

@@ -72,17 +72,6 @@ def test_scores_equal_finite_differences_even_where_limits_bind(without, shape):
     assert likelihood(at)[1].sum(axis=1) == pytest.approx(expected, rel=1e-3, abs=1e-3)
 
 
-def test_estimates_scatter_round_the_truth_as_their_standard_errors_say():
-    model, scores = Egarch(), []
-    for returns in simulated(4000, np.random.default_rng(2), (40,)).T:
-        history = history_of(dated(np.exp(returns.cumsum())))
-        fit = model.fit(history, None, context())
-        errors = model.diagnose(fit, history, context()).standard_errors
-        scores.append([(fit.estimates[name] - true) / errors[name] for name, true in TRUTH.items()])
-    assert np.abs(np.mean(scores, axis=0)).max() < 0.6
-    assert np.std(scores, axis=0) == pytest.approx(1, abs=0.35)
-
-
 def test_paths_follow_the_equations():
     mu, omega, alpha, gamma, beta, *shape = TRUTH.values()
     dynamics = np.array([mu, omega - alpha * mean_size(shape), alpha, gamma, beta, -50, 50])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 from support.harness import prices
 
@@ -22,3 +23,11 @@ def market(count):
     frame["power"] = 2 * frame["spot"] * noise(0.15)
     frame["demand"] = 900 * (frame["power"] / frame["spot"]) ** 0.3 * noise(0.04)
     return frame.round(3)
+
+
+def identified():
+    """A spot price and coal, on which `day-ahead` has a standard error for every estimate."""
+    volatile = prices(2000)
+    moves = lfilter(np.convolve([1, 0.5], [1, -0.3]), [1, -0.85], np.diff(np.log(volatile)))
+    spot = pd.Series(50 + moves.cumsum(), volatile.index[1:])
+    return pd.DataFrame({"spot": spot, "coal": prices(2000, seed=2)}).dropna()

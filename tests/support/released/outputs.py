@@ -9,7 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 import tailcast
 from support.harness import RedisServer, Service, cli, eventually, observations
 from support.released import RELEASE
-from support.released.market import market
+from support.released.market import identified, market
 
 PRICES = market(200)
 TOKEN = "a token for tests"
@@ -173,6 +173,7 @@ def of_files(folder):
     """Describe the results of the commands and functions that work on a file."""
     folder.mkdir()
     PRICES.to_csv(folder / "prices.csv")
+    identified().to_csv(folder / "long.csv")
     with chdir(folder):
         return {"commands": _commands(folder), "python": _frames()}
 
@@ -189,7 +190,7 @@ def _commands(folder):
         "backtest": columns(folder / "out"),
         "backtest writes": sorted(path.name for path in (folder / "out").iterdir()),
         "forecast --json": fields(json.loads(cli("forecast", *job, "--json").stdout)),
-        "fit --json": fields(json.loads(cli("fit", *job, "--json").stdout)),
+        "fit --json": fields(json.loads(cli("fit", "long.csv", *job[1:], "--json").stdout)),
         "plugins --json": fields(statespace | {"components": [day_ahead]}),
         "read": cli("read", "prices.csv", "--target", "spot").stdout.splitlines()[:2],
     }
