@@ -6,6 +6,7 @@ import pandas as pd
 
 import tailcast
 from common import arch_losses, market, show_table
+from papers._significance import p_values
 
 END = "2020-02-29"
 PRINTED = {"robust": False}
@@ -31,15 +32,23 @@ TABLE_A2 = {"rollover": 7.05, "moving-volatility": 3.71, "leverage": 0.27, "free
 TABLE_A2 |= {"first_day": 0.0, "risk": -0.02}
 
 
-def crps(prices: pd.DataFrame, target: str, **settings: Any) -> pd.Series:
-    return tailcast.backtest(prices, target, **settings).scores.set_index("job")["crps"]
+def crps(prices: pd.DataFrame, target: str, **settings: Any) -> pd.DataFrame:
+    """By origin and job. The first job is the first model, with all its parts."""
+    losses = tailcast.backtest(prices, target, workers=1, **settings).losses
+    return losses.pivot(index="origin", columns="job", values="crps")[losses["job"].unique()]
 
 
-def show_ablation(title: str, found: pd.Series, paper: dict[str, float]) -> None:
-    rises = (100 * (found[1:] / found.iloc[0] - 1)).rename(lambda job: job.partition("without ")[2])
-    show_table(
-        f"{title}: the rise in CRPS without each part, %", {"paper": paper, "ours": rises.to_dict()}
-    )
+def beside_the_first(losses: pd.DataFrame) -> pd.DataFrame:
+    means, first = losses.mean(), losses.columns[0]
+    table = {"ours": means, "ours, relative": means / means[first], "DM p": p_values(losses, first)}
+    return pd.DataFrame(table).sort_values("ours")
+
+
+def show_ablation(title: str, losses: pd.DataFrame, paper: dict[str, float]) -> None:
+    found = beside_the_first(losses).drop(losses.columns[0])
+    found = found.rename(lambda job: job.partition("without ")[2])
+    rises = {"paper": paper, "ours": 100 * (found["ours, relative"] - 1), "DM p": found["DM p"]}
+    show_table(f"{title}: the rise in CRPS without each part, %", rises)
 
 
 def day_ahead() -> None:
@@ -47,14 +56,11 @@ def day_ahead() -> None:
     inputs = {"coal": "coal", "carbon": "carbon", "power": "power_peak"}
     settings = {"inputs": inputs, "options": {"day-ahead": PRINTED}}
     ablated = crps(prices, "day_ahead", model="day-ahead", **settings, start=start, ablate=True)
-    ours = {
-        "day-ahead": ablated.iloc[0],
-        "GARCH-t": arch_losses(prices["day_ahead"], start).mean(),
-    }
+    losses = ablated[["day-ahead"]].assign(**{"GARCH-t": arch_losses(prices["day_ahead"], start)})
     for name in ("random-walk", "arima", "var", "random-forest"):
         printed = {"stable": False} if name == "var" else {}
         options = {f"{name}-{errors}": {"errors": errors, **printed} for errors in ("t", "normal")}
-        ours |= crps(
+        found = crps(
             prices,
             "day_ahead",
             model=[f"{label}={name}" for label in options],
@@ -62,11 +68,12 @@ def day_ahead() -> None:
             inputs={"oil": "oil"} if name == "var" else None,
             start=start,
             refit_every=63 if name == "random-forest" else 21,
-        ).to_dict()
-    table = pd.DataFrame({"paper": TABLE_6, "ours": ours}).sort_values("ours")
-    relative = (table / table.loc["day-ahead"]).add_suffix(", relative")
-    show_table("Table 6: CRPS on TTF day-ahead, 2017 to 2020-02", table.join(relative))
-    show_ablation("Table A1", ablated, TABLE_A1)
+        )
+        losses = losses.join(found)
+    paper = pd.Series(TABLE_6)
+    table = beside_the_first(losses).assign(paper=paper, relative=paper / paper["day-ahead"])
+    show_table("Table 6 and Figure 9: CRPS on TTF day-ahead, 2017 to 2020-02", table)
+    show_ablation("Table A1 and Figure 12", ablated, TABLE_A1)
 
 
 def month_ahead() -> None:
@@ -76,10 +83,10 @@ def month_ahead() -> None:
         "options": {"month-ahead": {"roll": "nymex-gas", **PRINTED}},
     }
     ablated = crps(prices, "m1", model="month-ahead", **rolling, start=start, ablate=True)
-    ours = {"month-ahead": ablated.iloc[0], "GARCH-t": arch_losses(prices["m1"], start).mean()}
-    ours |= crps(prices, "m1", model="random-walk", start=start).to_dict()
-    show_table("CRPS on Henry Hub m1, 2015 to 2020-02", {"ours": ours})
-    show_ablation("Table A2", ablated.drop("month-ahead without next"), TABLE_A2)
+    losses = ablated[["month-ahead"]].assign(**{"GARCH-t": arch_losses(prices["m1"], start)})
+    losses = losses.join(crps(prices, "m1", model="random-walk", start=start))
+    show_table("CRPS on Henry Hub m1, 2015 to 2020-02", beside_the_first(losses))
+    show_ablation("Table A2", ablated.drop(columns="month-ahead without next"), TABLE_A2)
 
 
 def main() -> None:

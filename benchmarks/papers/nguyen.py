@@ -8,12 +8,11 @@ have their default options, and are told each contract's expiry.
 from datetime import date
 from itertools import starmap
 
-import numpy as np
 import pandas as pd
 
 import tailcast
 from common import arch_losses, data_path, market, show_table
-from tailcast._backtest.statistics import diebold_mariano
+from papers._significance import p_value, p_values
 from tailcast_volatility._trading import Trading
 
 _HORIZONS = (1, 5, 21)
@@ -58,10 +57,8 @@ def accuracy(losses: pd.DataFrame, horizon: int) -> pd.DataFrame:
     table.insert(1, "to walk", table["crps"] / table["crps"]["random-walk"])
     table["mean PIT"] = losses.groupby("job")["pit"].mean()
     for rival in ("random-walk", "heston"):
-        table[f"DM p, {rival}"] = {
-            job: diebold_mariano((daily[job] - daily[rival]).to_numpy(), horizon).p_value
-            for job in daily.columns.drop(rival)
-        }
+        table[f"DM p, {rival}"] = p_values(daily, rival, horizon)
+    table["p, holds 90%"] = by_date(losses, "coverage_90").apply(p_value, args=(0.9, horizon))
     return table
 
 
@@ -72,7 +69,8 @@ def trading(losses: pd.DataFrame, horizon: int) -> pd.DataFrame:
         job: Trading().summarise({"profit": profits[job].to_numpy()}, horizon) for job in profits
     }
     sizes = losses["position"].abs().groupby(losses["job"]).mean()
-    return pd.DataFrame(rows).T.assign(**{"mean size": sizes})
+    of_no_profit = profits.apply(p_value, args=(0.0, horizon))
+    return pd.DataFrame(rows).T.assign(**{"mean size": sizes, "p, no profit": of_no_profit})
 
 
 def against_garch() -> pd.DataFrame:
@@ -80,8 +78,9 @@ def against_garch() -> pd.DataFrame:
     for series in fuels:
         prices, models = fuels[series].dropna(), ["egarch", *["heston"] * (series == "gas")]
         result = tailcast.backtest(prices, model=models, start=start, refit_lag=0, workers=1)
-        reference = np.mean(arch_losses(prices, start))
-        ratios[series] = result.scores.set_index("job")["crps"] / reference
+        losses = by_date(result.losses, "crps").assign(garch=arch_losses(prices, start))
+        ratios[series, "ratio"] = losses[models].mean() / losses["garch"].mean()
+        ratios[series, "DM p"] = p_values(losses, "garch")
     return pd.DataFrame(ratios)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 import tailcast
 from common import arch_losses, market, show_table
+from papers._significance import p_value
 from simulated.case import weekdays
 from simulated.copulas import two_peaks
 from tailcast.calendars import calendar
@@ -70,42 +71,65 @@ def by_fuel(rows: dict[Any, Any]) -> pd.DataFrame:
     return pd.DataFrame({name: list(row) for name, row in rows.items()}, FUELS).T
 
 
-def rmse(forecasts: pd.DataFrame, point: str) -> pd.Series:
+def daily(rows: pd.DataFrame, values: Any, index: str = "origin") -> pd.DataFrame:
+    """`values`, which has one for each of `rows`, with a column for each fuel."""
+    return rows.assign(value=values).pivot(index=index, columns="series", values="value")[FUELS]
+
+
+def tested(losses: pd.DataFrame, rival: pd.DataFrame) -> list[float]:
+    return [p_value(losses[fuel], rival[fuel]) for fuel in FUELS]
+
+
+def squared_errors(forecasts: pd.DataFrame, point: str) -> pd.DataFrame:
     late = forecasts[forecasts["date"] >= POINTS_START]
     if point == "mode":
         points = [mode(Quantiles(LEVELS, row)) for row in late.loc[:, "q01":"q99"].to_numpy()]
     else:
         points = late["point" if point == "network" else point]
-    return ((late["actual"] - points) ** 2).groupby(late["series"]).mean()[FUELS] ** 0.5
+    return daily(late, (late["actual"] - points) ** 2, "date")
 
 
 def the_papers_tables(prices: pd.DataFrame) -> None:
-    crps, forecasts = {}, {}
+    table, crps, forecasts = {}, {}, {}
     for model, published in TABLE_1.items():
         if model == "armax-tgarch":
             results = [armax(prices, fuel) for fuel in FUELS]
         else:
             point = "network" if (model, "network") in TABLE_2 else "mean"
             results = [copula(prices, model, marginals="empirical", point=point, robust=False)]
-        forecasts[model] = pd.concat([result.forecasts for result in results])
-        scores = pd.concat([result.scores for result in results]).set_index("series")
-        crps |= {(model, "paper"): published, (model, "ours"): scores["crps"][FUELS]}
-    show_table(f"Table 1: CRPS from {START}", by_fuel(crps))
-    errors = {}
+        forecasts[model] = pd.concat([result.forecasts for result in results], ignore_index=True)
+        losses = pd.concat([result.losses for result in results], ignore_index=True)
+        crps[model] = daily(losses, losses["crps"], "date")
+        table |= {(model, "paper"): published, (model, "ours"): crps[model].mean()}
+        if model != "armax-tgarch":
+            table[model, "DM p, armax-tgarch"] = tested(crps[model], crps["armax-tgarch"])
+    show_table(f"Table 1: CRPS from {START}", by_fuel(table))
+    point_forecasts(prices, forecasts)
+
+
+def point_forecasts(prices: pd.DataFrame, forecasts: dict[str, pd.DataFrame]) -> None:
+    no_change = (prices - prices.ffill().shift())[POINTS_START:][FUELS] ** 2
+    table = {("no change", "", "ours"): no_change.mean() ** 0.5}
     for (model, point), published in TABLE_2.items():
-        errors[model, point, "paper"] = published
-        errors[model, point, "ours"] = rmse(forecasts[model], point)
-    moves = (prices - prices.ffill().shift())[POINTS_START:]
-    errors["no change", "", "ours"] = (moves[FUELS] ** 2).mean() ** 0.5
-    show_table(f"Table 2: RMSE from {POINTS_START}", by_fuel(errors))
+        squares = squared_errors(own := forecasts[model], point)
+        table[model, point, "paper"] = published
+        table[model, point, "ours"] = squares.mean() ** 0.5
+        table[model, point, "DM p, no change"] = tested(squares, no_change)
+        if point == "network":
+            away = daily(own, 100 * (own["point"] - own["q50"]).abs() / (own["q95"] - own["q05"]))
+            table[model, point, "from the median, % of the 90% width"] = away.mean()
+    show_table(f"Table 2: RMSE from {POINTS_START}", by_fuel(table))
 
 
 def the_default_marginals(prices: pd.DataFrame) -> None:
-    crps = {"GARCH-t": [arch_losses(prices[fuel], START).mean() for fuel in FUELS]}
+    garch = pd.DataFrame({fuel: arch_losses(prices[fuel], START) for fuel in FUELS})
+    table = {("GARCH-t", "ours"): garch.mean()}
     for marginals in ("parametric", "standardised"):
-        scores = copula(prices, "spatial-t", marginals=marginals).scores.set_index("series")
-        crps[f"spatial-t, {marginals}"] = scores["crps"][FUELS]
-    show_table(f"Other marginals: CRPS from {START}", by_fuel(crps))
+        losses = copula(prices, "spatial-t", marginals=marginals).losses
+        crps = daily(losses, losses["crps"])
+        table[f"spatial-t, {marginals}", "ours"] = crps.mean()
+        table[f"spatial-t, {marginals}", "DM p, GARCH-t"] = tested(crps, garch)
+    show_table(f"Other marginals: CRPS from {START}", by_fuel(table))
 
 
 def joint_scores(prices: pd.DataFrame) -> None:
@@ -126,8 +150,10 @@ def joint_scores(prices: pd.DataFrame) -> None:
         rows.append(pd.DataFrame({name: _scores(one, actual) for name, one in both.items()}))
     by_day = pd.concat(rows)
     table = by_day.groupby(level=0, sort=False).mean()
-    gain = (by_day["independent"] - by_day["spatial-t"]).groupby(level=0)
-    show_table(f"Joint scores from {START}", table.assign(t=gain.mean() / gain.sem()))
+    for score in table.index:
+        own = by_day.loc[score].reset_index()
+        table.loc[score, "DM p"] = p_value(own["spatial-t"], own["independent"])
+    show_table(f"Joint scores from {START}", table)
 
 
 def _scores(draws: np.ndarray, actual: np.ndarray) -> dict[str, float]:

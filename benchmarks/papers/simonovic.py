@@ -8,6 +8,7 @@ from scipy import stats
 
 import tailcast
 from common import market, show_table
+from papers._significance import p_values
 from tailcast.calendars import roll_rule
 from tailcast.distributions import LEVELS, pinball_loss
 from tailcast.plugin import context_for, history_of
@@ -138,6 +139,8 @@ def out_of_sample(prices: pd.DataFrame) -> None:
     errors["same-contract walk"] = (logs - same_contract(logs, "month-start")).loc["2020"] ** 2
     by_contract = pd.DataFrame({name: one.sum() for name, one in errors.items()}).T
     by_contract = by_contract.assign(all=by_contract.sum(axis=1), paper=PAPER["2020"])
+    daily = pd.DataFrame({name: one.sum(axis=1) for name, one in errors.items()})
+    by_contract["DM p, walk"] = p_values(daily, "same-contract walk")
     show_table("Tables 6 and 7: squared log errors in 2020", by_contract)
     quarters = {n: one.sum(axis=1).groupby(one.index.quarter).sum() for n, one in errors.items()}
     paper = pd.DataFrame(PAPER_BY_QUARTER, list(MODELS), [1, 2, 3, 4])
@@ -147,17 +150,21 @@ def out_of_sample(prices: pd.DataFrame) -> None:
 def distributions(
     title: str, prices: pd.DataFrame, targets: list[str], roll: str, days: str
 ) -> None:
-    rows = {}
+    found = {}
     for name in ("lucia-schwartz", "two-factor"):
         options = {name: {"roll": roll, "paths": DRAWS}}
         settings = {"options": options, "calendar": days, "refit_every": QUARTER}
         result = backtest(prices, targets, name, 2019, **settings)
         forecasts, losses = result.forecasts, result.losses
         inside = forecasts["actual"].between(forecasts["q05"], forecasts["q95"])
-        rows[name] = summary(losses.assign(inside=inside))
+        found[name] = losses.assign(inside=inside)
     for name, scales in (("random walks, t", constant_t), ("GARCH-t", garch_t)):
-        rows[name] = summary(independent(prices[targets], roll, scales))
-    show_table(f"{title}, one day ahead, 2019 to 2023", pd.DataFrame(rows).T)
+        found[name] = independent(prices[targets], roll, scales)
+    table = pd.DataFrame({name: summary(losses) for name, losses in found.items()}).T
+    for score in ("crps", "energy"):
+        daily = {name: losses.groupby("date")[score].mean() for name, losses in found.items()}
+        table[f"DM p, {score}"] = p_values(pd.DataFrame(daily), "lucia-schwartz")
+    show_table(f"{title}, one day ahead, 2019 to 2023", table)
 
 
 def summary(losses: pd.DataFrame) -> dict[str, float]:
