@@ -69,13 +69,29 @@ def coverage(case: Case, fits: int) -> pd.DataFrame:
     )
 
 
+def summary(table: pd.DataFrame) -> dict[str, float]:
+    """Of a `coverage`: the estimates whose errors most fits show, and the worst of the others."""
+    usual, rare = (table[rows & table["holds"].notna()] for rows in (table["shown"] > 0.5, table["shown"] <= 0.5))
+    return {
+        "estimates": len(usual),
+        "lowest": usual["holds"].min(),
+        "highest": usual["holds"].max(),
+        "outside 90 to 98%": sum(~usual["holds"].round(2).between(0.9, 0.98)),
+        "others: shown and wrong": (rare["shown"] * (1 - rare["holds"])).max(),
+    }
+
+
 def main() -> None:
     if unknown := set(sys.argv[1:]) - set(CASES):
         sys.exit(f"unknown case {unknown.pop()!r}; choose from {'; '.join(CASES)}")
+    summaries = {}
     for name in sys.argv[1:] or CASES:
         case, begun = CASES[name], time.process_time()
-        table = coverage(case, case.fits).round(3)
-        show_table(f"{name}: {case.fits:,} fits in {time.process_time() - begun:.0f} s", table)
+        table = coverage(case, case.fits)
+        summaries[name] = summary(table)
+        title = f"{name}: {case.fits:,} fits in {time.process_time() - begun:.0f} s"
+        show_table(title, table.round(3))
+    show_table("How often the intervals hold the truth", pd.DataFrame(summaries).T.round(3))
 
 
 if __name__ == "__main__":

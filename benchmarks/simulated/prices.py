@@ -124,7 +124,7 @@ _ORDERS = {"ar": 1, "ma": 1}
 CASES = {
     "random-walk": Case("random-walk", random_walk, WALK, 600),
     "random-walk, normal": Case("random-walk", random_walk, WALK, 600, {}, {"errors": "normal"}),
-    "arima": Case("arima", arima, ARIMA | _NO_SHAPE, 200, options=_ORDERS),
+    "arima": Case("arima", arima, ARIMA | _NO_SHAPE, 400, options=_ORDERS),
     "arima, no ARMA terms": Case("arima", garch, _NO_SHAPE, 40, options=_ORDERS),
     "var": Case("var", var, VAR | _NO_SHAPE, 300, {"oil": "oil"}, {"max_lags": 4}),
     "garch-t": Case("garch-t", garch, GARCH, 600),

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from tailcast.numerics import Likelihood, Maximum, Parameter, typical_move
+from tailcast.numerics import Likelihood, Maximum, Parameter, Uncertainty, typical_move
 from tailcast.plugin import Days, Floats
 from tailcast_curve._delivery import WEEKDAYS_A_YEAR
 from tailcast_curve._filter import initial_state, run
@@ -78,6 +78,13 @@ class FilterLikelihood(Likelihood):
         other = super().maximum(self._across_new_contract(found.values))
         is_better = other.converged and other.log_likelihood > found.log_likelihood + _CLEAR_GAIN
         return other if is_better else found
+
+    def uncertainty(self, free: Floats, carried: Floats | None = None) -> Uncertainty:
+        found = super().uncertainty(free, carried)
+        if "sigma_long" in found.estimates and not self.white:
+            shared = ("sigma_long", "rho", "error_sigma", "error_correlation")
+            found = found.without(shared, "the long-term factor and shared errors move alike")
+        return found.without(["persistence"], "it is held within a narrow range")
 
     def _across_new_contract(self, values: Floats) -> Floats:
         """`values`, with `new_contract` moved to its floor or away from it.

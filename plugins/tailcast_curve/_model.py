@@ -120,9 +120,8 @@ class CurveModel(Model[Parameters, State]):
         state = self.start(parameters, history, None, context)
         curve = Curve(parameters, state, self.options.roll)
         robust = squares.standard_errors
-        filtered = likelihood.uncertainty(parameters.free).renamed(self._filter_name)
         return diagnosis_from(
-            squares | filtered.without(["persistence"], "it is held within a narrow range"),
+            squares | likelihood.uncertainty(parameters.free).renamed(self._filter_name),
             residuals=likelihood.residuals(parameters.free),
             tables={
                 "Least squares": summary.goodness(),

@@ -11,7 +11,7 @@ from tailcast_curve._mean import estimates, regression_for
 from tailcast_curve._panel import Panel
 from tailcast_curve._parameters import Mean
 
-_FEWEST_YEARS = 4
+_FEWEST_YEARS, _SLOW_WAVE_YEARS = 4, 2
 # Newey and West's bandwidth, as a share of the sample, and Kiefer and Vogelsang's (2005) 97.5%
 # point of the t statistic at that share.
 _BANDWIDTH, _CRITICAL_VALUE = 0.25, 2.72
@@ -47,17 +47,25 @@ class Summary:
         moved = [self._estimates(values + step) for step in 1e-7 * np.eye(len(values))[free]]
         slopes = (np.array([list(one.values()) for one in moved]) - list(here.values())) / 1e-7
         influence = slopes.T @ bread @ _moving_sums(self.scores[:, free]).T
-        found = Uncertainty(here, dict(zip(here, influence, strict=True)))
-        held = [name for name, own in found.influence.items() if not own.any()]
-        found = found.without(held, "it is held, or at a limit of its range")
-        if self.panel.spot is None:
-            found = found.without(here, "without a spot, the first contract's errors bias it")
-        if np.ptp(self.panel.days) < _FEWEST_YEARS * YEAR:
-            reason = f"pricing errors last too long to measure it in under {_FEWEST_YEARS} years"
-            found = found.without(here, reason)
+        found = self._withholding(Uncertainty(here, dict(zip(here, influence, strict=True))))
         variance = rss / max(sum(map(len, self.errors.values())) - free.sum(), 1)
         classical = np.sqrt(np.einsum("in,ij,jn->n", slopes, bread, slopes).clip(0) * variance)
         return found, dict(zip(here, np.where(classical, classical, np.nan).tolist(), strict=True))
+
+    def _withholding(self, found: Uncertainty) -> Uncertainty:
+        names = found.estimates
+        held = [name for name in names if not found.influence[name].any()]
+        found = found.without(held, "it is held, or at a limit of its range")
+        if self.panel.spot is None:
+            found = found.without(names, "without a spot, the first contract's errors bias it")
+        if np.ptp(self.panel.days) < _FEWEST_YEARS * YEAR:
+            reason = f"pricing errors last too long to measure it in under {_FEWEST_YEARS} years"
+            found = found.without(names, reason)
+        for name, value in names.items():
+            if name.partition(":")[0].endswith("_period") and value >= _SLOW_WAVE_YEARS:
+                wave = [name.replace("_period", part, 1) for part in ("_period", "_real", "_imag")]
+                found = found.without(["alpha", *wave], "a slow wave absorbs slow pricing errors")
+        return found
 
     def _estimates(self, values: Floats) -> dict[str, float]:
         return estimates(values[self.regression.places], self.form, self.panel.series)

@@ -51,8 +51,10 @@ class Posterior:
 
     def diagnosis(self) -> Diagnosis:
         named, title = self.named(), f"Posterior, from {len(self.ends.days):,} prices"
+        errors = {name: float(draws.std()) for name, draws in named.items()}
         return Diagnosis(
-            {name: float(draws.std()) for name, draws in named.items()},
+            errors | {"sigma_v": math.nan},
+            withheld={"sigma_v": "its posterior is skewed and leans on the prior: see its quantiles"},
             tables={title: [_summary(*item) for item in named.items()]},
             plots={f"Trace of {name}": partial(_trace, draws) for name, draws in named.items()},
         )

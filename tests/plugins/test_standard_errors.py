@@ -51,3 +51,15 @@ def test_estimates_scatter_round_the_truth_as_their_standard_errors_say(study, c
 def test_what_the_data_cannot_identify_has_no_standard_error(study, case, names):
     errors = study.z_scores(study.CASES[case], 3).set_index("name")["error"]
     assert errors[names].isna().all() and errors["dof"].notna().all()
+
+
+@pytest.mark.parametrize(
+    ("case", "withheld", "shown"),
+    [
+        ("fourier, white errors", {"alpha", "swing_period", "swing_real", "swing_imag"}, "kappa"),
+        ("spatial-t, empirical", {"dof"}, "rho:gas,coal"),
+    ],
+)
+def test_only_the_errors_of_a_doubtful_kind_are_withheld(study, case, withheld, shown):
+    errors = study.z_scores(study.CASES[case], 1).set_index("name")["error"]
+    assert set(errors.index[errors.isna()]) == withheld and errors[shown] > 0

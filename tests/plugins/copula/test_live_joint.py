@@ -3,13 +3,13 @@
 import json
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
 import tailcast
 from support.copula import FUELS, frame_of, fuels
 from support.harness import assert_live_equals_backtest, eventually
+from support.live import assert_other_jobs_agree
 
 SPARK = {"power": 1, "gas": -2, "carbon": -0.4}
 
@@ -28,18 +28,7 @@ def test_every_model_live_equals_its_backtest(service):
     jobs.append(f'[[jobs]]\nname = "armax"\nmodel = "armax-tgarch"\ntarget = "carbon"\n{shared}')
     running = service("".join(jobs))
     assert_live_equals_backtest(running, "spatial-t", frame)
-
-    tested = pd.read_csv(running.folder / "backtest/forecasts.csv")
-    for job in [*models, "armax"]:
-        running.wait_for(job, frame.index[-1])
-        live = {
-            (document["origin"], entry["series"], entry["horizon"]): entry["quantiles"]
-            for document in running.stream(job)
-            for entry in document["forecasts"]
-        }
-        rows = tested[tested["job"] == job].set_index(["origin", "series", "horizon"])
-        assert len(rows) > 15
-        assert [live[key] for key in rows.index] == rows.loc[:, "q01":"q99"].to_numpy().tolist()
+    assert_other_jobs_agree(running, [*models, "armax"], frame)
 
 
 COVARIANCE = np.array([[1, 1.4, 0.3], [1.4, 4, 0.8], [0.3, 0.8, 1]])

@@ -116,11 +116,12 @@ def test_a_refit_goes_on_from_the_chains_before_and_agrees_with_a_fresh_fit():
     earlier = model.fit(history[:-21], None, context()).parameters
     kept = earlier.ends.paths.copy()
     warm, fresh = (model.fit(history, previous, context(1)) for previous in (earlier, None))
-    errors = model.diagnose(fresh, history, context(1)).standard_errors
+    (posterior,) = model.diagnose(fresh, history, context(1)).tables.values()
     assert warm.converged
     assert np.array_equal(earlier.ends.paths, kept)
-    for name, error in errors.items():
-        assert 0 < abs(warm.estimates[name] - fresh.estimates[name]) < 0.7 * error
+    for row in posterior:
+        name, deviation = row["parameter"], (row["q95"] - row["q05"]) / 3.29
+        assert 0 < abs(warm.estimates[name] - fresh.estimates[name]) < 0.7 * deviation
 
 
 def test_the_filter_widens_the_forecast_between_refits():

@@ -6,6 +6,7 @@ import pytest
 
 import tailcast
 from support.harness import QUANTILES, assert_live_equals_backtest, cli, prices
+from support.live import assert_other_jobs_agree
 from support.volatility import dated
 from tailcast.distributions import LEVELS, pinball_loss
 from tailcast.plugin import TailcastError
@@ -85,8 +86,8 @@ def test_each_runs_a_model_over_the_contracts_of_a_long_file(data, tmp_path):
     config.write_text(
         "".join(
             f'[[jobs]]\nname = "{model}"\nmodel = "{model}"\neach = "NG[FG]2016"\nwindow = 100\n'
-            "start = 2015-11-02\n"
-            for model in ("egarch", "heston")
+            f"start = 2015-11-02\noptions = {{ {options} }}\n"
+            for model, options in (("egarch", ""), ("heston", "sweeps = 400"))
         )
     )
     file, long = tmp_path / "contracts.csv", pd.read_csv(data / "henry_hub_contracts.csv")
@@ -108,9 +109,10 @@ def test_both_run_live_as_in_a_backtest(service):
         "".join(
             f'[[jobs]]\nname = "{model}"\nmodel = "{model}"\ntarget = "{target}"\nhorizon = 3\n'
             f"start = {frame.index[-9]:%Y-%m-%d}\nrefit_every = 4\n"
-            for model, target in (("egarch", "a"), ("heston", "b"))
+            f"options = {{ paths = 200{more} }}\n"
+            for model, target, more in (("egarch", "a", ""), ("heston", "b", ", sweeps = 400"))
         )
     )
-    for job in ("heston", "egarch"):
-        assert_live_equals_backtest(running, job, frame)
+    assert_live_equals_backtest(running, "heston", frame)
+    assert_other_jobs_agree(running, ["egarch"], frame)
     assert "profit" in running.stream("egarch", "scores")[-1]["scores"]
