@@ -71,12 +71,15 @@ def coverage(case: Case, fits: int) -> pd.DataFrame:
 
 def summary(table: pd.DataFrame) -> dict[str, float]:
     """Of a `coverage`: the estimates whose errors most fits show, and the worst of the others."""
-    usual, rare = (table[rows & table["holds"].notna()] for rows in (table["shown"] > 0.5, table["shown"] <= 0.5))
+    usual, rare = (
+        table[rows & table["holds"].notna()]
+        for rows in (table["shown"] > 0.5, table["shown"] <= 0.5)
+    )
     return {
         "estimates": len(usual),
         "lowest": usual["holds"].min(),
         "highest": usual["holds"].max(),
-        "outside 90 to 98%": sum(~usual["holds"].round(2).between(0.9, 0.98)),
+        "outside 90 to 98%": sum(~usual["holds"].round(6).between(0.9, 0.98)),
         "others: shown and wrong": (rare["shown"] * (1 - rare["holds"])).max(),
     }
 

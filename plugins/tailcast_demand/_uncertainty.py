@@ -78,6 +78,7 @@ def of_errors(estimation: Estimation, parameters: Parameters) -> Uncertainty:
     """Sandwich errors that carry the uncertainty of the coefficients, if those are fixed."""
     likelihood, regression = estimation.likelihood, estimation.equation.regression
     free, carried = likelihood.pack(parameters.volatility, parameters.shape), None
+    limit = parameters.volatility.limit
 
     def slopes(regressor: Floats) -> Floats:
         """The derivatives of the summed scores by the coefficient of `regressor`."""
@@ -89,7 +90,6 @@ def of_errors(estimation: Estimation, parameters: Parameters) -> Uncertainty:
         return np.asarray((above - below).sum(axis=1) / (2 * step))
 
     if parameters.recursion is None:
-        limit = parameters.volatility.limit
         # Orthonormal regressors span the same equation, and keep rounding out of the derivatives.
         basis = np.linalg.qr(regression.x)[0].T
         carried = np.transpose([slopes(row) for row in basis]) @ (basis * estimation.errors)

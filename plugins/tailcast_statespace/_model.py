@@ -124,7 +124,8 @@ class StateSpace(plugin.Model[Parameters, State]):
         sample, _ = self._sample(history, parameters.units)
         likelihood = _likelihood.Likelihood(sample, self.form, self.options)
         (_, _, errors, _), sigmas = self._filter(parameters, sample)
-        regressors = dict(zip(sample.labels, sample.regressors, strict=True))
+        columns = zip(sample.labels, sample.regressors, strict=True)
+        regressors = {label: values for label, values in columns if np.ptp(values)}
         if self.form.elevation:
             regressors["Monday" if self.form.has_level else "roll day"] = 1.0 * sample.elevated
         return plugin.diagnosis_from(

@@ -75,7 +75,7 @@ def _histogram(values: Floats, axes: Axes) -> None:
     axes.hist(values, bins=60, color=BLUE, log=True)
     axes.yaxis.set_major_formatter("{x:g}")  # The default is mathematical text, which is off.
     axes.tick_params(which="minor", labelleft=False)
-    axes.set_ylabel("days")
+    axes.set(ylabel="days", ylim=(0.7, None))
 
 
 def _correlogram(
