@@ -99,7 +99,8 @@ class Linked(plugin.Model[LinkedParameters, LinkedState]):
         parameters = LinkedParameters.load(fit.parameters)
         sample = self._sample(parameters.form, history, context)
         errors, _, sigmas = equations.filtered(parameters, sample, parameters.first_sigma)
-        return Diagnosis(residuals=errors / sigmas[:-1])
+        withheld = dict.fromkeys(fit.estimates, "shrinkage biases the model's estimates")
+        return Diagnosis(residuals=errors / sigmas[:-1], withheld=withheld)
 
     def start(
         self,

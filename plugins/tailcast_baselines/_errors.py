@@ -57,7 +57,15 @@ def uncertainty(residuals: Floats, sigma: float, dof: float | None) -> numerics.
         return numerics.Uncertainty({"sigma": sigma}, {"sigma": influence}).autocorrelated()
     likelihood = _StudentLikelihood(residuals, float(np.abs(residuals).mean()))
     found = likelihood.uncertainty(np.array([sigma * np.sqrt(1 - 2 / dof), dof]))
-    return found.transformed(_estimates).autocorrelated()
+    reason = found.withheld.get("width")
+    found = found.transformed(_estimates).autocorrelated()
+    if reason:
+        return found.without(["sigma"], reason)
+    # At a limit, `dof` has no influence. At the lower one it alone sets the size of `sigma`.
+    lowest = numerics.SKEW_T_PARAMETERS[1].lower
+    if dof < 1.001 * lowest or dof - 2 * found.standard_errors["dof"] < 2:
+        return found.without(["sigma"], "dof cannot be told from 2, where sigma is infinite")
+    return found
 
 
 def _estimates(searched: Mapping[str, float]) -> dict[str, float]:

@@ -54,9 +54,7 @@ class Posterior:
         errors = {name: float(draws.std()) for name, draws in named.items()}
         return Diagnosis(
             errors | {"sigma_v": math.nan},
-            withheld={
-                "sigma_v": "its posterior is skewed and leans on the prior: see its quantiles"
-            },
+            withheld={"sigma_v": "its posterior leans on the prior, and can lie too low"},
             tables={title: [_summary(*item) for item in named.items()]},
             plots={f"Trace of {name}": partial(_trace, draws) for name, draws in named.items()},
         )

@@ -107,6 +107,8 @@ def autocorrelation(values: Floats) -> Floats:
     from statsmodels.tsa.stattools import acf
 
     values = values[np.isfinite(values)]
+    if len(values) < 2:
+        return np.empty(0)
     with np.errstate(invalid="ignore"):
         return np.asarray(acf(values, nlags=min(_LAGS, len(values) // 2))[1:])
 
@@ -115,9 +117,10 @@ def partial_autocorrelation(values: Floats) -> Floats:
     """At the same lags, by Durbin and Levinson's recursion."""
     from statsmodels.tsa.stattools import levinson_durbin
 
-    plain = np.append(1.0, autocorrelation(values))
+    if not len(plain := autocorrelation(values)):
+        return plain
     with np.errstate(all="ignore"):
-        return np.asarray(levinson_durbin(plain, len(plain) - 1, isacov=True)[2][1:])
+        return np.asarray(levinson_durbin(np.append(1.0, plain), len(plain), isacov=True)[2][1:])
 
 
 #: By the title of its table, each function from a series to its values by lag.

@@ -26,11 +26,18 @@ def energy_test(x: Floats, y: Floats, rng: np.random.Generator) -> tuple[float, 
 
 
 def _distances(values: Floats) -> Floats:
-    differences = values[:, None] - values
-    return np.abs(differences, out=differences)
+    """The distance between each pair of values, once."""
+    from scipy.spatial.distance import pdist
+
+    return np.asarray(pdist(values[:, None], "cityblock"))
 
 
 def _centred_distances(values: Floats) -> Floats:
-    distances = _distances(values)
+    """The same less the means of their rows and columns, and doubled, as a pair counts twice."""
+    from scipy.spatial.distance import squareform
+
+    distances = squareform(_distances(values))
     means = distances.mean(axis=0)
-    return np.asarray(distances - means - means[:, None] + means.mean())
+    return np.asarray(
+        2 * squareform(distances - means - means[:, None] + means.mean(), checks=False)
+    )

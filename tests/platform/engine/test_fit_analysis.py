@@ -45,6 +45,11 @@ def test_the_tail_index_is_the_same_in_any_unit_and_absent_for_stale_prices():
     assert indices[1:] == pytest.approx([indices[0], np.nan, np.nan], rel=1e-3, nan_ok=True)
 
 
+@pytest.mark.parametrize(("count", "lags"), [(1, 0), (2, 0), (3, 1)])
+def test_a_history_too_short_for_a_correlogram_has_an_empty_one(count, lags):
+    assert len(tables_of(history_of(FRAME["gas"][:count]))["Autocorrelation of changes"]) == lags
+
+
 def test_the_correlograms_are_those_of_statsmodels(found):
     changes = np.diff(FRAME["gas"])
     parts = {"changes": changes, "absolute": abs(changes), "squared": changes**2}
@@ -94,8 +99,19 @@ def test_degrees_of_freedom_are_tested_against_four():
     assert (test["statistic"], test["p_value"]) == pytest.approx((z, stats.norm.sf(z)))
 
 
+@pytest.mark.parametrize(
+    ("dof", "unchanged", "reason"), [(1, 0, "from 2"), (2.3, 0, "from 2"), (5, 0.7, "flat")]
+)
+def test_a_walks_sigma_has_no_standard_error_where_it_may_be_infinite(dof, unchanged, reason):
+    rng = np.random.default_rng(0)
+    moves = rng.standard_t(dof, 200) * (rng.random(200) >= unchanged)
+    found = tailcast.fit(pd.Series(moves.cumsum(), FRAME.index[:200]), model="random-walk")
+    assert reason in found.withheld["sigma"]
+
+
 def test_auto_passes_on_its_members_tests_and_every_missing_error_has_a_reason():
     found = tailcast.fit(FRAME["gas"])
     missing = found.estimates.index[found.estimates["standard_error"].isna()]
     assert list(found.withheld) == list(missing) and all(found.withheld.values())
+    assert "shrinkage" in found.withheld["linked.dof"]
     assert found.estimates.loc["egarch.dof", "null"] == 4 and "egarch.dof > 4" in found.tests.index
