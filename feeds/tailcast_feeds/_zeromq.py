@@ -23,6 +23,8 @@ _POLL_MILLISECONDS = 100
 _KEY_LENGTH = 40
 _RECONNECT_SECONDS = 2.0
 _MOST_TOPICS_LOGGED = 20
+# A topic with one of these endings can only be meant as the beginning of others.
+_PREFIX_ENDINGS = tuple("*./:_-|")
 
 log = logging.getLogger("tailcast")
 
@@ -109,7 +111,9 @@ class ZeroMQFeed(Feed):
             self._socket.curve_secretkey = self.options.secret_key.encode()
             self._socket.curve_server = True
         # ZeroMQ's own heartbeats can abort the process while the queue of messages is full.
-        self._socket.tcp_keepalive, self._socket.tcp_keepalive_idle = 1, 60
+        # A client with a fixed identity is not heard again until its dead link has been dropped.
+        self._socket.tcp_keepalive, self._socket.tcp_keepalive_idle = 1, 5
+        self._socket.tcp_keepalive_intvl, self._socket.tcp_keepalive_cnt = 5, 3
         self._socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
 
     def _connect(self, endpoint: str) -> None:
@@ -153,7 +157,11 @@ class ZeroMQFeed(Feed):
         else:
             before, brace, rest = frames[0].partition(b"{")
             topic, body = before.rstrip(), brace + rest
-        if not wanted or wanted.endswith("*") or topic.rstrip() == wanted.rstrip().encode():
+        if (
+            not wanted
+            or wanted.endswith(_PREFIX_ENDINGS)
+            or topic.rstrip() == wanted.rstrip().encode()
+        ):
             handle_message([body], intake)
         elif topic not in self._other_topics and len(self._other_topics) < _MOST_TOPICS_LOGGED:
             self._other_topics.add(topic)

@@ -2,7 +2,7 @@
 
 `_redis_scripts` writes each job's keys. Two more belong to the store as a whole:
 `PREFIX:store:ID` shows whether Redis is still the server that the store has been writing to, and
-`PREFIX:running:ID` is a lease that shows other services that the store is in use.
+`PREFIX:store:ID:running` is a lease that shows other services that the store is in use.
 """
 
 import logging
@@ -83,6 +83,7 @@ class RedisSink(Sink):
         self._place = f"{socket.gethostname()}:{site.state_dir}".encode(errors="replace")
         self._has_lease = self._is_examined = False
         self._eviction_note = ""
+        self._denied: list[str] = []
         self._listed: set[str] = set()
 
     def check(self) -> None:
@@ -138,21 +139,29 @@ class RedisSink(Sink):
 
     def _examine(self) -> None:
         """Check the user's rights, and the server's eviction policy."""
-        prefix, channel = self.options.prefix, f"{self.options.prefix}:updates"
         for script in (scripts.WRITE, scripts.DENIED):
             self._redis.script_load(script.text)
-        arguments = (f"{prefix}:{{job}}:latest", channel, scripts.NEEDED_COMMANDS)
-        if denied := self._redis.evalsha(scripts.DENIED.digest, 1, *arguments):
-            raise TailcastError(
-                f"the Redis user may not run {b', '.join(denied).decode()}: it needs the keys "
-                f"~{prefix}:*, the channel &{channel} and the commands in the operations guide"
-            )
+        commands = " ".join(scripts.NEEDED_COMMANDS + scripts.WANTED_COMMANDS)
+        arguments = (self._lease_of(self._store), f"{self.options.prefix}:updates", commands)
+        denied = [one.decode() for one in self._redis.evalsha(scripts.DENIED.digest, 1, *arguments)]
+        if any(command in scripts.NEEDED_COMMANDS for command in denied):
+            raise TailcastError(self._lack_of_rights(denied))
+        if denied and denied != self._denied:
+            log.warning("%s", self._lack_of_rights(denied))
+        self._denied = denied
         memory = self._info("memory")
         policy = str(memory.get("maxmemory_policy"))
         if memory.get("maxmemory") and policy.startswith("allkeys") and not self._eviction_note:
             self._eviction_note = f"; its policy {policy} evicts forecasts: use noeviction"
             log.warning("Redis has a memory limit%s", self._eviction_note)
         self._is_examined = True
+
+    def _lack_of_rights(self, commands: Sequence[str]) -> str:
+        prefix = self.options.prefix
+        return (
+            f"the Redis user may not run {', '.join(commands)}: it needs the keys ~{prefix}:*, "
+            f"the channel &{prefix}:updates and the commands in the operations guide"
+        )
 
     def _renew_lease(self) -> None:
         lease = self._lease_of(self._store)
@@ -164,7 +173,7 @@ class RedisSink(Sink):
         self._has_lease = True
 
     def _lease_of(self, store: str) -> str:
-        return f"{self.options.prefix}:running:{store}"
+        return f"{self.options.prefix}:store:{store}:running"
 
     def _info(self, section: str) -> Mapping[str, Any]:
         try:
@@ -193,15 +202,15 @@ class RedisSink(Sink):
         if job := jobs.get(scripts.DISPLACED):
             raise TailcastError(f"another store has taken over the job {job} {_ADVICE}")
         for owner in (reply for reply in jobs if isinstance(reply, bytes)):
-            if (place := self._redis.get(self._lease_of(owner.decode()))) not in (
-                None,
-                self._place,
-            ):
+            place = self._redis.get(self._lease_of(owner.decode()))
+            if place not in (None, self._place):
                 raise TailcastError(
                     f"the service at {place.decode()} publishes the job {jobs[owner]} {_ADVICE}"
                 )
             theirs = [one for one, reply in zip(documents, replies, strict=True) if reply == owner]
             self._write(action, theirs, stopped=owner.decode())
+        if scripts.UNANNOUNCED in jobs:
+            raise TailcastError(f"forecasts go unannounced, as {self._lack_of_rights(['PUBLISH'])}")
 
     def _send(self, commands: Sequence[bytes]) -> list[Any]:
         """Run the commands in one round trip, and return each one's result."""

@@ -8,8 +8,10 @@ import hashlib
 from typing import NamedTuple
 
 #: `WRITE` returns one of these, or else the id of another store that has the job.
-DONE, MISSING, DISPLACED, WENT_BACK = 1, 2, 3, 4
-NEEDED_COMMANDS = "GET SET DEL EXISTS RENAME HMGET HEXISTS HSET HDEL SADD XADD PUBLISH"
+DONE, MISSING, DISPLACED, WENT_BACK, UNANNOUNCED = 1, 2, 3, 4, 5
+#: Without one of the first, nothing is delivered. The others announce, repair or take over.
+NEEDED_COMMANDS = ("GET", "SET", "DEL", "HMGET", "HSET", "SADD", "XADD")
+WANTED_COMMANDS = ("PUBLISH", "EXISTS", "RENAME", "HEXISTS", "HDEL")
 
 
 class Script(NamedTuple):
@@ -30,6 +32,18 @@ local action, store, stopped, kind, sequence, checksum, cap, channel, job, body 
 local owner, reached, last_checksum, unannounced, restores = unpack(
     redis.call('HMGET', delivered, 'store', kind, kind .. ' checksum', 'unannounced', 'restores'))
 
+-- A user who may not run EXISTS is still served.
+local function is_missing(name) return redis.pcall('EXISTS', name) == 0 end
+
+-- A refused announcement holds no document back. It stays owed, and "verify" tries it again.
+local function announce()
+    local is_refused = type(redis.pcall('PUBLISH', channel, job)) == 'table'
+    if is_refused ~= (unannounced == '1') then
+        redis.call('HSET', delivered, 'unannounced', is_refused and 1 or 0)
+    end
+    return not is_refused
+end
+
 local function start_anew(suffix)
     local stem = string.sub(delivered, 1, -10)
     for _, name in ipairs({{'forecasts', 'scores'}}) do
@@ -38,7 +52,7 @@ local function start_anew(suffix)
     end
     redis.call('DEL', stem .. 'paths')
     redis.call('HDEL', delivered, 'forecast', 'score', 'paths', 'unannounced')
-    reached = false
+    reached, unannounced = false, false
 end
 
 if owner and owner ~= store then
@@ -47,7 +61,7 @@ if owner and owner ~= store then
     start_anew(owner)
     redis.call('HSET', delivered, 'store', store, 'displaced ' .. owner, 1)
 end
-if reached and redis.call('EXISTS', key) == 0 then
+if reached and is_missing(key) then
     redis.call('HDEL', delivered, kind)
     if action == 'verify' then return {MISSING} end
     reached = false
@@ -63,8 +77,9 @@ if kind ~= 'paths' and (action ~= 'append' and ahead < 0 or action ~= 'verify' a
 end
 
 if action == 'verify' then
-    local lacks_latest = kind == 'forecast' and redis.call('EXISTS', latest) == 0
-    return (ahead > 0 or lacks_latest) and {MISSING} or {DONE}
+    if ahead > 0 or kind == 'forecast' and is_missing(latest) then return {MISSING} end
+    if kind == 'forecast' and unannounced == '1' and not announce() then return {UNANNOUNCED} end
+    return {DONE}
 elseif kind == 'paths' then
     if ahead < 1 and action == 'append' then return {DONE} end
     redis.call('SET', key, body)
@@ -77,19 +92,13 @@ elseif ahead > 1 then
 elseif ahead == 1 then
     if not reached then redis.call('DEL', key) end
     redis.call('XADD', key, 'MAXLEN', cap, sequence .. '-0', 'json', body)
-elseif not (kind == 'forecast' and ahead == 0 and unannounced) then
+else
     return {DONE}
 end
 redis.call('HSET', delivered, 'store', store, kind, sequence, kind .. ' checksum', checksum)
 if channel ~= '' then
     redis.call('SET', latest, body)
-    -- A script that fails keeps its earlier writes, so the retry must know what is still owed.
-    local heard = redis.pcall('PUBLISH', channel, job)
-    if type(heard) == 'table' then
-        redis.call('HSET', delivered, 'unannounced', 1)
-        return heard
-    end
-    if unannounced then redis.call('HDEL', delivered, 'unannounced') end
+    announce()
 end
 return {DONE}
 """)

@@ -183,6 +183,20 @@ def test_a_subscriber_hears_only_its_topic_and_comes_back_after_a_protocol_error
         assert not feed.vitals.counts["rejected", "feed"]
 
 
+@pytest.mark.parametrize("topic", ["prices*", "prices."])
+def test_a_topic_can_be_the_beginning_of_others(endpoint, tmp_path, topic):
+    with (
+        running(ZeroMQFeed(subscribe=endpoint, topic=topic), tmp_path) as feed,
+        zmq.Context() as context,
+        context.socket(zmq.XPUB) as vendor,
+    ):
+        vendor.rcvtimeo, vendor.linger = 20_000, 0
+        vendor.bind(endpoint)
+        vendor.recv()
+        vendor.send_multipart([b"prices.gas", message(("2024-03-01", 25))])
+        assert eventually(feed.stored) == {"2024-03-01": 25}
+
+
 def test_a_bound_feed_sends_no_heartbeats_which_can_abort_on_a_full_queue(endpoint, tmp_path):
     with running(feed := ZeroMQFeed(bind=endpoint), tmp_path):
         assert (feed._socket.heartbeat_ivl, feed._socket.tcp_keepalive) == (0, 1)

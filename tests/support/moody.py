@@ -17,6 +17,10 @@ SOURCE = """
                 return
             if mood == "abort":
                 os.abort()
+            if mood == "fork":  # As a pool of processes does.
+                os.fork()
+                time.sleep(150)
+                os._exit(0)
             if mood == "hang":  # As compiled code does, it keeps the interpreter's lock.
                 ctypes.PyDLL(None).sleep(1000)
             if mood == "leak":
@@ -95,7 +99,7 @@ class Moods:
         self.env = install(folder, "moody", SOURCE, version) | {"MOODS": str(self._folder)}
 
     def set(self, name, mood):
-        """`mood` is "abort", "hang", "leak", "slow", or "wait" to block until it is cleared."""
+        """`mood` is "abort", "hang", "fork", "leak", "slow", or "wait" until it is cleared."""
         (self._folder / name).write_text(mood)
 
     def clear(self):

@@ -14,7 +14,7 @@ from tailcast._monitor.health import TROUBLES, JobHealth
 from tailcast._service.live_job import LiveJob
 from tailcast._service.runner import JobRunner
 from tailcast._store.alarms import Acknowledgements, broken_off_warning, set_aside_warning
-from tailcast._store.far_dates import FarDates
+from tailcast._store.far_dates import FarDates, latest_plausible_day
 from tailcast._store.track_records import TrackRecord
 from tailcast._store.uploads import Uploads
 from tailcast.calendars import calendar
@@ -104,9 +104,19 @@ class JobInspector:
         found = [warning for name in series for warning in self._set_aside.get(name, ())]
         if state is None:
             return found
+        found += _leap_into_future(state)
         if not state.suspects:  # A state of the first release has only its warnings.
             return found + [warning for warning in state.warnings if warning.startswith(SUSPECT)]
         return found + [s.warning for s in state.suspects[::-1] if not self._acknowledged.covers(s)]
+
+
+def _leap_into_future(state: JobState) -> list[str]:
+    """A date that is mistyped by a few days is too near to be set aside, but holds `latest`."""
+    if state.origin <= latest_plausible_day() or not state.earlier_origins:
+        return []
+    (due,) = calendar(state.calendar).after(to_date(state.earlier_origins[0]), 1)
+    words = f"suspect date: the origin {to_date(state.origin)} is in the future, and skips {due}"
+    return [words] * (to_day(due) < state.origin)
 
 
 def _missing_series(live: LiveJob, state: JobState | None) -> str:

@@ -97,15 +97,13 @@ class Monitor:
 
     def _lagging_sinks(self) -> dict[str, str]:
         waits = ((one.label, one.caught_up_at) for one in self.deliveries)
-        return self._late_sinks(waits, "it has not caught up for {:.0f} s")
+        limit = self.config.monitoring.behind_seconds
+        return _late_sinks(waits, limit, "it has not caught up for {:.0f} s")
 
     def _stuck_sinks(self) -> dict[str, str]:
         waits = ((one.label, one.round_began_at) for one in self.deliveries)
-        return self._late_sinks(waits, "it is stuck: a call has not returned for {:.0f} s")
-
-    def _late_sinks(self, waits: Iterable[tuple[str, float]], words: str) -> dict[str, str]:
-        now, limit = time.monotonic(), self.config.monitoring.behind_seconds + CHECK_SECONDS
-        return {f"sink {label}": words.format(now - at) for label, at in waits if now - at > limit}
+        limit = self.config.monitoring.stuck_seconds
+        return _late_sinks(waits, limit, "it is stuck: a call has not returned for {:.0f} s")
 
     def _stuck_feeds(self) -> dict[str, str]:
         return {
@@ -120,3 +118,8 @@ class Monitor:
         return FeedHealth(
             name, silence, is_silent, counts["observations", name], counts["rejected", name]
         )
+
+
+def _late_sinks(waits: Iterable[tuple[str, float]], seconds: float, words: str) -> dict[str, str]:
+    now, limit = time.monotonic(), seconds + CHECK_SECONDS
+    return {f"sink {label}": words.format(now - at) for label, at in waits if now - at > limit}

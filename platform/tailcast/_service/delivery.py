@@ -102,7 +102,7 @@ class SinkDelivery:
         if (newest := archive.newest_id()) == self._latest_as_of:
             return
         loss = None
-        for batch in archive.latest_documents(self._latest):
+        for batch in archive.latest_documents(self._latest, self.cursor):
             try:
                 self.sink.publish_latest(batch)
             except DocumentsLostError as error:  # One fresh start serves all the batches.

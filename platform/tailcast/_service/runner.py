@@ -156,12 +156,11 @@ class JobRunner:
             self._schedule.remind(name, pause)
         for name in self._schedule.due():
             self._schedule.add(self._jobs[name])
-        has_news = time.monotonic() >= self._journal_due
-        if not (has_news or self._schedule.has_queued_jobs()):
+        if time.monotonic() < self._journal_due and not self._schedule.has_queued_jobs():
             return False
         with self._database.transaction():
-            if has_news:
-                self._follow_journal()
+            # Even if it is not due: a turn must not read a price that is still to be noticed.
+            self._follow_journal()
             if (queue := self._schedule.next_queue(self._workers.has_idle())) is None:
                 return False
             turns = self._read_turns(queue)

@@ -64,17 +64,22 @@ class Archive:
         origin = None if row is None else unpack(row[0], JobProgress).newest_origin
         return None if origin is None else self.bodies(job, "forecast", origin)[-1]
 
-    def latest_documents(self, known: Mapping[str, int]) -> Iterator[list[Document]]:
-        """In batches, each job's newest paths and forecast, unless their sequence is `known`."""
+    def latest_documents(self, known: Mapping[str, int], cursor: int) -> Iterator[list[Document]]:
+        """In batches, each job's newest paths and forecast, unless their sequence is `known`.
+
+        A job that has left the config may be another service's by now, so its documents are given
+        only if they come after `cursor`.
+        """
         query = (
             "SELECT job, kind, sequence, body FROM documents WHERE origin = ? AND job = ? "
-            "AND kind IN ('forecast', 'paths') AND sequence = ? ORDER BY id"
+            "AND kind IN ('forecast', 'paths') AND sequence = ? AND id > ? ORDER BY id"
         )
         batch: list[Document] = []
         for job, record in self._execute("SELECT name, record FROM jobs").fetchall():
             progress = unpack(record, JobProgress)
             if progress.sequence != known.get(job, 0):
-                rows = self._execute(query, (progress.newest_origin, job, progress.sequence))
+                after = 0 if progress.fingerprint else cursor
+                rows = self._execute(query, (progress.newest_origin, job, progress.sequence, after))
                 batch += [Document(*row) for row in rows]
             if len(batch) >= _LATEST_DOCUMENTS:
                 yield batch

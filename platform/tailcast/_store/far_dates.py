@@ -16,6 +16,11 @@ _DAYS_AHEAD, _LONGEST_GAP_AHEAD = 2, 7
 _LONGEST_GAP, _NEAR = 180, 25
 
 
+def latest_plausible_day() -> int:
+    """Prices are seldom known further ahead than this."""
+    return int(time.time() // 86_400) + _DAYS_AHEAD
+
+
 class FarDates:
     """Use it within a transaction."""
 
@@ -25,7 +30,7 @@ class FarDates:
     def among(self, series: str, days: Sequence[int], newest: int | None) -> set[int]:
         """Which of a message's `days` to set aside. `newest` is the series' last date so far."""
         later = sorted({day for day in days if newest is None or day > newest})
-        horizon = time.time() // 86_400 + _DAYS_AHEAD
+        horizon = latest_plausible_day()
         for place, day in enumerate(later):
             gap = 0 if newest is None else day - newest
             if day > horizon and gap > _LONGEST_GAP_AHEAD:
@@ -67,7 +72,7 @@ class FarDates:
         taken = self._execute(
             "DELETE FROM set_aside WHERE series = ?1 AND day != ?2 AND abs(day - ?2) <= ?3 "
             "AND day <= ?4 AND NOT dismissed RETURNING day, value, source, received",
-            (series, day, _NEAR, time.time() // 86_400 + _DAYS_AHEAD),
+            (series, day, _NEAR, latest_plausible_day()),
         ).fetchall()
         return [((series, own, value), source, when) for own, value, source, when in taken]
 

@@ -15,7 +15,7 @@ from tailcast._contracts.feed import Receipt
 from tailcast._contracts.limits import MOST_SERIES, Row
 from tailcast._store.database import Database
 from tailcast._store.far_dates import FarDates
-from tailcast._store.sources import Source, Sources
+from tailcast._store.sources import UNKNOWN_SOURCE, Source, Sources
 from tailcast._store.uploads import Uploads
 
 _SINCE = "SELECT day, value FROM prices WHERE series = ?1 AND day >= {} ORDER BY day"
@@ -115,12 +115,15 @@ class Journal:
         standing, owner, has_claims = self._execute(_STANDING, (series, day)).fetchone()
         is_news = value != standing
         if not has_claims:
-            if not is_news or owner in (None, source.id):
+            is_own = owner == source.id
+            if not is_news or owner is None or (is_own and not force):
                 return standing, is_news
-            self._sources.claim(owner, (series, day, standing))
+            # Others may have given the same value, and will repeat it.
+            self._sources.claim(UNKNOWN_SOURCE if is_own else owner, (series, day, standing))
         if is_news and not force and self._sources.is_repeat(source, row, standing):
             is_news = False
-        self._sources.claim(source.id, row)
+        if is_news or not force:  # Or each new connection that repeats it would add a claim.
+            self._sources.claim(source.id, row, force)
         return standing, is_news
 
     def _write(self, row: Row, source: int, received: float) -> None:

@@ -40,7 +40,7 @@ CREATE TABLE documents (
     sequence INTEGER NOT NULL, origin INTEGER NOT NULL, body BLOB NOT NULL);
 CREATE INDEX documents_by_origin ON documents (origin, job, kind);
 """
-# Source 0 stands for whoever gave the prices of format 1.
+# Source 0 stands for an unknown one, such as whoever gave the prices of format 1.
 _FORMAT_2 = """
 CREATE TABLE sources (
     id INTEGER PRIMARY KEY, feed TEXT NOT NULL, sender TEXT NOT NULL, UNIQUE (feed, sender));
@@ -48,8 +48,8 @@ INSERT INTO sources VALUES (0, '', '');
 ALTER TABLE prices ADD COLUMN source INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE journal ADD COLUMN source INTEGER NOT NULL DEFAULT 0;
 CREATE TABLE claims (
-    series TEXT, day INTEGER, source INTEGER, value REAL, PRIMARY KEY (series, day, source))
-    WITHOUT ROWID;
+    series TEXT, day INTEGER, source INTEGER, value REAL, forced INTEGER NOT NULL,
+    PRIMARY KEY (series, day, source)) WITHOUT ROWID;
 CREATE TABLE set_aside (
     series TEXT, day INTEGER, value REAL NOT NULL, received REAL NOT NULL, source INTEGER NOT NULL,
     dismissed INTEGER NOT NULL, PRIMARY KEY (series, day)) WITHOUT ROWID;

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 from tailcast._contracts.limits import Row
 
+UNKNOWN_SOURCE = 0
+
 
 class Source(NamedTuple):
     id: int
@@ -31,21 +33,23 @@ class Sources:
         assert added.lastrowid
         return Source(added.lastrowid, feed, sender)
 
-    def claim(self, source: int, row: Row) -> None:
-        self._execute("REPLACE INTO claims VALUES (?2, ?3, ?1, ?4)", (source, *row))
+    def claim(self, source: int, row: Row, force: bool = False) -> None:
+        self._execute("REPLACE INTO claims VALUES (?2, ?3, ?1, ?4, ?5)", (source, *row, force))
 
     def is_repeat(self, source: Source, row: Row, standing: float | None) -> bool:
         """Whether `row` has been said before, and was overruled by the `standing` value."""
         series, day, value = row
         claims = self._execute(
-            "SELECT source, feed, value FROM claims JOIN sources ON source = id "
+            "SELECT source, feed, forced, value FROM claims JOIN sources ON source = id "
             "WHERE series = ? AND day = ?",
             (series, day),
         ).fetchall()
-        for claimant, _, claimed in claims:
+        for claimant, *_, claimed in claims:
             if claimant == source.id:
                 return bool(claimed == value)
-        # A newcomer, such as the next day's file, may overrule its own feed but not another.
+        # A newcomer, such as the next day's file, may overrule its own feed, but not another feed
+        # or a value that was forced.
         return any(claimed == value for *_, claimed in claims) and any(
-            claimed == standing and feed != source.feed for _, feed, claimed in claims
+            claimed == standing and (forced or feed != source.feed)
+            for _, feed, forced, claimed in claims
         )

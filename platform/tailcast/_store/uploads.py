@@ -9,6 +9,9 @@ from collections.abc import Collection, Sequence
 
 from tailcast._store.sources import Source
 
+# Held by an upload that has changed nothing, so that its last part is known to be its own.
+_NO_SERIES = ""
+
 
 class Uploads:
     """Use it within a transaction."""
@@ -19,7 +22,8 @@ class Uploads:
     def take_part(self, source: Source, changed: Collection[str]) -> None:
         """Note a part that is not the last, and the series that it `changed`."""
         key, now = (source.feed, source.sender), time.time()
-        self._many("REPLACE INTO holds VALUES (?, ?, ?, ?)", [(*key, s, now) for s in changed])
+        holds = [(*key, series, now) for series in changed or [_NO_SERIES]]
+        self._many("REPLACE INTO holds VALUES (?, ?, ?, ?)", holds)
         query = "UPDATE holds SET heard = ? WHERE feed = ? AND sender = ? AND heard IS NOT NULL"
         self._execute(query, (now, *key))
 
@@ -42,9 +46,11 @@ class Uploads:
         """The series that are held, and those whose upload has just now been silent too long."""
         holds = self._execute("SELECT series, heard FROM holds WHERE heard IS NOT NULL").fetchall()
         oldest = time.time() - timeout
-        if broken_off := sorted({series for series, heard in holds if heard < oldest}):
+        if silent := {series for series, heard in holds if heard < oldest}:
+            self._execute("DELETE FROM holds WHERE heard < ? AND series = ?", (oldest, _NO_SERIES))
             self._execute("UPDATE holds SET heard = NULL WHERE heard < ?", (oldest,))
-        return {series for series, heard in holds if heard >= oldest}, broken_off
+        held = {series for series, heard in holds if heard >= oldest}
+        return held - {_NO_SERIES}, sorted(silent - {_NO_SERIES})
 
     def broken_off(self) -> set[str]:
         return {name for (name,) in self._execute("SELECT series FROM holds WHERE heard IS NULL")}

@@ -7,6 +7,7 @@ import logging
 import mmap
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import tempfile
@@ -108,7 +109,7 @@ class _Child:
             cause = f"its process took more than {watch.limits.megabytes:g} MB"
             self._killed_for = self._loss(cause, False)
         if self._killed_for:
-            self.process.kill()
+            self.kill()
 
     def megabytes(self) -> float:
         import psutil
@@ -118,8 +119,15 @@ class _Child:
         except psutil.Error:
             return 0.0
 
-    def end(self) -> None:
+    def kill(self) -> None:
+        """Also kill the processes that a plugin has forked, which would keep the pipes open."""
+        if os.name == "posix" and self.process.returncode is None:  # Else its id may be reused.
+            with suppress(OSError):
+                os.killpg(self.process.pid, signal.SIGKILL)
         self.process.kill()
+
+    def end(self) -> None:
+        self.kill()
         with suppress(OSError):
             self.process.__exit__(None, None, None)
         self.process.wait()
@@ -175,7 +183,7 @@ class Processes:
         with self._lock:
             self._closed.set()
             for child in self._busy:
-                child.process.kill()
+                child.kill()
             while self._idle:
                 self._idle.pop().end()
 

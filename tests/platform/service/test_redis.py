@@ -97,6 +97,15 @@ def test_a_second_service_objects_until_the_first_has_stopped(service, server):
     assert second.wait_for("a", DATES[199])["sequence"] == 1
     second.wait_until_well()
 
+    # The job has moved for good, and the first service has only the rights that delivery takes.
+    keys = ("~tailcast:{a}:*", "~tailcast:{b}:*", "~tailcast:jobs", "~tailcast:store:*")
+    commands = ("-exists", "-rename", "-hexists", "-hdel")
+    first.redis.execute_command("ACL", "SETUSER", "default", "resetkeys", *keys, *commands)
+    first.configure(NEVER_OVERDUE + job("b"))
+    first.start().send(GAS[101:102])
+    first.wait_for("b", DATES[101])
+    assert first.health()["well"] and "may not run EXISTS, RENAME" in first.log()
+
 
 def test_latest_is_refilled_first_and_is_never_an_old_forecast(service, server, tmp_path):
     env = install(tmp_path, "gated", GATED_SINK) | {"GATE": str(tmp_path / "gate")}
@@ -194,6 +203,7 @@ def test_the_documented_rights_suffice_and_a_failover_is_followed_without_info(
         updates.subscribe("tailcast:updates")
         old.execute_command("ACL", "SETUSER", "tailcast", "resetchannels")
         live.send(GAS[100:101])
+        live.wait_for("a", DATES[100])
         live.problem("sink redis", "may not run PUBLISH")
         old.execute_command("ACL", "SETUSER", "tailcast", *rights)
         assert eventually(updates.get_message)["data"] == b"a"

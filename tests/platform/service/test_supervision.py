@@ -112,9 +112,9 @@ def test_a_stuck_feed_and_a_stuck_sink_are_named_and_stop_nothing_else(market):
     market.live.wait_until_well()
 
 
-def test_a_scorer_that_hangs_is_dropped_and_the_other_scores_go_on(market):
+def test_a_scorer_that_forks_and_hangs_is_dropped_and_the_other_scores_go_on(market):
     assert market.live.stream("walk", "scores")[-1]["scores"]["moody"] == 1
-    market.moods.set("scorer", "hang")
+    market.moods.set("scorer", "fork")
     origin = market.next_day()
     market.live.wait_for("walk", origin)
     assert "more than 3 s" in market.live.problem("scorer moody", "dropped")

@@ -35,6 +35,7 @@ JOBS = [
     *(job(name, name, start=START) for name in ("misprint", "ignored", "spike", "typo", "resumed")),
     *(job(name, name, start=DATES[100]) for name in ("first", "second", "broken")),
     job("uploaded", "uploaded"),
+    job("early", "early", more='calendar = "daily"'),
     job("input", "spot", "linked", 'inputs = { future = "future" }', START),
     job("joint", ["leg.a", "leg.b"], "spatial-gaussian", 'options = { point = "median" }', START),
     job("lead", "lead.use", "ardl", LEADS.format("lead", "inf"), START),
@@ -139,6 +140,17 @@ def test_a_mistyped_year_is_set_aside_and_the_true_prices_go_on(live):
     live.send([one for when in typos for one in price("typo", when, None)])
     assert live.send(price("typo", typos[0], 25))["duplicates"] == 1
     assert not live.troubles("typo")
+
+
+def test_a_date_that_is_a_few_days_early_raises_the_alarm(live):
+    today = date.today()
+    live.send(GAS.rename("early").set_axis(pd.date_range(end=today, periods=len(GAS))))
+    live.wait_for("early", today)
+    live.send(price("early", today + timedelta(5), GAS.iloc[-1]))
+    assert f"skips {today + timedelta(1)}" in live.trouble("early", "suspect")
+    live.send(price("early", today + timedelta(5), None))
+    live.wait_for("early", today, revision=1)
+    assert not live.troubles("early")
 
 
 def test_a_second_date_confirms_that_a_series_has_resumed(live):
