@@ -1,6 +1,5 @@
 """The commands that run the service and talk to it."""
 
-import gc
 import json
 import logging
 import os
@@ -43,8 +42,6 @@ def run(config: ConfigPath) -> None:
     logging.captureWarnings(True)
     log = logging.getLogger("tailcast")
     log.setLevel(logging.INFO)
-    # Collections would walk every job's objects many times in a burst of prices, to free nothing.
-    gc.set_threshold(100_000)
     with running(load_config(config, probe=probe_plugins)):
         stop.wait()
     log.info("stopped")

@@ -4,6 +4,7 @@ Its arguments are the parent's id, the file of its `Activity`, and "logs" to for
 """
 
 import ctypes
+import gc
 import logging
 import mmap
 import os
@@ -71,6 +72,7 @@ def main(parent: str, activity_file: str, *flags: str) -> None:
     with suppress(OSError):
         Path(activity_file).unlink()
     _end_with(int(parent))
+    gc.set_threshold(100_000)  # As in `_cli.main`.
     sys.meta_path.insert(0, _ImportsAreProgress())
     replies = _Replies()
     if "logs" in flags:

@@ -59,6 +59,15 @@ class _Watch:
         return limits.seconds if taken > limits.seconds else None
 
 
+def _widen(pipe: Any) -> None:
+    """While this process computes too, its threads wait for Python's lock after each pipeful."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 2**20)
+
+
 class _Child:
     def __init__(self, forwards_log: bool) -> None:
         with tempfile.NamedTemporaryFile(prefix="tailcast-", delete=False) as file:
@@ -72,6 +81,8 @@ class _Child:
             env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
             start_new_session=True,  # Ctrl-C is for the parent, which then ends its children.
         )
+        if not forwards_log:  # A backtest's results are large, and the service's are not.
+            _widen(self.process.stdout)
         self._watch: _Watch | None = None
         self._killed_for: WorkLostError | None = None
 
