@@ -39,14 +39,15 @@ def predict(
     (moves,) = simulation.moves(drawn[None], context.monthly_seed)
     widening = factors_by_day(parameters.horizon_factors, days)[:, None]
 
-    def as_prices(moves: np.typing.NDArray[np.floating]) -> Floats:
-        return scale.inverse(unmoved[:, None] + expected + widening * (moves - expected))
+    def as_prices(moves: np.typing.NDArray[np.floating], first: int = 0) -> Floats:
+        centres = unmoved[first:, None] + expected[first:]
+        return scale.inverse(centres + widening[first:] * (moves - expected[first:]))
 
-    quantiles = as_prices(sample_quantiles(moves, overwrite=ahead.skips_paths))
-    simulated = [Quantiles(LEVELS_WITH_TAILS, one) for one in quantiles]
-    distributions += [[one] for one in simulated[1:]]
     if ahead.skips_paths:
-        return Prediction(distributions)
+        later = as_prices(sample_quantiles(moves[1:], overwrite=True), first=1)
+        return Prediction(distributions + [[Quantiles(LEVELS_WITH_TAILS, one)] for one in later])
+    simulated = [Quantiles(LEVELS_WITH_TAILS, one) for one in as_prices(sample_quantiles(moves))]
+    distributions += [[one] for one in simulated[1:]]
     # Beyond 0.1% the published tails are exponential, and no path may be further out than a draw
     # from those would be. A few draws of a t variable would otherwise decide the paths' mean.
     ends = np.array([one.quantile([0.5 / paths, 1 - 0.5 / paths]) for one in simulated])

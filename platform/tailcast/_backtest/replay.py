@@ -21,7 +21,14 @@ from tailcast._engine.forecast import CheckedForecast
 from tailcast._engine.job import Job
 from tailcast._engine.scoring import Scorers, Scores, outcomes_of
 from tailcast._engine.state import JobState
-from tailcast._engine.turn import Turn, TurnResult, compute, dates_within, forecast_from
+from tailcast._engine.turn import (
+    DeferredState,
+    Turn,
+    TurnResult,
+    compute,
+    dates_within,
+    forecast_from,
+)
 
 _SECONDS = 2.0
 _TURN_SECONDS = 0.1
@@ -73,8 +80,8 @@ class Segment:
     """Options by scorer."""
     disable: tuple[str, ...]
 
-    def __call__(self) -> SegmentResult:
-        engine, deadline = Engine(self.job, self.disable), time.monotonic() + _SECONDS
+    def __call__(self, seconds: float = _SECONDS) -> SegmentResult:
+        engine, deadline = Engine(self.job, self.disable), time.monotonic() + seconds
         scoring = _Scoring(self, engine)
         for turn in self._turns(engine):
             for origin, forecast in turn.forecasts.items():
@@ -83,11 +90,11 @@ class Segment:
                 break
         return scoring.result(turn.state, finished=turn.ending == "caught up")
 
-    def score_states(self, states: list[JobState]) -> SegmentResult:
+    def score_states(self, states: list[DeferredState]) -> SegmentResult:
         """Forecast from `states`, which the job has reached elsewhere, and score that."""
         engine = Engine(self.job, self.disable)
         scoring = _Scoring(self, engine)
-        for state in states:
+        for state in map(DeferredState.restored, states):
             scoring.add(state.origin, forecast_from(engine, state))
         return scoring.result(self.state, finished=False)
 

@@ -68,6 +68,13 @@ class Context:
         self._seed = seed
         self._rng: np.random.Generator | None = None
 
+    def __copy__(self) -> "Context":
+        # An ensemble copies it at each step, and `copy`'s own way takes several times as long.
+        twin = object.__new__(type(self))
+        for name in Context.__slots__:
+            setattr(twin, name, getattr(self, name))
+        return twin
+
     def options_for(self, model: type["Model"], stated: Mapping[str, Any]) -> Mapping[str, Any]:
         """The `stated` options, with the job's rule for a `roll` option that they leave out."""
         if self.roll is None or not takes_roll_option(model):

@@ -9,7 +9,7 @@ run in any process.
 
 import pickle
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from msgspec.structs import replace
 
@@ -23,6 +23,22 @@ from tailcast._engine.forecast import CheckedForecast
 from tailcast._engine.job import Job
 from tailcast._engine.publishing import Publication, PublicationBuilder, PublishingInputs
 from tailcast._engine.state import JobState
+
+
+class DeferredState(NamedTuple):
+    """A state to forecast from later, perhaps in another process."""
+
+    rest: JobState
+    model_state: bytes
+    """Pickled at once, in case the model's next update changes it in place."""
+
+    @classmethod
+    def of(cls, state: JobState) -> "DeferredState":
+        model_state = pickle.dumps(state.model_state, pickle.HIGHEST_PROTOCOL)
+        return cls(replace(state, model_state=None), model_state)
+
+    def restored(self) -> JobState:
+        return replace(self.rest, model_state=pickle.loads(self.model_state))
 
 
 @dataclass(slots=True)
@@ -64,7 +80,7 @@ class TurnResult:
     """The fit that the job waits for or, if it has caught up, one that it will soon need."""
     forecasts: dict[int, CheckedForecast | str] = field(default_factory=dict)
     """By origin: the forecast, or why there is none."""
-    states: list[JobState] = field(default_factory=list)
+    states: list[DeferredState] = field(default_factory=list)
     publication: Publication | None = None
 
 
@@ -86,9 +102,7 @@ def compute(turn: Turn) -> TurnResult:
         if builder:
             builder.take_step(result.state, step)
         elif turn.defers_forecasts:
-            # A copy, in case the model's next update changes its state in place.
-            model_state = pickle.loads(pickle.dumps(step.state.model_state))
-            result.states.append(replace(step.state, model_state=model_state))
+            result.states.append(DeferredState.of(step.state))
         else:
             result.forecasts[step.state.origin] = forecast_from(
                 engine, step.state, turn.wants_paths

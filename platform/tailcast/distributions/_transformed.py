@@ -47,8 +47,7 @@ class Scale:
         prices = np.asarray(np.maximum(values, -_LARGEST_EXPONENT))
         np.minimum(prices, _LARGEST_EXPONENT, out=prices)
         (np.exp if self.name == "log" else np.sinh)(prices, out=prices)
-        if self.unit != 1:
-            prices *= self.unit
+        prices *= self.unit
         return prices
 
     def log_slope(self, prices: ArrayLike) -> Floats:

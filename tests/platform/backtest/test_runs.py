@@ -208,6 +208,7 @@ def test_mistaken_arguments_are_named(mistake):
 def test_one_job_on_several_workers_gives_the_same_results_even_if_they_fail(monkeypatch):
     monkeypatch.setattr(run, "FEWEST_SIMULATED_DAYS", 0)
     monkeypatch.setattr(one_job, "_DAYS_PER_BATCH", 30)
+    monkeypatch.setattr(one_job, "_OWN_SECONDS", 0.0)
     data, job = prices(400), {"model": "egarch", "horizon": 3, "refit_every": 30}
     alone, spread = (tailcast.backtest(data, **job, workers=workers) for workers in (1, 3))
     monkeypatch.setattr(sys, "executable", shutil.which("false"))

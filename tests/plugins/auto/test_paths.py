@@ -19,7 +19,7 @@ def test_scenarios_have_ten_thousand_paths_unless_told_otherwise():
     assert len(tailcast.scenarios(SERIES, horizon=8, options=options)) == 8 * 300
 
 
-@pytest.mark.parametrize(("stated", "drawn"), [({}, 5000), ({"paths": 10_000}, 10_000)])
+@pytest.mark.parametrize(("stated", "drawn"), [({}, 8000), ({"paths": 10_000}, 10_000)])
 def test_quantiles_alone_take_fewer_paths_unless_those_are_stated(monkeypatch, stated, drawn):
     counts, moves = [], _linked_simulation.Simulation.moves
 

@@ -252,7 +252,9 @@ def test_the_shortest_history_gives_a_fit_and_its_tests(inputs):
     for seed in range(20):
         assert fitted(Tardl(), market(100, seed), inputs).converged
     found = tailcast.fit(market(100), "demand", model="tardl", inputs=inputs)
-    assert np.isfinite(found.tests["statistic"]).all()
+    # So few days cannot tell the errors from normal ones, and the test of their tail says so.
+    assert "dof" in found.withheld
+    assert np.isfinite(found.tests["statistic"].drop("dof > 4")).all()
 
 
 @pytest.mark.parametrize("inputs", [PRICES, WITH_OPERATOR], ids=["prices", "operator"])
