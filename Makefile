@@ -12,10 +12,11 @@ demo: setup
 	$(BIN)/tailcast demo
 
 # Compiling first saves each process of the tests from doing so. Idle BLAS threads would spin.
+# Many tests wait for a server, so three processes keep two cores busy.
 test: setup
 	$(BIN)/python -m compileall -q platform plugins feeds
 	$(BIN)/tailcast compile
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile
 
 lint: setup
 	$(BIN)/ruff check .

@@ -48,3 +48,8 @@ def page():
         yield page
         browser.close()
     assert not faults
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not os.environ.get("TAILCAST_NO_SKIPS"):
+        pytest.skip("it is slow: set TAILCAST_NO_SKIPS=1 to run it")

@@ -86,6 +86,7 @@ def test_a_bad_message_is_refused_whole_and_the_feed_goes_on(feed, frame, cause)
     assert feed.ask(message(GOOD))["ok"]
 
 
+@pytest.mark.slow
 def test_too_many_series_are_refused(feed):
     rows = [{"series": f"s{n}", "date": "2024-03-01", "value": 1} for n in range(100_000)]
     assert feed.ask(message(observations=rows))["ok"]

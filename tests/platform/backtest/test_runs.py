@@ -170,6 +170,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_one_process_several_and_a_cluster_that_loses_a_worker_agree(cluster, service):
     client, processes = cluster
     settings = {

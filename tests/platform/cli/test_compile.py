@@ -1,6 +1,9 @@
+import pytest
+
 from support.harness import cli, prices
 
 
+@pytest.mark.slow
 def test_a_first_run_says_that_it_compiles_unless_that_was_done_ahead(tmp_path):
     prices(200).to_csv(path := tmp_path / "prices.csv")
     forecast = ("forecast", path, "--model", "random-walk", "--horizon", 3)

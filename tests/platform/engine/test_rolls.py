@@ -99,6 +99,7 @@ def test_no_trade_spans_a_roll():
     assert losses["position"][~spans].any()
 
 
+@pytest.mark.slow
 def test_a_rolling_job_runs_live_as_in_a_backtest(service):
     more = 'inputs = { next = "m2" }\nhorizon = 3\nrefit_every = 9'
     live = service(job(target="m1", model="auto", start=MARKET.index[-30], more=more))

@@ -83,6 +83,7 @@ def test_a_seed_gives_the_same_shocks_whatever_was_done_to_the_last():
     for draw in (partial(normal_shocks, 21, 500), partial(shocks, t, 21, 500)):
         draw((3, 1))[:] = 0
         np.testing.assert_array_equal(draw((3, 1)), draw(np.random.default_rng((3, 1))))
+        np.testing.assert_array_equal(draw.func(*draw.args[:-2], 8, 500, (3, 1)), draw((3, 1))[:8])
         assert abs(np.corrcoef(draw((3, 1)).ravel(), draw((3, 2)).ravel())[0, 1]) < 0.05
 
 

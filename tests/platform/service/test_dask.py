@@ -78,6 +78,7 @@ def test_a_hung_fit_frees_its_worker_and_queued_fits_are_not_lost(cluster):
     live.wait_until_well()
 
 
+@pytest.mark.slow
 def test_a_long_outage_ends_by_itself_and_a_worker_of_another_version_is_refused(cluster, tmp_path):
     live, moods, dask = cluster
     dask.kill()

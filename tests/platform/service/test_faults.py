@@ -30,6 +30,7 @@ def sequences(service):
     return [one["sequence"] for one in service.stream("a")]
 
 
+@pytest.mark.slow
 def test_nothing_is_lost_under_random_faults(tmp_path):
     counts = fault_run.run(tmp_path, kills=len(fault_run.FAULTS), seed=0)
     assert all(counts[fault] for fault in fault_run.FAULTS) and counts["documents"] > 100

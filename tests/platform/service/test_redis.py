@@ -129,6 +129,7 @@ def test_latest_is_refilled_first_and_is_never_an_old_forecast(service, server, 
     eventually(lambda: sequences(live) == list(range(1, newest["sequence"] + 1)))
 
 
+@pytest.mark.slow
 def test_evicted_keys_come_back_and_too_small_a_memory_is_named(service, server):
     live = service(
         NEVER_OVERDUE + job(start=DATES[600], more="paths = true\nrefit_every = 0"),

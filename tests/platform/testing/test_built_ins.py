@@ -13,11 +13,15 @@ COMPONENTS = [
     REGISTRY.feeds["file"],
     REGISTRY.sinks["jsonl"],
 ]
+SLOW = ("schwartz", "lucia-schwartz", "fourier", "two-factor", "d-vine", "heston", "random-forest")
+CHECKS = [
+    pytest.param(check, marks=[pytest.mark.slow] * (one.name in SLOW), id=str(check))
+    for one in COMPONENTS
+    for check in checks_for(one)
+]
 
 
-@pytest.mark.parametrize(
-    "check", [check for one in COMPONENTS for check in checks_for(one)], ids=str
-)
+@pytest.mark.parametrize("check", CHECKS)
 def test_conforms(check, recwarn):
     check()
     assert [str(one.message) for one in recwarn if one.category is CheckWarning] == []

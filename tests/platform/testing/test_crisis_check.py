@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
-from support.harness import cli
+from tailcast._cli import app
 from tailcast.distributions import Normal
 from tailcast.plugin import Fit, Model, Prediction, TailcastError
-from tailcast.testing import checks_for
+from tailcast.testing import _crisis, checks_for
 
 
 class Walk(Model):
@@ -112,8 +113,9 @@ def test_it_does_not_fail_where_warnings_are_errors():
     assert len(caught) == 1
 
 
-def test_the_command_shows_a_warning_and_exits_0():
-    printed = ("--set", "day-ahead.robust=false", "--set", "day-ahead.scale=log")
-    lines = cli("check", "day-ahead", *printed, "--set", "day-ahead.volatility=igarch").stdout
-    assert "  warning  sound-after-a-crisis: after prices tripled in a week" in lines
-    assert lines.endswith("10 passed, 0 failed, 0 skipped, 1 warned\n")
+def test_the_command_shows_a_warning_and_exits_0(monkeypatch):
+    monkeypatch.setattr(_crisis, "_FARTHEST_PATH", 1)  # Any model has paths above today's price.
+    done = CliRunner().invoke(app, ["check", "random-walk"])
+    assert done.exit_code == 0
+    assert "  warning  sound-after-a-crisis: after prices tripled in a week" in done.stdout
+    assert done.stdout.endswith("10 passed, 0 failed, 0 skipped, 1 warned\n")

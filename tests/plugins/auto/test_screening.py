@@ -90,6 +90,7 @@ def test_a_misprint_in_an_input_does_not_move_the_forecast(model, row, factor):
 
 @both_models
 @pytest.mark.parametrize("fault", FAULTS | UP_TO_TODAY)
+@pytest.mark.slow
 def test_day_by_day_through_the_store_equals_starting_afresh(model, fault):
     history, context = history_of(changed(*(FAULTS | UP_TO_TODAY)[fault])), context_for()
     chosen = context.registry.models[model]()

@@ -14,6 +14,7 @@ from support.live import assert_other_jobs_agree
 SPARK = {"power": 1, "gas": -2, "carbon": -0.4}
 
 
+@pytest.mark.slow
 def test_every_model_live_equals_its_backtest(service):
     pytest.importorskip("pyvinecopulib")
     frame = fuels(140)

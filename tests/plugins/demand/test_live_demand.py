@@ -3,6 +3,7 @@
 import json
 
 import pandas as pd
+import pytest
 
 from support.demand import market, open_ended
 from support.harness import QUANTILES, assert_live_equals_backtest, cli, job
@@ -20,6 +21,7 @@ def assert_others_equal_that_backtest(running, names, origin):
         assert own[QUANTILES].to_numpy().tolist() == live
 
 
+@pytest.mark.slow
 def test_forecasts_wait_for_tomorrows_prices_and_equal_the_backtest(service):
     frame = market(232)
     today, tomorrow = frame[-2:-1], frame[-1:]

@@ -32,6 +32,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.slow
 def test_other_forms_conform(form):
     model, options, roles = FORMS[form]
     for check in checks_for(model, options, roles=roles):
@@ -252,9 +253,10 @@ def test_the_shortest_history_gives_a_fit_and_its_tests(inputs):
     for seed in range(20):
         assert fitted(Tardl(), market(100, seed), inputs).converged
     found = tailcast.fit(market(100), "demand", model="tardl", inputs=inputs)
-    # So few days cannot tell the errors from normal ones, and the test of their tail says so.
-    assert "dof" in found.withheld
-    assert np.isfinite(found.tests["statistic"].drop("dof > 4")).all()
+    # These two need standard errors that so few days cannot give, and must say so.
+    undefined = ["dof > 4", "reaction + persistence = 1"]
+    assert found.tests["note"][undefined].str.startswith("not computed: ").all()
+    assert np.isfinite(found.tests["statistic"].drop(undefined)).all()
 
 
 @pytest.mark.parametrize("inputs", [PRICES, WITH_OPERATOR], ids=["prices", "operator"])

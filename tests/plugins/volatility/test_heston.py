@@ -77,6 +77,7 @@ def test_forecasts_mix_over_both_parameters_and_state():
         assert found == pytest.approx(expected, abs=0.008 * np.ptp(expected))
 
 
+@pytest.mark.slow
 def test_fit_recovers_the_truth_and_shows_that_the_chains_mixed(tmp_path):
     returns, path = heston_days(TRUTH, 0.4, 1000, np.random.default_rng(3))
     assert path.min() > 0

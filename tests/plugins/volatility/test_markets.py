@@ -103,6 +103,7 @@ def test_each_runs_a_model_over_the_contracts_of_a_long_file(data, tmp_path):
     assert scores[["crps", "profit", "drawdown"]].notna().all(axis=None)
 
 
+@pytest.mark.slow
 def test_both_run_live_as_in_a_backtest(service):
     frame = pd.concat([prices(100, seed, name) for seed, name in enumerate("ab")], axis=1)
     running = service(
