@@ -166,43 +166,35 @@ class Ensemble:
         """Quantiles on the pool's scale, shape (horizons, members, levels), and the predictions."""
         prices = np.full((len(ahead.dates), len(self.members), len(LEVELS_WITH_TAILS)), np.nan)
         predictions: list[Prediction | None] = [None] * len(self.members)
-        asked = ahead
+        asked, (first_roll, jump, unknown_roll) = ahead, self._rolls_ahead(state, ahead)
         for number in self._linked_first:
             member = self.members[number]
             if found := member.predict(state.member_states[number], asked, state.last_price):
-                prices[:, number], predictions[number] = found
-                if member.name == LINKED and len(ahead.dates) > 1:
-                    # The scenarios follow its paths, so the others need give none.
-                    asked = Ahead(ahead.dates, ahead.inputs, skips_paths=True)
+                prices[: len(asked.dates), number], predictions[number] = found
+                if member.name == LINKED:
+                    if not unknown_roll:
+                        break
+                    # The scenarios follow its paths, so the others need give none. And as only it
+                    # allows for a roll of unknown size, from there on it forecasts alone.
+                    asked = Ahead(ahead.dates[:unknown_roll], ahead.inputs, skips_paths=True)
         if self._parameters.positive:
             # A member may give a positive price a chance of being negative. The pool may not.
             prices = np.maximum(prices, 1e-9 * state.last_price)
         quantiles = self._scale.forward(prices)
-        if self._roll is not None:
-            self._put_rolls_back(self._roll, state, ahead, quantiles)
+        # The members that see no rolls are moved to the contract of each date.
+        for number in self._ignores_rolls if state.roll_offset or jump else ():
+            quantiles[:, number] += state.roll_offset
+            quantiles[first_roll:, number] += jump
         return quantiles, predictions
 
-    def _put_rolls_back(
-        self, roll: RollRule, state: AutoState, ahead: Ahead, quantiles: Floats
-    ) -> None:
-        """Move the quantiles of the members that see no rolls to the contract of each date.
-
-        Only `linked` allows for a roll of unknown size, so from there on it forecasts alone.
-        """
-        if state.roll_offset:
-            for member in self._ignores_rolls:
-                quantiles[:, member] += state.roll_offset
-        if not self._has_rolled_by(state, ahead.dates[-1]):
-            return
+    def _rolls_ahead(self, state: AutoState, ahead: Ahead) -> tuple[int, float, int]:
+        """The dates before the first roll; its jump, if known; and those before an unknown one."""
+        if self._roll is None or not self._has_rolled_by(state, ahead.dates[-1]):
+            return len(ahead.dates), 0.0, len(ahead.dates)
         dates = np.array([state.day, *map(day_number, ahead.dates)]).view("datetime64[D]")
-        first_roll, second_roll = roll.rolls_between(dates[:1], dates[1:]).searchsorted([1, 2])
+        first, second = self._roll.rolls_between(dates[:1], dates[1:]).searchsorted([1, 2]).tolist()
         jump = self._known_jump(state.last_price, state.last_next_price)
-        if jump is not None:
-            quantiles[first_roll:, self._ignores_rolls] += jump
-        if self._has_linked(quantiles):
-            quantiles[first_roll if jump is None else second_roll :, self._linked_first[1:]] = (
-                np.nan
-            )
+        return (first, 0.0, first) if jump is None else (first, jump, second)
 
     def _has_rolled_by(self, state: AutoState, later: date) -> bool:
         return self._roll is not None and day_number(later) > _next_expiry(self._roll, state.day)

@@ -7,6 +7,7 @@ is still a fair draw. On GARCH-like paths, the 1% and 99% quantiles 5 and 21 day
 precise as from three times as many independent paths.
 """
 
+import math
 from functools import cache, lru_cache
 from typing import Protocol, TypeAlias
 
@@ -57,8 +58,8 @@ def shocks(distribution: HasQuantiles, days: int, paths: int, source: Source) ->
     >>> drawn.shape, round(float(np.quantile(drawn, 0.05)), 1)
     ((21, 10000), -1.6)
     """
-    if isinstance(source, tuple) and days * paths <= _MOST_KEPT:
-        return _kept_shocks(distribution, days, paths, source).copy()
+    if kept_days := _kept_days(days, paths, source):
+        return _kept_shocks(distribution, kept_days, paths, source)[:days].copy()
     return _looked_up(distribution, days, paths, source)
 
 
@@ -73,9 +74,15 @@ def normal_shocks(days: int, paths: int, source: Source) -> Singles:
     >>> round(float(np.quantile(totals / 21**0.5, 0.99)), 1)
     2.3
     """
-    if isinstance(source, tuple) and days * paths <= _MOST_KEPT:
-        return _kept_normal_shocks(days, paths, source).copy()
+    if kept_days := _kept_days(days, paths, source):
+        return _kept_normal_shocks(kept_days, paths, source)[:days].copy()
     return _drawn(days, paths, source)
+
+
+def _kept_days(days: int, paths: int, source: Source) -> int:
+    """The days of the set to keep, or 0 for none. Whole blocks serve every shorter horizon too."""
+    whole = math.ceil(days / _BLOCK_DAYS) * _BLOCK_DAYS
+    return whole if isinstance(source, tuple) and whole * paths <= _MOST_KEPT else 0
 
 
 def _looked_up(distribution: HasQuantiles, days: int, paths: int, source: Source) -> Singles:
