@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Days, Floats, to_date, to_dates
+from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Days, Flags, Floats, to_date, to_dates
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable, side_by_side
 from tailcast._contracts.history import History
@@ -19,8 +19,6 @@ from tailcast._contracts.model import Model
 from tailcast._engine.job import Input, Job
 from tailcast._engine.watched import Watched
 from tailcast.calendars import Calendar, calendar
-
-Flags = np.typing.NDArray[np.bool_]
 
 
 class Inputs(NamedTuple):
@@ -70,7 +68,7 @@ class Aligner:
     market: Calendar
     prices: PriceTable
 
-    def targets(self, first: int = BEFORE_ALL, last: int = AFTER_ALL) -> tuple[Days, Floats]:
+    def targets(self, first: int = BEFORE_ALL, last: int = AFTER_ALL) -> tuple[Days, Flags, Floats]:
         """The dates on which any target has a price, and the prices by date and series."""
         days, targets = side_by_side([self.prices.span(s, first, last) for s in self.job.targets])
         if keeps_open_days(self.job, self.model):
