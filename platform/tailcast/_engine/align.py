@@ -68,7 +68,7 @@ class Aligner:
     market: Calendar
     prices: PriceTable
 
-    def targets(self, first: int = BEFORE_ALL, last: int = AFTER_ALL) -> tuple[Days, Flags, Floats]:
+    def targets(self, first: int = BEFORE_ALL, last: int = AFTER_ALL) -> tuple[Days, Floats]:
         """The dates on which any target has a price, and the prices by date and series."""
         days, targets = side_by_side([self.prices.span(s, first, last) for s in self.job.targets])
         if keeps_open_days(self.job, self.model):
