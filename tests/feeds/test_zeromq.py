@@ -1,6 +1,7 @@
 import json
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 import zmq
 from hypothesis import given, settings
@@ -9,6 +10,8 @@ from hypothesis import strategies as st
 from support.feeds import running
 from support.harness import cli, eventually, free_port, prices
 from tailcast import TailcastError
+from tailcast._base.prices import PriceTable
+from tailcast._cli import sender
 from tailcast_feeds._zeromq import ZeroMQFeed
 
 
@@ -157,6 +160,19 @@ def test_curve_admits_only_listed_keys(endpoint, tmp_path):
         assert not feed.stored()
         cli(*send[:-2], "--server-key", public, env={"TAILCAST_SECRET_KEY": listed[1]})
         assert len(feed.stored()) == 3
+
+
+def test_a_sender_that_fails_the_handshake_gives_up_instead_of_hanging(
+    endpoint, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(sender, "_RESEND_SECONDS", 0.05)
+    table = PriceTable({"gas": (np.array([19_000]), np.array([25.0]))})
+    listed, secret = (key.decode() for key in zmq.curve_keypair())
+    with (
+        running(ZeroMQFeed(bind=endpoint, secret_key=secret, client_keys=[listed]), tmp_path),
+        pytest.raises(TailcastError, match="no answer"),
+    ):
+        sender.send(table, sender.Destination(endpoint, timeout=1))
 
 
 def test_other_addresses_need_keys_or_consent():

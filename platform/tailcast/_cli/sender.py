@@ -88,7 +88,13 @@ def _exchange(
     """Resending is safe, since the service knows a message by its id."""
     frame, deadline = msgspec.json.encode(message), time.monotonic() + destination.timeout
     while (remaining := deadline - time.monotonic()) > 0:
-        socket.send_multipart([b"", frame])
+        try:
+            socket.send_multipart([b"", frame], zmq.NOBLOCK)
+        except zmq.Again:
+            # After a failed handshake libzmq drops the peer, and a send would wait for ever.
+            socket.disconnect(destination.endpoint)
+            socket.connect(destination.endpoint)
+            continue
         while socket.poll(int(1000 * min(remaining, _RESEND_SECONDS)) + 1):
             reply: dict[str, Any] = msgspec.json.decode(socket.recv_multipart()[-1])
             if reply["id"] in (message["id"], None):
