@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 from tailcast._base.errors import TailcastError
 
 if TYPE_CHECKING:
-    from tailcast._api.client import Client, Forecast
+    from tailcast._api.client import Client
     from tailcast._api.functions import FitResult, backtest, fit, forecast, scenarios
+    from tailcast._api.published import Forecast
     from tailcast._backtest.results import BacktestResult
 
 __all__ = [
@@ -28,7 +29,7 @@ __all__ = [
 # Imported on first use: pandas and redis would slow every command and worker.
 _HOMES = {
     "Client": "_api.client",
-    "Forecast": "_api.client",
+    "Forecast": "_api.published",
     "FitResult": "_api.functions",
     "BacktestResult": "_backtest.results",
     "backtest": "_api.functions",
