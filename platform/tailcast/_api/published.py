@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import msgspec
 
 from tailcast._base.errors import TailcastError, listed, unknown
-from tailcast._contracts.documents import decode_forecast
+from tailcast._contracts.documents import ForecastDocument, decode_forecast, encode
 from tailcast.distributions import Distribution
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -60,3 +63,28 @@ class Forecast:
             longest = len(self.distributions) // len(names)
             raise TailcastError(f"{self.job} has horizons 1 to {longest}, not {horizon}")
         return self.distributions[key]
+
+    # These import pandas only when called, since a consumer of the feed may have no use for it.
+    def averages(self) -> "pd.DataFrame":
+        """The forecasts of the job's `averages`, with a row for each period and series.
+
+        The columns are `series`, `origin`, `period`, `first`, `last`, `mean`, `q01` to `q99` and
+        `distribution`.
+        """
+        from tailcast._api.averages import averages_frame
+        from tailcast._engine.documents import read_averages
+
+        return averages_frame(self.origin, read_averages(self._typed()))
+
+    def probabilities(self) -> "pd.DataFrame":
+        """The chances of being beyond the job's levels, with a row for each level and horizon.
+
+        The columns are `series`, `origin`, `horizon`, `date`, `side`, `level`, `on_date` and
+        `by_date`.
+        """
+        from tailcast._api.averages import probabilities_frame
+
+        return probabilities_frame(self.origin, self._typed().probabilities)
+
+    def _typed(self) -> ForecastDocument:
+        return decode_forecast(encode(self.document))

@@ -39,15 +39,18 @@ def _whole_distributions(comparison: Comparison) -> list[JobResults]:
 
 
 def fans(comparison: Comparison) -> str:
+    # Many forecasts of an average share one last date.
+    along = "origin" if comparison.period else "date"
     panels = {
-        t.job.name: partial(_fan, t[-_FAN_DATES:]) for t in _whole_distributions(comparison)[:2]
+        results.job.name: partial(_fan, results[-_FAN_DATES:], along)
+        for results in _whole_distributions(comparison)[:2]
     }
     return picture(panels, 1, 2.9)
 
 
-def _fan(results: JobResults, axes: Axes) -> None:
+def _fan(results: JobResults, along: str, axes: Axes) -> None:
     dates, actual, missed = (
-        results.dates(),
+        results.dates(along),
         results.field("actual"),
         results.beyond_interval(98) > 0,
     )

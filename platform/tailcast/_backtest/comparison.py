@@ -29,6 +29,15 @@ class Comparison:
     jobs: list[JobResults]
     """In the order given."""
     prices: tuple[Days, Floats]
+    period: str = ""
+    """If given, the forecasts are of this period's average, and `horizon` is their longest."""
+
+    @property
+    def ahead(self) -> str:
+        """What was forecast of the series, in words."""
+        if self.period:
+            return f"averaged over {self.period}"
+        return "one day ahead" if self.horizon == 1 else f"{self.horizon} days ahead"
 
     @cached_property
     def overlap(self) -> int:
@@ -156,7 +165,7 @@ def comparisons(
     found = []
     remarks: dict[tuple[str, bool], str] = {}
     for (series, horizon), rivals in entries.items():
-        shared = _on_the_same_dates(rivals)
+        shared = on_the_same_dates(rivals)
         count = len(shared[0].forecasts)
         if count < max(map(len, rivals.values())):
             remark = _on_shared_origins(series, horizon, rivals, count)
@@ -175,7 +184,7 @@ def _by_series_and_horizon(results: JobResults) -> Iterator[tuple[str, int, _Row
         yield results.job.targets[numbers[rows[0]]], int(horizons[rows[0]]), rows
 
 
-def _on_the_same_dates(rivals: Mapping[JobResults, _Rows]) -> list[JobResults]:
+def on_the_same_dates(rivals: Mapping[JobResults, _Rows]) -> list[JobResults]:
     """Each job's results in those of its rows whose origin and date all the others have too."""
     keys = {
         results: results.field("origin")[rows] * _DAYS_APART + results.field("date")[rows]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tailcast._backtest.replay import FIELDS, SegmentResult
+from tailcast._backtest.replay import FIELDS, ScoredForecasts
 from tailcast._base.days import Dates, Floats
 from tailcast._engine.job import Job
 from tailcast.distributions import pinball_loss
@@ -21,7 +21,7 @@ OUTSIDE = "outside"
 
 @dataclass(frozen=True, eq=False)
 class JobResults:
-    """One job's forecasts and scores in date order, laid out as in `SegmentResult`.
+    """One job's forecasts and scores in date order, laid out as in `ScoredForecasts`.
 
     Outside forecasts have NaN for what they do not give, in the same columns of every row.
     """
@@ -31,7 +31,7 @@ class JobResults:
     scores: dict[tuple[str, str], Floats]
 
     @classmethod
-    def of(cls, job: Job, segments: Sequence[SegmentResult]) -> "JobResults":
+    def of(cls, job: Job, segments: Sequence[ScoredForecasts]) -> "JobResults":
         # Sorted, as the order in which names first appear depends on where segments end.
         names = sorted({name for result in segments for name in result.scores})
         scores = {

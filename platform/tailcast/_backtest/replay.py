@@ -5,7 +5,8 @@ number, since a `JobState` is all that the engine carries from one date to the n
 """
 
 import time
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
@@ -16,9 +17,11 @@ from tailcast._base.days import Floats, to_date, to_dates, to_day
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.loader import installed
 from tailcast._contracts.scorer import Outcome, Outcomes
+from tailcast._engine.averages import outcomes_of_averages
 from tailcast._engine.engine import Engine
 from tailcast._engine.forecast import CheckedForecast
 from tailcast._engine.job import Job
+from tailcast._engine.periods import OpenPeriod, period_at
 from tailcast._engine.scoring import Scorers, Scores, outcomes_of
 from tailcast._engine.state import JobState
 from tailcast._engine.turn import (
@@ -29,6 +32,7 @@ from tailcast._engine.turn import (
     dates_within,
     forecast_from,
 )
+from tailcast.calendars import calendar
 
 _SECONDS = 2.0
 _TURN_SECONDS = 0.1
@@ -37,17 +41,23 @@ _TURN_SECONDS = 0.1
 FIELDS = ("series", "origin", "horizon", "date", "actual", "point", "mean")
 
 
+@dataclass(kw_only=True)
+class ScoredForecasts:
+    forecasts: Floats = field(default_factory=lambda: np.empty((0, len(FIELDS) + 99)))
+    """A row for each forecast with an outcome: the `FIELDS`, then the 99 quantiles."""
+    scores: dict[tuple[str, str], Floats] = field(default_factory=dict)
+    """By scorer and score, a value for each of `forecasts`, or NaN."""
+
+
 @dataclass
-class SegmentResult:
+class SegmentResult(ScoredForecasts):
     """The forecasts and scores of one segment, and the state from which the next goes on."""
 
     state: JobState
     finished: bool = False
     origins: int = 0
-    forecasts: Floats = field(default_factory=lambda: np.empty((0, len(FIELDS) + 99)))
-    """A row for each forecast with an outcome: the `FIELDS`, then the 99 quantiles."""
-    scores: dict[tuple[str, str], Floats] = field(default_factory=dict)
-    """By scorer and score, a value for each of `forecasts`, or NaN."""
+    averages: dict[str, ScoredForecasts] = field(default_factory=dict)
+    """By period. A row's `date` is the period's last, and its `series` may be a combination."""
     failures: dict[date, str] = field(default_factory=dict)
     warnings: dict[str, date] = field(default_factory=dict)
     """Each with the first origin that had it."""
@@ -121,8 +131,10 @@ class _Scoring:
         self._job, self._result = segment.job, SegmentResult(segment.state)
         self._scorers = Scorers.from_registry(installed(segment.disable).registry, segment.scorers)
         self._days, self._actuals = engine.aligner(segment.prices, segment.state.calendar).targets()
+        self._market = calendar(segment.state.calendar)
         self._outcomes: list[Outcome] = []
         self._joint: dict[int, Scores] = {}
+        self._of_averages: dict[str, list[Outcome]] = defaultdict(list)
 
     def add(self, origin: int, forecast: CheckedForecast | str) -> None:
         after, width = int(self._days.searchsorted(origin)) + 1, len(self._job.targets)
@@ -144,12 +156,31 @@ class _Scoring:
                     marginals, actuals[step], forecast.paths[:, step]
                 )
                 self._joint |= dict.fromkeys(range(first, len(self._outcomes)), joint)
+        for name in self._job.averages:
+            period = period_at(name, origin, self._market)
+            # As in the service, a period is over with the first price from its last open day on.
+            if (end := self._days.searchsorted(period.last_open) + 1) <= len(self._days):
+                ended = OpenPeriod.of(period, self._days[:end], self._actuals[:end])
+                self._of_averages[name] += outcomes_of_averages(
+                    self._job, forecast.origin, forecast.averages, ended
+                )
 
     def result(self, state: JobState, finished: bool) -> SegmentResult:
-        result = replace(self._result, state=state, finished=finished, faults=self._scorers.faults)
-        if not self._outcomes:
-            return result
-        place = {name: number for number, name in enumerate(self._job.targets)}
+        daily = self._scored(self._outcomes, self._joint)
+        return replace(
+            self._result,
+            state=state,
+            finished=finished,
+            forecasts=daily.forecasts,
+            scores=daily.scores,
+            averages={name: self._scored(own, {}) for name, own in self._of_averages.items()},
+            faults=self._scorers.faults,
+        )
+
+    def _scored(self, outcomes: Sequence[Outcome], joint: Mapping[int, Scores]) -> ScoredForecasts:
+        if not outcomes:
+            return ScoredForecasts()
+        place = {name: number for number, name in enumerate(self._job.series_and_combinations())}
         heads = [
             (
                 place[o.series],
@@ -160,19 +191,20 @@ class _Scoring:
                 o.point,
                 o.mean,
             )
-            for o in self._outcomes
+            for o in outcomes
         ]
-        numbers, quantiles = np.array(heads, float), np.array([o.quantiles for o in self._outcomes])
-        result.forecasts = np.hstack([numbers, quantiles])
+        numbers, quantiles = np.array(heads, float), np.array([o.quantiles for o in outcomes])
         actual, point, mean = numbers[:, FIELDS.index("actual") :].T
         arrays = Outcomes(
             actual,
-            np.array([o.last for o in self._outcomes]),
+            np.array([o.last for o in outcomes]),
             mean,
             quantiles,
             point,
-            np.array([o.spans_roll for o in self._outcomes]),
-            [o.distribution for o in self._outcomes],
+            np.array([o.spans_roll for o in outcomes]),
+            [o.distribution for o in outcomes],
         )
-        result.scores = self._scorers.columns(self._outcomes, arrays, self._joint)
-        return result
+        return ScoredForecasts(
+            forecasts=np.hstack([numbers, quantiles]),
+            scores=self._scorers.columns(outcomes, arrays, joint),
+        )

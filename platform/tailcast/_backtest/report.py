@@ -7,12 +7,15 @@ import pandas as pd
 
 from tailcast._backtest import charts
 from tailcast._backtest.comparison import Comparison
-from tailcast._backtest.job_results import OUTSIDE
+from tailcast._backtest.job_results import OUTSIDE, JobResults
 from tailcast._backtest.notes import Details
 from tailcast._backtest.ranking import Ranking
 from tailcast._backtest.statistics import SIGNIFICANT, diebold_mariano
-from tailcast._backtest.verdict import days_ahead, verdict
+from tailcast._backtest.verdict import verdict
 from tailcast._pictures.pages import pages
+
+#: For each job in a comparison, its row of the table of scores.
+Summaries = Mapping[JobResults, Mapping[str, Any]]
 
 _MOST_ILLUSTRATED = 8
 _HEADINGS = {
@@ -26,9 +29,8 @@ _HEADINGS = {
 
 
 def render(
-    comparisons: Sequence[Comparison], scores: pd.DataFrame, notes: Sequence[str], details: Details
+    comparisons: Sequence[Comparison], rows: Summaries, notes: Sequence[str], details: Details
 ) -> str:
-    rows = {(row["job"], row["series"], row["horizon"]): row for row in scores.to_dict("records")}
     illustrated = sorted(comparisons, key=lambda comparison: comparison.horizon)[:_MOST_ILLUSTRATED]
     jobs = [results for comparison in comparisons for results in comparison.jobs]
     return pages.get_template("report.html").render(
@@ -51,11 +53,12 @@ def render(
     )
 
 
-def _section(comparison: Comparison, rows: Mapping[Any, Any], illustrated: bool) -> dict[str, Any]:
+def _section(comparison: Comparison, rows: Summaries, illustrated: bool) -> dict[str, Any]:
     ranked = comparison.ranked
-    scores = {one: rows[one.job.name, comparison.series, comparison.horizon] for one in ranked}
+    scores = {one: rows[one] for one in ranked}
     section = {
-        "title": f"{comparison.series}, {days_ahead(comparison.horizon)}",
+        "title": f"{comparison.series}, {comparison.ahead}",
+        "period": comparison.period,
         "count": len(ranked[0].forecasts),
         "boards": [(one, one.scaled(comparison.volatility)) for one in comparison.contested],
         "scores": scores,

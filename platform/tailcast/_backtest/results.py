@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tailcast._backtest import coverage
+from tailcast._backtest.averages import AverageResults, average_comparisons, averages_table
 from tailcast._backtest.comparison import Comparison, comparisons, headline
 from tailcast._backtest.csv_files import write_forecasts, write_table
 from tailcast._backtest.job_results import ALL_PERCENTS, JobResults
@@ -51,15 +52,20 @@ class BacktestResult:
         details: Details,
         scorers: Sequence[Scorer],
         table: PriceTable,
+        averages: Sequence[AverageResults] = (),
     ) -> None:
         self.notes, self._job_results, self._details = notes, job_results, details
         self._comparisons = comparisons(self._job_results, table, self.notes)
         if not self._comparisons:
             causes = dict.fromkeys([*notes[:2], *notes[-1:]])  # The last is on shared origins.
             raise TailcastError(f"there is nothing to score: {'; '.join(causes)}")
-        rows = [self._summary(c, t, scorers) for c in self._comparisons for t in c.jobs]
-        scores = pd.DataFrame(rows)
-        self.scores = scores[sorted(scores, key=lambda name: name.startswith("pinball_"))]
+        self._averages, self._of_averages = averages, average_comparisons(averages, table)
+        self._summaries = {
+            results: self._summary(comparison, results, scorers)
+            for comparison in (*self._comparisons, *self._of_averages)
+            for results in comparison.jobs
+        }
+        self.scores = _pinball_last([self._summaries[t] for c in self._comparisons for t in c.jobs])
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
@@ -75,6 +81,30 @@ class BacktestResult:
             if not np.isnan(results.field("point")).all():
                 frames[-1]["point"] = results.field("point")
         return pd.concat([frame for frame in frames if len(frame)], ignore_index=True)
+
+    @cached_property
+    def averages(self) -> pd.DataFrame:
+        """A row for each forecast of a period's average that has an outcome.
+
+        The columns are `job`, `model`, `series`, `origin`, `period`, `first`, `last`, `actual`,
+        `mean` and `q01` to `q99`.
+        """
+        return averages_table(self._averages)
+
+    @cached_property
+    def average_scores(self) -> pd.DataFrame:
+        """As `scores`, but by job, series and period.
+
+        `calibration` is the verdict on a job's intervals. `ratio` and `p_value` compare its CRPS
+        with the best job's.
+        """
+        rows = []
+        for comparison in self._of_averages:
+            for results, standing in comparison.main.standings.items():
+                finding = coverage.overall(comparison.calibration(results))
+                added = {"ratio": standing.ratio, "p_value": standing.p_value}
+                rows.append(self._summaries[results] | added | {"calibration": finding})
+        return _pinball_last(rows)
 
     @cached_property
     def losses(self) -> pd.DataFrame:
@@ -129,7 +159,7 @@ class BacktestResult:
     @property
     def verdict(self) -> str:
         """Which job is best and whether it is calibrated, in words."""
-        return "\n".join(verdict(headline(self._comparisons)))
+        return "\n".join(verdict(self._reported()))
 
     def compare(self, loss: str = "crps") -> pd.DataFrame:
         """Diebold-Mariano tests of every pair of jobs. A negative statistic favours `job`.
@@ -160,8 +190,16 @@ class BacktestResult:
             "confidence_set": self.confidence_set,
         }.items():
             write_table(frame, folder / f"{name}.csv")
-        page = render(headline(self._comparisons), self.scores, self.notes, self._details)
+        for name in ("averages", "average_scores"):
+            if self._averages:
+                write_table(getattr(self, name), folder / f"{name}.csv")
+            else:  # An earlier backtest's would pass for this one's.
+                (folder / f"{name}.csv").unlink(missing_ok=True)
+        page = render(self._reported(), self._summaries, self.notes, self._details)
         (folder / "report.html").write_text(page, encoding="utf-8")
+
+    def _reported(self) -> list[Comparison]:
+        return [*headline(self._comparisons), *self._of_averages]
 
     def _against_best(self) -> pd.DataFrame:
         """Each job against the best of those above it that have the same loss."""
@@ -178,10 +216,13 @@ class BacktestResult:
     def _summary(
         self, comparison: Comparison, results: JobResults, scorers: Sequence[Scorer]
     ) -> dict[str, Any]:
+        row: dict[str, Any]
         row = {"job": results.job.name, "model": results.job.model, "series": comparison.series}
+        row |= (
+            {"period": comparison.period} if comparison.period else {"horizon": comparison.horizon}
+        )
         # These three are promised, so they do not depend on which scorers are switched on.
         fixed = {
-            "horizon": comparison.horizon,
             "n": len(results.crps),
             "crps": results.crps.mean(),
             "mae": results.loss("absolute_error").mean(),
@@ -203,6 +244,11 @@ class BacktestResult:
                     note = f"the scorer {scorer.name} could not summarise: {describe(error)}"
                     self.notes += [note] * (note not in self.notes)
         return row | fixed | {k: v for k, v in added.items() if k not in row | fixed}
+
+
+def _pinball_last(rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
+    scores = pd.DataFrame(rows)
+    return scores[sorted(scores, key=lambda name: name.startswith("pinball_"))]
 
 
 def _head(results: JobResults) -> dict[str, Any]:

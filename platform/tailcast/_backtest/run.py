@@ -11,6 +11,7 @@ from typing import Any
 import msgspec
 from threadpoolctl import threadpool_limits
 
+from tailcast._backtest.averages import average_results, require_outcomes
 from tailcast._backtest.job_results import JobResults
 from tailcast._backtest.notes import details_of, notes_on
 from tailcast._backtest.one_job import FEWEST_SIMULATED_DAYS, replay_spread
@@ -26,6 +27,7 @@ from tailcast._engine.job import Job
 from tailcast._engine.scoring import Scorers
 from tailcast._workers.pool import Workers, WorkLostError, cores
 from tailcast._workers.start import start_workers
+from tailcast.calendars import calendar
 
 _USUAL_TRAINING = 750
 _ATTEMPTS = 3
@@ -66,12 +68,15 @@ def run_backtest(
         if progress:
             progress(done, total)
     runs = list(zip(jobs, results, strict=True))
+    notes += notes_on(runs)
+    averages = list(average_results(runs, notes))
     return BacktestResult(
         [*(JobResults.of(*run) for run in runs), *outside],
-        [*notes, *notes_on(runs)],
+        notes,
         details_of(runs),
         scorers.instances,
         plan.table,
+        averages,
     )
 
 
@@ -124,9 +129,10 @@ def _first_segments(engines: Sequence[Engine], plan: BacktestPlan) -> tuple[list
         if first >= len(days) - 1 and len(needed) == len(job.targets):
             raise _too_short(job, days.tolist(), needed[job.targets[0]])
         start = int(days[first]) if first < len(days) else end
-        segments.append(
-            Segment(job, table, engine.initial_state(table, start), plan.scorers, plan.disable)
-        )
+        state = engine.initial_state(table, start)
+        if first < len(days):
+            require_outcomes(job, start, int(days[-1]), calendar(state.calendar))
+        segments.append(Segment(job, table, state, plan.scorers, plan.disable))
         total += max(len(days) - 1 - first, 0)
     return segments, total
 

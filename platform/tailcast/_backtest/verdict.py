@@ -17,18 +17,14 @@ _MOST_SERIES_APART = 6
 _ROUNDING = 1e-9
 
 
-def days_ahead(horizon: int) -> str:
-    return "one day ahead" if horizon == 1 else f"{horizon} days ahead"
-
-
 def verdict(comparisons: Sequence[Comparison]) -> list[str]:
     """Paragraphs on each comparison or, if there are many series, on each horizon and loss."""
     if len({comparison.series for comparison in comparisons}) <= _MOST_SERIES_APART:
         return [paragraph for comparison in comparisons for paragraph in _paragraphs(comparison)]
-    alike: dict[tuple[int, str], dict[Comparison, Ranking]] = defaultdict(dict)
-    for comparison in sorted(comparisons, key=lambda one: one.horizon):
+    alike: dict[tuple[str, str], dict[Comparison, Ranking]] = defaultdict(dict)
+    for comparison in sorted(comparisons, key=lambda one: (one.period, one.horizon)):
         for ranking in comparison.contested:
-            alike[comparison.horizon, ranking.title][comparison] = ranking
+            alike[comparison.ahead, ranking.title][comparison] = ranking
     return [_across(rankings, *key) for key, rankings in alike.items()]
 
 
@@ -43,7 +39,7 @@ def _paragraphs(comparison: Comparison) -> list[str]:
 
 
 def _on_ranking(comparison: Comparison, ranking: Ranking) -> Iterator[str]:
-    opening = f"For {comparison.series}, {days_ahead(comparison.horizon)},"
+    opening = f"For {comparison.series}, {comparison.ahead},"
     if len(ranking.losses) == 1:
         yield f"{opening} {ranking.ranked[0].job.name} has {_figure(ranking)}."
     else:
@@ -133,7 +129,7 @@ def _calibration(comparison: Comparison, results: JobResults) -> str:
     return f"{shares}: {' and '.join(faults)}."
 
 
-def _across(rankings: dict[Comparison, Ranking], horizon: int, title: str) -> str:
+def _across(rankings: dict[Comparison, Ranking], ahead: str, title: str) -> str:
     relative: dict[str, list[float]] = defaultdict(list)
     findings: dict[str, Counter[str]] = defaultdict(Counter)
     wins: Counter[str] = Counter()
@@ -150,7 +146,7 @@ def _across(rankings: dict[Comparison, Ranking], horizon: int, title: str) -> st
         clear_wins[_label(best)] += len(ranking.losses) > 1 and _p_value(ranking) < SIGNIFICANT
     means = {name: math.exp(np.log(ratios).mean()) for name, ratios in relative.items()}
     name, *rest = sorted(means, key=means.__getitem__)
-    text = f"Over {len(rankings)} series, {days_ahead(horizon)}, {name}"
+    text = f"Over {len(rankings)} series, {ahead}, {name}"
     if rest:
         text += (
             f" is best: its {title} is {1 - means[name] / means[rest[0]]:.1%} lower than that of "

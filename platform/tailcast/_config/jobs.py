@@ -38,6 +38,9 @@ class _JobTable(Options, frozen=True):
     seed: int = 0
     paths: bool = False
     roll: Any = None
+    averages: str | tuple[str, ...] = ()
+    above: float | tuple[float, ...] = ()
+    below: float | tuple[float, ...] = ()
     overdue_hours: Annotated[float, Meta(ge=-240)] | None = None
     combinations: dict[str, dict[str, Annotated[float, Meta(ge=-1e12, le=1e12)]]] = {}
 
@@ -89,6 +92,8 @@ def _job(stated: _JobTable, registry: Registry, folder: Path) -> Job:
     if (target is None) == (each is None):
         raise TailcastError('give either `target`, such as "price", or `each`, such as "NG*"')
     fields["targets"] = tuple(target) if isinstance(target, list) else (target or each,)
+    for key in ("averages", "above", "below"):
+        fields[key] = fields[key] if isinstance(fields[key], tuple) else (fields[key],)
     fields["inputs"] = {role: inputs_from(role, given) for role, given in stated.inputs.items()}
     fields["options"] = _with_files(stated.options, registry.models.find(stated.model), folder)
     if stated.roll is not None:  # TOML reads a last trading day without quotes as a date.

@@ -18,13 +18,30 @@ from tailcast.distributions import LEVELS, Distribution, Quantiles
 
 VERSION = 1
 
+Date = date  # For use in a class that has a field called `date`.
 
-class ForecastEntry(Struct, omit_defaults=True):
-    """The forecast of one series, or of one combination of series, for one date.
 
-    Nearly all of a document's bytes are its quantiles and distributions, and a reader usually wants
-    those of one entry. So they stay as JSON text until `read_quantiles` or `read_distribution`.
+class _HasDistribution(Struct):
+    """An entry with the fields `quantiles` and `distribution`.
+
+    Those are nearly all of a document's bytes, and a reader usually wants those of one entry. So
+    they stay as JSON text until `read_quantiles` or `read_distribution`.
     """
+
+    def read_quantiles(self: Any) -> Floats:
+        """The 99 percentiles."""
+        return np.array(msgspec.json.decode(self.quantiles), float)
+
+    def read_distribution(self: Any) -> Distribution:
+        """The distribution. One whose family is not installed here is made from the quantiles."""
+        try:
+            return Distribution.from_json(msgspec.json.decode(self.distribution))
+        except (TailcastError, TypeError):
+            return Quantiles(LEVELS, self.read_quantiles())
+
+
+class ForecastEntry(_HasDistribution, omit_defaults=True):
+    """The forecast of one series, or of one combination of series, for one date."""
 
     series: str
     horizon: int
@@ -41,16 +58,36 @@ class ForecastEntry(Struct, omit_defaults=True):
     expected_shortfall: dict[str, float] = {}
     """For a combination, by level: the mean of the losses beyond the value at risk."""
 
-    def read_quantiles(self) -> Floats:
-        """The 99 percentiles."""
-        return np.array(msgspec.json.decode(self.quantiles), float)
 
-    def read_distribution(self) -> Distribution:
-        """The distribution. One whose family is not installed here is made from the quantiles."""
-        try:
-            return Distribution.from_json(msgspec.json.decode(self.distribution))
-        except (TailcastError, TypeError):
-            return Quantiles(LEVELS, self.read_quantiles())
+class AverageEntry(_HasDistribution):
+    """The forecast of the mean of one series, or of one combination of series, over a period."""
+
+    series: str
+    period: str
+    """As the job states it."""
+    first: date
+    last: date
+    horizon: int
+    """That of the period's last open day."""
+    last_price: float
+    """The newest price known at the origin."""
+    mean: float
+    quantiles: Raw
+    distribution: Raw
+
+
+class ProbabilityEntry(Struct):
+    """The probability that one series, or one combination of series, is beyond a level."""
+
+    series: str
+    horizon: int
+    date: date
+    side: str
+    """Either "above" or "below"."""
+    level: float
+    on_date: float
+    by_date: float
+    """On any date up to this one."""
 
 
 class ForecastDocument(Struct, omit_defaults=True):
@@ -77,10 +114,14 @@ class ForecastDocument(Struct, omit_defaults=True):
     """The name of the rule by which the job's futures roll, whether stated or inferred."""
     expiry: date | None = None
     """If the targets are futures: the last day before they next roll."""
+    averages: list[AverageEntry] = []
+    """By period, then series."""
+    probabilities: list[ProbabilityEntry] = []
+    """By series, then side and level, then horizon."""
 
 
-class ScoreDocument(Struct):
-    """How the forecast of one series for one date turned out."""
+class ScoreDocument(Struct, omit_defaults=True):
+    """How the forecast of one series for one date, or of its average over a period, turned out."""
 
     v: int
     job: str
@@ -89,10 +130,16 @@ class ScoreDocument(Struct):
     series: str
     origin: date
     horizon: int
+    """For an average it is 0, so that no reader takes it for the forecast of a single date."""
     date: date
+    """For an average, the period's last."""
     actual: float
     scores: dict[str, float | int | bool]
     """By name, as the scorers gave them."""
+    period: str = ""
+    """For an average, the period as the job states it."""
+    first: Date | None = None
+    """For an average, the period's first date."""
 
 
 class PathsDocument(Struct):

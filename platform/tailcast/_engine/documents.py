@@ -5,9 +5,10 @@ from datetime import datetime
 
 from msgspec import Raw
 
-from tailcast._base.days import Floats
+from tailcast._base.days import Floats, to_date
 from tailcast._contracts.documents import (
     VERSION,
+    AverageEntry,
     ForecastDocument,
     ForecastEntry,
     PathsDocument,
@@ -16,8 +17,10 @@ from tailcast._contracts.documents import (
     encode,
 )
 from tailcast._contracts.scorer import Outcome
+from tailcast._engine.averages import Average
 from tailcast._engine.forecast import CheckedForecast, Marginal
 from tailcast._engine.job import Job
+from tailcast._engine.periods import Period
 from tailcast.distributions import LEVELS
 
 PUBLISHED_PATHS = 1000
@@ -38,13 +41,15 @@ def forecast_json(
         issued_at=issued_at.replace(microsecond=0),
         fitted_through=forecast.fitted_through,
         stale_inputs=forecast.stale_inputs,
-        warnings=forecast.warnings,
+        warnings=[*forecast.warnings, *forecast.periods_left_out],
         levels=_LEVELS,
         forecasts=[_entry(marginal) for marginal in forecast.marginals],
         combinations=[_entry_with_risk(marginal) for marginal in forecast.combinations],
         details=forecast.details,
         roll=forecast.roll.name if forecast.roll else "",
         expiry=forecast.marginals[0].expiry,
+        averages=[_average_entry(average) for average in forecast.averages],
+        probabilities=list(forecast.probabilities),
     )
     return encode(document)
 
@@ -62,7 +67,14 @@ def paths_json(job: Job, forecast: CheckedForecast, paths: Floats, sequence: int
     return encode(document)
 
 
-def score_json(job: str, outcome: Outcome, scores: Mapping[str, float], sequence: int) -> bytes:
+def score_json(
+    job: str,
+    outcome: Outcome,
+    scores: Mapping[str, float],
+    sequence: int,
+    period: Period | None = None,
+) -> bytes:
+    """`period` is given for the outcome of an average."""
     document = ScoreDocument(
         v=VERSION,
         job=job,
@@ -74,6 +86,8 @@ def score_json(job: str, outcome: Outcome, scores: Mapping[str, float], sequence
         actual=outcome.actual,
         scores=dict(scores),
     )
+    if period:
+        document.horizon, document.period, document.first = 0, period.name, to_date(period.first)
     return encode(document)
 
 
@@ -95,6 +109,37 @@ def read_marginals(body: bytes, horizon: int) -> list[Marginal]:
         for entry in document.forecasts
         if entry.horizon == horizon
     ]
+
+
+def read_averages(document: ForecastDocument) -> list[Average]:
+    return [
+        Average(
+            entry.series,
+            entry.period,
+            entry.first,
+            entry.last,
+            entry.horizon,
+            entry.last_price,
+            entry.mean,
+            entry.read_quantiles(),
+            entry.read_distribution(),
+        )
+        for entry in document.averages
+    ]
+
+
+def _average_entry(average: Average) -> AverageEntry:
+    return AverageEntry(
+        average.series,
+        average.period,
+        average.first,
+        average.last,
+        average.horizon,
+        average.last_price,
+        average.mean,
+        Raw(encode(average.quantiles.tolist())),
+        Raw(encode(average.distribution.to_json())),
+    )
 
 
 def _entry(marginal: Marginal) -> ForecastEntry:

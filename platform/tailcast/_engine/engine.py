@@ -10,17 +10,20 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Floats, month_number, to_date, to_dates
+from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Days, Floats, month_number, to_date, to_dates
 from tailcast._base.errors import TailcastError, describe
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.history import Ahead, Day
 from tailcast._contracts.loader import installed
 from tailcast._contracts.model import Context, Model, takes_roll_option, typed_parameters
-from tailcast._contracts.results import Values
+from tailcast._contracts.results import Prediction, Values
 from tailcast._engine.align import Aligner, ClosedDates, keeps_open_days
+from tailcast._engine.averages import Average, averages_over, wanted_periods
 from tailcast._engine.fitting import ContextFactory, FitReport, FitRequest, FitTask, Operation
-from tailcast._engine.forecast import CheckedForecast, checked_forecast
+from tailcast._engine.forecast import CheckedForecast, checked_forecast, checked_paths
 from tailcast._engine.job import Job, model_for
+from tailcast._engine.periods import first_open_periods, open_periods_after
+from tailcast._engine.probabilities import probabilities
 from tailcast._engine.rolls import NO_ROLL, JobRoll, job_roll
 from tailcast._engine.state import JobState
 from tailcast._engine.suspects import first_usual_move, gap_suspect
@@ -87,8 +90,9 @@ class Engine:
     def initial_state(self, prices: PriceTable, start: int) -> JobState:
         """The state of a job whose first origin will be the first target date from `start` on."""
         calendar_name = self.calendar_name(prices, start)
-        targets = self.aligner(prices, calendar_name).targets(last=start - 1)[1]
-        return JobState(calendar_name, start - 1, [_newest(own) for own in targets.T], [])
+        days, targets = self.aligner(prices, calendar_name).targets(last=start - 1)
+        state = JobState(calendar_name, start - 1, [_newest(own) for own in targets.T], [])
+        return self._with_first_periods(state, days, targets)
 
     def advance(
         self,
@@ -112,9 +116,9 @@ class Engine:
                 and state.parameters is None
                 and (judged := self.calendar_name(prices, day + 1)) != state.calendar
             ):
-                yield from self.advance(
-                    replace(state, calendar=judged), prices, True, get_fit, final
-                )
+                past = self.aligner(prices, judged).targets(last=state.origin)
+                state = self._with_first_periods(replace(state, calendar=judged), *past)
+                yield from self.advance(state, prices, True, get_fit, final)
                 return
             if has_history and state.parameters is None:
                 state = self._with_first_roll(state, day, aligner)
@@ -158,17 +162,54 @@ class Engine:
         if state.parameters is None or state.model_state is None:
             raise TailcastError(state.failure)
         job = self.job
-        dates = calendar(state.calendar).after(to_date(state.origin), job.horizon)
         wants_paths = wants_paths or job.paths or bool(job.combinations) or len(job.targets) > 1
-        ahead = Ahead(dates, state.inputs_ahead, wants_paths, skips_paths=not wants_paths)
-        context = self._context(state, "predict")
         try:
-            prediction = self._model_in(context).predict(
-                state.parameters, state.model_state, ahead, context
-            )
-            return checked_forecast(job, state, ahead, prediction, context)
+            if job.averages or job.above or job.below:
+                return self._forecast_with_averages_and_odds(state, wants_paths)
+            return checked_forecast(job, state, *self._predict(state, job.horizon, wants_paths))
         except (Exception, SystemExit) as error:
             raise TailcastError(f"{job.model} could not predict: {describe(error)}") from error
+
+    def _predict(
+        self, state: JobState, horizon: int, wants_paths: bool
+    ) -> tuple[Ahead, Prediction, Context]:
+        assert state.parameters is not None
+        assert state.model_state is not None
+        dates = calendar(state.calendar).after(to_date(state.origin), horizon)
+        ahead = Ahead(dates, state.inputs_ahead, wants_paths, skips_paths=not wants_paths)
+        context = self._context(state, "predict")
+        model = self._model_in(context)
+        return ahead, model.predict(state.parameters, state.model_state, ahead, context), context
+
+    def _forecast_with_averages_and_odds(
+        self, state: JobState, wants_paths: bool
+    ) -> CheckedForecast:
+        """Periods that end beyond the horizon get a longer simulation of their own, so that asking
+        for them changes no other number."""
+        job, wanted = self.job, wanted_periods(self.job, state)
+        horizons, has_levels = [horizon for _, horizon in wanted.horizons], job.above or job.below
+        wants_paths |= bool(has_levels) or any(horizon <= job.horizon for horizon in horizons)
+        forecast = checked_forecast(job, state, *self._predict(state, job.horizon, wants_paths))
+        longer_paths, warnings = None, [*forecast.warnings, *wanted.warnings]
+        if (longest := max(horizons, default=0)) > job.horizon:
+            ahead, prediction, context = self._predict(state, longest, wants_paths=True)
+            longer_paths = checked_paths(job, ahead, prediction, context)
+            warnings += [text for text in map(str, prediction.warnings) if text not in warnings]
+        averages: list[Average] = []
+        for period, horizon in wanted.horizons:
+            paths = forecast.paths if horizon <= job.horizon else longer_paths
+            assert paths is not None
+            averages += averages_over(period, horizon, job, state, paths)
+        odds = []
+        if has_levels:
+            assert forecast.paths is not None
+            odds = [*probabilities(job, forecast.marginals + forecast.combinations, forecast.paths)]
+        return forecast._replace(
+            warnings=warnings,
+            averages=averages,
+            probabilities=odds,
+            periods_left_out=wanted.left_out,
+        )
 
     def _stated_roll(self) -> str | None:
         if self.job.roll is None and self.model.open_days_only:
@@ -176,6 +217,12 @@ class Engine:
         if self.job.roll is None and takes_roll_option(type(self.model)):
             return self.job.options.get("roll")
         return self.job.roll
+
+    def _with_first_periods(self, state: JobState, days: Days, targets: Floats) -> JobState:
+        """The state with those of its past `targets` that fall in a period of the job's."""
+        market = calendar(state.calendar)
+        periods = first_open_periods(self.job.averages, state.origin, market, days, targets)
+        return replace(state, open_periods=periods)
 
     def _with_first_roll(self, state: JobState, day: int, aligner: Aligner) -> JobState:
         """The state with the roll that the first fit will find, so that `day` raises no alarm."""
@@ -216,6 +263,10 @@ class Engine:
             state.missing_targets = aligner.missing(day, targets)
         if state.missing_targets:
             state.warn(f"no price for {', '.join(state.missing_targets)} on {to_date(day)}")
+        if self.job.averages:
+            state.open_periods = open_periods_after(
+                before.open_periods, self.job.averages, before.origin, day, targets, aligner.market
+            )
         if self.model.positive_only:
             targets = self._positive_or_nan(state, targets)
         if state.parameters is None:

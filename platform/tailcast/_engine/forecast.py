@@ -9,9 +9,11 @@ import numpy as np
 
 from tailcast._base.days import Floats, to_date
 from tailcast._base.errors import TailcastError
+from tailcast._contracts.documents import ProbabilityEntry
 from tailcast._contracts.history import Ahead
 from tailcast._contracts.model import Context
 from tailcast._contracts.results import Prediction
+from tailcast._engine.averages import Average
 from tailcast._engine.job import Job
 from tailcast._engine.rolls import JobRoll
 from tailcast._engine.state import JobState
@@ -49,14 +51,19 @@ class CheckedForecast(NamedTuple):
     warnings: list[str]
     details: dict[str, float]
     roll: JobRoll | None = None
+    averages: Sequence[Average] = ()
+    """By period, then series."""
+    probabilities: Sequence[ProbabilityEntry] = ()
+    periods_left_out: Sequence[str] = ()
+    """For each period that has no average, such as one that is over, the reason."""
 
     def all_warnings(self) -> list[str]:
-        """The warnings, followed by one for each stale input."""
+        """The warnings, followed by one for each period left out and each stale input."""
         stale = [
             f"the input {name} has no value of its own for this origin"
             for name in self.stale_inputs
         ]
-        return [*self.warnings, *stale]
+        return [*self.warnings, *self.periods_left_out, *stale]
 
 
 def checked_forecast(
@@ -65,16 +72,16 @@ def checked_forecast(
     """Raises `TailcastError`, with the cause, if `prediction` must not be published."""
     if not isinstance(prediction, Prediction):
         raise TailcastError(f"predict must return a Prediction, not {prediction!r:.80}")
-    if [len(row) for row in prediction.distributions] != [len(job.targets)] * job.horizon:
+    if [len(row) for row in prediction.distributions] != [len(job.targets)] * len(ahead.dates):
         raise TailcastError(
-            f"predict must give {job.horizon} lists, one for each date ahead, "
+            f"predict must give {len(ahead.dates)} lists, one for each date ahead, "
             f"of {len(job.targets)} distributions, one for each target"
         )
     expiry = _expiry(context, to_date(state.origin))
     marginals = _marginals(job.targets, state.last_prices, ahead, prediction.distributions, expiry)
     if prediction.points is not None:
         marginals = _with_points(marginals, prediction.points)
-    paths = _checked_paths(job, prediction, context) if ahead.wants_paths else None
+    paths = checked_paths(job, ahead, prediction, context) if ahead.wants_paths else None
     warnings = [*state.warnings, state.fit_warning, *map(str, prediction.warnings)]
     assert state.fitted_through is not None
     return CheckedForecast(
@@ -139,11 +146,12 @@ def _with_points(marginals: list[Marginal], points: Floats) -> list[Marginal]:
     return [marginal._replace(point=point) for marginal, point in pairs]
 
 
-def _checked_paths(job: Job, prediction: Prediction, context: Context) -> Floats:
-    paths = prediction.paths
-    if paths is None and job.horizon == len(job.targets) == 1:
+def checked_paths(job: Job, ahead: Ahead, prediction: Prediction, context: Context) -> Floats:
+    """Prices by path, date and series. Raises `TailcastError` if the model gave none to use."""
+    paths, dates = prediction.paths, len(ahead.dates)
+    if paths is None and dates == len(job.targets) == 1:
         return prediction.distributions[0][0].sample((_PATHS_OF_ONE_DAY, 1, 1), context.rng)
-    if paths is None or paths.shape[1:] != (job.horizon, len(job.targets)) or not len(paths):
+    if paths is None or paths.shape[1:] != (dates, len(job.targets)) or not len(paths):
         raise TailcastError("it gave no paths by path, horizon and series, which this job needs")
     if not np.isfinite(paths).all():
         raise TailcastError("its paths are not all finite")

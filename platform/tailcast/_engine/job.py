@@ -7,13 +7,16 @@ from typing import Any
 import msgspec
 
 from tailcast._base.errors import TailcastError, listed, unknown
+from tailcast._contracts.limits import LARGEST_VALUE
 from tailcast._contracts.model import Model, Registry, takes_roll_option
+from tailcast._engine.periods import fixed_dates
 from tailcast._engine.rolls import NO_ROLL
 from tailcast.calendars import calendar, roll_rule
 
 DEFAULT_MODEL = "auto"
 DEFAULT_REFIT_EVERY = 21
 LONGEST_HORIZON = 1000
+MOST_PERIODS = MOST_LEVELS = 24
 
 
 class Input(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -48,6 +51,9 @@ class Job(msgspec.Struct, frozen=True, omit_defaults=True):
     paths: bool = False
     combinations: dict[str, dict[str, float]] = {}
     roll: str | None = None
+    averages: tuple[str, ...] = ()
+    above: tuple[float, ...] = ()
+    below: tuple[float, ...] = ()
 
     def sources(self) -> Iterator[tuple[str, Input]]:
         """Each input with its role."""
@@ -57,6 +63,10 @@ class Job(msgspec.Struct, frozen=True, omit_defaults=True):
         """Everything that the job reads."""
         return list(dict.fromkeys([*self.targets, *(s.series for _, s in self.sources())]))
 
+    def series_and_combinations(self) -> tuple[str, ...]:
+        """Everything that the job forecasts."""
+        return (*self.targets, *self.combinations)
+
 
 def model_for(job: Job, registry: Registry) -> Model:
     """The job's model with its options. Raises `TailcastError` if the job does not suit it."""
@@ -65,6 +75,7 @@ def model_for(job: Job, registry: Registry) -> Model:
     _check_targets(job, model)
     _check_inputs(job, model)
     _check_roll(job, model)
+    _check_periods_and_levels(job)
     return model
 
 
@@ -91,6 +102,21 @@ def _check_roll(job: Job, model: Model) -> None:
         raise TailcastError(
             f"the job's roll is {job.roll!r} and its model's is {own!r}: give only the job's"
         )
+
+
+def _check_periods_and_levels(job: Job) -> None:
+    for name in job.averages:
+        fixed_dates(name)
+    for level in (*job.above, *job.below):
+        if not abs(level) <= LARGEST_VALUE:
+            raise TailcastError(f"a level must be a number up to {LARGEST_VALUE:g}, not {level}")
+    for key, most in (("averages", MOST_PERIODS), ("above", MOST_LEVELS), ("below", MOST_LEVELS)):
+        given = getattr(job, key)
+        if len(given) > most:
+            raise TailcastError(f"`{key}` takes at most {most} values, not {len(given)}")
+        for value in given:
+            if given.count(value) > 1:
+                raise TailcastError(f"`{key}` has {value} twice")
 
 
 def _check_targets(job: Job, model: Model) -> None:

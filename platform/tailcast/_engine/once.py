@@ -34,6 +34,8 @@ def forecast_once(
     (forecast,) = result.forecasts.values()
     if isinstance(forecast, str):
         raise TailcastError(forecast)
+    if forecast.periods_left_out:
+        raise TailcastError(f"{forecast.periods_left_out[0]} ({forecast.origin})")
     if awaited:
         forecast.warnings.insert(
             len(result.state.warnings),

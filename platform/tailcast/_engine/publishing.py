@@ -11,12 +11,14 @@ from msgspec.structs import replace
 from tailcast._base.days import BEFORE_ALL, Floats, to_date
 from tailcast._base.errors import TailcastError
 from tailcast._base.serialisation import pack
-from tailcast._contracts.documents import decode_score
+from tailcast._contracts.documents import decode_forecast, decode_score
 from tailcast._contracts.scorer import Outcome, Scorer
 from tailcast._contracts.sink import DocumentKind
 from tailcast._engine import documents
+from tailcast._engine.averages import Average, outcomes_of_averages
 from tailcast._engine.engine import Engine, Step
-from tailcast._engine.forecast import Marginal
+from tailcast._engine.forecast import CheckedForecast, Marginal
+from tailcast._engine.periods import OpenPeriod, Period
 from tailcast._engine.scoring import SCORED_PATHS, Scorers, flatten
 from tailcast._engine.state import JobState
 from tailcast._engine.track_record import NextDayResult, next_day_result
@@ -43,8 +45,8 @@ class PublishedForecast(NamedTuple):
     """The newest revision of the forecast from one origin."""
 
     revision: int
-    content: bytes | list[Marginal]
-    """Its JSON or, if it was made a moment ago, its marginals."""
+    content: bytes | CheckedForecast
+    """Its JSON or, if it was made a moment ago, the forecast itself."""
     samples: Floats | None = None
     """For a joint job: prices by path, horizon and series."""
     scores: Sequence[bytes] = ()
@@ -53,12 +55,18 @@ class PublishedForecast(NamedTuple):
     def marginals(self, horizon: int) -> list[Marginal]:
         if isinstance(self.content, bytes):
             return documents.read_marginals(self.content, horizon)
-        return [marginal for marginal in self.content if marginal.horizon == horizon]
+        return [marginal for marginal in self.content.marginals if marginal.horizon == horizon]
 
-    def has_score_of(self, outcome: Outcome) -> bool:
-        """Whether its newest score for that series and horizon is of the same outcome."""
+    def averages(self) -> Sequence[Average]:
+        if isinstance(self.content, bytes):
+            return documents.read_averages(decode_forecast(self.content))
+        return self.content.averages
+
+    def has_score_of(self, outcome: Outcome, period: Period | None) -> bool:
+        """Whether its newest score for that series and horizon, or period, has the same outcome."""
+        wanted = (outcome.series, period.name if period else outcome.horizon)
         for score in map(decode_score, reversed(self.scores)):
-            if (score.series, score.horizon) == (outcome.series, outcome.horizon):
+            if (score.series, score.period or score.horizon) == wanted:
                 return (score.date, score.actual) == (outcome.date, outcome.actual)
         return False
 
@@ -136,6 +144,8 @@ class PublicationBuilder:
         for horizon, origin in enumerate(state.earlier_origins, 1):
             if origin in self._published:
                 self._score(origin, horizon, before, step)
+        for ended in state.periods_ending_by(state.origin):
+            self._score_averages(ended, state.origin)
         if numbering.newest_origin is None or state.origin > numbering.newest_origin:
             self._forecast(state)
         numbering.furthest_origin = max(state.origin, numbering.furthest_origin or BEFORE_ALL)
@@ -173,14 +183,14 @@ class PublicationBuilder:
         publication.documents.append(NewDocument("forecast", sequence, origin, body))
         publication.forecast_errors.append(None)
         self._published[origin] = PublishedForecast(
-            revision, forecast.marginals, samples, earlier.scores if earlier else ()
+            revision, forecast._replace(paths=None), samples, earlier.scores if earlier else ()
         )
         self._numbering.sequence, self._numbering.newest_origin = sequence, origin
         self._numbering.outdated = False
 
     def _score(self, origin: int, horizon: int, before: JobState, step: Step) -> None:
-        """Score the forecast from `origin`. A replay publishes only outcomes that have changed."""
-        job, forecast, numbering = self._job, self._published[origin], self._numbering
+        """Score the forecast from `origin` for the step's date."""
+        job, forecast = self._job, self._published[origin]
         marginals = forecast.marginals(horizon)
         if tuple(marginal.series for marginal in marginals) != job.targets:
             return  # The job had other targets then.
@@ -194,8 +204,27 @@ class PublicationBuilder:
                 column = job.targets.index(outcome.series)
                 if result := next_day_result(before, step.state, column, outcome, scores["crps"]):
                     self.publication.next_day_results.append(result)
-            if not (numbering.has_reached(today) and forecast.has_score_of(outcome)):
-                numbering.score_sequence += 1
-                body = documents.score_json(job.name, outcome, scores, numbering.score_sequence)
-                document = NewDocument("score", numbering.score_sequence, origin, body)
-                self.publication.documents.append(document)
+            self._publish_score(origin, today, outcome, scores)
+
+    def _score_averages(self, ended: OpenPeriod, today: int) -> None:
+        for origin in filter(self._published.__contains__, ended.origins):
+            averages = self._published[origin].averages()
+            for outcome in outcomes_of_averages(self._job, to_date(origin), averages, ended):
+                scores = flatten(self._scorers.scores_of(outcome))
+                self._publish_score(origin, today, outcome, scores, ended.period)
+
+    def _publish_score(
+        self,
+        origin: int,
+        today: int,
+        outcome: Outcome,
+        scores: dict[str, float],
+        period: Period | None = None,
+    ) -> None:
+        """A replay publishes only outcomes that have changed."""
+        numbering = self._numbering
+        if numbering.has_reached(today) and self._published[origin].has_score_of(outcome, period):
+            return
+        sequence = numbering.score_sequence = numbering.score_sequence + 1
+        body = documents.score_json(self._job.name, outcome, scores, sequence, period)
+        self.publication.documents.append(NewDocument("score", sequence, origin, body))

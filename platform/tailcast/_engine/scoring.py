@@ -59,10 +59,13 @@ class Scorers:
         """
         joint = self.joint_scores(marginals, actuals, samples)
         for outcome in outcomes_of(origin, when, marginals, actuals.tolist()):
-            scores = {s.name: self._finite_scores(s, s.score, outcome) for s in self.instances}
+            scores = self.scores_of(outcome)
             for name, values in joint.items():
                 scores[name].update(values)
             yield outcome, scores
+
+    def scores_of(self, outcome: Outcome) -> Scores:
+        return {s.name: self._finite_scores(s, s.score, outcome) for s in self.instances}
 
     def joint_scores(
         self, marginals: Sequence[Marginal], actuals: Floats, samples: Floats | None

@@ -8,6 +8,7 @@ from msgspec import Struct, field
 
 from tailcast._contracts.results import Values
 from tailcast._engine import suspects
+from tailcast._engine.periods import OpenPeriod
 from tailcast._engine.rolls import JobRoll
 from tailcast._engine.suspects import Suspect
 from tailcast._engine.watched import Watched
@@ -51,6 +52,8 @@ class JobState(Struct):
     """The prices that look like misprints, oldest first."""
     missing_targets: list[str] = []
     """The targets that were due on the origin, and have no price."""
+    open_periods: list[OpenPeriod] = []
+    """The periods of the job's averages that had not ended before the origin."""
 
     def observe(self, watched: Sequence[Watched], prices: list[float], rolled: bool) -> None:
         """Take in the origin's price of each watched series, and judge whether it is a misprint.
@@ -87,6 +90,10 @@ class JobState(Struct):
 
     def warn(self, warning: str) -> None:
         self.warnings = [*self.warnings, warning]
+
+    def periods_ending_by(self, day: int) -> list[OpenPeriod]:
+        """The open periods that are over once the job has reached `day`."""
+        return [one for one in self.open_periods if one.period.last_open <= day]
 
     def fit_due(self) -> int | None:
         """The date to fit through, if a fit must be applied before this origin's forecast."""

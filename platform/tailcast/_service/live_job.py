@@ -209,15 +209,17 @@ class LiveJob:
         progress = self.progress
         origins = [state.origin, *state.earlier_origins[: self.job.horizon - 1]]
         is_replay = progress.has_reached(state.origin + 1)
-        if is_replay:
+        if is_replay or state.open_periods:
             aligner = self.engine.aligner(prices, state.calendar)
             days, _ = aligner.targets(state.origin + 1)
             # A calendar that is still to be judged can close other dates than these.
             days = days[: self.max_dates] if state.parameters is not None else days
             origins += filter(progress.has_reached, days.tolist())
+            for ending in state.periods_ending_by(int(days.max(initial=BEFORE_ALL))):
+                origins += ending.origins
         found = {
             origin: self._store.archive.published_forecast(self.job.name, origin, is_replay)
-            for origin in origins
+            for origin in dict.fromkeys(origins)
         }
         return {origin: forecast for origin, forecast in found.items() if forecast}
 
