@@ -6,6 +6,7 @@ import io
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -18,9 +19,9 @@ from tailcast._workers.pool import ONE_THREAD
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
-for panel, commands in {
+_COMMANDS_BY_PANEL: dict[str, tuple[Callable[..., None], ...]] = {
     "On files": (files.forecast, files.fit, files.backtest, files.read),
-    "The service": (service.demo, service.run, service.send),
+    "The service": (service.demo, service.run, service.reload, service.send),
     "Operations": (
         operators.status,
         operators.history,
@@ -31,7 +32,8 @@ for panel, commands in {
         operators.compile,
     ),
     "Plugins": (authors.plugins, authors.new_plugin, authors.check),
-}.items():
+}
+for panel, commands in _COMMANDS_BY_PANEL.items():
     for command in commands:
         app.command(rich_help_panel=panel)(with_groups(command))
 

@@ -4,12 +4,14 @@ import json
 import logging
 import os
 import signal
+import sys
 from datetime import UTC, datetime
 from threading import Event
 from typing import Annotated
 
 from typer import Option
 
+from tailcast._base.errors import TailcastError
 from tailcast._base.secrets import hidden
 from tailcast._cli.arguments import ConfigPath, FileFlags, Paths, Targets
 
@@ -21,16 +23,20 @@ class _JsonLines(logging.Formatter):
         return json.dumps(fields | {"message": hidden(super().format(record).strip())})
 
 
+def _event_set_by(*signals: signal.Signals) -> Event:
+    event = Event()
+    for number in signals:
+        signal.signal(number, lambda *_: event.set())
+    return event
+
+
 def _stop_signal() -> Event:
-    stop = Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop.set())
-    return stop
+    return _event_set_by(signal.SIGTERM, signal.SIGINT)
 
 
 def run(config: ConfigPath) -> None:
     """Run the live service until it is told to stop."""
-    stop = _stop_signal()
+    stop, hangup = _stop_signal(), _event_set_by(signal.SIGHUP)
 
     from tailcast._config.config import load_config
     from tailcast._monitor.running import running
@@ -42,9 +48,22 @@ def run(config: ConfigPath) -> None:
     logging.captureWarnings(True)
     log = logging.getLogger("tailcast")
     log.setLevel(logging.INFO)
-    with running(load_config(config, probe=probe_plugins)):
+    with running(load_config(config, probe=probe_plugins), hangup):
         stop.wait()
     log.info("stopped")
+
+
+def reload(config: ConfigPath) -> None:
+    """Make the running service take up added, changed and removed jobs, as SIGHUP does."""
+    from tailcast._config.config import state_dir_of
+    from tailcast._monitor.reloads import ask_to_reload
+
+    outcome = ask_to_reload(state_dir_of(config), config)
+    if outcome.error:
+        raise TailcastError(f"nothing was changed: {outcome.error}")
+    print(f"Reloaded: {outcome.summary()}")
+    if outcome.need_restart:
+        print(f"warning: {outcome.warning()}", file=sys.stderr)
 
 
 def send(

@@ -1,7 +1,7 @@
 """The whole TOML configuration, checked. docs/configuration.md describes its keys."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ from tailcast._config.sections import (
     HttpSettings,
     IntakeSettings,
     MonitoringSettings,
+    NotifySettings,
     WorkerSettings,
 )
 from tailcast._config.toml_file import errors_in, read_toml, with_environment
@@ -43,6 +44,7 @@ class _File(Options, frozen=True):
     plugins: dict[str, Any] = {}
     monitoring: dict[str, Any] = {}
     intake: dict[str, Any] = {}
+    notify: dict[str, Any] = {}
 
     def state_folder(self, beside: Path) -> Path:
         try:
@@ -70,6 +72,11 @@ class Config:
     intake: IntakeSettings
     overdue_hours_by_job: dict[str, float]
     """For the jobs that state their own. It is not in `Job`, where a change would rebuild one."""
+    notify: NotifySettings
+    stated: dict[str, Any] = field(repr=False)
+    """The file's data as it was at the start, for a reload to compare with."""
+    path: Path | None = None
+    """The file, if there is one. Links are not followed, since they may change before a reload."""
 
     def overdue_hours(self, job: Job) -> float:
         stated = (
@@ -90,12 +97,18 @@ Probe = Callable[[tuple[str, ...], WorkerSettings], dict[str, str]]
 
 
 def load_config(path: Path, for_service: bool = True, probe: Probe | None = None) -> Config:
-    """Unless `for_service`, leave out feeds, sinks and HTTP, whose secrets then need not be set."""
+    """Unless `for_service`, leave out the tables that hold secrets, which then need not be set."""
     with errors_in(str(path)):
         data = read_toml(path)
         if not for_service:
-            data = {k: v for k, v in data.items() if k not in ("feeds", "sinks", "http")}
-        return config_from(with_environment(data), path.resolve().parent, probe)
+            data = {k: v for k, v in data.items() if k not in ("feeds", "sinks", "http", "notify")}
+        config = config_from(with_environment(data), path.resolve().parent, probe)
+    return replace(config, path=path.absolute())
+
+
+def require_jobs(config: Config) -> None:
+    if not (config.jobs or config.templates):
+        raise TailcastError("the config has no [[jobs]], so there is nothing to run")
 
 
 def state_dir_of(path: Path) -> Path:
@@ -132,6 +145,8 @@ def config_from(data: dict[str, Any], folder: Path, probe: Probe | None = None) 
         convert(file.monitoring, MonitoringSettings, "monitoring key"),
         convert(file.intake, IntakeSettings, "intake key"),
         {job["name"]: float(job["overdue_hours"]) for job in file.jobs if "overdue_hours" in job},
+        convert(file.notify, NotifySettings, "notify key"),
+        data,
     )
 
 

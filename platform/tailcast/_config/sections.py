@@ -1,6 +1,7 @@
-"""The config's tables [http], [intake], [monitoring] and [workers]."""
+"""The config's tables [http], [intake], [monitoring], [notify] and [workers]."""
 
 import ipaddress
+import logging
 import re
 from typing import Annotated
 
@@ -49,6 +50,24 @@ class MonitoringSettings(Options, frozen=True):
     silence_hours: Annotated[float, Meta(gt=0)] = 120.0
     behind_seconds: _Seconds = 10.0
     stuck_seconds: _Seconds = 45.0
+
+
+class NotifySettings(Options, frozen=True):
+    urls: Annotated[tuple[str, ...], Meta(max_length=20)] = ()
+    delay_seconds: Annotated[float, Meta(ge=0, le=1e6)] = 5.0
+    interval_seconds: _Seconds = 300.0
+
+    def __post_init__(self) -> None:
+        for number, url in enumerate(self.urls, 1):
+            from apprise import Apprise
+
+            # Its log quotes the URLs, and masks only the secrets that it can recognise.
+            logging.getLogger("apprise").setLevel(logging.CRITICAL + 1)
+            if not Apprise().add(url):
+                raise TailcastError(
+                    f"notify URL number {number} is not one that apprise takes, "
+                    "such as slack://TOKEN or json://HOST/PATH"
+                )
 
 
 class IntakeSettings(Options, frozen=True):

@@ -9,24 +9,25 @@ is committed when its change is noticed, and the journal's cursor only with the 
 import pickle
 import sqlite3
 import time
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
 from functools import partial
 from threading import Event
 
-from tailcast._base.errors import describe
+from tailcast._base.activity import STARTING
+from tailcast._base.errors import TailcastError, describe
 from tailcast._base.serialisation import pack
 from tailcast._config.config import Config
 from tailcast._contracts.loader import installed
-from tailcast._engine.engine import Engine
 from tailcast._engine.fitting import FitRequest, FitTask
-from tailcast._engine.job import Job
 from tailcast._engine.scoring import Scorers
 from tailcast._engine.turn import dates_within
 from tailcast._service.guests import DroppedGuests
 from tailcast._service.health import ServiceHealth, log, pause_after
 from tailcast._service.live_job import LiveJob
 from tailcast._service.refits import Refits
+from tailcast._service.roster import JobChanges, Roster
 from tailcast._service.schedule import Batch, Queue, Schedule
 from tailcast._service.turn_workers import TurnWorkers
 from tailcast._service.work import (
@@ -39,11 +40,11 @@ from tailcast._service.work import (
     read_outcome,
 )
 from tailcast._store.database import Database
-from tailcast._store.progress import JobProgress
 from tailcast._store.store import Store
 from tailcast._workers.pool import Workers, WorkLostError, loss_of
 
 _CURSOR = "journal cursor"
+_RECONFIGURE_SECONDS = 60.0
 
 
 class JobRunner:
@@ -62,9 +63,8 @@ class JobRunner:
         self.uploading: set[str] = set()
         """The series of split uploads whose last part is still to come. Their jobs wait."""
         self.busy_since: float | None = None
-        registry = installed(config.disable).registry
-        self.scorer_faults = Scorers.from_registry(registry, config.scorers).faults
-        self._scorer_options = pickle.dumps(config.scorers)
+        self.scorer_faults: dict[str, str] = {}
+        self._new_configs: deque[tuple[Config, Future[JobChanges]]] = deque()
         self._guests = DroppedGuests(health)
         self.refits = Refits(fit_workers, self._guests, health, self.wake)
         self._config, self._database, self._health = config, database, health
@@ -76,6 +76,16 @@ class JobRunner:
         self._journal_due = 0.0
         self.wake.set()
 
+    def reconfigure(self, config: Config) -> JobChanges:
+        """From another thread: go on with the jobs of `config`, or raise and keep the old ones."""
+        outcome: Future[JobChanges] = Future()
+        self._new_configs.append((config, outcome))
+        self.wake.set()
+        wait([outcome], _RECONFIGURE_SECONDS)
+        if outcome.cancel():
+            raise TailcastError("the engine is stuck or failing: see `tailcast status`")
+        return outcome.result()
+
     def run(self, stopping: Event, listeners: Sequence[Event]) -> None:
         """Work until `stopping`, and set the `listeners` after each commit."""
         must_reload = False
@@ -86,6 +96,7 @@ class JobRunner:
                 if must_reload:
                     self._load()
                 self._end_batches(listeners)
+                self._take_new_configs()
                 has_more = self._start_batch()
                 must_reload = False
             except Exception as error:
@@ -103,42 +114,45 @@ class JobRunner:
 
     def _load(self) -> None:
         """Build everything that is kept in memory from the store."""
-        self._jobs: dict[str, LiveJob] = {}
-        self._jobs_by_series: defaultdict[str, list[LiveJob]] = defaultdict(list)
         self._schedule = Schedule(self._workers.size)
         self._warming_up: Batch | None = None
         self._awaiting_upload: dict[str, LiveJob] = {}
         self._price_received_at: dict[str, float] = {}
-        self._journal_due = 0.0
         with self._database.transaction():
             self._cursor: int = self._database.get(_CURSOR, 0)
             self._saved_cursor = self._cursor
-            self._series = set(self._store.journal.series())
-            self._unclaimed_progress = self._store.checkpoints.progress_by_job()
-            self._add(self._config.jobs_over(sorted(self._series)))
-            for name, progress in self._unclaimed_progress.items():
-                if progress.fingerprint:
-                    log.info("job %s is no longer configured; its documents stay on record", name)
-                    self._store.retire_job(name, progress)
-        self.jobs = self._jobs
+            self._roster = Roster(self._store, self.refits, self._health)
+        self._configure(self._config)
+        self.jobs = self._roster.jobs
         if not self._health.is_warm:
             self._warm_up()
 
-    def _add(self, jobs: Iterable[Job]) -> None:
-        for job in jobs:
-            if job.name in self._jobs:
-                self._health.report(f"job {job.name}", "two jobs have this name; the first is run")
+    def _take_new_configs(self) -> None:
+        while self._new_configs:
+            config, outcome = self._new_configs.popleft()
+            if not outcome.set_running_or_notify_cancel():
                 continue
             try:
-                engine = Engine(job, self._config.disable)
-            except Exception as error:  # `each` may match a series that the job cannot take.
-                self._health.report(f"job {job.name}", describe(error))
-                continue
-            progress = self._unclaimed_progress.pop(job.name, JobProgress())
-            live = self._jobs[job.name] = LiveJob(engine, progress, self._store, self.refits)
+                outcome.set_result(self._configure(config))
+            except Exception as error:
+                outcome.set_exception(error)
+                raise
+
+    def _configure(self, config: Config) -> JobChanges:
+        with self._database.transaction():
+            stopped, started = self._roster.configure(config)
+        self._config, self._journal_due = config, 0.0
+        self._scorer_options = pickle.dumps(config.scorers)
+        registry = installed(config.disable).registry
+        self.scorer_faults = Scorers.from_registry(registry, config.scorers).faults
+        self._schedule.remove(stopped)
+        for live in stopped:
+            self._awaiting_upload.pop(live.job.name, None)
+            self._price_received_at.pop(live.job.name, None)
+        for live in started:
             self._request_turn(live)
-            for series in job.series():
-                self._jobs_by_series[series].append(live)
+        old, new = ({live.job.name for live in jobs} for jobs in (stopped, started))
+        return JobChanges(sorted(new - old), sorted(new & old), sorted(old - new))
 
     def _warm_up(self) -> None:
         config = self._config
@@ -155,7 +169,8 @@ class JobRunner:
         for name, pause in self.refits.jobs_to_wake():
             self._schedule.remind(name, pause)
         for name in self._schedule.due():
-            self._schedule.add(self._jobs[name])
+            if name in self.jobs:
+                self._schedule.add(self.jobs[name])
         if time.monotonic() < self._journal_due and not self._schedule.has_queued_jobs():
             return False
         with self._database.transaction():
@@ -180,11 +195,10 @@ class JobRunner:
         # It is set before the journal is read, so that no arrival is missed.
         self._journal_due = time.monotonic() + timeout / 10
         changes = journal.changes(self._cursor)
-        if new := [change.series for change in changes if change.series not in self._series]:
-            self._series.update(new)
-            self._add(job for each in self._config.templates for job in each.matches(new))
+        for live in self._roster.add_series((change.series for change in changes), self._config):
+            self._request_turn(live)
         for change in changes:
-            for live in self._jobs_by_series.get(change.series, ()):
+            for live in self._roster.users_of(change.series):
                 if live.notice(change):  # The cause of its pause may be gone.
                     self._schedule.resume(live.job.name)
                 self._request_turn(live)
@@ -240,7 +254,7 @@ class JobRunner:
             if error and not self._guests.drop_culprit(error, is_repeat=False):
                 log.error("the models failed to warm up: %s", error)
             self._health.is_warm = True
-            log.info("ready with %d jobs", len(self._jobs))
+            log.info("ready with %d jobs", len(self.jobs))
         elif error:
             self._lose(batch, error)
         else:
@@ -252,8 +266,10 @@ class JobRunner:
 
     def _lose(self, batch: Batch, error: WorkLostError) -> None:
         """Set the job that was running aside, unless a guest is to blame. The rest go again."""
-        culprit = batch.jobs.get(error.step) or next(iter(batch.jobs.values()))
-        if not self._guests.drop_culprit(error, is_repeat=culprit.losses > 0):
+        # A job that has left the batch, as it does when a reload stops it, is not set aside.
+        step = min(batch.jobs, default=STARTING) if error.step == STARTING else error.step
+        culprit = batch.jobs.get(step)
+        if culprit and not self._guests.drop_culprit(error, is_repeat=culprit.losses > 0):
             batch.queue.lost_last_batch = True
             culprit.set_aside(str(error))
             self._schedule.pause(culprit.job.name, pause_after(culprit.losses))
@@ -266,7 +282,7 @@ class JobRunner:
     ) -> None:
         queue, computed = batch.queue, []
         queue.lost_last_batch = False
-        is_whole = len(outcomes) > max(batch.jobs)
+        is_whole = len(outcomes) > max(batch.jobs, default=0)
         queue.batch_size = max(queue.batch_size, 2 * len(outcomes)) if is_whole else len(outcomes)
         for step, live in batch.jobs.items():
             if step >= len(outcomes) or live.is_turn_outdated:

@@ -8,7 +8,7 @@ runs apart, in a new one: the retry of a job, and the next batch of a model that
 import heapq
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any
@@ -73,6 +73,16 @@ class Schedule:
         if has_asked := live.job.name in self._asked_while_computing:
             self._asked_while_computing.remove(live.job.name)
         return has_asked
+
+    def remove(self, jobs: Iterable[LiveJob]) -> None:
+        """Forget jobs that have stopped. The results of turns that they are in are not taken."""
+        names = {live.job.name for live in jobs}
+        for queue in self._queues.values():
+            queue.jobs = {name: live for name, live in queue.jobs.items() if name not in names}
+        for batch in self.running:
+            batch.jobs = {n: live for n, live in batch.jobs.items() if live.job.name not in names}
+        self._asked_while_computing -= names
+        self._paused -= names
 
     def pause(self, job: str, seconds: float) -> None:
         self._paused.add(job)

@@ -8,7 +8,7 @@ from functools import partial
 from threading import Event, Thread, Timer
 
 from tailcast._base.errors import TailcastError, describe
-from tailcast._config.config import Config
+from tailcast._config.config import Config, require_jobs
 from tailcast._config.sections import WorkerSettings
 from tailcast._contracts.component import Site
 from tailcast._contracts.feed import Feed
@@ -57,8 +57,7 @@ class Service:
 @contextmanager
 def open_service(config: Config) -> Iterator[Service]:
     """Open the store, the feeds, the sinks and the workers. Nothing runs until `running`."""
-    if not (config.jobs or config.templates):
-        raise TailcastError("the config has no [[jobs]], so there is nothing to run")
+    require_jobs(config)
     health = ServiceHealth()
     health.problems |= {f"plugin {name}": cause for name, cause in config.fatal_plugins.items()}
     with ExitStack() as stack:

@@ -1,0 +1,32 @@
+"""Reading a running service's config file again."""
+
+from dataclasses import replace
+
+from tailcast._config.config import Config, config_from, require_jobs
+from tailcast._config.toml_file import errors_in, read_toml, with_environment
+
+#: The top-level keys that a running service can take new values of. Any other needs a restart.
+_RELOADABLE = ("jobs", "scorers", "monitoring", "intake", "notify")
+
+
+def read_again(running: Config) -> tuple[Config, list[str]]:
+    """The config to go on with, and the top-level keys whose change has to wait for a restart.
+
+    The whole file is checked, so that one which would stop the next start is refused now.
+    """
+    assert running.path is not None
+    with errors_in(str(running.path)):
+        stated = with_environment(read_toml(running.path))
+        # Switching a plugin on would import it here, before a worker has found that to be safe.
+        same_plugins = stated | {"plugins": running.stated.get("plugins", {})}
+        folder = running.path.resolve().parent
+        new = config_from(same_plugins, folder, lambda *_: running.fatal_plugins)
+        require_jobs(new)
+    fixed = sorted({*stated, *running.stated}.difference(_RELOADABLE))
+    config = replace(
+        running,
+        templates=new.templates,
+        overdue_hours_by_job=new.overdue_hours_by_job,
+        **{key: getattr(new, key) for key in _RELOADABLE},
+    )
+    return config, [key for key in fixed if stated.get(key) != running.stated.get(key)]

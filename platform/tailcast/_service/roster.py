@@ -1,0 +1,97 @@
+"""Which jobs are running: those that the config names, and those that its `each` patterns match."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import msgspec
+
+from tailcast._base.errors import describe
+from tailcast._config.config import Config
+from tailcast._engine.engine import Engine
+from tailcast._engine.job import Job
+from tailcast._service.health import ServiceHealth, log
+from tailcast._service.live_job import LiveJob
+from tailcast._service.refits import Refits
+from tailcast._store.progress import JobProgress
+from tailcast._store.store import Store
+
+
+class JobChanges(msgspec.Struct):
+    """What a new config did, by the names of the jobs."""
+
+    added: list[str] = []
+    changed: list[str] = []
+    removed: list[str] = []
+
+
+class Roster:
+    """Make it and call its methods within a transaction. It is empty until `configure`."""
+
+    def __init__(self, store: Store, refits: Refits, health: ServiceHealth) -> None:
+        self.jobs: dict[str, LiveJob] = {}
+        self._store, self._refits, self._health = store, refits, health
+        self._by_series: defaultdict[str, list[LiveJob]] = defaultdict(list)
+        self._series = set(store.journal.series())
+        self._idle_progress = store.checkpoints.progress_by_job()
+        """Of the jobs that have run on this store and are not running now."""
+
+    def users_of(self, series: str) -> Sequence[LiveJob]:
+        return self._by_series.get(series, ())
+
+    def configure(self, config: Config) -> tuple[list[LiveJob], list[LiveJob]]:
+        """Run the jobs of `config`. Returns those that have stopped, and those that have started.
+
+        A job whose settings have changed is in both lists. One whose settings have not is left
+        as it is.
+        """
+        for part in [part for part in [*self._health.problems] if part.startswith("job ")]:
+            del self._health.problems[part]
+        wanted = self._by_name(config.jobs_over(sorted(self._series)), {})
+        stopped = [live for name, live in self.jobs.items() if live.job != wanted.get(name)]
+        for live in stopped:
+            self._stop(live)
+        started = self._start([job for job in wanted.values() if job.name not in self.jobs], config)
+        for name, progress in self._idle_progress.items():
+            if progress.fingerprint:
+                log.info("job %s is no longer configured; its documents stay on record", name)
+                self._store.retire_job(name, progress)
+        return stopped, started
+
+    def add_series(self, series: Iterable[str], config: Config) -> list[LiveJob]:
+        """Start the jobs that `each` makes for any of these series that are new."""
+        if not (new := [name for name in series if name not in self._series]):
+            return []
+        self._series.update(new)
+        matches = (job for each in config.templates for job in each.matches(new))
+        return self._start(self._by_name(matches, self.jobs).values(), config)
+
+    def _by_name(self, jobs: Iterable[Job], running: dict[str, LiveJob]) -> dict[str, Job]:
+        found: dict[str, Job] = {}
+        for job in jobs:
+            if job.name in found or job.name in running:
+                self._health.report(f"job {job.name}", "two jobs have this name; the first is run")
+            else:
+                found[job.name] = job
+        return found
+
+    def _start(self, jobs: Iterable[Job], config: Config) -> list[LiveJob]:
+        started = []
+        for job in jobs:
+            try:
+                engine = Engine(job, config.disable)
+            except Exception as error:  # `each` may match a series that the job cannot take.
+                self._health.report(f"job {job.name}", describe(error))
+                continue
+            progress = self._idle_progress.pop(job.name, JobProgress())
+            live = self.jobs[job.name] = LiveJob(engine, progress, self._store, self._refits)
+            started.append(live)
+            for series in job.series():
+                self._by_series[series].append(live)
+        return started
+
+    def _stop(self, live: LiveJob) -> None:
+        name = live.job.name
+        self._idle_progress[name] = self.jobs.pop(name).progress
+        self._refits.forget(name)
+        for series in live.job.series():
+            self._by_series[series].remove(live)
