@@ -65,6 +65,7 @@ class JobRunner:
         self.busy_since: float | None = None
         self.scorer_faults: dict[str, str] = {}
         self._new_configs: deque[tuple[Config, Future[JobChanges]]] = deque()
+        self._can_warm_up = True
         self._guests = DroppedGuests(health)
         self.refits = Refits(fit_workers, self._guests, health, self.wake)
         self._config, self._database, self._health = config, database, health
@@ -115,7 +116,6 @@ class JobRunner:
     def _load(self) -> None:
         """Build everything that is kept in memory from the store."""
         self._schedule = Schedule(self._workers.size)
-        self._warming_up: Batch | None = None
         self._awaiting_upload: dict[str, LiveJob] = {}
         self._price_received_at: dict[str, float] = {}
         with self._database.transaction():
@@ -155,10 +155,12 @@ class JobRunner:
         return JobChanges(sorted(new - old), sorted(new & old), sorted(old - new))
 
     def _warm_up(self) -> None:
+        """Start a process and load the models in it, before it is given any job."""
         config = self._config
-        jobs = {job.model: job for job in (*config.jobs, *(each.job for each in config.templates))}
-        self._warming_up = Batch(Queue(), {}, is_apart=False)
-        self._start(self._warming_up, WarmUp([*jobs.values()], config.disable))
+        stated = (*config.jobs, *(each.job for each in config.templates))
+        jobs = {job.model: job for job in stated if self._can_warm_up}
+        work = WarmUp([*jobs.values()], config.disable, self._guests.by_name)
+        self._start(Batch(Queue(), {}, is_apart=False, is_warm_up=True), work)
 
     def _request_turn(self, live: LiveJob) -> None:
         live.behind_since = live.behind_since or time.monotonic()
@@ -176,7 +178,10 @@ class JobRunner:
         with self._database.transaction():
             # Even if it is not due: a turn must not read a price that is still to be noticed.
             self._follow_journal()
-            if (queue := self._schedule.next_queue(self._workers.has_idle())) is None:
+            has_idle = self._workers.has_idle()
+            if (queue := self._schedule.next_queue(has_idle)) is None:
+                if not has_idle and self._schedule.wants_another_process():
+                    self._warm_up()
                 return False
             turns = self._read_turns(queue)
         if turns:
@@ -250,11 +255,13 @@ class JobRunner:
 
     def _end_batch(self, batch: Batch, listeners: Sequence[Event]) -> None:
         error = loss_of(batch.future)
-        if batch is self._warming_up:
+        if batch.is_warm_up:
             if error and not self._guests.drop_culprit(error, is_repeat=False):
                 log.error("the models failed to warm up: %s", error)
-            self._health.is_warm = True
-            log.info("ready with %d jobs", len(self.jobs))
+                self._can_warm_up = False
+            if not self._health.is_warm:
+                self._health.is_warm = True
+                log.info("ready with %d jobs", len(self.jobs))
         elif error:
             self._lose(batch, error)
         else:

@@ -8,7 +8,7 @@ runs apart, in a new one: the retry of a job, and the next batch of a model that
 import heapq
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,6 +17,8 @@ from tailcast._service.live_job import LiveJob
 
 # Each of these batches takes a process beyond the usual number.
 _MOST_SLOW_OF_A_MODEL, MOST_EXTRA_BATCHES = 3, 8
+# Another process is started once a job has waited so long for one.
+_PATIENCE_SECONDS = 1.0
 
 
 @dataclass(eq=False)
@@ -44,12 +46,14 @@ class Batch:
     future: Future[Any] = field(init=False)
     slow_step: int | None = None
     """The supervisor's thread sets it."""
+    is_warm_up: bool = False
+    """Whether it has no jobs, and only makes a local process ready for them."""
 
 
 class Schedule:
     """Only the thread of the `JobRunner` may use it."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: Callable[[], int]) -> None:
         self.running: list[Batch] = []
         self._size = size
         self._queues: dict[tuple[str, bool], Queue] = {}
@@ -114,13 +118,23 @@ class Schedule:
                 return queue
         return None
 
+    def wants_another_process(self) -> bool:
+        """With no process idle: whether a core is free, and jobs have waited for a while."""
+        if self._usual_batches() >= self._size() or any(one.is_warm_up for one in self.running):
+            return False
+        usual = (queue for queue in self._queues.values() if queue.jobs and not queue.runs_apart)
+        firsts = (next(iter(queue.jobs.values())).behind_since for queue in usual)
+        return any(since and time.monotonic() - since > _PATIENCE_SECONDS for since in firsts)
+
     def _may_start(self, queue: Queue, has_idle_worker: bool) -> bool:
         own = [batch for batch in self.running if batch.queue is queue]
         slow = sum(batch.slow_step is not None for batch in own)
-        if len(self.running) >= self._size + MOST_EXTRA_BATCHES or slow >= _MOST_SLOW_OF_A_MODEL:
+        if len(self.running) >= self._size() + MOST_EXTRA_BATCHES or slow >= _MOST_SLOW_OF_A_MODEL:
             return False
         if queue.runs_apart:
             return not own if queue.holds_retries else slow == len(own)
-        usual = sum(batch.slow_step is None and not batch.is_apart for batch in self.running)
         # A new process takes longer to start than a batch takes to end.
-        return usual < (self._size if has_idle_worker else 1)
+        return self._usual_batches() < (self._size() if has_idle_worker else 1)
+
+    def _usual_batches(self) -> int:
+        return sum(batch.slow_step is None and not batch.is_apart for batch in self.running)

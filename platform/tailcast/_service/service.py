@@ -17,14 +17,10 @@ from tailcast._service.delivery import SinkDelivery
 from tailcast._service.health import ServiceHealth, labels, log
 from tailcast._service.intake import FeedIntake
 from tailcast._service.runner import JobRunner
-from tailcast._service.turn_workers import TurnWorkers
+from tailcast._service.turn_workers import open_workers, step_limits
 from tailcast._store.database import Database
 from tailcast._store.uploads import Uploads
-from tailcast._workers.cluster import Cluster
-from tailcast._workers.local import LocalWorkers
-from tailcast._workers.pool import Limits, Workers, cores
 from tailcast._workers.probe import fatal_plugins
-from tailcast._workers.processes import Processes
 
 # For each of feeds, engine and sinks. Whatever is cut short is redone after the next start.
 _STOP_SECONDS = 1.2
@@ -73,7 +69,7 @@ def open_service(config: Config) -> Iterator[Service]:
             deliveries = [
                 SinkDelivery(name, sink, database, health) for name, sink in sinks.items()
             ]
-        runner = JobRunner(config, database, *stack.enter_context(_workers(config)), health)
+        runner = JobRunner(config, database, *stack.enter_context(open_workers(config)), health)
         intakes = [
             FeedIntake(label, feed, database, health, runner.prices_arrived)
             for label, feed in feeds.items()
@@ -83,32 +79,10 @@ def open_service(config: Config) -> Iterator[Service]:
 
 def probe_plugins(disable: tuple[str, ...], settings: WorkerSettings) -> dict[str, str]:
     """For `load_config`, so that a plugin which hangs or aborts on import cannot stop the start."""
-    fatal = fatal_plugins(disable, _step_limits(settings))
+    fatal = fatal_plugins(disable, step_limits(settings))
     for name, cause in fatal.items():
         log.error("plugin %s: %s", name, cause)
     return fatal
-
-
-def _step_limits(settings: WorkerSettings) -> Limits:
-    return Limits(settings.step_timeout, settings.step_timeout, settings.memory_mb)
-
-
-@contextmanager
-def _workers(config: Config) -> Iterator[tuple[TurnWorkers, Workers]]:
-    """The workers for turns, and those for fits."""
-    settings = config.workers
-    size = settings.count or cores()
-    processes = Processes(size + 1, settings.memory_mb)
-    for_turns = _step_limits(settings)
-    for_fits = for_turns._replace(seconds=settings.fit_timeout)
-    with closing(TurnWorkers(size, processes, for_turns)) as turn_workers:
-        fit_workers: Workers = (
-            Cluster(settings.scheduler, config.disable, for_fits)
-            if settings.scheduler
-            else LocalWorkers(size, processes, for_fits)
-        )
-        with closing(fit_workers):
-            yield turn_workers, fit_workers
 
 
 @contextmanager

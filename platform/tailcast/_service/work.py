@@ -96,10 +96,11 @@ class WarmUp:
 
     jobs: Sequence[Job]
     disable: tuple[str, ...]
+    dropped: Mapping[str, Drop]
 
     def __call__(self) -> None:
         for step, job in enumerate(self.jobs):
-            begin_step(step, job.model, {}, self.disable)
+            begin_step(step, job.model, self.dropped, self.disable)
             try:
                 Engine(job, self.disable).model.warm_up()
             except (Exception, SystemExit) as error:

@@ -4,22 +4,22 @@ import logging
 import pickle
 import threading
 import time
-from collections.abc import Callable, Mapping
+import uuid
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from functools import cache, partial
-from importlib import metadata
+from functools import partial
 from typing import Any
-
-from threadpoolctl import threadpool_limits
 
 from tailcast._base.errors import TailcastError, describe
 from tailcast._contracts.loader import installed
-from tailcast._workers.pool import Limits, Result, WorkLostError, cores
-from tailcast._workers.processes import Processes
+from tailcast._workers import dask_tasks
+from tailcast._workers.pool import OVERFLOW, ClusterError, Limits, Result, WorkLostError
+from tailcast._workers.processes import OnSlow
 
 _CONNECT_SECONDS = 15
 _POLL_SECONDS = 2.0
+_USUAL_CAPACITY, _MOST_CAPACITY = 64, 512
 
 log = logging.getLogger("tailcast")
 
@@ -27,12 +27,15 @@ log = logging.getLogger("tailcast")
 class Cluster:
     """With `limits`, work waits out any outage. Without, it is then lost."""
 
-    capacity = 64
-
     def __init__(
         self, scheduler: str, disable: tuple[str, ...], limits: Limits | None = None
     ) -> None:
         self.problem = ""
+        self.capacity = _USUAL_CAPACITY
+        self.threads = 0
+        """How many the workers have that may be given work."""
+        self._on_slow: dict[str, OnSlow | None] = {}
+        """By the key of each task that is under way."""
         self._scheduler, self._limits = scheduler, limits
         self._versions = {
             plugin.package: plugin.version
@@ -45,11 +48,21 @@ class Cluster:
         self._accepted: list[str] = []
         """The addresses of the workers that may be given work."""
         self._survey()
-        self._threads = ThreadPoolExecutor(self.capacity, "tailcast-cluster")
+        self._threads = ThreadPoolExecutor(
+            _MOST_CAPACITY if limits else self.capacity, "tailcast-cluster"
+        )
         threading.Thread(target=self._keep_connected, daemon=True).start()
 
     def submit(self, work: Callable[[], Result]) -> Future[Result]:
-        return self._threads.submit(self._run, work)
+        return self._threads.submit(self._run_when_possible, work)
+
+    def run_soon(
+        self, work: Callable[[], Result], limits: Limits, on_slow: OnSlow, fresh: bool
+    ) -> Result:
+        """As `Processes.run`, ahead of submitted work. Raises `ClusterError` in an outage."""
+        if not self._accepted:
+            raise ClusterError(self.problem)
+        return self._run(work, limits, on_slow, fresh)
 
     def close(self) -> None:
         self._closed.set()
@@ -63,11 +76,13 @@ class Cluster:
         except ImportError:
             raise TailcastError("a scheduler needs Dask: install tailcast[dask]") from None
         try:
-            return Client(self._scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+            client = Client(self._scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise TailcastError(
                 f"cannot reach the Dask scheduler {self._scheduler}: {error}"
             ) from None
+        client.subscribe_topic(dask_tasks.SLOW_STEPS, self._hear_of_slow_step)
+        return client
 
     def _keep_connected(self) -> None:
         """Dask's client closes for good once it has failed to reconnect, so make another."""
@@ -79,7 +94,7 @@ class Cluster:
                     raise TailcastError(f"cannot reach the Dask scheduler {self._scheduler}")
                 self._survey()
             except Exception as error:
-                self._accepted = []
+                self._accepted, self.threads = [], 0
                 self._report(describe(error))
 
     def _survey(self) -> None:
@@ -90,9 +105,12 @@ class Cluster:
             answers = dict.fromkeys(present.keys() & self._accepted, "")
             if new := list(present.keys() - answers.keys()):
                 answers |= self._client.run(
-                    _mismatch, self._versions, workers=new, on_error="return", **waiting
+                    dask_tasks.mismatch, self._versions, workers=new, on_error="return", **waiting
                 )
             self._accepted = [address for address, answer in answers.items() if not answer]
+            self.threads = sum(present[address] for address in self._accepted)
+            if self._limits:  # Slow work secedes, so this bounds the processes on the workers.
+                self.capacity = min(OVERFLOW * max(self.threads, 1), _MOST_CAPACITY)
             refusals = [
                 f"the Dask worker {address} is refused: "
                 + (answer if isinstance(answer, str) else f"it cannot run this Tailcast: {answer}")
@@ -106,19 +124,36 @@ class Cluster:
             log.warning("%s", problem)
         self.problem = problem
 
-    def _run(self, work: Callable[[], Any]) -> Any:
-        self._wait_for_worker()
-        client = self._client
+    def _run_when_possible(self, work: Callable[[], Result]) -> Result:
+        while not self._accepted:
+            is_hopeless = not self._limits and self.problem not in ("", self._no_worker)
+            if is_hopeless or self._closed.is_set():
+                raise ClusterError(self.problem)
+            time.sleep(0.1)
+        return self._run(work, self._limits)
+
+    def _run(
+        self,
+        work: Callable[[], Result],
+        limits: Limits | None,
+        on_slow: OnSlow | None = None,
+        fresh: bool = False,
+    ) -> Result:
+        """Work with `on_slow` is urgent: it goes first, and does not wait for a worker to join."""
+        key, is_urgent = f"tailcast-{uuid.uuid4().hex}", on_slow is not None
+        client, self._on_slow[key] = self._client, on_slow
         try:
             # As bytes, the work is not loaded by the scheduler, which may lack the plugins.
-            arguments = (pickle.dumps(work), self._versions, self._limits)
+            call = partial(dask_tasks.run, key, pickle.dumps(work), self._versions, limits, fresh)
             # Dask itself moves the work of a worker that dies to another, which checks again.
             where = {"workers": self._accepted, "allow_other_workers": True}
-            future = client.submit(_on_worker, *arguments, pure=False, **where)
+            future = client.submit(call, key=key, priority=int(is_urgent), **where)
             try:
                 while not future.done():
                     if client.status != "running":
-                        raise WorkLostError("the link to the Dask scheduler broke")
+                        raise ClusterError("the link to the Dask scheduler broke")
+                    if is_urgent and not self._accepted:
+                        raise ClusterError(self.problem)
                     with suppress(TimeoutError):
                         return future.result(_POLL_SECONDS)
                 return future.result(_CONNECT_SECONDS)
@@ -127,46 +162,11 @@ class Cluster:
         except WorkLostError:
             raise
         except Exception as error:
-            raise WorkLostError(describe(error)) from None
+            raise ClusterError(describe(error)) from None
+        finally:
+            del self._on_slow[key]
 
-    def _wait_for_worker(self) -> None:
-        while not self._accepted:
-            is_hopeless = not self._limits and self.problem not in ("", self._no_worker)
-            if is_hopeless or self._closed.is_set():
-                raise WorkLostError(self.problem)
-            time.sleep(0.1)
-
-
-def _mismatch(versions: Mapping[str, str]) -> str:
-    """On a worker: how its packages differ from `versions`, or ""."""
-    for package, wanted in versions.items():
-        if (found := _version_of(package)) != wanted:
-            return f"it has {package} {found}, not {wanted}" if found else f"it lacks {package}"
-    return ""
-
-
-@cache  # The code that a worker has loaded does not change when a package is upgraded.
-def _version_of(package: str) -> str:
-    try:
-        return metadata.version(package)
-    except metadata.PackageNotFoundError:
-        return ""
-
-
-def _on_worker(work: bytes, versions: Mapping[str, str], limits: Limits | None) -> Any:
-    """Dask cannot interrupt a task, so work with limits runs in a child of the worker."""
-    if mismatch := _mismatch(versions):
-        raise WorkLostError(f"a Dask worker is refused: {mismatch}")
-    if limits:
-        return _processes(limits.megabytes).run(partial(_load_and_call, work), limits)
-    threadpool_limits(1)
-    return _load_and_call(work)
-
-
-def _load_and_call(work: bytes) -> Any:
-    return pickle.loads(work)()
-
-
-@cache
-def _processes(megabytes: float) -> Processes:
-    return Processes(cores(), megabytes)
+    def _hear_of_slow_step(self, event: tuple[float, tuple[str, int]]) -> None:
+        _, (key, step) = event
+        if on_slow := self._on_slow.get(key):
+            on_slow(step)

@@ -4,17 +4,13 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from tailcast._workers.pool import Limits, Result
+from tailcast._workers.pool import OVERFLOW, Limits, Result
 from tailcast._workers.processes import Processes
-
-# With limits, slow work stops counting against the pool's size, so that a few fits that hang cannot
-# hold up every other job. There may then be this many times as many processes.
-_OVERFLOW = 4
 
 
 class LocalWorkers:
     def __init__(self, size: int, processes: Processes, limits: Limits | None = None) -> None:
-        self.capacity = size * _OVERFLOW if limits else size
+        self.capacity = size * OVERFLOW if limits else size
         self.problem = ""
         self._processes, self._limits = processes, limits
         self._threads = ThreadPoolExecutor(self.capacity, "tailcast-worker")

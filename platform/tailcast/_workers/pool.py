@@ -12,6 +12,9 @@ Result = TypeVar("Result")
 
 #: Several threads would change the order of sums, and so the last digits, from machine to machine.
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+#: With limits, slow work stops counting against a pool's size, so that a few fits that hang cannot
+#: hold up every other job. There may then be this many times as many processes.
+OVERFLOW = 4
 
 
 class Limits(NamedTuple):
@@ -35,6 +38,10 @@ class WorkLostError(Exception):
     ) -> None:
         super().__init__(cause)
         self.step, self.guest, self.is_own_fault = step, guest, is_own_fault
+
+
+class ClusterError(WorkLostError):
+    """The cluster could not do the work, through no fault of the work."""
 
 
 def loss_of(future: Future[Any]) -> WorkLostError | None:
