@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from support.harness import Service, missing
+from support.postgres import PostgresServer
 
 
 @pytest.fixture(scope="session")
@@ -13,6 +14,20 @@ def data():
     if not os.environ.get("TAILCAST_DATA"):
         missing("the folder of market data in TAILCAST_DATA")
     return Path(os.environ["TAILCAST_DATA"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with PostgresServer() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def location(request, tmp_path):
+    """An empty place for a store of each kind: a state folder, or a database's URL."""
+    if request.param == "sqlite":
+        return tmp_path / "store"
+    return request.getfixturevalue("postgres").new_database()
 
 
 @pytest.fixture

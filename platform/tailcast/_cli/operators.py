@@ -23,7 +23,7 @@ def status(config: ConfigPath, as_json: AsJson = False) -> None:
 
     from tailcast._config.config import state_dir_of
     from tailcast._monitor.status import ask
-    from tailcast._store.database import is_in_use
+    from tailcast._store.folder_lock import is_in_use
 
     folder = state_dir_of(config)
     running = is_in_use(folder)
@@ -128,7 +128,7 @@ def backup(
 ) -> None:
     """Copy the store, while the service runs or not."""
     from tailcast._config.config import state_dir_of
-    from tailcast._store.copies import back_up
+    from tailcast._store.backups import back_up
 
     print(f"Wrote {back_up(state_dir_of(config), folder)}")
 
@@ -139,9 +139,9 @@ def export(
 ) -> None:
     """Write the store's prices, forecasts and scores as CSV."""
     from tailcast._config.config import state_dir_of
-    from tailcast._store import copies
+    from tailcast._store.export import export as export_store
 
-    for name, rows in copies.export(state_dir_of(config), out).items():
+    for name, rows in export_store(state_dir_of(config), out).items():
         print(f"Wrote {rows:,} rows to {out / name}")
 
 

@@ -21,6 +21,19 @@ class Document(NamedTuple):
     superseded: bool = False
     """Whether it is a forecast that comes late, as after a loss, when its job has a newer one."""
 
+    @property
+    def follows_gap(self) -> bool:
+        """Whether the store has forgotten the job's earlier documents of this kind."""
+        return False
+
+
+class DocumentAfterGap(Document):
+    """It is a class and not a field, since sinks may unpack a document into its five fields."""
+
+    @property
+    def follows_gap(self) -> bool:
+        return True
+
 
 class DocumentsLostError(Exception):
     """Raised by a sink whose destination lacks documents that it once took: all are sent again."""

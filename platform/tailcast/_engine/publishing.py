@@ -51,6 +51,8 @@ class PublishedForecast(NamedTuple):
     """For a joint job: prices by path, horizon and series."""
     scores: Sequence[bytes] = ()
     """The JSON of its scores so far, oldest first. Only a replay needs them."""
+    forgotten_through: int = BEFORE_ALL
+    """The job's scores of dates up to this one were published, but may no longer be stored."""
 
     def marginals(self, horizon: int) -> list[Marginal]:
         if isinstance(self.content, bytes):
@@ -68,7 +70,7 @@ class PublishedForecast(NamedTuple):
         for score in map(decode_score, reversed(self.scores)):
             if (score.series, score.period or score.horizon) == wanted:
                 return (score.date, score.actual) == (outcome.date, outcome.actual)
-        return False
+        return to_day(outcome.date) <= self.forgotten_through
 
 
 class PublishingInputs(NamedTuple):
@@ -86,6 +88,8 @@ class NewDocument(NamedTuple):
     sequence: int
     origin: int
     body: bytes
+    record: bytes = b""
+    """What the store keeps of it. The service's worker adds this."""
 
 
 class PackedState(NamedTuple):

@@ -1,7 +1,5 @@
 """The dashboard's two pages."""
 
-import sqlite3
-from contextlib import closing
 from itertools import pairwise
 from typing import Any
 
@@ -15,7 +13,8 @@ from tailcast._monitor.health import Health
 from tailcast._monitor.monitor import Monitor
 from tailcast._pictures.pages import pages
 from tailcast._store.archive import Archive
-from tailcast._store.database import open_for_reading
+from tailcast._store.connection import Connection
+from tailcast._store.database import snapshot
 from tailcast._store.progress import Checkpoints
 
 _PER_PAGE = 100
@@ -42,8 +41,7 @@ def job_page(monitor: Monitor, name: str) -> str | None:
     if (live := monitor.runner.jobs.get(name)) is None:
         return None
     latest, sections, estimates = None, [], {}
-    with closing(open_for_reading(monitor.config.state_dir)) as store:
-        store.execute("BEGIN")
+    with snapshot(monitor.config.state_dir) as store:
         if body := Archive(store).latest(name):
             latest = decode_forecast(body)
             shown = live.job.targets[:_MOST_SERIES]
@@ -59,7 +57,7 @@ def job_page(monitor: Monitor, name: str) -> str | None:
 
 
 def _section(
-    store: sqlite3.Connection, job: Job, series: str, latest: ForecastDocument
+    store: Connection, job: Job, series: str, latest: ForecastDocument
 ) -> dict[str, Any] | None:
     """What the job's page shows of one series."""
     ahead = [entry for entry in latest.forecasts if entry.series == series]

@@ -1,6 +1,5 @@
 """Working out what is wrong with each job."""
 
-import sqlite3
 import time
 from collections import defaultdict
 
@@ -14,6 +13,7 @@ from tailcast._monitor.health import TROUBLES, JobHealth
 from tailcast._service.live_job import LiveJob
 from tailcast._service.runner import JobRunner
 from tailcast._store.alarms import Acknowledgements, broken_off_warning, set_aside_warning
+from tailcast._store.connection import Connection
 from tailcast._store.far_dates import FarDates, latest_plausible_day
 from tailcast._store.track_records import TrackRecord
 from tailcast._store.uploads import Uploads
@@ -26,7 +26,7 @@ class JobInspector:
     """Judges jobs as they are now. `started` is when the service was, in seconds since 1970."""
 
     def __init__(
-        self, config: Config, runner: JobRunner, store: sqlite3.Connection, started: float
+        self, config: Config, runner: JobRunner, store: Connection, started: float
     ) -> None:
         self._config, self._runner, self._started, self._now = config, runner, started, time.time()
         self._acknowledged = Acknowledgements(store)

@@ -7,7 +7,6 @@ in rotation whether it still has all that it took.
 
 import contextlib
 import hashlib
-import sqlite3
 import time
 from threading import Event
 
@@ -17,7 +16,8 @@ from tailcast._base.errors import describe
 from tailcast._contracts.sink import DocumentsLostError, Sink
 from tailcast._service.health import ServiceHealth, log, pause_after
 from tailcast._store.archive import Archive
-from tailcast._store.database import Database, open_for_reading
+from tailcast._store.connection import StoreError
+from tailcast._store.database import Database
 
 CHECK_SECONDS = 1.0
 _RETRY_SECONDS = 0.25
@@ -49,8 +49,8 @@ class SinkDelivery:
         self._losses, self._resend_at, self._repeated_loss = 0, 0.0, ""
 
     def run(self, stopping: Event) -> None:
-        with contextlib.closing(open_for_reading(self._database.folder)) as connection:
-            archive = Archive(connection)
+        with contextlib.closing(self._database.open_reader()) as connection:
+            archive = Archive(connection, self._database.undelivered)
             while True:
                 last_round = stopping.is_set()
                 self.new_documents.clear()
@@ -139,7 +139,7 @@ class SinkDelivery:
     def _save_cursor(self) -> None:
         """This may fail, or lag behind: sinks skip repeats, so an old cursor costs only time."""
         if self.cursor != self._saved_cursor:
-            with contextlib.suppress(sqlite3.Error):
+            with contextlib.suppress(StoreError):
                 with self._database.transaction():
                     self._database.set(self._key, self.cursor)
                 self._saved_cursor = self.cursor

@@ -1,6 +1,5 @@
 """Running one feed, and storing the prices that it submits."""
 
-import sqlite3
 import time
 from collections.abc import Callable, Sequence
 from datetime import date
@@ -11,6 +10,7 @@ from tailcast._base.errors import TailcastError, describe
 from tailcast._contracts.feed import Feed, Observation, Receipt
 from tailcast._contracts.limits import checked_rows, require_sender
 from tailcast._service.health import ServiceHealth, log, pause_after
+from tailcast._store.connection import StoreError
 from tailcast._store.database import Database
 from tailcast._store.journal import Journal, Message
 
@@ -113,9 +113,11 @@ class FeedIntake:
             # The jobs start while the disk is busy. Their own commit syncs these prices too.
             self._on_stored()
             self._database.sync()
-        except (sqlite3.Error, OSError) as error:
+        except (StoreError, OSError) as error:
             self._health.report("store", str(error))
-            state = "it may not be on disk" if isinstance(error, OSError) else "nothing was stored"
+            # A shared store may have committed just before the link to it failed.
+            is_unsure = isinstance(error, OSError) or self._database.term
+            state = "it may not be on disk" if is_unsure else "nothing was stored"
             raise TailcastError(f"{state}, so send it again later: {error}") from None
         self._health.report("store", None)
         if self._failed:

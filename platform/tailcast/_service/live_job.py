@@ -217,11 +217,9 @@ class LiveJob:
             origins += filter(progress.has_reached, days.tolist())
             for ending in state.periods_ending_by(int(days.max(initial=BEFORE_ALL))):
                 origins += ending.origins
-        found = {
-            origin: self._store.archive.published_forecast(self.job.name, origin, is_replay)
-            for origin in dict.fromkeys(origins)
-        }
-        return {origin: forecast for origin, forecast in found.items() if forecast}
+        return self._store.archive.published_forecasts(
+            self.job.name, origins, with_scores=is_replay, with_samples=len(self.job.targets) > 1
+        )
 
     def _first_affected_origin(self, change: Change, calendar_name: str) -> int:
         if change.series in self.job.targets:

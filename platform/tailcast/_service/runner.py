@@ -7,7 +7,6 @@ is committed when its change is noticed, and the journal's cursor only with the 
 """
 
 import pickle
-import sqlite3
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -39,6 +38,7 @@ from tailcast._service.work import (
     compute_turns,
     read_outcome,
 )
+from tailcast._store.connection import StoreError
 from tailcast._store.database import Database
 from tailcast._store.store import Store
 from tailcast._workers.pool import Workers, WorkLostError, loss_of
@@ -237,7 +237,7 @@ class JobRunner:
     def _read_turn(self, live: LiveJob) -> LiveTurn | None:
         try:
             return live.read()
-        except sqlite3.Error:
+        except StoreError:
             raise
         except Exception as error:
             live.set_failure(describe(error))

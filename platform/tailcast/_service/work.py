@@ -28,6 +28,7 @@ from tailcast._engine.state import JobState
 from tailcast._engine.turn import Turn, TurnResult, compute
 from tailcast._service.guests import Drop, begin_step
 from tailcast._service.health import log
+from tailcast._store.packing import TurnRecords
 
 #: The time limit for reading a batch, and again for computing it.
 BATCH_SECONDS = 0.2
@@ -125,6 +126,7 @@ def _computed(given: LiveTurn, engine: Engine, scorers: Sequence[Scorer]) -> Com
         _unsealed(parameters, _kept_parameters),
         _unsealed(state.model_state),
     )
+    records = TurnRecords(given.publishing.published)
     turn = Turn(
         engine.job,
         state,
@@ -133,11 +135,13 @@ def _computed(given: LiveTurn, engine: Engine, scorers: Sequence[Scorer]) -> Com
         max_dates=given.max_dates,
         run_fits=False,
         finished_fit=given.finished_fit,
-        publishing=given.publishing._replace(scorers=scorers),
+        publishing=given.publishing._replace(scorers=scorers, published=records.published),
         disable=engine.contexts.disable,
         model=engine.model,
     )
     result = compute(turn)
+    assert result.publication is not None
+    result.publication.documents = records.with_records(result.publication.documents)
     state = result.state
     if result.fits or _SEALED not in (parameters or ()):
         parameters = _sealed(state.parameters)

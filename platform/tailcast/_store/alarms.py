@@ -1,34 +1,34 @@
 """The alarms on data that is probably wrong, and an operator's word that they have been seen."""
 
-import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 from tailcast._base.days import to_date
 from tailcast._base.errors import TailcastError
 from tailcast._engine.suspects import Suspect
+from tailcast._store.connection import Connection, Location, StoreError
 from tailcast._store.database import open_for_amending
 from tailcast._store.far_dates import FarDates
 from tailcast._store.progress import Checkpoints
+from tailcast._store.schema import replace_into
 from tailcast._store.uploads import Uploads
 
 
 class Acknowledgements:
-    def __init__(self, connection: sqlite3.Connection) -> None:
+    def __init__(self, connection: Connection) -> None:
         self._execute = connection.execute
 
     def add(self, suspect: Suspect) -> None:
-        self._execute("REPLACE INTO acknowledged VALUES (?, ?, ?)", suspect.key)
+        self._execute(replace_into("acknowledged"), suspect.key)
 
     def covers(self, suspect: Suspect) -> bool:
         query = "SELECT 1 FROM acknowledged WHERE series = ? AND day = ? AND value = ?"
         return bool(self._execute(query, suspect.key).fetchone())
 
 
-def acknowledge(state_dir: Path, series: str, day: int | None) -> list[str]:
+def acknowledge(location: Location, series: str, day: int | None) -> list[str]:
     """End the alarms on `series`, or only those of one `day`. Returns each in words."""
-    with closing(open_for_amending(state_dir)) as store:
-        store.execute("BEGIN")  # Reading every job takes a while, and so must not lock the store.
+    with closing(open_for_amending(location)) as store:
+        store.begin_reading()  # Reading every job takes a while, and so must not lock the store.
         checkpoints, acknowledged = Checkpoints(store), Acknowledgements(store)
         suspects = {
             suspect.key: suspect
@@ -39,18 +39,18 @@ def acknowledge(state_dir: Path, series: str, day: int | None) -> list[str]:
         }
         store.execute("COMMIT")
         try:
-            store.execute("BEGIN IMMEDIATE")
+            store.begin_writing()
             ended = [one.warning for one in suspects.values() if not acknowledged.covers(one)]
             for suspect in suspects.values():
                 acknowledged.add(suspect)
             ended += _dismiss_stored(store, series, day)
             store.execute("COMMIT")
-        except sqlite3.Error as error:
+        except StoreError as error:
             raise TailcastError(f"cannot write to the store: {error}") from None
     return ended
 
 
-def _dismiss_stored(store: sqlite3.Connection, series: str, day: int | None) -> list[str]:
+def _dismiss_stored(store: Connection, series: str, day: int | None) -> list[str]:
     ended, far_dates, uploads = [], FarDates(store), Uploads(store)
     for name, own_day in far_dates.alarms():
         if name == series and day in (None, own_day):

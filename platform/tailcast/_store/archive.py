@@ -1,42 +1,79 @@
 """Every document ever published. It is also the outbox: each sink reads on from its cursor."""
 
-import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
+from functools import lru_cache
+from typing import Any
 
-from tailcast._base.days import Floats
+from tailcast._base.days import BEFORE_ALL, Floats
 from tailcast._base.serialisation import pack, unpack
-from tailcast._contracts.sink import Document, DocumentKind
+from tailcast._contracts.sink import Document, DocumentAfterGap, DocumentKind
 from tailcast._engine.publishing import NewDocument, PublishedForecast
+from tailcast._store import records
+from tailcast._store.connection import Connection, StoreError, in_chunks, marks
 from tailcast._store.progress import JobProgress
+from tailcast._store.schema import append_to, replace_into
+from tailcast._store.undelivered import UndeliveredJson
+
+#: In `meta`: no document with a higher id comes next after one that has been forgotten.
+LAST_AFTER_GAP = "last document after a gap"
 
 _BATCH_DOCUMENTS = 500
 _BATCH_BYTES = 4 << 20
 _LATEST_DOCUMENTS = 50
+_FORECASTS_REMEMBERED = 128
 
 
 class Archive:
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._execute = connection.execute
+    def __init__(self, connection: Connection, undelivered: UndeliveredJson | None = None) -> None:
+        self._connection, self._execute = connection, connection.execute
+        self._undelivered = undelivered or UndeliveredJson()
 
-    def add(self, job: str, document: NewDocument) -> None:
-        self._execute("INSERT INTO documents VALUES (NULL, ?, ?, ?, ?, ?)", (job, *document))
+    def add(self, job: str, documents: Sequence[NewDocument]) -> None:
+        """Store documents that `TurnRecords` has packed."""
+        rows = []
+        for kind, sequence, origin, body, record in documents:
+            assert record
+            rows.append((job, kind, sequence, origin, record))
+            self._undelivered.add(record, body)
+        self._connection.executemany(append_to("documents"), rows)
 
-    def published_forecast(
-        self, job: str, origin: int, with_scores: bool
-    ) -> PublishedForecast | None:
-        """The newest revision of the job's forecast from `origin`, if it has one."""
-        revisions = self.bodies(job, "forecast", origin)
-        if not revisions:
-            return None
-        scores = self.bodies(job, "score", origin) if with_scores else []
-        samples = self._samples(job, origin)
-        return PublishedForecast(len(revisions) - 1, revisions[-1], samples, scores)
+    def published_forecasts(
+        self, job: str, origins: Collection[int], with_scores: bool, with_samples: bool
+    ) -> dict[int, PublishedForecast]:
+        """The newest revision of the job's forecast from each origin that has one.
+
+        Their content is still packed, for `TurnRecords` to unpack in a worker.
+        """
+        found: dict[int, PublishedForecast] = {}
+        for origin, record in self._rows_of(job, origins, "body", "documents", "forecast"):
+            revision = found[origin].revision + 1 if origin in found else 0
+            found[origin] = PublishedForecast(revision, record, None, [])
+        if with_samples:
+            for origin, paths in self._rows_of(job, found, "paths", "samples"):
+                found[origin] = found[origin]._replace(samples=unpack(paths))
+        if with_scores:
+            scores: dict[int, list[bytes]] = {origin: [] for origin in found}
+            for origin, record in self._rows_of(job, found, "body", "documents", "score"):
+                scores[origin].append(records.bare_score_json(record))
+            query = "SELECT day FROM forgotten WHERE job = ? AND kind = 'score'"
+            (through,) = self._execute(query, (job,)).fetchone() or (BEFORE_ALL,)
+            for origin, own in scores.items():
+                found[origin] = found[origin]._replace(scores=own, forgotten_through=through)
+        return found
 
     def bodies(self, job: str, kind: str, origin: int) -> list[bytes]:
         """The JSON of the job's documents of one kind and origin, oldest first."""
         query = "SELECT body FROM documents WHERE origin = ? AND job = ? AND kind = ? ORDER BY id"
-        return [body for (body,) in self._execute(query, (origin, job, kind))]
+        json = _Unpacker(self._connection).json
+        rows = self._execute(query, (origin, job, kind)).fetchall()
+        return [json(job, kind, origin, record) for (record,) in rows]
+
+    def every(self, kind: DocumentKind) -> Iterator[bytes]:
+        """The JSON of all documents of one kind, oldest first. Use it within a transaction."""
+        query = "SELECT job, kind, origin, body FROM documents WHERE kind = ? ORDER BY id"
+        json = _Unpacker(self._connection).json
+        return (json(*row) for row in self._connection.stream(query, (kind,)))
 
     def drop_paths(self, job: str, origin: int) -> None:
         query = "DELETE FROM documents WHERE origin = ? AND job = ? AND kind = 'paths'"
@@ -44,16 +81,11 @@ class Archive:
 
     def keep_samples(self, job: str, origin: int, paths: Floats, oldest: int) -> None:
         """Keep a joint forecast's paths for scoring, and drop those from before `oldest`."""
-        self._execute("REPLACE INTO samples VALUES (?, ?, ?)", (job, origin, pack(paths)))
+        self._execute(replace_into("samples"), (job, origin, pack(paths)))
         self._execute("DELETE FROM samples WHERE job = ? AND origin < ?", (job, oldest))
 
     def drop_samples(self, job: str) -> None:
         self._execute("DELETE FROM samples WHERE job = ?", (job,))
-
-    def _samples(self, job: str, origin: int) -> Floats | None:
-        query = "SELECT paths FROM samples WHERE job = ? AND origin = ?"
-        row = self._execute(query, (job, origin)).fetchone()
-        return None if row is None else unpack(row[0])
 
     def newest_id(self) -> int:
         return int(self._execute("SELECT coalesce(max(id), 0) FROM documents").fetchone()[0])
@@ -71,16 +103,19 @@ class Archive:
         only if they come after `cursor`.
         """
         query = (
-            "SELECT job, kind, sequence, body FROM documents WHERE origin = ? AND job = ? "
+            "SELECT kind, body FROM documents WHERE origin = ? AND job = ? "
             "AND kind IN ('forecast', 'paths') AND sequence = ? AND id > ? ORDER BY id"
         )
         batch: list[Document] = []
         for job, record in self._execute("SELECT name, record FROM jobs").fetchall():
             progress = unpack(record, JobProgress)
-            if progress.sequence != known.get(job, 0):
+            if (sequence := progress.sequence) != known.get(job, 0):
                 after = 0 if progress.fingerprint else cursor
-                rows = self._execute(query, (progress.newest_origin, job, progress.sequence, after))
-                batch += [Document(*row) for row in rows]
+                rows = self._execute(query, (progress.newest_origin, job, sequence, after))
+                batch += [
+                    Document(job, kind, sequence, records.parts_of(body).json())
+                    for kind, body in rows
+                ]
             if len(batch) >= _LATEST_DOCUMENTS:
                 yield batch
                 batch = []
@@ -90,13 +125,12 @@ class Archive:
     def sequences(self, after_job: str, count: int) -> dict[str, dict[DocumentKind, int]]:
         """For the next `count` running jobs by name, the sequence of their newest documents."""
         found: dict[str, dict[DocumentKind, int]] = {}
-        query = "SELECT name, record FROM jobs WHERE name > ? ORDER BY name"
-        with closing(self._execute(query, (after_job,))) as rows:
+        query = "SELECT name, record FROM jobs WHERE name > ? ORDER BY name LIMIT ?"
+        while rows := self._execute(query, (after_job, count - len(found))).fetchall():
             for job, record in rows:
                 if (progress := unpack(record, JobProgress)).fingerprint and progress.sequence:
                     found[job] = {"forecast": progress.sequence, "score": progress.score_sequence}
-                if len(found) == count:
-                    break
+            after_job = rows[-1][0]
         return found
 
     def after(self, cursor: int, newest: Mapping[str, int]) -> tuple[list[Document], int]:
@@ -104,15 +138,65 @@ class Archive:
 
         A forecast whose sequence is below its job's in `newest` is marked as superseded.
         """
-        query = "SELECT id, job, kind, sequence, body FROM documents WHERE id > ? ORDER BY id"
-        rows = self._execute(query, (cursor,))
+        query = (
+            "SELECT id, job, kind, sequence, origin, body FROM documents "
+            f"WHERE id > ? ORDER BY id LIMIT {_BATCH_DOCUMENTS}"
+        )
         batch: list[Document] = []
-        size = 0
-        for cursor, job, kind, sequence, body in rows:  # noqa: B007
-            superseded = kind == "forecast" and sequence < newest.get(job, 0)
-            batch.append(Document(job, kind, sequence, body, superseded))
-            size += len(body)
-            if len(batch) == _BATCH_DOCUMENTS or size > _BATCH_BYTES:
-                break
-        rows.close()
-        return batch, cursor
+        size, last, unpacker = 0, cursor, None
+        with closing(self._execute(query, (cursor,))) as rows:
+            for last, job, kind, sequence, origin, record in rows:  # noqa: B007
+                if (body := self._undelivered.take(record)) is None:
+                    unpacker = unpacker or _Unpacker(self._connection)
+                    body = unpacker.json(job, kind, origin, record)
+                superseded = kind == "forecast" and sequence < newest.get(job, 0)
+                batch.append(Document(job, kind, sequence, body, superseded))
+                size += len(body)
+                if size > _BATCH_BYTES:
+                    break
+        if batch and cursor < self._connection.get(LAST_AFTER_GAP, 0):
+            batch = self._with_gaps_marked(batch)
+        return batch, last
+
+    def _with_gaps_marked(self, batch: list[Document]) -> list[Document]:
+        jobs = [*{document.job for document in batch}]
+        query = f"SELECT job, kind, sequence FROM forgotten WHERE job IN ({marks(len(jobs))})"
+        gaps = {(job, kind, sequence + 1) for job, kind, sequence in self._execute(query, jobs)}
+        return [DocumentAfterGap(*one) if one[:3] in gaps else one for one in batch]
+
+    def _rows_of(
+        self, job: str, origins: Iterable[int], column: str, table: str, kind: str = ""
+    ) -> Iterator[Any]:
+        """The origin and one column of the job's rows from `origins`, oldest first."""
+        of_kind = f"AND kind = '{kind}' ORDER BY origin, id" if kind else ""
+        for chunk in in_chunks([*{*origins}]):
+            query = (
+                f"SELECT origin, {column} FROM {table} "
+                f"WHERE job = ? AND origin IN ({marks(len(chunk))}) {of_kind}"
+            )
+            yield from self._execute(query, (job, *chunk)).fetchall()
+
+
+class _Unpacker:
+    """Turns records into JSON. It remembers the forecasts that the last scores have needed."""
+
+    def __init__(self, connection: Connection) -> None:
+        execute = connection.execute
+
+        @lru_cache(_FORECASTS_REMEMBERED)
+        def forecast(job: str, origin: int, sequence: int) -> records.Parts:
+            row = execute(
+                "SELECT body FROM documents "
+                "WHERE origin = ? AND job = ? AND kind = 'forecast' AND sequence = ?",
+                (origin, job, sequence),
+            ).fetchone()
+            if row is None:
+                raise StoreError(f"a score of {job} rests on forecast {sequence}, which is missing")
+            return records.parts_of(row[0])
+
+        self._forecast = forecast
+
+    def json(self, job: str, kind: str, origin: int, record: bytes) -> bytes:
+        if kind == "score":
+            return records.score_json(record, lambda number: self._forecast(job, origin, number))
+        return records.parts_of(record).json()

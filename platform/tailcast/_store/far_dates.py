@@ -4,11 +4,11 @@ Such a date would become the origin of every forecast, and hide the true prices 
 that is set aside is stored, but no job or feed sees it.
 """
 
-import sqlite3
 import time
 from collections.abc import Sequence
 
 from tailcast._contracts.limits import Row
+from tailcast._store.connection import Connection
 
 # In days. A date ahead of today is set aside if it is more than a week after the series' last.
 _DAYS_AHEAD, _LONGEST_GAP_AHEAD = 2, 7
@@ -24,7 +24,7 @@ def latest_plausible_day() -> int:
 class FarDates:
     """Use it within a transaction."""
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
+    def __init__(self, connection: Connection) -> None:
         self._execute = connection.execute
 
     def among(self, series: str, days: Sequence[int], newest: int | None) -> set[int]:
@@ -45,8 +45,9 @@ class FarDates:
         """Set the price aside. Returns whether it is news."""
         return bool(
             self._execute(
-                "INSERT INTO set_aside VALUES (?1, ?2, ?3, ?4, ?5, 0) ON CONFLICT DO UPDATE "
-                "SET value = ?3, received = ?4, source = ?5, dismissed = 0 WHERE value != ?3",
+                "INSERT INTO set_aside VALUES (?1, ?2, ?3, ?4, ?5, 0) ON CONFLICT (series, day) "
+                "DO UPDATE SET value = ?3, received = ?4, source = ?5, dismissed = 0 "
+                "WHERE set_aside.value != ?3",
                 (*row, received, source),
             ).rowcount
         )
@@ -56,7 +57,7 @@ class FarDates:
 
     def dismiss(self, series: str, day: int) -> bool:
         """End the alarm. The row stays, so that a source which repeats it raises no new one."""
-        query = "UPDATE set_aside SET dismissed = 1 WHERE series = ? AND day = ? AND NOT dismissed"
+        query = "UPDATE set_aside SET dismissed = 1 WHERE series = ? AND day = ? AND dismissed = 0"
         return bool(self._execute(query, (series, day)).rowcount)
 
     def forget(self, series: str, day: int) -> None:
@@ -71,14 +72,14 @@ class FarDates:
             return []
         taken = self._execute(
             "DELETE FROM set_aside WHERE series = ?1 AND day != ?2 AND abs(day - ?2) <= ?3 "
-            "AND day <= ?4 AND NOT dismissed RETURNING day, value, source, received",
+            "AND day <= ?4 AND dismissed = 0 RETURNING day, value, source, received",
             (series, day, _NEAR, latest_plausible_day()),
         ).fetchall()
         return [((series, own, value), source, when) for own, value, source, when in taken]
 
     def alarms(self) -> list[tuple[str, int]]:
         """The series and day of each price that is set aside and not dismissed."""
-        return self._execute("SELECT series, day FROM set_aside WHERE NOT dismissed").fetchall()
+        return self._execute("SELECT series, day FROM set_aside WHERE dismissed = 0").fetchall()
 
     def _is_lone(self, series: str, day: int, before: int, days: Sequence[int]) -> bool:
         """Whether nothing confirms `day`, in a series that does not usually have such gaps."""

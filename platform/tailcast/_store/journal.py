@@ -13,8 +13,10 @@ from tailcast._base.days import BEFORE_ALL, Days, Floats
 from tailcast._base.errors import TailcastError
 from tailcast._contracts.feed import Receipt
 from tailcast._contracts.limits import MOST_SERIES, Row
+from tailcast._store.connection import in_chunks, marks
 from tailcast._store.database import Database
 from tailcast._store.far_dates import FarDates
+from tailcast._store.schema import append_to, replace_into
 from tailcast._store.sources import UNKNOWN_SOURCE, Source, Sources
 from tailcast._store.uploads import Uploads
 
@@ -23,9 +25,19 @@ _PRICES = _SINCE.format("?2")
 _CARRIED_PRICES = _SINCE.format(
     "coalesce((SELECT max(day) FROM prices WHERE series = ?1 AND day <= ?2), ?2)"
 )
+_NEWEST = """
+SELECT name, (SELECT max(day) FROM prices WHERE prices.series = series.name)
+FROM series WHERE name IN ({})
+"""
 _STANDING = """
-SELECT value, source, EXISTS (SELECT 1 FROM claims WHERE series = ?1 AND day = ?2)
-FROM (SELECT 1) LEFT JOIN prices ON series = ?1 AND day = ?2
+WITH asked (series, day) AS (VALUES {})
+SELECT asked.series, asked.day, value, source,
+    (SELECT count(*) FROM claims WHERE series = asked.series AND day = asked.day)
+FROM asked LEFT JOIN prices ON prices.series = asked.series AND prices.day = asked.day
+"""
+_CHANGES = """
+SELECT series, min(day), count(*) > count(value), min(received), max(id)
+FROM journal WHERE id > ? GROUP BY series ORDER BY series
 """
 _PRICE = np.dtype([("day", np.int64), ("value", np.float64)])
 
@@ -54,8 +66,23 @@ class Change(NamedTuple):
     """The id in the journal of the last of them."""
 
 
+class _Standing(NamedTuple):
+    """The price of one series and day, before a row for it is weighed."""
+
+    value: float | None
+    source: int | None
+    has_claims: bool
+
+
+#: A change of a price, with its source and the time when it was received.
+_Entry = tuple[Row, int, float]
+
+
 class Journal:
-    """Use it within a transaction."""
+    """Use it within a transaction.
+
+    A message's prices are read and written many at a time, as the database may be far away.
+    """
 
     def __init__(self, database: Database) -> None:
         connection = database.connection
@@ -72,10 +99,14 @@ class Journal:
         days_by_series: defaultdict[str, list[int]] = defaultdict(list)
         for series, day, value in rows:
             days_by_series[series] += [day] * (value is not None)
-        far_days = {name: self._far_days(name, days) for name, days in days_by_series.items()}
-        has_set_aside = self._far_dates.series()
+        newest = self._newest_days([*days_by_series])
+        far_days = {
+            name: self._far_days(name, days, newest.get(name))
+            for name, days in days_by_series.items()
+        }
+        has_set_aside, prices = self._far_dates.series(), self._standing(rows)
         accepted = revised = 0
-        changed = set()
+        entries: list[_Entry] = []
         for row in rows:
             series, day, value = row
             if value is not None and day in far_days[series]:
@@ -86,13 +117,20 @@ class Journal:
                     revised += self._far_dates.dismiss(series, day)
                 else:
                     self._far_dates.forget(series, day)
-            standing, is_news = self._weigh(row, source, message.force)
+            standing = prices[series, day]
+            is_news, has_claims = self._weigh(row, standing, source, message.force)
             if is_news:
-                self._write(row, source.id, now)
-                accepted, revised = accepted + (standing is None), revised + (standing is not None)
-                changed.add(series)
-        names = [(name,) for name in changed]
-        if self._many("INSERT OR IGNORE INTO series VALUES (?)", names).rowcount > 0:
+                entries.append((row, source.id, now))
+                accepted += standing.value is None
+                revised += standing.value is not None
+                owner = None if value is None else source.id
+                prices[series, day] = _Standing(value, owner, has_claims)
+            else:
+                prices[series, day] = _Standing(standing.value, standing.source, has_claims)
+        self._write(entries)
+        changed = {row[0] for row, _, _ in entries}
+        if new_series := changed - newest.keys():
+            self._many(replace_into("series"), [(name,) for name in new_series])
             self._require_room_for_series()
         if message.more:
             self._uploads.take_part(source, changed)
@@ -100,42 +138,63 @@ class Journal:
             self._uploads.take_last_part(source, days_by_series.keys())
         return Receipt(accepted, len(rows) - accepted - revised, revised)
 
-    def _far_days(self, series: str, days: Sequence[int]) -> set[int]:
+    def _newest_days(self, series: Sequence[str]) -> dict[str, int | None]:
+        """For those of `series` that the store knows."""
+        newest: dict[str, int | None] = {}
+        for chunk in in_chunks(series):
+            newest.update(self._execute(_NEWEST.format(marks(len(chunk))), chunk).fetchall())
+        return newest
+
+    def _standing(self, rows: Sequence[Row]) -> dict[tuple[str, int], _Standing]:
+        found = {}
+        for chunk in in_chunks(rows):
+            query = _STANDING.format(marks(len(chunk), "(?, CAST(? AS BIGINT))"))
+            keys = [part for row in chunk for part in row[:2]]
+            for series, day, value, source, claims in self._execute(query, keys):
+                found[series, day] = _Standing(value, source, claims > 0)
+        return found
+
+    def _far_days(self, series: str, days: Sequence[int], newest: int | None) -> set[int]:
         """Which of `days` to set aside. The others may confirm prices that were set aside."""
-        newest = self.newest(series)
         far = self._far_dates.among(series, days, newest)
         if newest is not None and (later := [d for d in days if d > newest and d not in far]):
-            for confirmed in self._far_dates.take_confirmed(series, min(later), newest):
-                self._write(*confirmed)
+            self._write(self._far_dates.take_confirmed(series, min(later), newest))
         return far
 
-    def _weigh(self, row: Row, source: Source, force: bool) -> tuple[float | None, bool]:
-        """The value that stands, and whether `row` replaces it. Differing sources are noted."""
+    def _weigh(
+        self, row: Row, standing: _Standing, source: Source, force: bool
+    ) -> tuple[bool, bool]:
+        """Whether `row` replaces the `standing` price, and whether that now has claims.
+
+        Sources that differ are noted.
+        """
         series, day, value = row
-        standing, owner, has_claims = self._execute(_STANDING, (series, day)).fetchone()
-        is_news = value != standing
-        if not has_claims:
-            is_own = owner == source.id
-            if not is_news or owner is None or (is_own and not force):
-                return standing, is_news
+        is_news = value != standing.value
+        if not standing.has_claims:
+            is_own = standing.source == source.id
+            if not is_news or standing.source is None or (is_own and not force):
+                return is_news, False
             # Others may have given the same value, and will repeat it.
-            self._sources.claim(UNKNOWN_SOURCE if is_own else owner, (series, day, standing))
-        if is_news and not force and self._sources.is_repeat(source, row, standing):
+            claimant = UNKNOWN_SOURCE if is_own else standing.source
+            self._sources.claim(claimant, (series, day, standing.value))
+        if is_news and not force and self._sources.is_repeat(source, row, standing.value):
             is_news = False
         if is_news or not force:  # Or each new connection that repeats it would add a claim.
             self._sources.claim(source.id, row, force)
-        return standing, is_news
+        return is_news, True
 
-    def _write(self, row: Row, source: int, received: float) -> None:
-        if row[2] is None:
-            self._execute("DELETE FROM prices WHERE series = ? AND day = ?", row[:2])
-        else:
-            self._execute("REPLACE INTO prices VALUES (?, ?, ?, ?)", (*row, source))
-        self._execute("INSERT INTO journal VALUES (NULL, ?, ?, ?, ?, ?)", (*row, received, source))
+    def _write(self, entries: Sequence[_Entry]) -> None:
+        if not entries:
+            return
+        last = {row[:2]: (*row, source) for row, source, _ in entries}
+        self._many(replace_into("prices"), [row for row in last.values() if row[2] is not None])
+        if retracted := [key for key, row in last.items() if row[2] is None]:
+            self._many("DELETE FROM prices WHERE series = ? AND day = ?", retracted)
+        self._many(append_to("journal"), [(*row, when, source) for row, source, when in entries])
 
     def _seen_before(self, id: str, rows: Sequence[Row]) -> bool:
         digest = hashlib.blake2b(msgspec.msgpack.encode((id, rows)), digest_size=16).digest()
-        return not self._execute("INSERT OR IGNORE INTO messages VALUES (?)", (digest,)).rowcount
+        return not self._execute(replace_into("messages"), (digest,)).rowcount
 
     def _require_room_for_series(self) -> None:
         if self._execute("SELECT count(*) FROM series").fetchone()[0] > MOST_SERIES:
@@ -143,16 +202,7 @@ class Journal:
 
     def changes(self, after_entry: int) -> list[Change]:
         """What the entries after this one changed, by series."""
-        return list(
-            map(
-                Change._make,
-                self._execute(
-                    "SELECT series, min(day), max(value IS NULL), min(received), max(id) "
-                    "FROM journal WHERE id > ? GROUP BY series",
-                    (after_entry,),
-                ),
-            )
-        )
+        return [*map(Change._make, self._execute(_CHANGES, (after_entry,)))]
 
     def series(self) -> list[str]:
         return [name for (name,) in self._execute("SELECT name FROM series")]

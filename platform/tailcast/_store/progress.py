@@ -1,11 +1,12 @@
 """How far each job has come, and the checkpoints from which it can start again."""
 
-import sqlite3
 from typing import NamedTuple
 
 from tailcast._base.serialisation import pack, unpack
 from tailcast._engine.publishing import Numbering, PackedState
 from tailcast._engine.state import JobState
+from tailcast._store.connection import Connection
+from tailcast._store.schema import replace_into
 
 # A job keeps its newest checkpoints, since most corrections are to the last few days, and a few
 # widely spaced ones before those. A correction older than all of them replays from `start`.
@@ -34,25 +35,26 @@ class JobProgress(Numbering, omit_defaults=True):
 class Checkpoints:
     """Use it within a transaction."""
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
+    def __init__(self, connection: Connection) -> None:
         self._execute = connection.execute
 
     def progress_by_job(self) -> dict[str, JobProgress]:
         rows = self._execute("SELECT name, record FROM jobs")
         return {name: unpack(record, JobProgress) for name, record in rows}
 
+    def progress_of(self, job: str) -> JobProgress:
+        row = self._execute("SELECT record FROM jobs WHERE name = ?", (job,)).fetchone()
+        return JobProgress() if row is None else unpack(row[0], JobProgress)
+
     def save_progress(self, job: str, progress: JobProgress) -> None:
-        self._execute(
-            "INSERT INTO jobs VALUES (?1, ?2) ON CONFLICT DO UPDATE SET record = ?2",
-            (job, pack(progress)),
-        )
+        self._execute(replace_into("jobs"), (job, pack(progress)))
 
     def add(self, job: str, progress: JobProgress, packed: PackedState) -> None:
         """Save a state as the job's newest checkpoint, and drop one that is no longer needed."""
         origin, fitted_through, state, new_fit = packed
-        self._execute("REPLACE INTO checkpoints VALUES (?, ?, ?)", (origin, job, state))
+        self._execute(replace_into("checkpoints"), (origin, job, state))
         if new_fit is not None:
-            self._execute("REPLACE INTO fits VALUES (?, ?, ?)", (job, fitted_through, new_fit))
+            self._execute(replace_into("fits"), (job, fitted_through, new_fit))
         kept = progress.checkpoints
         kept.append(Checkpoint(origin, kept[-1].number + 1 if kept else 0, fitted_through))
         no_longer_recent = -_RECENT_CHECKPOINTS - 1

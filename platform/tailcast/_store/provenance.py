@@ -1,25 +1,19 @@
 """What `tailcast history` shows: each value that a series was given, and by whom."""
 
-from contextlib import closing
 from datetime import UTC, date, datetime
-from pathlib import Path
 from typing import Literal, NamedTuple
 
 from tailcast._base.days import to_date
 from tailcast._base.errors import unknown
-from tailcast._store.database import open_for_reading
-from tailcast._store.schema import format_of
+from tailcast._store.connection import Location
+from tailcast._store.database import snapshot
 
 _RECEIVED = """
 SELECT day, value, received, feed, sender, aside FROM (
     SELECT series, day, value, received, source, 0 AS aside, id AS entry FROM journal
     UNION ALL SELECT series, day, value, received, source, 1, NULL FROM set_aside
-) JOIN sources ON source = sources.id
-WHERE series = ?1 AND day = coalesce(?2, day) ORDER BY day, aside, entry
-"""
-_RECEIVED_IN_FORMAT_1 = """
-SELECT day, value, received, '', '', 0 FROM journal
-WHERE series = ?1 AND day = coalesce(?2, day) ORDER BY day, id
+) AS given JOIN sources ON source = sources.id
+WHERE series = ?1 AND day = coalesce(CAST(?2 AS BIGINT), day) ORDER BY day, aside, entry
 """
 
 
@@ -33,11 +27,10 @@ class Received(NamedTuple):
     state: Literal["stands", "replaced", "set aside"]
 
 
-def history(state_dir: Path, series: str, day: int | None) -> list[Received]:
+def history(location: Location, series: str, day: int | None) -> list[Received]:
     """The values of `series`, or of one `day`, by date and then in order of arrival."""
-    with closing(open_for_reading(state_dir)) as store:
-        query = _RECEIVED_IN_FORMAT_1 if format_of(store) == 1 else _RECEIVED
-        rows = store.execute(query, (series, day)).fetchall()
+    with snapshot(location) as store:
+        rows = store.execute(_RECEIVED, (series, day)).fetchall()
         names = [name for (name,) in store.execute("SELECT name FROM series")]
     if series not in names:
         raise unknown("series", series, names)

@@ -1,81 +1,111 @@
-"""The store's tables: those of format 1, and the changes that lead from each format to the next.
+"""The store's tables, and how those of an earlier format are read as if they were today's."""
 
-A new store is made by applying all of them, so it cannot differ from one that was migrated.
-"""
+from functools import cache
+from typing import NamedTuple
 
-import sqlite3
-import uuid
+from tailcast._base.errors import TailcastError
+from tailcast._store.connection import marks
 
-APPLICATION_ID = 0x5461696C
+FORMAT = 2
 
-# The tables are used by these modules:
-#   journal        series, prices, journal, messages (ids already seen)
-#   sources        sources (a feed and a sender each), claims
-#   far_dates      set_aside
-#   uploads        holds
-#   alarms         acknowledged
-#   progress       jobs (a JobProgress each), checkpoints (a JobState each), fits (a FitReport each)
-#   archive        documents, samples (paths kept for joint scores)
-#   track_records  outcomes
+
+class Table(NamedTuple):
+    """Each database has its own names for the types ID, INTEGER, REAL, TEXT, BLOB and ANY."""
+
+    key: str
+    """The columns of the primary key. One of the type ID numbers the rows as they are added."""
+    rest: str = ""
+    """The other columns. Only those marked NULL may be."""
+
+    def columns(self) -> list[list[str]]:
+        return [column.split() for column in f"{self.key}, {self.rest}".strip(", ").split(", ")]
+
+    def names(self) -> list[str]:
+        return [name for name, *_ in self.columns()]
+
+    def key_names(self) -> list[str]:
+        return self.names()[: self.key.count(",") + 1]
+
+    def is_numbered(self) -> bool:
+        return self.key == "id ID"
+
+    def definition(self, types: dict[str, str]) -> str:
+        columns = [
+            f"{name} {types.get(kind, kind)}{'' if may_be_null else ' NOT NULL'}"
+            for name, kind, *may_be_null in self.columns()
+        ]
+        key = [] if self.is_numbered() else [f"PRIMARY KEY ({', '.join(self.key_names())})"]
+        return ", ".join(columns + key)
+
+
 # Keys lead with the day where each job writes one row a day, so that a day's rows share pages.
-_FORMAT_1 = """
-CREATE TABLE meta (key TEXT PRIMARY KEY, value) WITHOUT ROWID;
-CREATE TABLE series (name TEXT PRIMARY KEY) WITHOUT ROWID;
-CREATE TABLE prices (series TEXT, day INTEGER, value REAL NOT NULL, PRIMARY KEY (series, day))
-    WITHOUT ROWID;
-CREATE TABLE journal (
-    id INTEGER PRIMARY KEY, series TEXT NOT NULL, day INTEGER NOT NULL, value REAL,
-    received REAL NOT NULL);
-CREATE TABLE messages (digest BLOB PRIMARY KEY) WITHOUT ROWID;
-CREATE TABLE holds (feed TEXT, series TEXT, PRIMARY KEY (feed, series)) WITHOUT ROWID;
-CREATE TABLE jobs (name TEXT PRIMARY KEY, record BLOB NOT NULL);
-CREATE TABLE checkpoints (day INTEGER, job TEXT, position BLOB NOT NULL, PRIMARY KEY (day, job));
-CREATE TABLE fits (job TEXT, through INTEGER, report BLOB NOT NULL, PRIMARY KEY (job, through));
-CREATE TABLE samples (job TEXT, origin INTEGER, paths BLOB NOT NULL, PRIMARY KEY (job, origin));
-CREATE TABLE outcomes (
-    slot INTEGER, job TEXT, series TEXT, crps REAL NOT NULL, walk REAL NOT NULL,
-    held INTEGER NOT NULL, PRIMARY KEY (slot, job, series)) WITHOUT ROWID;
-CREATE TABLE documents (
-    id INTEGER PRIMARY KEY AUTOINCREMENT, job TEXT NOT NULL, kind TEXT NOT NULL,
-    sequence INTEGER NOT NULL, origin INTEGER NOT NULL, body BLOB NOT NULL);
-CREATE INDEX documents_by_origin ON documents (origin, job, kind);
-"""
+TABLES = {
+    "meta": Table("key TEXT", "value ANY NULL"),
+    # Used by `journal`. `messages` has a digest of each message with an id.
+    "series": Table("name TEXT"),
+    "prices": Table("series TEXT, day INTEGER", "value REAL, source INTEGER"),
+    "journal": Table(
+        "id ID", "series TEXT, day INTEGER, value REAL NULL, received REAL, source INTEGER"
+    ),
+    "messages": Table("digest BLOB"),
+    # Used by `sources`, `far_dates`, `uploads` and `alarms`.
+    "sources": Table("id ID", "feed TEXT, sender TEXT"),
+    "claims": Table("series TEXT, day INTEGER, source INTEGER", "value REAL NULL, forced INTEGER"),
+    "set_aside": Table(
+        "series TEXT, day INTEGER", "value REAL, received REAL, source INTEGER, dismissed INTEGER"
+    ),
+    "holds": Table("feed TEXT, sender TEXT, series TEXT", "heard REAL NULL"),
+    "acknowledged": Table("series TEXT, day INTEGER, value REAL"),
+    # Used by `progress`. They hold a JobProgress, a JobState and a FitReport.
+    "jobs": Table("name TEXT", "record BLOB"),
+    "checkpoints": Table("day INTEGER, job TEXT", "position BLOB"),
+    "fits": Table("job TEXT, through INTEGER", "report BLOB"),
+    # Used by `archive`, `retention` and `track_records`.
+    "documents": Table("id ID", "job TEXT, kind TEXT, sequence INTEGER, origin INTEGER, body BLOB"),
+    "samples": Table("job TEXT, origin INTEGER", "paths BLOB"),
+    "forgotten": Table("job TEXT, kind TEXT", "sequence INTEGER, day INTEGER"),
+    "outcomes": Table("slot INTEGER, job TEXT, series TEXT", "crps REAL, walk REAL, held INTEGER"),
+}
+INDEXES = (
+    "CREATE INDEX IF NOT EXISTS documents_by_origin ON documents (origin, job, kind)",
+    "CREATE UNIQUE INDEX IF NOT EXISTS sources_by_name ON sources (feed, sender)",
+)
 # Source 0 stands for an unknown one, such as whoever gave the prices of format 1.
-_FORMAT_2 = """
-CREATE TABLE sources (
-    id INTEGER PRIMARY KEY, feed TEXT NOT NULL, sender TEXT NOT NULL, UNIQUE (feed, sender));
-INSERT INTO sources VALUES (0, '', '');
-ALTER TABLE prices ADD COLUMN source INTEGER NOT NULL DEFAULT 0;
-ALTER TABLE journal ADD COLUMN source INTEGER NOT NULL DEFAULT 0;
-CREATE TABLE claims (
-    series TEXT, day INTEGER, source INTEGER, value REAL, forced INTEGER NOT NULL,
-    PRIMARY KEY (series, day, source)) WITHOUT ROWID;
-CREATE TABLE set_aside (
-    series TEXT, day INTEGER, value REAL NOT NULL, received REAL NOT NULL, source INTEGER NOT NULL,
-    dismissed INTEGER NOT NULL, PRIMARY KEY (series, day)) WITHOUT ROWID;
-CREATE TABLE acknowledged (
-    series TEXT, day INTEGER, value REAL, PRIMARY KEY (series, day, value)) WITHOUT ROWID;
-ALTER TABLE holds RENAME TO old_holds;
-CREATE TABLE holds (
-    feed TEXT, sender TEXT, series TEXT, heard REAL, PRIMARY KEY (feed, sender, series))
-    WITHOUT ROWID;
-INSERT INTO holds SELECT feed, '', series, 0 FROM old_holds;
-DROP TABLE old_holds;
-"""
-_FORMATS = (_FORMAT_1, _FORMAT_2)
-FORMAT = len(_FORMATS)
+FIRST_ROWS = "INSERT INTO sources VALUES (0, '', '') ON CONFLICT DO NOTHING"
+
+#: For format 1, the queries that give the tables which have changed since. Those that it lacks
+#: are read as empty. It was only ever kept in SQLite.
+FORMAT_1_TABLES = {
+    "prices": "SELECT *, 0 FROM main.prices",
+    "journal": "SELECT *, 0 FROM main.journal",
+    "sources": "VALUES (0, '', '')",
+    "holds": "SELECT feed, '', series, 0.0 FROM main.holds",
+}
 
 
-def format_of(connection: sqlite3.Connection) -> int:
-    """The store's format, or 0 for an empty file."""
-    return int(connection.execute("PRAGMA user_version").fetchone()[0])
+@cache
+def replace_into(name: str) -> str:
+    """The statement that adds a whole row to a table, in place of any with the same key."""
+    table = TABLES[name]
+    key, names = table.key_names(), table.names()
+    changes = ", ".join(f"{column} = excluded.{column}" for column in names[len(key) :])
+    action = f"UPDATE SET {changes}" if changes else "NOTHING"
+    return (
+        f"INSERT INTO {name} VALUES ({marks(len(names))}) "
+        f"ON CONFLICT ({', '.join(key)}) DO {action}"
+    )
 
 
-def bring_up_to_date(connection: sqlite3.Connection) -> None:
-    """Make the tables, or migrate them. It is one transaction, so a kill leaves the old format."""
-    if changes := "".join(_FORMATS[format_of(connection) :]):
-        connection.executescript(
-            f"BEGIN; {changes}"
-            f"INSERT OR IGNORE INTO meta VALUES ('store_id', '{uuid.uuid4().hex}');"
-            f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT}; COMMIT"
+@cache
+def append_to(name: str) -> str:
+    """The statement that adds a row to a numbered table. It takes every column but the id."""
+    names = TABLES[name].names()[1:]
+    return f"INSERT INTO {name} ({', '.join(names)}) VALUES ({marks(len(names))})"
+
+
+def require_known_format(store: object, version: int) -> None:
+    if version > FORMAT:
+        raise TailcastError(
+            f"{store} has store format {version}, and this Tailcast reads up to {FORMAT}: "
+            "upgrade Tailcast"
         )

@@ -5,10 +5,11 @@ newest value for it is kept as its claim. A source that only repeats its claim c
 correction stands however often the corrected source is read again.
 """
 
-import sqlite3
 from typing import NamedTuple
 
 from tailcast._contracts.limits import Row
+from tailcast._store.connection import Connection
+from tailcast._store.schema import append_to, replace_into
 
 UNKNOWN_SOURCE = 0
 
@@ -22,19 +23,19 @@ class Source(NamedTuple):
 class Sources:
     """Use it within a transaction."""
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
+    def __init__(self, connection: Connection) -> None:
         self._execute = connection.execute
 
     def find(self, feed: str, sender: str) -> Source:
         query = "SELECT id FROM sources WHERE feed = ? AND sender = ?"
         if row := self._execute(query, (feed, sender)).fetchone():
             return Source(row[0], feed, sender)
-        added = self._execute("INSERT INTO sources VALUES (NULL, ?, ?)", (feed, sender))
-        assert added.lastrowid
-        return Source(added.lastrowid, feed, sender)
+        self._execute(append_to("sources"), (feed, sender))
+        return self.find(feed, sender)
 
     def claim(self, source: int, row: Row, force: bool = False) -> None:
-        self._execute("REPLACE INTO claims VALUES (?2, ?3, ?1, ?4, ?5)", (source, *row, force))
+        series, day, value = row
+        self._execute(replace_into("claims"), (series, day, source, value, int(force)))
 
     def is_repeat(self, source: Source, row: Row, standing: float | None) -> bool:
         """Whether `row` has been said before, and was overruled by the `standing` value."""

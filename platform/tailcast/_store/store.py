@@ -22,20 +22,20 @@ class Store:
         self.uploads = Uploads(database.connection)
         self.acknowledgements = Acknowledgements(database.connection)
         self.checkpoints = Checkpoints(database.connection)
-        self.archive = Archive(database.connection)
+        self.archive = Archive(database.connection, database.undelivered)
         self.track_records = TrackRecords(database.connection)
 
     def commit_turn(self, job: str, progress: JobProgress, publication: Publication) -> None:
         """Write what a turn gave, and bring `progress` up to date with it."""
         for state in publication.checkpoints:
             self.checkpoints.add(job, progress, state)
-        paths_origin = progress.newest_origin
-        for document in publication.documents:
-            if document.kind == "paths":  # Only the newest are kept, as they are large.
-                if paths_origin is not None:
-                    self.archive.drop_paths(job, paths_origin)
-                paths_origin = document.origin
-            self.archive.add(job, document)
+        documents = publication.documents
+        if all_paths := [one for one in documents if one.kind == "paths"]:
+            # Only the newest are kept, as they are large.
+            documents = [one for one in documents if one.kind != "paths" or one is all_paths[-1]]
+            if progress.newest_origin is not None:
+                self.archive.drop_paths(job, progress.newest_origin)
+        self.archive.add(job, documents)
         for origin, paths, oldest in publication.samples:
             self.archive.keep_samples(job, origin, paths, oldest - _CORRECTION_DAYS)
         for result in publication.next_day_results:

@@ -1,10 +1,11 @@
 """Each job's newest one-day-ahead results, beside those of a random walk, for monitoring."""
 
-import sqlite3
 from collections import defaultdict
 from typing import NamedTuple
 
 from tailcast._engine.track_record import NextDayResult
+from tailcast._store.connection import Connection
+from tailcast._store.schema import replace_into
 
 KEPT = 60
 
@@ -17,14 +18,14 @@ class TrackRecord(NamedTuple):
 
 
 class TrackRecords:
-    def __init__(self, connection: sqlite3.Connection) -> None:
+    def __init__(self, connection: Connection) -> None:
         self._execute = connection.execute
 
     def add(self, job: str, result: NextDayResult) -> None:
         """Slots are reused in turn, so the table is bounded and a correction replaces its row."""
         slot = result.dates_since_first_fit % KEPT
-        row = (slot, job, result.series, result.crps, result.random_walk_crps, result.within_90)
-        self._execute("REPLACE INTO outcomes VALUES (?, ?, ?, ?, ?, ?)", row)
+        values = (result.crps, result.random_walk_crps, int(result.within_90))
+        self._execute(replace_into("outcomes"), (slot, job, result.series, *values))
 
     def forget(self, job: str) -> None:
         slots = ", ".join(map(str, range(KEPT)))
@@ -33,7 +34,7 @@ class TrackRecords:
     def by_job(self) -> dict[str, TrackRecord]:
         by_job = defaultdict(list)
         for job, *row in self._execute(
-            "SELECT job, count(*), sum(crps) / sum(walk), avg(held) "
+            "SELECT job, count(*), sum(crps) / nullif(sum(walk), 0), avg(held) "
             "FROM outcomes GROUP BY job, series"
         ):
             by_job[job].append(row)
@@ -41,5 +42,5 @@ class TrackRecords:
         for job, rows in by_job.items():
             counts, ratios, shares = zip(*rows, strict=True)
             ratio = None if None in ratios else sum(ratios) / len(rows)
-            records[job] = TrackRecord(max(counts), ratio, sum(shares) / len(rows))
+            records[job] = TrackRecord(max(counts), ratio, float(sum(shares)) / len(rows))
         return records

@@ -3,10 +3,11 @@
 A hold has the time when its sender was last `heard`, or NULL once the upload has broken off.
 """
 
-import sqlite3
 import time
 from collections.abc import Collection, Sequence
 
+from tailcast._store.connection import Connection
+from tailcast._store.schema import replace_into
 from tailcast._store.sources import Source
 
 # Held by an upload that has changed nothing, so that its last part is known to be its own.
@@ -16,20 +17,20 @@ _NO_SERIES = ""
 class Uploads:
     """Use it within a transaction."""
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
+    def __init__(self, connection: Connection) -> None:
         self._execute, self._many = connection.execute, connection.executemany
 
     def take_part(self, source: Source, changed: Collection[str]) -> None:
         """Note a part that is not the last, and the series that it `changed`."""
         key, now = (source.feed, source.sender), time.time()
         holds = [(*key, series, now) for series in changed or [_NO_SERIES]]
-        self._many("REPLACE INTO holds VALUES (?, ?, ?, ?)", holds)
+        self._many(replace_into("holds"), holds)
         query = "UPDATE holds SET heard = ? WHERE feed = ? AND sender = ? AND heard IS NOT NULL"
         self._execute(query, (now, *key))
 
     def take_last_part(self, source: Source, series: Collection[str]) -> None:
         """End the sender's own upload, and the holds of the feed's others on these `series`."""
-        if not self._execute("SELECT 1 FROM holds").fetchone():
+        if not self._execute("SELECT 1 FROM holds LIMIT 1").fetchone():
             return
         query = "DELETE FROM holds WHERE feed = ? AND sender = ?"
         if not (self._execute(query, (source.feed, source.sender)).rowcount or series):
@@ -61,5 +62,6 @@ class Uploads:
     def resume(self, feeds: Sequence[str]) -> None:
         """At a start: give senders their whole time again, unless their feed has left."""
         self._execute("UPDATE holds SET heard = ? WHERE heard IS NOT NULL", (time.time(),))
-        marks = ", ".join("?" * len(feeds))
-        self._execute(f"UPDATE holds SET heard = NULL WHERE feed NOT IN ({marks})", feeds)
+        for (feed,) in self._execute("SELECT DISTINCT feed FROM holds").fetchall():
+            if feed not in feeds:
+                self._execute("UPDATE holds SET heard = NULL WHERE feed = ?", (feed,))

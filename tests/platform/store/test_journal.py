@@ -12,8 +12,8 @@ DAY = 19_000
 
 
 @pytest.fixture
-def database(tmp_path):
-    with closing(Database(tmp_path)) as database, database.transaction():
+def database(location):
+    with closing(Database(location)) as database, database.transaction():
         yield database
 
 

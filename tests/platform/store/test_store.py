@@ -1,10 +1,7 @@
 import gzip
 import json
 import shutil
-import signal
 import sqlite3
-import subprocess
-import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -12,24 +9,10 @@ import pandas as pd
 import pytest
 
 from support.harness import QUANTILES, RedisServer, Service, cli, job, numbers, prices
-from tailcast._store.database import Database
-from tailcast._store.provenance import history
 
 GAS = prices(140)
 DATES = GAS.index
 FIXTURES = Path(__file__).parent / "stores"
-KILLED_MIGRATION = """
-import os, pathlib, sqlite3, sys
-from tailcast._store.database import Database
-
-def connect(*arguments, real=sqlite3.connect, **options):
-    connection = real(*arguments, **options)
-    connection.set_trace_callback(lambda sql: "DROP TABLE" in sql and os.kill(os.getpid(), 9))
-    return connection
-
-sqlite3.connect = connect
-Database(pathlib.Path(sys.argv[1]))
-"""
 
 
 def test_a_backup_taken_while_running_restores_into_the_same_redis(service, tmp_path):
@@ -104,18 +87,3 @@ def test_a_newer_format_or_a_damaged_file_is_refused_untouched(old):
         assert cause in cli("run", old.config, expect=2).stderr
         assert cause in cli("backup", old.config, old.folder / "backup", expect=2).stderr
         assert path.read_bytes() == content
-
-
-def test_a_migration_that_is_killed_half_way_leaves_the_old_store_whole(old):
-    def contents():
-        with closing(sqlite3.connect(old.folder / "state" / "tailcast.db")) as store:
-            return store.execute("PRAGMA user_version").fetchone()[0], list(store.iterdump())
-
-    before = contents()
-    killed = subprocess.run([sys.executable, "-c", KILLED_MIGRATION, old.folder / "state"])
-    assert killed.returncode == -signal.SIGKILL and contents() == before
-    received = history(old.folder / "state", "gas", None)
-    Database(old.folder / "state").close()
-    assert contents()[0] == 2 and history(old.folder / "state", "gas", None) == received
-    standing = [row for row in received if row.state == "stands"]
-    assert {str(row.date): row.value for row in standing} == old.stored("gas") != {}
