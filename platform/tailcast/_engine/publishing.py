@@ -8,7 +8,7 @@ from typing import NamedTuple
 import msgspec
 from msgspec.structs import replace
 
-from tailcast._base.days import BEFORE_ALL, Floats, to_date
+from tailcast._base.days import BEFORE_ALL, Floats, to_date, to_day
 from tailcast._base.errors import TailcastError
 from tailcast._base.serialisation import pack
 from tailcast._contracts.documents import decode_forecast, decode_score
