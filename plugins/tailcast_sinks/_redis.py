@@ -6,10 +6,13 @@
 """
 
 import logging
+import re
 import socket
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from datetime import date
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -20,6 +23,7 @@ from tailcast.plugin import (
     Document,
     DocumentsLostError,
     Options,
+    RedisLink,
     Sink,
     Site,
     TailcastError,
@@ -27,6 +31,8 @@ from tailcast.plugin import (
 )
 from tailcast_sinks import _redis_scripts as scripts
 from tailcast_sinks._embedded import EmbeddedServer
+from tailcast_sinks._redis_growth import Growth
+from tailcast_sinks._redis_thinning import thinned
 
 if TYPE_CHECKING:
     import redis
@@ -35,19 +41,31 @@ else:
 
 _LEASE_SECONDS = 10
 _ADVICE = "in this Redis: give each service its own `prefix`"
-_COMMAND = b"*16\r\n" + b"$%d\r\n%b\r\n" * 16
+_COMMAND = b"*17\r\n" + b"$%d\r\n%b\r\n" * 17
 _KEYS = {"forecast": "forecasts", "score": "scores", "paths": "paths"}
+# The date by which a stream's entry ages, as `trim_by_age` in the script finds it too.
+_DATES = {
+    "forecast": re.compile(rb',"origin":"([\d-]+)"'),
+    "score": re.compile(rb',"date":"([\d-]+)"'),
+}
+_URLS = 'redis://, rediss://, unix://, redis+sentinel://, redis+cluster://, or "embedded"'
 
 log = logging.getLogger("tailcast")
 
 
 class RedisOptions(Options, frozen=True):
-    url: Annotated[str, Meta(description='redis://, rediss://, unix://, or "embedded"')] = (
-        "redis://127.0.0.1:6379/0"
-    )
+    url: Annotated[str, Meta(description=_URLS)] = "redis://127.0.0.1:6379/0"
     prefix: Annotated[str, Meta(pattern="^[^{}]+$", description="Begins every key")] = "tailcast"
     maxlen: Annotated[int, Meta(ge=1, description="Entries kept in each stream")] = 10_000
     port: Annotated[int, Meta(ge=0, le=65535, description="Of the embedded server; 0: any")] = 0
+    horizons: Annotated[
+        Annotated[tuple[Annotated[int, Meta(ge=1)], ...], Meta(min_length=1)] | None,
+        Meta(description="Publish only these horizons"),
+    ] = None
+    scores: Annotated[tuple[str, ...] | None, Meta(description="Publish only these scores")] = None
+    max_age_days: Annotated[
+        Annotated[int, Meta(ge=1, le=100_000)] | None, Meta(description="Trim older entries")
+    ] = None
 
 
 class RedisSink(Sink):
@@ -61,23 +79,11 @@ class RedisSink(Sink):
         return {"url": "embedded"}
 
     def open(self, site: Site) -> None:
-        from redis.backoff import NoBackoff
-        from redis.retry import Retry
-
-        url, self._server = self.options.url, None
-        if url == "embedded":
-            self._server = EmbeddedServer(site.state_dir, self.options.port)
-            url = self._server.url
-        try:
-            # The service retries on its own, and would be held up by the client doing so too.
-            self._redis: Any = redis.Redis.from_url(
-                url, socket_timeout=10, socket_connect_timeout=2, retry=Retry(NoBackoff(), 0)
-            )
-        except ValueError:
-            raise TailcastError(
-                'the url must be "embedded" or like redis://HOST:6379/0, '
-                "with any special character in a password percent-encoded"
-            ) from None
+        options, self._server = self.options, None
+        if options.url == "embedded":
+            self._server = EmbeddedServer(site.state_dir, options.port)
+        self._link = RedisLink(self._server.url if self._server else options.url)
+        self._growth = Growth(options.maxlen, options.max_age_days, options.scores != ())
         self._store = site.store_id
         # A state folder has one service at most, so a restart need not wait for its own lease.
         self._place = f"{socket.gethostname()}:{site.state_dir}".encode(errors="replace")
@@ -91,15 +97,13 @@ class RedisSink(Sink):
         if self._server is not None:
             self._server.ensure_running()
         with self._afresh_after_errors():
+            self._link.follow_failover()
             if not self._is_examined:
                 self._examine()
             self._renew_lease()
-            # A server that restarted may have gone back to an older snapshot, marker and all.
-            marker = f"{self.options.prefix}:store:{self._store}"
-            run = str(self._info("server").get("run_id", "unknown")).encode()
-            if self._redis.get(marker) != run:
-                self._redis.set(marker, run)
-                raise DocumentsLostError(f"Redis is new or has restarted{self._eviction_note}")
+            self._require_same_servers()
+            if self._growth.has_news and (warning := self._growth.warning(self._info("memory"))):
+                log.warning("%s", warning)
 
     def publish(self, documents: Sequence[Document]) -> None:
         self._write("append", documents)
@@ -120,11 +124,15 @@ class RedisSink(Sink):
 
     def close(self) -> None:
         if self._has_lease:
-            with suppress(redis.exceptions.RedisError):
+            with suppress(redis.exceptions.RedisError, redis.exceptions.RedisClusterException):
                 self._redis.delete(self._lease_of(self._store))
-        self._redis.close()
+        self._link.close()
         if self._server is not None:
             self._server.stop()
+
+    @property
+    def _redis(self) -> Any:
+        return self._link.client()
 
     @contextmanager
     def _afresh_after_errors(self) -> Iterator[None]:
@@ -134,33 +142,43 @@ class RedisSink(Sink):
         except BaseException:
             self._has_lease = self._is_examined = False
             self._listed.clear()
-            self._redis.connection_pool.disconnect()
+            self._link.close()
             raise
+
+    def _require_same_servers(self) -> None:
+        """A server that has restarted or taken over may be behind, marker and all."""
+        marker = f"{self.options.prefix}:store:{self._store}"
+        runs = " ".join(sorted(str(one.get("run_id", "unknown")) for one in self._info("server")))
+        if (known := self._redis.get(marker)) != runs.encode():
+            self._redis.set(marker, runs)
+            what = "has restarted or failed over" if known else "is new or has restarted"
+            raise DocumentsLostError(f"Redis {what}{self._eviction_note}", only_recent=bool(known))
 
     def _examine(self) -> None:
         """Check the user's rights, and the server's eviction policy."""
         for script in (scripts.WRITE, scripts.DENIED):
             self._redis.script_load(script.text)
-        commands = " ".join(scripts.NEEDED_COMMANDS + scripts.WANTED_COMMANDS)
+        needed = scripts.NEEDED_COMMANDS + scripts.AGEING_COMMANDS * bool(self.options.max_age_days)
+        commands = " ".join(needed + scripts.WANTED_COMMANDS)
         arguments = (self._lease_of(self._store), f"{self.options.prefix}:updates", commands)
         denied = [one.decode() for one in self._redis.evalsha(scripts.DENIED.digest, 1, *arguments)]
-        if any(command in scripts.NEEDED_COMMANDS for command in denied):
+        if any(command in needed for command in denied):
             raise TailcastError(self._lack_of_rights(denied))
         if denied and denied != self._denied:
             log.warning("%s", self._lack_of_rights(denied))
         self._denied = denied
-        memory = self._info("memory")
-        policy = str(memory.get("maxmemory_policy"))
-        if memory.get("maxmemory") and policy.startswith("allkeys") and not self._eviction_note:
-            self._eviction_note = f"; its policy {policy} evicts forecasts: use noeviction"
-            log.warning("Redis has a memory limit%s", self._eviction_note)
+        for memory in self._info("memory"):
+            policy = str(memory.get("maxmemory_policy"))
+            if memory.get("maxmemory") and policy.startswith("allkeys") and not self._eviction_note:
+                self._eviction_note = f"; its policy {policy} evicts forecasts: use noeviction"
+                log.warning("Redis has a memory limit%s", self._eviction_note)
         self._is_examined = True
 
     def _lack_of_rights(self, commands: Sequence[str]) -> str:
         prefix = self.options.prefix
         return (
             f"the Redis user may not run {', '.join(commands)}: it needs the keys ~{prefix}:*, "
-            f"the channel &{prefix}:updates and the commands in the operations guide"
+            f"the channel &{prefix}:updates and the commands in the Redis guide"
         )
 
     def _renew_lease(self) -> None:
@@ -175,11 +193,12 @@ class RedisSink(Sink):
     def _lease_of(self, store: str) -> str:
         return f"{self.options.prefix}:store:{store}:running"
 
-    def _info(self, section: str) -> Mapping[str, Any]:
+    def _info(self, section: str) -> list[Mapping[str, Any]]:
+        """From each primary."""
         try:
-            return self._redis.info(section)
+            return [server.info(section) for server in self._link.primaries()]
         except redis.exceptions.ResponseError:  # Some hosts and access lists withhold INFO.
-            return {}
+            return [{}]
 
     def _write(self, action: str, documents: Sequence[Document], stopped: str = "") -> None:
         """Run the script for each document, and raise if any result calls for it."""
@@ -189,10 +208,12 @@ class RedisSink(Sink):
                 self._listed |= unlisted
             commands = [self._command(action, stopped, document) for document in documents]
             try:
-                replies = self._send(commands)
+                replies = self._send(documents, commands)
             except redis.exceptions.NoScriptError:
                 self._redis.script_load(scripts.WRITE.text)
-                replies = self._send(commands)
+                replies = self._send(documents, commands)
+            if scripts.MISSING in replies:  # A failover since the last check needs less resent.
+                self._require_same_servers()
         jobs = {reply: document.job for reply, document in zip(replies, documents, strict=True)}
         if job := jobs.get(scripts.WENT_BACK):
             raise DocumentsLostError(f"the store has gone back: Redis was ahead of it for {job}")
@@ -212,19 +233,25 @@ class RedisSink(Sink):
         if scripts.UNANNOUNCED in jobs:
             raise TailcastError(f"forecasts go unannounced, as {self._lack_of_rights(['PUBLISH'])}")
 
-    def _send(self, commands: Sequence[bytes]) -> list[Any]:
-        """Run the commands in one round trip, and return each one's result."""
-        # The client's pipeline spends longer encoding a command than Redis does running it.
-        pool = self._redis.connection_pool
-        connection = pool.get_connection()
-        try:
-            connection.send_packed_command([b"".join(commands)])
-            return [connection.read_response() for _ in commands]
-        except BaseException:
-            connection.disconnect()  # Replies may still be on their way.
-            raise
-        finally:
-            pool.release(connection)
+    def _send(self, documents: Sequence[Document], commands: Sequence[bytes]) -> list[Any]:
+        """Run each document's command on the server that has its job, and return the results."""
+        if self._link.kind != "cluster":
+            return _round_trip(self._redis, commands)
+        places_by_server: defaultdict[Any, list[int]] = defaultdict(list)
+        for place, document in enumerate(documents):
+            places_by_server[self._link.primary_of(f"{{{document.job}}}")].append(place)
+        replies: dict[int, Any] = {}
+        for server, places in places_by_server.items():
+            replies |= zip(places, _round_trip(server, [commands[n] for n in places]), strict=True)
+        return [replies[place] for place in range(len(commands))]
+
+    def _oldest_kept(self, kind: str, body: bytes) -> str:
+        """The date of the oldest entry that may stay in the stream beside this one, or ""."""
+        days = self.options.max_age_days
+        if not (days and kind in _DATES and (found := _DATES[kind].search(body))):
+            return ""
+        newest = date.fromisoformat(found[1].decode())
+        return date.fromordinal(max(newest.toordinal() - days, 1)).isoformat()
 
     def _command(self, action: str, stopped: str, document: Document) -> bytes:
         """Encode the script's call for one document in Redis's wire protocol."""
@@ -234,6 +261,26 @@ class RedisSink(Sink):
         keys = (stem + "delivered", stem + _KEYS[kind], stem + "latest")
         channel = f"{prefix}:updates" if kind == "forecast" and not superseded else ""
         numbers = map(str, (sequence, zlib.crc32(body), self.options.maxlen))
-        settings = (action, self._store, stopped, kind, *numbers, channel, job)
+        oldest = self._oldest_kept(kind, body)
+        settings = (action, self._store, stopped, kind, *numbers, oldest, channel, job)
+        # The checksum is of the whole document, so that new options do not look like a restore.
+        if self.options.horizons is not None or self.options.scores is not None:
+            body = thinned(document, self.options.horizons, self.options.scores)
+        if body:
+            self._growth.note(job, kind, body)
         parts = [*map(str.encode, ("EVALSHA", scripts.WRITE.digest, "3", *keys, *settings)), body]
         return _COMMAND % tuple(chain.from_iterable(zip(map(len, parts), parts, strict=True)))
+
+
+def _round_trip(server: Any, commands: Sequence[bytes]) -> list[Any]:
+    """Run the encoded commands, and return each one's result."""
+    # The client's pipeline spends longer encoding a command than Redis does running it.
+    connection = server.connection_pool.get_connection()
+    try:
+        connection.send_packed_command([b"".join(commands)])
+        return [connection.read_response() for _ in commands]
+    except BaseException:
+        connection.disconnect()  # Replies may still be on their way.
+        raise
+    finally:
+        server.connection_pool.release(connection)

@@ -12,6 +12,7 @@ DONE, MISSING, DISPLACED, WENT_BACK, UNANNOUNCED = 1, 2, 3, 4, 5
 #: Without one of the first, nothing is delivered. The others announce, repair or take over.
 NEEDED_COMMANDS = ("GET", "SET", "DEL", "HMGET", "HSET", "SADD", "XADD")
 WANTED_COMMANDS = ("PUBLISH", "EXISTS", "RENAME", "HEXISTS", "HDEL")
+AGEING_COMMANDS = ("XRANGE", "XDEL")
 
 
 class Script(NamedTuple):
@@ -26,9 +27,11 @@ def _script(text: str) -> Script:
 # One call for each document, because MULTI goes on after a refused XADD and would move `latest`.
 # `action` is "append" for a document in its turn, "latest" for one ahead of it, or "verify".
 # `stopped` is the id of a store that is known not to be running, whose jobs may be taken over.
+# `oldest` is the earliest date that the stream keeps, or "". An empty `body` is only counted.
 WRITE = _script(f"""
 local delivered, key, latest = KEYS[1], KEYS[2], KEYS[3]
-local action, store, stopped, kind, sequence, checksum, cap, channel, job, body = unpack(ARGV)
+local action, store, stopped, kind, sequence, checksum, cap, oldest, channel, job, body =
+    unpack(ARGV)
 local owner, reached, last_checksum, unannounced, restores = unpack(
     redis.call('HMGET', delivered, 'store', kind, kind .. ' checksum', 'unannounced', 'restores'))
 
@@ -42,6 +45,15 @@ local function announce()
         redis.call('HSET', delivered, 'unannounced', is_refused and 1 or 0)
     end
     return not is_refused
+end
+
+local function trim_by_age()
+    local pattern = kind == 'score' and ',"date":"([%d-]+)"' or ',"origin":"([%d-]+)"'
+    while true do
+        local entry = redis.call('XRANGE', key, '-', '+', 'COUNT', 1)[1]
+        if not entry or (string.match(entry[2][2], pattern) or oldest) >= oldest then return end
+        redis.call('XDEL', key, entry[1])
+    end
 end
 
 local function start_anew(suffix)
@@ -91,7 +103,12 @@ elseif ahead > 1 then
     return {MISSING}
 elseif ahead == 1 then
     if not reached then redis.call('DEL', key) end
-    redis.call('XADD', key, 'MAXLEN', cap, sequence .. '-0', 'json', body)
+    if body ~= '' then
+        if oldest ~= '' then trim_by_age() end
+        redis.call('XADD', key, 'MAXLEN', cap, sequence .. '-0', 'json', body)
+    elseif not reached then -- An empty stream shows that the key has not been lost.
+        redis.call('XADD', key, 'MAXLEN', 0, sequence .. '-0', 'json', body)
+    end
 else
     return {DONE}
 end
@@ -108,7 +125,8 @@ DENIED = _script("""
 local key, channel, denied = KEYS[1], ARGV[1], {}
 local arguments = {
     SET = {key, 1}, RENAME = {key, key}, HMGET = {key, 1}, HEXISTS = {key, 1}, HSET = {key, 1, 1},
-    HDEL = {key, 1}, SADD = {key, 1}, XADD = {key, '*', 1, 1}, PUBLISH = {channel, 1}}
+    HDEL = {key, 1}, SADD = {key, 1}, XADD = {key, '*', 1, 1}, PUBLISH = {channel, 1},
+    XRANGE = {key, '-', '+'}, XDEL = {key, 1}}
 for command in string.gmatch(ARGV[2], '%u+') do
     if redis.acl_check_cmd and not redis.acl_check_cmd(command, unpack(arguments[command] or {key}))
     then table.insert(denied, command) end

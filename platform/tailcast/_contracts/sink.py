@@ -36,7 +36,15 @@ class DocumentAfterGap(Document):
 
 
 class DocumentsLostError(Exception):
-    """Raised by a sink whose destination lacks documents that it once took: all are sent again."""
+    """Raised by a sink whose destination lacks documents that it once took: all are sent again.
+
+    With `only_recent`, as after a failover, only those of the last few minutes are. The sink must
+    then find any older loss itself, in `publish` or `verify_sequences`, and raise again.
+    """
+
+    def __init__(self, *args: object, only_recent: bool = False) -> None:
+        super().__init__(*args)
+        self.only_recent = only_recent
 
 
 class Sink(Component, ABC):

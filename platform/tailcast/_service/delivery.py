@@ -8,6 +8,7 @@ in rotation whether it still has all that it took.
 import contextlib
 import hashlib
 import time
+from collections import deque
 from threading import Event
 
 import msgspec
@@ -23,6 +24,11 @@ CHECK_SECONDS = 1.0
 _RETRY_SECONDS = 0.25
 _JOBS_VERIFIED_AT_ONCE = 250
 _LOSSES_WITHOUT_PAUSE = 2
+_RECENT_CHECKS = 300
+
+
+def _cursor_key(sink: Sink, options: dict[str, object]) -> str:
+    return f"sink {sink.name} {hashlib.sha256(msgspec.json.encode(options)).hexdigest()[:8]}"
 
 
 class SinkDelivery:
@@ -34,12 +40,15 @@ class SinkDelivery:
         """Set it after documents are committed."""
         self.round_began_at = self.caught_up_at = time.monotonic()
         self._database, self._health = database, health
-        # Other options may mean another destination, which is then offered everything.
-        options = msgspec.json.encode(sink.options, enc_hook=repr)
-        self._key = f"sink {sink.name} {hashlib.sha256(options).hexdigest()[:8]}"
-        self.cursor: int = database.get(self._key, 0)
+        # Other options may mean another destination, which is then offered everything. Those that
+        # are not set do not count, so that a sink can gain some. In the first release they did.
+        options = msgspec.to_builtins(sink.options, enc_hook=repr)
+        self._key = _cursor_key(sink, {k: v for k, v in options.items() if v is not None})
+        self.cursor: int = database.get(self._key, database.get(_cursor_key(sink, options), 0))
         self._saved_cursor = self.cursor
         self._checked_at = -CHECK_SECONDS
+        self._recent_cursors = deque([self.cursor], _RECENT_CHECKS)
+        """As of each of the last checks that the sink passed."""
         self._is_catching_up = True
         self._latest: dict[str, int] = {}
         """By job, the sequence of the forecast that was given ahead of the others."""
@@ -82,6 +91,7 @@ class SinkDelivery:
         if is_check_due := time.monotonic() - self._checked_at >= CHECK_SECONDS:
             self.sink.check()
             self._checked_at = time.monotonic()
+            self._recent_cursors.append(self.cursor)
             self._save_cursor()
         if self._is_catching_up:
             self._publish_latest(archive)
@@ -124,15 +134,18 @@ class SinkDelivery:
             self._last_verified_job, self._losses, self._repeated_loss = "", 0, ""
 
     def _start_again(self, error: DocumentsLostError) -> None:
-        """Send everything again. If that keeps ending in another loss, pause longer each time."""
-        if self.cursor or self._latest:
+        """Send what was lost again. If that keeps ending in a loss, pause longer each time."""
+        if error.only_recent:
+            log.warning("sending recent documents to sink %s again: %s", self.label, error)
+        elif self.cursor or self._latest:
             log.warning("sending everything to sink %s again: %s", self.label, error)
             self._losses += 1
         if self._losses > _LOSSES_WITHOUT_PAUSE:
             self._resend_at = time.monotonic() + pause_after(self._losses - _LOSSES_WITHOUT_PAUSE)
             self._repeated_loss = f"it keeps losing documents: {error}"
             self._health.report(f"sink {self.label}", self._repeated_loss)
-        self.cursor, self._is_catching_up = 0, True
+        self.cursor = self._recent_cursors[0] if error.only_recent else 0
+        self._recent_cursors, self._is_catching_up = deque([self.cursor], _RECENT_CHECKS), True
         self._latest, self._latest_as_of = {}, -1
         self._save_cursor()
 

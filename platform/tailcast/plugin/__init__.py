@@ -3,6 +3,7 @@
 from tailcast._base.days import Dates, Days, Flags, Floats
 from tailcast._base.errors import TailcastError
 from tailcast._base.lazy import lazy_import
+from tailcast._base.redis_link import RedisLink
 from tailcast._contracts.component import Options, Site
 from tailcast._contracts.feed import Feed, Intake, Observation, Receipt
 from tailcast._contracts.fields import Fields
@@ -58,6 +59,7 @@ __all__ = [
     "Prediction",
     "ReadingOptions",
     "Receipt",
+    "RedisLink",
     "Registry",
     "RobustOption",
     "Role",

@@ -185,7 +185,7 @@ class Name:
 def test_the_documented_rights_suffice_and_a_failover_is_followed_without_info(
     service, server, tmp_path
 ):
-    guide = (ROOT / "docs/operations.md").read_text()
+    guide = (ROOT / "docs/redis.md").read_text()
     rights = re.search(r"ACL SETUSER tailcast on >PASSWORD (.*?)\n\n", guide, re.DOTALL)[1].split()
     rights = [one for one in rights if one != "+info"]
     (tmp_path / "replica").mkdir()

@@ -1,0 +1,87 @@
+"""The service and a reader, through failovers of real Sentinel and Cluster servers."""
+
+from itertools import islice
+
+import pandas as pd
+import pytest
+
+from support.harness import Service, eventually, job, prices
+from support.redis_groups import Cluster, Sentinels
+from tailcast import Client
+
+GAS = prices(130)
+DATES = GAS.index
+# In a cluster of two shards, "b" is on the first and "a" on the second.
+JOBS = "[monitoring]\noverdue_hours = inf\n" + "".join(job(n, start=DATES[100]) for n in "ab")
+
+
+@pytest.fixture
+def publishing(tmp_path):
+    """Call it with a URL, to get a service that has published 3 forecasts of each job there."""
+    live = Service(tmp_path / "service", JOBS, redis_url="redis://PLACE")
+
+    def start(url):
+        live.config.write_text(live.config.read_text().replace("redis://PLACE", url))
+        live.start().send(GAS[:103])
+        return live
+
+    yield start
+    live.kill()
+
+
+def origins(forecasts, count):
+    return [pd.Timestamp(one.origin) for one in islice(forecasts, count)]
+
+
+def assert_whole(server, name, count):
+    for kind, last in (("forecasts", count), ("scores", count - 1)):
+        key, expected = f"tailcast:{{{name}}}:{kind}", [b"%d-0" % n for n in range(1, last + 1)]
+        eventually(lambda k=key, e=expected: [entry[0] for entry in server.redis.xrange(k)] == e)
+
+
+def test_nothing_is_lost_or_repeated_when_sentinel_promotes_a_replica_that_is_behind(
+    publishing, tmp_path
+):
+    with Sentinels(tmp_path) as group, Client(group.start(down_after_ms=3000).url) as client:
+        live = publishing(group.url)
+        followed = client.follow("a", after=0, timeout=120)
+        assert origins(followed, 3) == list(DATES[100:103])
+        assert_whole(group.replica, "a", 3)
+
+        group.replica.redis.config_set("masterauth", "a wrong one")
+        group.primary.redis.client_kill_filter(_type="replica")
+        live.send(GAS[103:105])
+        assert origins(followed, 2) == list(DATES[103:105])
+        assert client.latest("a").sequence == 5 > group.replica.redis.xlen("tailcast:{a}:forecasts")
+        group.primary.kill()
+        live.send(GAS[105:107])
+
+        assert origins(followed, 2) == list(DATES[105:107])
+        for name in "ab":
+            assert_whole(group.replica, name, 7)
+        assert client.latest("a").sequence == 7
+        live.wait_until_well()
+        assert "sending recent documents" in live.log() and "hunter2" not in live.log()
+
+
+def test_a_cluster_shares_the_jobs_and_one_shard_fails_over(publishing, tmp_path):
+    with Cluster(tmp_path) as group, Client(group.start().url) as client:
+        first, second, replica = group.nodes
+        live = publishing(group.url)
+        followed = client.follow("a", after=0, timeout=120)
+        assert origins(followed, 3) == list(DATES[100:103])
+        assert_whole(first, "b", 3)
+        assert_whole(second, "a", 3)
+        assert client.jobs() == ["a", "b"] and client.latest("a").sequence == 3
+
+        second.kill()
+        live.send(GAS[103:105])
+        replica.redis.execute_command("CLUSTER", "FAILOVER", "TAKEOVER")
+        assert origins(followed, 2) == list(DATES[103:105])
+        assert_whole(replica, "a", 5)
+
+        # Only the other shard is emptied, so the sink's marker may well be intact.
+        first.redis.delete(*first.redis.keys("tailcast:{b}:*"))
+        assert_whole(first, "b", 5)
+        assert len(client.forecasts("a")) == 5
+        live.wait_until_well()

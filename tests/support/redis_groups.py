@@ -1,0 +1,107 @@
+"""Real Redis servers that can fail over: behind sentinels, or as a cluster."""
+
+import os
+import signal
+from contextlib import ExitStack, suppress
+
+import redis
+
+from support.harness import RedisServer, eventually, free_port
+
+PASSWORD, SENTINEL_PASSWORD = "data-hunter2", "sentinel-hunter2"
+
+
+class Server(RedisServer):
+    def __init__(self, folder, *arguments, password=PASSWORD, config=None):
+        folder.mkdir(parents=True)
+        super().__init__(folder, *arguments, "--requirepass", password)
+        if config:
+            (folder / "redis.conf").write_text(config)
+            self._command.insert(1, str(folder / "redis.conf"))
+        self.redis = redis.Redis.from_url(self.url, password=password, socket_timeout=30)
+
+    def freeze(self):
+        """As when its machine is gone: connections stay open, and nothing answers."""
+        os.kill(self._process.pid, signal.SIGSTOP)
+
+
+class _Group(ExitStack):
+    def __init__(self, folder):
+        super().__init__()
+        self._folder, self._started = folder, 0
+
+    def _start(self, *arguments, **settings):
+        self._started += 1
+        server = Server(self._folder / f"redis-{self._started}", *arguments, **settings)
+        return self.enter_context(server)
+
+    def _start_data_server(self, *arguments):
+        return self._start("--masterauth", PASSWORD, "--repl-diskless-sync-delay", 0, *arguments)
+
+
+class Sentinels(_Group):
+    """A primary, a replica and one sentinel. The URL first names a sentinel that is down."""
+
+    def start(self, down_after_ms=1000):
+        self.primary = self._start_data_server()
+        self.replica = self._start_replica()
+        config = (
+            f"sentinel monitor prices 127.0.0.1 {self.primary.port} 1\n"
+            f"sentinel auth-pass prices {PASSWORD}\n"
+            f"sentinel down-after-milliseconds prices {down_after_ms}\n"
+            "sentinel failover-timeout prices 5000\n"
+        )
+        self.sentinel = self._start("--sentinel", password=SENTINEL_PASSWORD, config=config)
+        hosts = f"127.0.0.1:{free_port()},127.0.0.1:{self.sentinel.port}"
+        login = f"?sentinel_password={SENTINEL_PASSWORD}"
+        self.url = f"redis+sentinel://:{PASSWORD}@{hosts}/prices{login}"
+        eventually(self._knows_replica)
+        return self
+
+    def replace_primary(self):
+        """After a failover: end the old primary, and give the new one a replica."""
+        self.primary.kill()
+        self.primary = self.replica
+        self.replica = self._start_replica()
+        eventually(self._knows_replica)
+
+    def _start_replica(self):
+        replica = self._start_data_server("--replicaof", "127.0.0.1", self.primary.port)
+        eventually(lambda: replica.redis.info("replication")["master_link_status"] == "up")
+        return replica
+
+    def _knows_replica(self):
+        known = self.sentinel.redis.sentinel_slaves("prices")
+        own = [one for one in known if one["port"] == self.replica.port]
+        return own and own[0].get("master-link-status") == "ok"
+
+
+class Cluster(_Group):
+    """Two shards. The second has a replica."""
+
+    def start(self):
+        buses = [free_port() for _ in range(3)]
+        clustered = ("--cluster-enabled", "yes", "--cluster-port")
+        self.nodes = first, second, replica = [
+            self._start_data_server(*clustered, n) for n in buses
+        ]
+        first.redis.execute_command("CLUSTER", "ADDSLOTSRANGE", 0, 8191)
+        second.redis.execute_command("CLUSTER", "ADDSLOTSRANGE", 8192, 16383)
+        for node, bus in zip(self.nodes[1:], buses[1:], strict=True):
+            first.redis.execute_command("CLUSTER", "MEET", "127.0.0.1", node.port, bus)
+
+        def replicate():
+            with suppress(redis.ResponseError):  # Until it has heard of the second.
+                name = second.redis.execute_command("CLUSTER", "MYID")
+                return replica.redis.execute_command("CLUSTER", "REPLICATE", name)
+
+        eventually(replicate)
+        eventually(lambda: replica.redis.info("replication").get("master_link_status") == "up")
+        self.wait_until_ok(self.nodes)
+        self.url = f"redis+cluster://:{PASSWORD}@127.0.0.1:{first.port}"
+        return self
+
+    def wait_until_ok(self, nodes):
+        for node in nodes:
+            state = lambda node=node: str(node.redis.execute_command("CLUSTER", "INFO"))  # noqa: E731
+            eventually(lambda state=state: "cluster_state:ok" in state())
