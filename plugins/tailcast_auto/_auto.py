@@ -13,8 +13,9 @@ from tailcast_auto._membership import choose_members, member_options
 from tailcast_auto._scales import stays_positive
 
 if TYPE_CHECKING:
-    from tailcast_auto import _ensemble, _linked_simulation, _pool
+    from tailcast_auto import _binned_quantiles, _ensemble, _linked_simulation, _pool
 else:
+    _binned_quantiles = plugin.lazy_import("tailcast_auto._binned_quantiles")
     _ensemble = plugin.lazy_import("tailcast_auto._ensemble")
     _linked_simulation = plugin.lazy_import("tailcast_auto._linked_simulation")
     _pool = plugin.lazy_import("tailcast_auto._pool")
@@ -67,6 +68,7 @@ class Auto(plugin.Model[AutoParameters, AutoState]):
     def warm_up_later_kernels(self) -> None:
         """On a first run, another process calls this while the first compiles `linked`'s fit."""
         _linked_simulation.warm_up()
+        _binned_quantiles.warm_up()
         _pool.warm_up()
         models = plugin.context_for().registry.models
         for name in ("egarch", "day-ahead"):

@@ -2,12 +2,10 @@
 
 import math
 from dataclasses import replace
-from datetime import date
-from functools import lru_cache
+from datetime import date, timedelta
 
 import numpy as np
 
-from tailcast.calendars import RollRule
 from tailcast.distributions import LEVELS_WITH_TAILS, Quantiles, Scale
 from tailcast.plugin import (
     Ahead,
@@ -29,6 +27,7 @@ from tailcast_auto._membership import LINKED
 FEWEST_DAYS_TO_START = 100
 # The next contract's price is not believed if it differs from the price by more than this factor.
 _WIDEST_SPREAD = 2
+_EPOCH = date(1970, 1, 1)
 
 
 class Ensemble:
@@ -184,7 +183,8 @@ class Ensemble:
         # The members that see no rolls are moved to the contract of each date.
         for number in self._ignores_rolls if state.roll_offset or jump else ():
             quantiles[:, number] += state.roll_offset
-            quantiles[first_roll:, number] += jump
+            if jump:
+                quantiles[first_roll:, number] += jump
         return quantiles, predictions
 
     def _rolls_ahead(self, state: AutoState, ahead: Ahead) -> tuple[int, float, int]:
@@ -197,7 +197,8 @@ class Ensemble:
         return (first, 0.0, first) if jump is None else (first, jump, second)
 
     def _has_rolled_by(self, state: AutoState, later: date) -> bool:
-        return self._roll is not None and day_number(later) > _next_expiry(self._roll, state.day)
+        expiry = self._roll.expiry(_EPOCH + timedelta(state.day)) if self._roll else None
+        return expiry is not None and later > expiry
 
     def _has_linked(self, quantiles: Floats) -> bool:
         first = self._linked_first[0]
@@ -224,14 +225,6 @@ class Ensemble:
 
     def _shifted(self, prices: Floats, offsets: Floats | float) -> Floats:
         return prices * np.exp(offsets) if self._parameters.positive else prices + offsets
-
-
-@lru_cache(maxsize=64)
-def _next_expiry(roll: RollRule, day: int) -> float:
-    """The last trading day of the contract that is the front one on `day`."""
-    expiries = roll.expiries.view(np.int64)
-    front = expiries.searchsorted(day)
-    return expiries.item(front) if front < len(expiries) else math.inf
 
 
 def _next_quotes(history: History) -> Floats:

@@ -99,6 +99,11 @@ class LinkedParameters(Fields):
     def mean(self) -> Mean:
         return Mean.of(self.coefficients)
 
+    @cached_property
+    def cache(self) -> dict[str, Any]:
+        """Not stored. A simulation keeps here what it derives from the parameters."""
+        return {}
+
 
 class LinkedState(Fields):
     day: int

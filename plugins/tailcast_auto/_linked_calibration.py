@@ -4,6 +4,8 @@ A fit simulates from each of its own recent days, and compares the errors of tho
 errors that really followed. Every outcome that it uses is in the fit's history.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from tailcast.distributions import SkewT
@@ -30,6 +32,11 @@ _LARGEST_FACTOR = 2.0
 
 def factors_by_day(horizon_factors: Floats, days: int) -> Floats:
     """The factor for each horizon from 1 to `days`."""
+    return _factors_by_day(tuple(horizon_factors.tolist()), days)
+
+
+@lru_cache(maxsize=64)  # They change only with a fit.
+def _factors_by_day(horizon_factors: tuple[float, ...], days: int) -> Floats:
     return np.interp(np.log(np.arange(1, days + 1)), np.log(HORIZONS), horizon_factors)
 
 

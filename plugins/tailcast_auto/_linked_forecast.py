@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from tailcast.distributions import LEVELS_WITH_TAILS, Quantiles, SkewT, sample_quantiles
+from tailcast.distributions import LEVELS_WITH_TAILS, Quantiles, SkewT
 from tailcast.numerics import shocks
 from tailcast.plugin import Ahead, Context, Floats, Prediction
+from tailcast_auto._binned_quantiles import binned_quantiles
 from tailcast_auto._fields import LinkedParameters, LinkedState
 from tailcast_auto._linked_calibration import factors_by_day
 from tailcast_auto._linked_equations import volatility_factors, with_unknown_rolls
@@ -44,9 +45,9 @@ def predict(
         return scale.inverse(centres + widening[first:] * (moves - expected[first:]))
 
     if ahead.skips_paths:
-        later = as_prices(sample_quantiles(moves[1:], overwrite=True), first=1)
+        later = as_prices(binned_quantiles(moves[1:]), first=1)
         return Prediction(distributions + [[Quantiles(LEVELS_WITH_TAILS, one)] for one in later])
-    simulated = [Quantiles(LEVELS_WITH_TAILS, one) for one in as_prices(sample_quantiles(moves))]
+    simulated = [Quantiles(LEVELS_WITH_TAILS, one) for one in as_prices(binned_quantiles(moves))]
     distributions += [[one] for one in simulated[1:]]
     # Beyond 0.1% the published tails are exponential, and no path may be further out than a draw
     # from those would be. A few draws of a t variable would otherwise decide the paths' mean.

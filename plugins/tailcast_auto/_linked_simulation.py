@@ -1,6 +1,7 @@
 """Simulating `linked`, from one origin or from many at once."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,6 @@ from tailcast.numerics import Singles, kernel, normal_shocks
 from tailcast.plugin import Floats
 from tailcast_auto._fields import Features, LinkedParameters
 from tailcast_auto._linked_kernels import GAP_GAIN, LARGEST_SHOCK, LEVEL_GAIN, ROLL_GAIN
-from tailcast_auto._linked_mean import Mean
 
 # A log price without drift has a mean that grows by σ²/2 a day, and a price without drift has a
 # median that falls by as much. That is nothing on a calm day, but a third in three weeks of crisis.
@@ -59,33 +59,31 @@ class Simulation:
     """The moves since each origin of `course`, in arrays of the shape (origins, days, paths)."""
 
     def __init__(self, parameters: LinkedParameters, course: Course) -> None:
-        mean, features, volatility = parameters.mean, course.features, parameters.volatility
-        links, typical = _links_that_matter(parameters, mean), parameters.form.typical_move
-        self._shape, self._link_noise = course.factors.shape, parameters.link_noise[links].tolist()
-        ahead = np.arange(self._shape[1])
-        usual = typical + (features.usual_move[:, None] - typical) * _USUAL_MOVE_MEMORY ** (
-            ahead + 1
+        if "simulation" not in parameters.cache:
+            parameters.cache["simulation"] = _weights_of(parameters)
+        fixed: _Weights = parameters.cache["simulation"]
+        links, self._link_noise = fixed.links, fixed.link_noise
+        features, volatility, self._shape = (
+            course.features,
+            parameters.volatility,
+            course.factors.shape,
         )
+        (memory, released), typical = _decays(self._shape[1]), parameters.form.typical_move
+        usual = typical + (features.usual_move[:, None] - typical) * memory
         by_day = np.empty((*self._shape, 5), np.float32)
-        by_day[:, :, 0] = mean.profile * course.profiles
+        by_day[:, :, 0] = parameters.mean.profile * course.profiles
         by_day[:, :, 1] = course.factors
         by_day[:, :, 2] = volatility.omega + volatility.usual * usual
         by_day[:, :, 3] = LARGEST_SHOCK * usual
-        by_day[:, :, 4] = ROLL_GAIN * (1 - ROLL_GAIN) ** ahead
-        by_link = (mean.link_moves, mean.link_gaps, parameters.link_slopes)
-        own_start = (course.sigmas[:, None], features.level_gap[:, None], features.recent_moves)
-        links_start = (features.link_move, features.link_gap, features.link_roll)
-        # Without a high and a low, a day's range is twice its move.
-        rise, fall = volatility.rise + 2 * volatility.range, volatility.fall + 2 * volatility.range
-        weights = (rise, fall, volatility.gap_size, volatility.beta, parameters.ceiling**-2)
-        self._arguments = (
-            np.array([*weights, mean.level_gap, *crisis_drift(parameters)], np.float32),
-            mean.recent_moves.astype(np.float32),
-            np.array(by_link, np.float32).T[links],
-            np.concatenate(own_start, axis=1, dtype=np.float32),
-            np.ascontiguousarray(np.array(links_start).transpose(1, 2, 0)[:, links], np.float32),
-            by_day,
-        )
+        by_day[:, :, 4] = released
+        own = (course.sigmas[:, None], features.level_gap[:, None], features.recent_moves)
+        origins = np.concatenate(own, axis=1, dtype=np.float32)
+        link_origins = np.empty((len(origins), len(links), 3), np.float32)
+        if len(links):
+            by_link = np.array([features.link_move, features.link_gap, features.link_roll])
+            link_origins[:] = by_link.transpose(1, 2, 0)[:, links]
+        weights = (fixed.weights, fixed.lag_weights, fixed.link_weights)
+        self._arguments = (*weights, origins, link_origins, by_day)
 
     def expected_moves(self) -> Singles:
         """The one path without any shock."""
@@ -113,11 +111,39 @@ def warm_up() -> None:
     _simulate(row, row, table, table, cube, cube, cube, cube, np.empty(1, _BATCH), table)
 
 
-def _links_that_matter(parameters: LinkedParameters, mean: Mean) -> np.typing.NDArray[np.intp]:
-    """Most links have no weight, and need not be simulated. The first may drive the volatility."""
+class _Weights(NamedTuple):
+    """What a simulation takes from the parameters alone. `_simulate` describes the arrays."""
+
+    links: np.typing.NDArray[np.intp]
+    """Those that are simulated. Most have no weight, but the first may drive the volatility."""
+    link_noise: list[float]
+    weights: Singles
+    lag_weights: Singles
+    link_weights: Singles
+
+
+def _weights_of(parameters: LinkedParameters) -> _Weights:
+    mean, volatility = parameters.mean, parameters.volatility
     matters = (mean.link_moves != 0) | (mean.link_gaps != 0)
-    matters[:1] |= parameters.volatility.gap_size > 0
-    return np.flatnonzero(matters)
+    matters[:1] |= volatility.gap_size > 0
+    links = np.flatnonzero(matters)
+    # Without a high and a low, a day's range is twice its move.
+    rise, fall = volatility.rise + 2 * volatility.range, volatility.fall + 2 * volatility.range
+    in_sigma = (rise, fall, volatility.gap_size, volatility.beta, parameters.ceiling**-2)
+    return _Weights(
+        links,
+        parameters.link_noise[links].tolist(),
+        np.array([*in_sigma, mean.level_gap, *crisis_drift(parameters)], np.float32),
+        mean.recent_moves.astype(np.float32),
+        np.array([mean.link_moves, mean.link_gaps, parameters.link_slopes], np.float32).T[links],
+    )
+
+
+@lru_cache(maxsize=64)
+def _decays(days: int) -> tuple[Floats, Floats]:
+    """By day: the share left of the usual move's excess, and the share of a roll released."""
+    ahead = np.arange(days, dtype=np.float64)
+    return _USUAL_MOVE_MEMORY ** (ahead + 1), ROLL_GAIN * (1 - ROLL_GAIN) ** ahead
 
 
 @kernel

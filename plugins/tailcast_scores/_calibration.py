@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from tailcast.distributions import LEVELS_WITH_TAILS, Quantiles
 from tailcast.plugin import Floats, Outcome, Outcomes, Scorer
 
 
@@ -16,8 +17,20 @@ class Pit(Scorer):
         return {"pit": float(outcome.distribution.cdf(outcome.actual))}
 
     def score_many(self, outcomes: Outcomes) -> dict[str, Floats]:
-        pairs = zip(outcomes.distributions, outcomes.actual.tolist(), strict=True)
-        return {"pit": np.array([float(one.cdf(actual)) for one, actual in pairs])}
+        """Most distributions are straight between their percentiles, and need not be asked."""
+        quantiles, actual, rows = (
+            outcomes.quantiles,
+            outcomes.actual,
+            np.arange(len(outcomes.actual)),
+        )
+        below = np.count_nonzero(quantiles <= actual[:, None], axis=1)
+        lower, upper = (quantiles[rows, (below + step).clip(0, 98)] for step in (-1, 0))
+        is_inside = (upper > lower).tolist()
+        pits = (below + (actual - lower) / np.where(is_inside, upper - lower, 1)) / 100
+        for row, one in enumerate(outcomes.distributions):
+            if not (is_inside[row] and type(one) is Quantiles and one.levels is LEVELS_WITH_TAILS):
+                pits[row] = one.cdf(actual.item(row))
+        return {"pit": pits}
 
     def summarise(self, scores: Mapping[str, Floats], horizon: int) -> dict[str, float]:
         """The mean, and Kolmogorov's distance from the uniform distribution."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tailcast._backtest.replay import FIELDS, ScoredForecasts
+from tailcast._backtest.pairs import FIELDS, ScoredForecasts
 from tailcast._base.days import Dates, Floats
 from tailcast._engine.job import Job
 from tailcast.distributions import pinball_loss

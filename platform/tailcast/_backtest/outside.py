@@ -10,7 +10,7 @@ import pandas as pd
 
 from tailcast._backtest.job_results import OUTSIDE, JobResults
 from tailcast._backtest.outside_rows import OutsideRows
-from tailcast._backtest.replay import FIELDS
+from tailcast._backtest.pairs import FIELDS
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
 from tailcast._base.days import BEFORE_ALL, Days, Floats, to_dates, to_day
 from tailcast._base.errors import TailcastError, listed

@@ -5,24 +5,24 @@ number, since a `JobState` is all that the engine carries from one date to the n
 """
 
 import time
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from tailcast._base.days import Floats, to_date, to_dates, to_day
+from tailcast._backtest.pairs import Pairs, ScoredForecasts
+from tailcast._base.days import to_date
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.loader import installed
-from tailcast._contracts.scorer import Outcome, Outcomes
-from tailcast._engine.averages import outcomes_of_averages
+from tailcast._engine.averages import with_actuals
 from tailcast._engine.engine import Engine
 from tailcast._engine.forecast import CheckedForecast
 from tailcast._engine.job import Job
 from tailcast._engine.periods import OpenPeriod, period_at
-from tailcast._engine.scoring import Scorers, Scores, outcomes_of
+from tailcast._engine.scoring import Scorers
 from tailcast._engine.state import JobState
 from tailcast._engine.turn import (
     DeferredState,
@@ -36,17 +36,6 @@ from tailcast.calendars import calendar
 
 _SECONDS = 2.0
 _TURN_SECONDS = 0.1
-
-#: The numbers kept of each forecast, before its quantiles. Dates are day numbers.
-FIELDS = ("series", "origin", "horizon", "date", "actual", "point", "mean")
-
-
-@dataclass(kw_only=True)
-class ScoredForecasts:
-    forecasts: Floats = field(default_factory=lambda: np.empty((0, len(FIELDS) + 99)))
-    """A row for each forecast with an outcome: the `FIELDS`, then the 99 quantiles."""
-    scores: dict[tuple[str, str], Floats] = field(default_factory=dict)
-    """By scorer and score, a value for each of `forecasts`, or NaN."""
 
 
 @dataclass
@@ -132,79 +121,49 @@ class _Scoring:
         self._scorers = Scorers.from_registry(installed(segment.disable).registry, segment.scorers)
         self._days, self._actuals = engine.aligner(segment.prices, segment.state.calendar).targets()
         self._market = calendar(segment.state.calendar)
-        self._outcomes: list[Outcome] = []
-        self._joint: dict[int, Scores] = {}
-        self._of_averages: dict[str, list[Outcome]] = defaultdict(list)
+        self._daily = Pairs()
+        self._averages = {name: Pairs() for name in self._job.averages}
 
     def add(self, origin: int, forecast: CheckedForecast | str) -> None:
-        after, width = int(self._days.searchsorted(origin)) + 1, len(self._job.targets)
+        after = int(self._days.searchsorted(origin)) + 1
         if after == len(self._days):
             return
         self._result.note(to_date(origin), forecast)
-        if isinstance(forecast, str):
-            return
-        later = slice(after, after + self._job.horizon)
-        dates, actuals = to_dates(self._days[later]).tolist(), self._actuals[later]
-        for step, (when, prices) in enumerate(zip(dates, actuals.tolist(), strict=True)):
-            marginals, first = (
-                forecast.marginals[step * width : (step + 1) * width],
-                len(self._outcomes),
-            )
-            self._outcomes += outcomes_of(forecast.origin, when, marginals, prices)
-            if forecast.paths is not None and width > 1:
-                joint = self._scorers.joint_scores(
-                    marginals, actuals[step], forecast.paths[:, step]
-                )
-                self._joint |= dict.fromkeys(range(first, len(self._outcomes)), joint)
-        for name in self._job.averages:
-            period = period_at(name, origin, self._market)
-            # As in the service, a period is over with the first price from its last open day on.
-            if (end := self._days.searchsorted(period.last_open) + 1) <= len(self._days):
-                ended = OpenPeriod.of(period, self._days[:end], self._actuals[:end])
-                self._of_averages[name] += outcomes_of_averages(
-                    self._job, forecast.origin, forecast.averages, ended
-                )
+        if not isinstance(forecast, str):
+            self._add_daily(origin, forecast, slice(after, after + self._job.horizon))
+            self._add_averages(origin, forecast)
 
     def result(self, state: JobState, finished: bool) -> SegmentResult:
-        daily = self._scored(self._outcomes, self._joint)
+        series, scorers = self._job.series_and_combinations(), self._scorers
+        daily = self._daily.scored(series, scorers)
         return replace(
             self._result,
             state=state,
             finished=finished,
             forecasts=daily.forecasts,
             scores=daily.scores,
-            averages={name: self._scored(own, {}) for name, own in self._of_averages.items()},
-            faults=self._scorers.faults,
+            averages={name: own.scored(series, scorers) for name, own in self._averages.items()},
+            faults=scorers.faults,
         )
 
-    def _scored(self, outcomes: Sequence[Outcome], joint: Mapping[int, Scores]) -> ScoredForecasts:
-        if not outcomes:
-            return ScoredForecasts()
-        place = {name: number for number, name in enumerate(self._job.series_and_combinations())}
-        heads = [
-            (
-                place[o.series],
-                to_day(o.origin),
-                o.horizon,
-                to_day(o.date),
-                o.actual,
-                o.point,
-                o.mean,
-            )
-            for o in outcomes
-        ]
-        numbers, quantiles = np.array(heads, float), np.array([o.quantiles for o in outcomes])
-        actual, point, mean = numbers[:, FIELDS.index("actual") :].T
-        arrays = Outcomes(
-            actual,
-            np.array([o.last for o in outcomes]),
-            mean,
-            quantiles,
-            point,
-            np.array([o.spans_roll for o in outcomes]),
-            [o.distribution for o in outcomes],
-        )
-        return ScoredForecasts(
-            forecasts=np.hstack([numbers, quantiles]),
-            scores=self._scorers.columns(outcomes, arrays, joint),
-        )
+    def _add_daily(self, origin: int, forecast: CheckedForecast, later: slice) -> None:
+        days, actuals = self._days[later].tolist(), self._actuals[later]
+        if (width := len(self._job.targets)) == 1:
+            self._daily.add(origin, forecast.marginals[: len(days)], days, actuals[:, 0].tolist())
+            return
+        assert forecast.paths is not None
+        for step, (day, prices) in enumerate(zip(days, actuals, strict=True)):
+            marginals = forecast.marginals[step * width : (step + 1) * width]
+            joint = self._scorers.joint_scores(marginals, prices, forecast.paths[:, step])
+            has_price = ~np.isnan(prices)
+            priced = list(compress(marginals, has_price))
+            self._daily.add(origin, priced, [day] * len(priced), prices[has_price].tolist(), joint)
+
+    def _add_averages(self, origin: int, forecast: CheckedForecast) -> None:
+        for name, pairs in self._averages.items():
+            period = period_at(name, origin, self._market)
+            # As in the service, a period is over with the first price from its last open day on.
+            if (end := self._days.searchsorted(period.last_open) + 1) <= len(self._days):
+                ended = OpenPeriod.of(period, self._days[:end], self._actuals[:end])
+                for marginal, actual in with_actuals(self._job, forecast.averages, ended):
+                    pairs.add(origin, [marginal], [period.last], [actual])

@@ -20,6 +20,7 @@ from tailcast._backtest.replay import Segment, SegmentResult
 from tailcast._backtest.results import BacktestResult
 from tailcast._base.days import AFTER_ALL, Days, to_date, to_day
 from tailcast._base.errors import TailcastError
+from tailcast._base.garbage import collecting_rarely
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.loader import installed
 from tailcast._engine.engine import Engine
@@ -48,6 +49,7 @@ class BacktestPlan:
     outside: OutsideForecasts = field(default_factory=OutsideForecasts)
 
 
+@collecting_rarely()
 def run_backtest(
     plan: BacktestPlan, progress: Callable[[int, int], object] | None = None
 ) -> BacktestResult:

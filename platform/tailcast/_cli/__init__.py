@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from tailcast._base.errors import TailcastError
+from tailcast._base.garbage import collect_rarely
 from tailcast._base.secrets import hidden
 from tailcast._cli import authors, files, operators, service
 from tailcast._cli.arguments import with_groups
@@ -58,10 +59,8 @@ def _about(
 def main() -> None:
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
-    # Collections would walk the libraries' and the jobs' many objects again and again, and once
-    # more at the end, to free next to nothing.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    collect_rarely()
+    atexit.register(gc.freeze)  # The last collection would only delay the exit.
     if isinstance(sys.stdout, io.TextIOWrapper):  # Series have any names, whatever the locale.
         sys.stdout.reconfigure(encoding="utf-8")
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"

@@ -86,9 +86,9 @@ class Prediction:
         >>> wide.clipped([(0, 100)], "the exchange's limits").warnings
         ["from horizon 1, quantiles are clipped at 0 or 100: the exchange's limits"]
         """
-        rows, warnings = [list(row) for row in self.distributions], dict[int, str]()
-        is_changed = False
-        for horizon, row in enumerate(rows, 1):
+        changed: dict[tuple[int, int], Distribution] = {}
+        warnings: dict[int, str] = {}
+        for step, row in enumerate(self.distributions):
             for series, (low, high) in enumerate(limits):
                 one = row[series]
                 if isinstance(one, Quantiles) and one.levels is LEVELS_WITH_TAILS:
@@ -97,16 +97,20 @@ class Prediction:
                     lowest, highest = one.quantile(_OUTERMOST_PUBLISHED).tolist()
                 if low <= lowest and highest <= high:
                     continue
-                values, is_changed = one.quantile(LEVELS_WITH_TAILS), True
-                row[series] = Quantiles(LEVELS_WITH_TAILS, values.clip(low, high))
+                values = one.quantile(LEVELS_WITH_TAILS)
+                changed[step, series] = Quantiles(LEVELS_WITH_TAILS, values.clip(low, high))
                 published = one.quantile(_OUTERMOST_PUBLISHED)
                 if series not in warnings and (published[0] < low or published[-1] > high):
                     warnings[series] = (
-                        f"from horizon {horizon}, quantiles are clipped at "
+                        f"from horizon {step + 1}, quantiles are clipped at "
                         f"{low:.4g} or {high:.4g}: {reason}"
                     )
-        if self.paths is None and not is_changed:
+        if self.paths is None and not changed:
             return self
+        rows = [
+            [changed.get((step, series), one) for series, one in enumerate(row)]
+            for step, row in enumerate(self.distributions)
+        ]
         paths, details = self.paths, dict(self.details)
         if paths is not None and any(
             not low <= paths[:, :, series].min() <= paths[:, :, series].max() <= high

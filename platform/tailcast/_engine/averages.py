@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tailcast._base.days import Floats, to_date, to_day
-from tailcast._contracts.scorer import Outcome
 from tailcast._engine.job import LONGEST_HORIZON, Job
+from tailcast._engine.marginal import Marginal
 from tailcast._engine.periods import OpenPeriod, Period, dates_to_end, period_at
 from tailcast._engine.state import JobState
 from tailcast.calendars import calendar
@@ -36,19 +36,10 @@ class Average(NamedTuple):
     def is_of(self, period: Period) -> bool:
         return (self.period, to_day(self.first), to_day(self.last)) == period[:3]
 
-    def outcome(self, origin: datetime.date, actual: float) -> Outcome:
+    def as_marginal(self) -> Marginal:
         """For the scorers, to which it is a forecast for the period's last date."""
-        return Outcome(
-            self.series,
-            origin,
-            self.horizon,
-            self.last,
-            actual,
-            self.last_price,
-            self.distribution,
-            self.mean,
-            self.quantiles,
-        )
+        numbers = (self.last_price, self.mean, self.quantiles)
+        return Marginal(self.series, self.horizon, self.last, *numbers, self.distribution)
 
 
 class WantedPeriods(NamedTuple):
@@ -112,15 +103,15 @@ def averages_over(
             yield Average(series, *span, last_price, found.mean(), found.quantile(LEVELS), found)
 
 
-def outcomes_of_averages(
-    job: Job, origin: datetime.date, averages: Sequence[Average], ended: OpenPeriod
-) -> Iterator[Outcome]:
-    """For each of `averages` that is of the `ended` period, and whose series had prices in it."""
+def with_actuals(
+    job: Job, averages: Sequence[Average], ended: OpenPeriod
+) -> Iterator[tuple[Marginal, float]]:
+    """Each of `averages` that is of the `ended` period with its outcome, if it had prices in it."""
     means = with_combinations(job, ended.means()).tolist()
     actuals = dict(zip(job.series_and_combinations(), means, strict=True))
     for average in averages:
         if average.is_of(ended.period) and np.isfinite(actuals.get(average.series, np.nan)):
-            yield average.outcome(origin, actuals[average.series])
+            yield average.as_marginal(), actuals[average.series]
 
 
 def with_combinations(job: Job, by_target: Floats) -> Floats:

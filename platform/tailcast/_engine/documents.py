@@ -18,8 +18,9 @@ from tailcast._contracts.documents import (
 )
 from tailcast._contracts.scorer import Outcome
 from tailcast._engine.averages import Average
-from tailcast._engine.forecast import CheckedForecast, Marginal
+from tailcast._engine.forecast import CheckedForecast
 from tailcast._engine.job import Job
+from tailcast._engine.marginal import Marginal
 from tailcast._engine.periods import Period
 from tailcast.distributions import LEVELS
 

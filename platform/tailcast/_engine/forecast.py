@@ -15,26 +15,12 @@ from tailcast._contracts.model import Context
 from tailcast._contracts.results import Prediction
 from tailcast._engine.averages import Average
 from tailcast._engine.job import Job
+from tailcast._engine.marginal import Marginal
 from tailcast._engine.rolls import JobRoll
 from tailcast._engine.state import JobState
 from tailcast.distributions import LEVELS, Distribution, Quantiles
 
 _PATHS_OF_ONE_DAY = 10_000
-
-
-class Marginal(NamedTuple):
-    """The forecast of one series for one date."""
-
-    series: str
-    horizon: int
-    date: datetime.date
-    last: float
-    mean: float
-    quantiles: Floats
-    distribution: Distribution
-    point: float | None = None
-    expiry: datetime.date | None = None
-    """For a future: the last trading day of the contract whose price is `last`."""
 
 
 class CheckedForecast(NamedTuple):
@@ -77,7 +63,11 @@ def checked_forecast(
             f"predict must give {len(ahead.dates)} lists, one for each date ahead, "
             f"of {len(job.targets)} distributions, one for each target"
         )
-    expiry = _expiry(context, to_date(state.origin))
+    expiry = (
+        context.roll.expiry(to_date(state.origin))
+        if context.roll and context.targets_roll
+        else None
+    )
     marginals = _marginals(job.targets, state.last_prices, ahead, prediction.distributions, expiry)
     if prediction.points is not None:
         marginals = _with_points(marginals, prediction.points)
@@ -129,14 +119,6 @@ def _are_sound(marginals: list[Marginal]) -> bool:
     # NaN fails every comparison, and an infinite quantile leaves the sum infinite or NaN.
     is_ordered = np.count_nonzero(table[:, 1:] >= table[:, :-1]) == table.size - len(table)
     return is_ordered and math.isfinite(sum(table[:, :: len(LEVELS) - 1].ravel().tolist(), mean))
-
-
-def _expiry(context: Context, origin: datetime.date) -> datetime.date | None:
-    if context.roll is None or not context.targets_roll:
-        return None
-    expiries = context.roll.expiries
-    front = expiries.searchsorted(np.datetime64(origin))
-    return expiries[front].item() if front < len(expiries) else None
 
 
 def _with_points(marginals: list[Marginal], points: Floats) -> list[Marginal]:

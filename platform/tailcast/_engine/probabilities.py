@@ -7,8 +7,8 @@ import numpy as np
 from tailcast._base.days import Floats
 from tailcast._contracts.documents import ProbabilityEntry
 from tailcast._engine.averages import with_combinations
-from tailcast._engine.forecast import Marginal
 from tailcast._engine.job import Job
+from tailcast._engine.marginal import Marginal
 
 
 def probabilities(

@@ -15,11 +15,12 @@ from tailcast._contracts.documents import decode_forecast, decode_score
 from tailcast._contracts.scorer import Outcome, Scorer
 from tailcast._contracts.sink import DocumentKind
 from tailcast._engine import documents
-from tailcast._engine.averages import Average, outcomes_of_averages
+from tailcast._engine.averages import Average, with_actuals
 from tailcast._engine.engine import Engine, Step
-from tailcast._engine.forecast import CheckedForecast, Marginal
+from tailcast._engine.forecast import CheckedForecast
+from tailcast._engine.marginal import Marginal
 from tailcast._engine.periods import OpenPeriod, Period
-from tailcast._engine.scoring import SCORED_PATHS, Scorers, flatten
+from tailcast._engine.scoring import SCORED_PATHS, Scorers, flatten, outcome_of
 from tailcast._engine.state import JobState
 from tailcast._engine.track_record import NextDayResult, next_day_result
 
@@ -213,7 +214,8 @@ class PublicationBuilder:
     def _score_averages(self, ended: OpenPeriod, today: int) -> None:
         for origin in filter(self._published.__contains__, ended.origins):
             averages = self._published[origin].averages()
-            for outcome in outcomes_of_averages(self._job, to_date(origin), averages, ended):
+            for marginal, actual in with_actuals(self._job, averages, ended):
+                outcome = outcome_of(marginal, to_date(origin), marginal.date, actual)
                 scores = flatten(self._scorers.scores_of(outcome))
                 self._publish_score(origin, today, outcome, scores, ended.period)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from typing import Any, Self
 
@@ -12,7 +12,7 @@ from tailcast._base.days import Floats
 from tailcast._base.errors import TailcastError, describe
 from tailcast._contracts.model import Registry
 from tailcast._contracts.scorer import Outcome, Outcomes, Scorer
-from tailcast._engine.forecast import Marginal
+from tailcast._engine.marginal import Marginal
 
 #: Joint scores use this many paths, which the service must keep until the outcome is known.
 SCORED_PATHS = 1000
@@ -58,7 +58,10 @@ class Scorers:
         `actuals` is by series, and `samples`, for the joint scores, by path and series.
         """
         joint = self.joint_scores(marginals, actuals, samples)
-        for outcome in outcomes_of(origin, when, marginals, actuals.tolist()):
+        for marginal, actual in zip(marginals, actuals.tolist(), strict=True):
+            if math.isnan(actual):
+                continue
+            outcome = outcome_of(marginal, origin, when, actual)
             scores = self.scores_of(outcome)
             for name, values in joint.items():
                 scores[name].update(values)
@@ -79,17 +82,21 @@ class Scorers:
         return {s.name: self._finite_scores(s, s.score_jointly, *moves) for s in self.instances}
 
     def columns(
-        self, outcomes: Sequence[Outcome], arrays: Outcomes, joint: Mapping[int, Scores]
+        self,
+        outcomes: Callable[[], Iterable[Outcome]],
+        arrays: Outcomes,
+        joint: Mapping[int, Scores],
     ) -> dict[tuple[str, str], Floats]:
-        """By scorer and name, the score of each of `outcomes`, or NaN.
+        """By scorer and name, the score of each outcome in `arrays`, or NaN.
 
-        `arrays` holds the same outcomes, and `joint` the joint scores of those that have any.
+        `outcomes` makes them one by one, which is slow, for a scorer that cannot take `arrays`.
+        `joint` has the joint scores of those that have any.
         """
-        columns: dict[tuple[str, str], Floats] = defaultdict(lambda: np.full(len(outcomes), np.nan))
+        columns: dict[tuple[str, str], Floats] = defaultdict(lambda: arrays.actual * np.nan)
         for scorer in self.instances:
             at_once = self._scores_at_once(scorer, arrays)
             columns.update({(scorer.name, name): v for name, v in (at_once or {}).items()})
-            for row, outcome in enumerate(outcomes if at_once is None else ()):
+            for row, outcome in enumerate(outcomes() if at_once is None else ()):
                 for name, value in self._finite_scores(scorer, scorer.score, outcome).items():
                     columns[scorer.name, name][row] = value
         for row, scores in joint.items():
@@ -131,26 +138,11 @@ class Scorers:
             return {}
 
 
-def outcomes_of(
-    origin: date, when: date, marginals: Sequence[Marginal], actuals: Sequence[float]
-) -> Iterator[Outcome]:
-    """For each of one horizon's `marginals` whose actual price on `when` is not NaN."""
-    for marginal, actual in zip(marginals, actuals, strict=True):
-        if not math.isnan(actual):
-            series, horizon, _, last, mean, quantiles, distribution, point, expiry = marginal
-            yield Outcome(
-                series,
-                origin,
-                horizon,
-                when,
-                actual,
-                last,
-                distribution,
-                mean,
-                quantiles,
-                point,
-                expiry,
-            )
+def outcome_of(marginal: Marginal, origin: date, when: date, actual: float) -> Outcome:
+    series, horizon, _, last, mean, quantiles, distribution, point, expiry = marginal
+    return Outcome(
+        series, origin, horizon, when, actual, last, distribution, mean, quantiles, point, expiry
+    )
 
 
 def _number(value: Any) -> float:

@@ -4,7 +4,6 @@ Its arguments are the parent's id, the file of its `Activity`, and "logs" to for
 """
 
 import ctypes
-import gc
 import logging
 import mmap
 import os
@@ -18,6 +17,7 @@ from pathlib import Path
 
 from tailcast._base import activity
 from tailcast._base.errors import describe
+from tailcast._base.garbage import collect_rarely
 
 _PR_SET_PDEATHSIG = 1
 
@@ -72,7 +72,7 @@ def main(parent: str, activity_file: str, *flags: str) -> None:
     with suppress(OSError):
         Path(activity_file).unlink()
     _end_with(int(parent))
-    gc.set_threshold(100_000)  # As in `_cli.main`.
+    collect_rarely()
     sys.meta_path.insert(0, _ImportsAreProgress())
     replies = _Replies()
     if "logs" in flags:

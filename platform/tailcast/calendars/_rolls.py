@@ -1,9 +1,10 @@
 """Roll rules: the day on which each monthly futures contract stops trading."""
 
 import re
+from bisect import bisect_left
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Annotated
 
@@ -54,6 +55,19 @@ class RollRule:
                 f"before {np.max(dates)}: add later ones"
             )
         return positions
+
+    def expiry(self, when: date) -> date | None:
+        """The last trading day of the front contract on `when`, or None after the last expiry.
+
+        >>> roll_rule("nymex-gas").expiry(date(2024, 3, 1))
+        datetime.date(2024, 3, 26)
+        """
+        front = bisect_left(self._expiry_dates, when)
+        return self._expiry_dates[front] if front < len(self.expiries) else None
+
+    @cached_property
+    def _expiry_dates(self) -> list[date]:
+        return list(self.expiries.astype("datetime64[D]").tolist())
 
     def rolls_between(self, earlier: Dates, later: Dates) -> np.typing.NDArray[np.intp]:
         """How often the front contract changes from each of `earlier` to each of `later`.

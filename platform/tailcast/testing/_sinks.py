@@ -12,8 +12,9 @@ from tailcast._base.errors import describe
 from tailcast._contracts.scorer import Outcome
 from tailcast._contracts.sink import Document, DocumentsLostError, Sink
 from tailcast._engine import documents
-from tailcast._engine.forecast import CheckedForecast, Marginal
+from tailcast._engine.forecast import CheckedForecast
 from tailcast._engine.job import Job
+from tailcast._engine.marginal import Marginal
 from tailcast.distributions import LEVELS, Normal
 from tailcast.testing._setup import CheckFailedError, CheckSetup, require
 

@@ -30,7 +30,7 @@ SCORERS = installed().registry.scorers
 @pytest.mark.parametrize("name", SCORERS)
 def test_scores_of_many_outcomes_are_those_of_each(name):
     scorer = SCORERS[name]()
-    columns = Scorers([scorer]).columns(OUTCOMES, ARRAYS, {})
+    columns = Scorers([scorer]).columns(lambda: OUTCOMES, ARRAYS, {})
     for row, outcome in enumerate(OUTCOMES):
         found = {key: v[row] for (_, key), v in columns.items() if not np.isnan(v[row])}
         assert found == pytest.approx(scorer.score(outcome))
@@ -41,5 +41,5 @@ def test_a_subclass_that_changes_only_score_is_asked_for_each_outcome():
         def score(self, outcome):
             return {"doubled": 2 * outcome.actual}
 
-    columns = Scorers([Doubled()]).columns(OUTCOMES, ARRAYS, {})
+    columns = Scorers([Doubled()]).columns(lambda: OUTCOMES, ARRAYS, {})
     assert {key: v.tolist() for key, v in columns.items()} == {("mae", "doubled"): [0, -15, 2, 6]}
