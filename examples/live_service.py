@@ -1,9 +1,8 @@
-"""Start the service, send it WTI oil prices, and read its forecasts from Redis with `Client`."""
+"""Start the service, send it WTI oil prices, and follow its forecasts in Redis with `Client`."""
 
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 from arch.data import wti
@@ -31,17 +30,7 @@ overdue_hours = inf  # These prices are old. Leave this out for a live market.
 """
 
 
-def wait_for(get, seconds=120):
-    """Call `get` until it returns something."""
-    deadline = time.monotonic() + seconds
-    while not (found := get()):
-        if time.monotonic() > deadline:
-            raise TimeoutError("the service gave no forecast: see its log above")
-        time.sleep(0.1)
-    return found
-
-
-def send_and_read(folder):
+def send_and_follow(folder):
     wti.load()["DCOILWTICO"].dropna().rename("wti")["2015":].to_csv(folder / "prices.csv")
     # `send` returns once the service has stored every price.
     subprocess.run([*TAILCAST, "send", "prices.csv", "--to", FEED], cwd=folder, check=True)
@@ -49,19 +38,19 @@ def send_and_read(folder):
     # The embedded Redis takes a free port, and the service writes its address to this file.
     url = (folder / "state" / "redis.url").read_text().strip()
     with tailcast.Client(url) as client:
-        # A reader that remembers the last sequence number it handled misses nothing.
-        handled = 0
-        while handled < 4:  # The file has four prices from the job's start on.
-            for forecast in wait_for(lambda after=handled: client.forecasts("oil", after)):
-                low, high = forecast.distribution(horizon=1).quantile([0.05, 0.95])
-                print(f"#{forecast.sequence} from {forecast.origin}: {low:.2f} to {high:.2f}")
-                handled = forecast.sequence
+        # It waits for each forecast. A reader that starts again with `after` set to the last
+        # sequence number that it handled misses nothing.
+        for forecast in client.follow("oil", after=0, timeout=120):
+            low, high = forecast.distribution(horizon=1).quantile([0.05, 0.95])
+            print(f"#{forecast.sequence} from {forecast.origin}: {low:.2f} to {high:.2f}")
+            if forecast.sequence == 4:  # The file has four prices from the job's start on.
+                break
 
 
 with tempfile.TemporaryDirectory() as temporary:
     Path(temporary, "tailcast.toml").write_text(CONFIG)
     with subprocess.Popen([*TAILCAST, "run", "tailcast.toml"], cwd=temporary) as service:
         try:
-            send_and_read(Path(temporary))
+            send_and_follow(Path(temporary))
         finally:
             service.terminate()

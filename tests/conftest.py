@@ -45,6 +45,22 @@ def service(tmp_path):
 
 
 @pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Call it to run a file command in this process, in `tmp_path`. It gives `out` and `err`."""
+    from tailcast._cli import app
+
+    monkeypatch.chdir(tmp_path)
+    # That would take over this process's log for good.
+    monkeypatch.setattr("tailcast._cli.inputs.watch_for_compiling", lambda _: None)
+
+    def run(*arguments):
+        app([*map(str, arguments)], standalone_mode=False)
+        return capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
 def page():
     """A page in the system's Chromium. Its `requested` lists the addresses that it has fetched."""
     from playwright.sync_api import sync_playwright

@@ -1,6 +1,7 @@
 """Each script in examples/ runs, and prints figures that agree with its data."""
 
 import re
+import runpy
 import subprocess
 import sys
 
@@ -23,6 +24,18 @@ def run(tmp_path):
         done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
         assert done.returncode == 0, done.stderr
         return done.stdout.splitlines()
+
+    return output_of
+
+
+@pytest.fixture
+def run_here(tmp_path, monkeypatch, capfd):
+    """As `run`, but in this process, which has loaded the libraries already."""
+    monkeypatch.chdir(tmp_path)
+
+    def output_of(example):
+        runpy.run_path(str(ROOT / "examples" / f"{example}.py"))
+        return capfd.readouterr().out.splitlines()
 
     return output_of
 
@@ -93,3 +106,45 @@ def test_live_service(run):
         assert line.startswith(f"#{sequence} from {origin:%F}")
         low, high = decimals(line)
         assert 0.85 * price < low < price < high < 1.15 * price
+
+
+def test_forecaster(run_here):
+    new, misprint, corrected = (np.mean(decimals(line)) for line in run_here("forecaster"))
+    assert [new, misprint - 3, corrected] == pytest.approx(PRICES[-3:].tolist(), abs=0.15)
+
+
+def test_averages_and_odds(run_here):
+    week, month, on_the_date, by_the_date = run_here("averages_and_odds")
+    assert "07 Jan to 13 Jan" in week and "01 Feb to 28 Feb" in month
+    assert decimals(month)[0] < decimals(week)[0] < LAST < decimals(week)[1] < decimals(month)[1]
+    assert 0 < decimals(on_the_date)[0] < decimals(by_the_date)[0] < 50
+
+
+def test_many_series(run):
+    _, *rows, skipped = run("many_series")
+    assert [row.split()[0] for row in rows] == ["wti", "sp500", "nasdaq"]
+    low, high = decimals(rows[0])
+    assert low < PRICES[:"2018"].iloc[-1] < high and skipped == "Skipped: new contract"
+
+
+def test_workbook(run_here, tmp_path):
+    run_here("workbook")
+    sheets = pd.read_excel(tmp_path / "wti.xlsx", None, engine="calamine")
+    assert sheets["Forecasts"]["q50"].tolist() == pytest.approx([LAST] * 10, rel=0.01)
+    assert sheets["Averages"]["period"].tolist() == ["next-week"]
+
+
+def test_notebook(run_here, tmp_path):
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    run_here("notebook")
+    pyplot.close("all")
+    for name in ("forecast", "scenarios", "backtest"):
+        assert pyplot.imread(tmp_path / f"{name}.png").std() > 0.05
+
+
+def test_other_libraries(run_here):
+    _, ridge, garch = run_here("other_libraries")
+    assert ridge.split()[0] == "ridge" and 0.85 < decimals(ridge)[1] < 0.95
+    assert decimals(ridge)[0] == pytest.approx(decimals(garch)[0], rel=0.05)

@@ -10,7 +10,9 @@ from tailcast._base.errors import TailcastError
 
 if TYPE_CHECKING:
     from tailcast._api.client import Client
-    from tailcast._api.functions import FitResult, backtest, fit, forecast, scenarios
+    from tailcast._api.fit_result import FitResult
+    from tailcast._api.forecaster import Forecaster
+    from tailcast._api.functions import backtest, fit, forecast, scenarios
     from tailcast._api.published import Forecast
     from tailcast._backtest.results import BacktestResult
 
@@ -19,6 +21,7 @@ __all__ = [
     "Client",
     "FitResult",
     "Forecast",
+    "Forecaster",
     "TailcastError",
     "backtest",
     "fit",
@@ -30,7 +33,8 @@ __all__ = [
 _HOMES = {
     "Client": "_api.client",
     "Forecast": "_api.published",
-    "FitResult": "_api.functions",
+    "Forecaster": "_api.forecaster",
+    "FitResult": "_api.fit_result",
     "BacktestResult": "_backtest.results",
     "backtest": "_api.functions",
     "fit": "_api.functions",

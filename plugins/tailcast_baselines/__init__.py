@@ -1,8 +1,11 @@
-"""What a model has to beat: the random walk, GARCH-t, and Berrisch and Ziel's three benchmarks."""
+"""What a model has to beat: the random walk, GARCH-t, Berrisch and Ziel's three benchmarks, and
+other libraries' forecasters.
+"""
 
 from typing import Any
 
 from tailcast.plugin import Model, hookimpl
+from tailcast_baselines._adapter import Adapter
 from tailcast_baselines._arima import Arima
 from tailcast_baselines._forest import RandomForest
 from tailcast_baselines._garch import GarchT
@@ -14,4 +17,4 @@ TAILCAST_API = 1
 
 @hookimpl
 def tailcast_models() -> list[type[Model[Any, Any]]]:
-    return [RandomWalk, GarchT, Arima, Var, RandomForest]
+    return [RandomWalk, GarchT, Arima, Var, RandomForest, Adapter]

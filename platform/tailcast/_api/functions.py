@@ -1,79 +1,69 @@
 """Forecasts, fits and backtests on pandas objects."""
 
-import os
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from datetime import date
-from numbers import Integral
-from typing import Any
+from functools import partial
+from typing import Any, overload
 
-import msgspec
-import numpy as np
+import numpy as np  # noqa: F401 (The examples in the docstrings use it.)
 import pandas as pd
 
+from tailcast._api.arguments import (
+    Combinations,
+    Levels,
+    Names,
+    Request,
+    Roll,
+    Settings,
+    date_of,
+    listed,
+    request_of,
+    request_of_one_model,
+)
+from tailcast._api.each import Outcomes, Result, run_each, skipped
+from tailcast._api.fit_result import FitResult, fit_result
+from tailcast._api.frames import Forecasts, forecast_frame, scenarios_frame
+from tailcast._api.progress import progress_bar
 from tailcast._backtest.outside import OutsideForecasts
 from tailcast._backtest.results import BacktestResult
 from tailcast._backtest.run import BacktestPlan, run_backtest
-from tailcast._base.csv_columns import QUANTILE_COLUMNS
-from tailcast._base.days import parse_date
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
-from tailcast._config.arguments import JobArguments, jobs_for
-from tailcast._config.jobs import inputs_from
 from tailcast._contracts.loader import installed
-from tailcast._engine.diagnostics import analyse_fit
-from tailcast._engine.forecast import CheckedForecast
 from tailcast._engine.job import DEFAULT_REFIT_EVERY, Job
-from tailcast._engine.once import forecast_once, whole_history_fit
+from tailcast._engine.once import forecast_once
 from tailcast._reader.forecasts import read_forecasts
 from tailcast._reader.frames import reading_of
 from tailcast._reader.options import ReadingOptions
-
-Names = str | Sequence[str] | None
-Roll = str | date | os.PathLike[str] | None
-Settings = Mapping[str, Any] | None
-
-
-@dataclass(frozen=True)
-class FitResult:
-    """A model fitted to all of the data, as `fit` returns it."""
-
-    parameters: pd.Series
-    """The estimates by name, as the model's page in the manual defines them."""
-    log_likelihood: float | None
-    """Of the prices in the data's units, or None for a model that has none."""
-    converged: bool
-    message: str
-    """Why it did not converge, or anything else to know about this fit."""
-    estimates: pd.DataFrame = field(repr=False)
-    """By parameter: `estimate`, `standard_error`, and the z-test's `null`, `z` and `p_value`."""
-    tests: pd.DataFrame = field(repr=False)
-    """By name of the test: `statistic`, `p_value` and `note`."""
-    tables: dict[str, pd.DataFrame] = field(repr=False)
-    """Further results, by title."""
-    withheld: dict[str, str] = field(default_factory=dict, repr=False)
-    """For each parameter without a standard error, the reason."""
 
 
 def forecast(
     data: Any,
     target: Names = None,
     *,
-    model: str | None = None,
+    model: Any = None,
     inputs: Settings = None,
     options: Settings = None,
     horizon: int = 1,
     calendar: str | None = None,
     seed: int = 0,
     roll: Roll = None,
+    averages: Names = None,
+    above: Levels = None,
+    below: Levels = None,
+    combinations: Combinations = None,
+    each: str | None = None,
+    workers: int | None = None,
 ) -> pd.DataFrame:
     """The forecast from the last date, with a row for each series and horizon.
 
     Args:
         data: A pandas Series or DataFrame indexed by date, or a file's path.
         target: The column to forecast, or several for a joint model. By default, the price.
-        model: A name that `tailcast plugins` lists. By default, `auto`.
+        model: A name that `tailcast plugins` lists, by default `auto`. Or a forecaster of
+            statsforecast or sktime, or a regressor of scikit-learn.
         inputs: For each of the model's roles, the column or columns that fill it.
         options: The model's options.
         horizon: Forecast each of the next so many dates, from 1 to 1,000.
@@ -81,11 +71,21 @@ def forecast(
         seed: Fixes the random draws.
         roll: How the futures roll: `month-start`, `ice-ttf`, `nymex-gas`, one contract's last
             trading day, a file of such days, or `none`. By default, as the history shows.
+        averages: Periods whose mean price to forecast: `next-week`, `balance-of-month`,
+            `next-month`, `next-quarter` or `FIRST..LAST`.
+        above: Levels for which to give the probability of a higher price.
+        below: Likewise, of a lower one.
+        combinations: Weighted sums of a joint model's targets, such as
+            `{"spread": {"power": 1, "gas": -2}}`. Their rows follow the targets'.
+        each: In place of `target`, a pattern such as `NG*`. Each series that matches is forecast
+            on its own. One that fails is skipped with a warning, and is in `attrs["failures"]`.
+        workers: The processes for `each`. By default, one for each core.
 
     Returns:
         The columns `series`, `origin`, `horizon`, `date`, `mean`, `q01` to `q99`, `distribution`
         and, if the model has its own point forecast, `point`. Prices are in the data's units.
-        `attrs["roll"]` names the roll rule, if one was used.
+        `attrs["roll"]` names the roll rule, if one was used. The frame also has the methods
+        `averages()` and `probabilities()`, which give those tables, and `plot()` for a fan chart.
 
     >>> dates = pd.bdate_range("2024-01-01", periods=300)
     >>> gas = pd.Series(30 + np.sin(np.arange(300)), dates, name="gas")
@@ -93,21 +93,14 @@ def forecast(
           origin       date    q50
     0 2025-02-21 2025-02-24  29.48
     """
-    shared = {"horizon": horizon, "calendar": calendar, "seed": seed, "roll": roll}
-    checked = _forecast_and_warn(
-        *_one_job(data, target, model, inputs, options, shared), wants_paths=False
-    )
-    rows = [
-        (m.series, checked.origin, m.horizon, m.date, m.mean, *m.quantiles, m.distribution)
-        for m in checked.marginals
-    ]
-    columns = ["series", "origin", "horizon", "date", "mean", *QUANTILE_COLUMNS, "distribution"]
-    frame = pd.DataFrame(rows, columns=columns)
-    frame[["origin", "date"]] = frame[["origin", "date"]].apply(pd.to_datetime)
-    if checked.marginals[0].point is not None:
-        frame["point"] = [marginal.point for marginal in checked.marginals]
-    if checked.roll:
-        frame.attrs["roll"] = checked.roll.name
+    fields: dict[str, Any] = {"horizon": horizon, "calendar": calendar, "seed": seed, "roll": roll}
+    fields |= {"averages": averages, "above": above, "below": below, "combinations": combinations}
+    request = request_of_one_model(data, target, model, inputs, options, fields, each)
+    forecasts, failures = _run(forecast_once, request, workers)
+    _warn_of(forecasts, request.has_each)
+    frame = forecast_frame(forecasts, request.reading.table)
+    if each is not None:
+        frame.attrs["failures"] = failures
     return frame
 
 
@@ -115,17 +108,21 @@ def scenarios(
     data: Any,
     target: Names = None,
     *,
-    model: str | None = None,
+    model: Any = None,
     inputs: Settings = None,
     options: Settings = None,
     horizon: int = 1,
     calendar: str | None = None,
     seed: int = 0,
     roll: Roll = None,
+    combinations: Combinations = None,
+    each: str | None = None,
+    workers: int | None = None,
 ) -> pd.DataFrame:
     """Joint paths of prices from the last date. The arguments are those of `forecast`.
 
-    Returns a frame indexed by `path` and `date`, with a column for each target.
+    Returns a frame indexed by `path` and `date`, with a column for each target and combination.
+    With `each` it returns a dict of such frames by series, since their paths are not joint.
 
     >>> dates = pd.bdate_range("2024-01-01", periods=300)
     >>> gas = pd.Series(30 + np.sin(np.arange(300)), dates, name="gas")
@@ -133,29 +130,46 @@ def scenarios(
     >>> paths["gas"].unstack("date").shape
     (10000, 5)
     """
-    shared = {"horizon": horizon, "calendar": calendar, "seed": seed, "roll": roll}
-    job, table = _one_job(data, target, model, inputs, options, shared)
-    checked = _forecast_and_warn(job, table, wants_paths=True)
-    assert checked.paths is not None
-    dates = pd.to_datetime(sorted({marginal.date for marginal in checked.marginals}))
-    index = pd.MultiIndex.from_product(
-        [np.arange(len(checked.paths)), dates], names=["path", "date"]
-    )
-    return pd.DataFrame(checked.paths.reshape(len(index), -1), index, list(job.targets))
+    fields: dict[str, Any] = {"horizon": horizon, "calendar": calendar, "seed": seed, "roll": roll}
+    fields |= {"combinations": combinations}
+    request = request_of_one_model(data, target, model, inputs, options, fields, each)
+    forecasts, _ = _run(partial(forecast_once, wants_paths=True), request, workers)
+    _warn_of(forecasts, request.has_each)
+    frames = {
+        job.targets[0]: scenarios_frame(job, one, request.reading.table) for job, one in forecasts
+    }
+    return frames if each is not None else frames.popitem()[1]
 
 
+# These say that the result is a dict only with `each`.
+@overload
+def fit(
+    data: Any, target: Names = None, *, model: Any = None, inputs: Settings = None,
+    options: Settings = None, calendar: str | None = None, seed: int = 0, roll: Roll = None,
+    each: None = None, workers: int | None = None,
+) -> FitResult: ...  # fmt: skip
+@overload
+def fit(
+    data: Any, target: None = None, *, model: Any = None, inputs: Settings = None,
+    options: Settings = None, calendar: str | None = None, seed: int = 0, roll: Roll = None,
+    each: str, workers: int | None = None,
+) -> dict[str, FitResult]: ...  # fmt: skip
 def fit(
     data: Any,
     target: Names = None,
     *,
-    model: str | None = None,
+    model: Any = None,
     inputs: Settings = None,
     options: Settings = None,
     calendar: str | None = None,
     seed: int = 0,
     roll: Roll = None,
-) -> FitResult:
+    each: str | None = None,
+    workers: int | None = None,
+) -> FitResult | dict[str, FitResult]:
     """Estimates, standard errors and diagnostics. The arguments are those of `forecast`.
+
+    With `each` it returns a dict of results by series.
 
     >>> dates = pd.bdate_range("2024-01-01", periods=301)
     >>> gas = pd.Series(np.resize([30.0, 31.0, 38.0, 37.0], 301), dates, name="gas")
@@ -163,25 +177,17 @@ def fit(
     >>> found.parameters.to_dict()
     {'sigma': 5.0}
     """
-    shared = {"calendar": calendar, "seed": seed, "roll": roll}
-    found = analyse_fit(whole_history_fit(*_one_job(data, target, model, inputs, options, shared)))
-    return FitResult(
-        pd.Series(found.fit.estimates, dtype=float),
-        found.fit.log_likelihood,
-        bool(found.fit.converged),
-        found.message,
-        pd.DataFrame({e.name: e._asdict() for e in found.estimates}).T.iloc[:, 1:].astype(float),
-        pd.DataFrame(map(asdict, found.tests)).set_index("name"),
-        {title: pd.DataFrame(rows) for title, rows in found.tables.items()},
-        found.withheld,
-    )
+    fields: dict[str, Any] = {"calendar": calendar, "seed": seed, "roll": roll}
+    request = request_of_one_model(data, target, model, inputs, options, fields, each)
+    fits, _ = _run(fit_result, request, workers)
+    return fits[0][1] if each is None else {job.targets[0]: result for job, result in fits}
 
 
 def backtest(
     data: Any,
     target: Names = None,
     *,
-    model: Names = None,
+    model: Any = None,
     inputs: Settings = None,
     options: Mapping[str, Mapping[str, Any]] | None = None,
     horizon: int = 1,
@@ -197,13 +203,17 @@ def backtest(
     scheduler: str | None = None,
     roll: Roll = None,
     forecasts: Mapping[str, Any] | None = None,
+    averages: Names = None,
+    each: str | None = None,
 ) -> BacktestResult:
     """Replay history through the engine that the service runs, and score each forecast.
 
-    `data`, `target`, `inputs`, `horizon`, `calendar`, `seed` and `roll` are as in `forecast`.
+    `data`, `target`, `inputs`, `horizon`, `calendar`, `seed`, `roll` and `each` are as in
+    `forecast`.
 
     Args:
-        model: One or several, each NAME or LABEL=NAME. With `forecasts`, `[]` runs none.
+        model: One or several, each NAME, LABEL=NAME or another library's forecaster; or a dict of
+            them by label. With `forecasts`, `[]` runs none.
         options: The options of each label, model or scorer: `{"day-ahead": {"scale": "log"}}`.
         start: The first origin. By default the 751st price, or the middle of a shorter history.
         end: Later prices are ignored.
@@ -213,6 +223,7 @@ def backtest(
         ablate: Also run each model without each of its parts and optional inputs.
         workers: Processes to use. By default, one for each core.
         scheduler: The address of a Dask scheduler, to use in place of local processes.
+        averages: Periods, as in `forecast`, whose averages are forecast and scored too.
         forecasts: Outside forecasts to compare, by label: each a DataFrame or a file's path. The
             columns are `origin`, `horizon` or `date`, optionally `series`, and any of `q01` to
             `q99` or one `point` forecast.
@@ -229,80 +240,55 @@ def backtest(
             raise TailcastError(f"give options by model, as {{MODEL: {{{name!r}: {given!r}}}}}")
     if not isinstance(forecasts, Mapping | None):
         raise TailcastError('give `forecasts` by label, such as {"desk": frame}')
-    first, last = _date(start, "start"), _date(end, "end")
-    shared = {"horizon": horizon, "calendar": calendar, "seed": seed, "roll": roll, "start": first}
-    shared |= {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
+    first, last = date_of(start, "start"), date_of(end, "end")
+    fields: dict[str, Any] = {
+        "horizon": horizon,
+        "calendar": calendar,
+        "seed": seed,
+        "roll": roll,
+        "start": first,
+    }
+    fields |= {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
+    fields |= {"averages": averages}
     scorers = {k: dict(v) for k, v in (options or {}).items() if k in installed().registry.scorers}
     of_models = {k: v for k, v in (options or {}).items() if k not in scorers}
-    jobs: list[Job]
     targets = []
-    if forecasts and model is not None and not _listed(model):
+    if forecasts and model is not None and not listed(model):
         if inputs or of_models:
             raise TailcastError("model=[] runs no model, so drop its `inputs` and `options`")
-        reading = reading_of(data)
-        jobs, table, targets = [], reading.table, [reading.column(name) for name in _listed(target)]
+        if averages:
+            raise TailcastError("model=[] runs no model, and only a model forecasts `averages`")
+        request = Request(reading := reading_of(data), [])
+        targets = list(map(reading.column, reading.matching(each) if each else listed(target)))
     else:
-        jobs, table = _jobs(data, target, model, inputs, of_models, shared, split=True)
+        request = request_of(data, target, model, inputs, of_models, fields, each, split=True)
     tables = {
         label: read_forecasts(label, source, ReadingOptions())
         for label, source in (forecasts or {}).items()
     }
     outside = OutsideForecasts(tables, targets, first, calendar)
-    return run_backtest(
-        BacktestPlan(jobs, table, last, scorers, (), ablate, workers, scheduler, outside)
-    )
+    table, workers = request.reading.table, request.workers(workers)
+    plan = BacktestPlan(request.jobs, table, last, scorers, (), ablate, workers, scheduler, outside)
+    with nullcontext() if each is None else progress_bar("backtest") as show_progress:
+        result = run_backtest(plan, show_progress)
+    result.notes[:0] = skipped(request.unreadable)
+    return result
 
 
-def _date(given: str | date | None, name: str) -> date | None:
-    text = given if given is None else str(given)[:10]
-    return parse_date(text, name, period_end=name == "end")
-
-
-def _listed(names: Any) -> list[str]:
-    if names is None:
-        return []
-    return [str(name) for name in names] if pd.api.types.is_list_like(names) else [str(names)]
-
-
-def _jobs(
-    data: Any,
-    target: Names,
-    model: Names,
-    inputs: Settings,
-    options: Mapping[str, Mapping[str, Any]],
-    shared: dict[str, Any],
-    split: bool = False,
-) -> tuple[list[Job], PriceTable]:
-    if not isinstance(inputs, Mapping | None):
-        raise TailcastError('give `inputs` by role, such as {"future": "m1"}')
-    for name in shared.keys() - {"calendar", "start", "roll"}:
-        if not isinstance(shared[name], Integral | None):
-            raise TailcastError(f"{name} must be a whole number, not {shared[name]!r}")
-        shared[name] = shared[name] and int(shared[name])
-    if (roll := shared["roll"]) is not None:
-        shared["roll"] = f"{roll:%Y-%m-%d}" if isinstance(roll, date) else str(roll)
-    reading = reading_of(data)
-    given = {role: inputs_from(role, columns) for role, columns in (inputs or {}).items()}
-    arguments = JobArguments(_listed(target), _listed(model), given, options, shared)
-    return jobs_for(arguments, reading, installed().registry, split), reading.table
-
-
-def _one_job(
-    data: Any,
-    target: Names,
-    model: str | None,
-    inputs: Settings,
-    options: Settings,
-    shared: dict[str, Any],
-) -> tuple[Job, PriceTable]:
-    jobs, table = _jobs(data, target, model, inputs, {}, shared)
-    if len(jobs) > 1:
-        raise TailcastError("give one model; `backtest` compares several")
-    return msgspec.structs.replace(jobs[0], options=dict(options or {})), table
-
-
-def _forecast_and_warn(job: Job, table: PriceTable, wants_paths: bool) -> CheckedForecast:
-    checked = forecast_once(job, table, wants_paths=wants_paths)
-    for message in checked.all_warnings():
+def _run(
+    work: Callable[[Job, PriceTable], Result], request: Request, workers: int | None
+) -> Outcomes[Result]:
+    """The work of the one job, here; or that of each series, with a warning if one fails."""
+    jobs, table = request.jobs, request.reading.table
+    if not request.has_each:
+        return Outcomes([(jobs[0], work(jobs[0], table))], {})
+    outcomes = run_each(work, jobs, table, request.unreadable, request.workers(workers))
+    for message in skipped(outcomes.failures):
         warnings.warn(message, stacklevel=3)
-    return checked
+    return outcomes
+
+
+def _warn_of(forecasts: Forecasts, names_series: bool) -> None:
+    for job, checked in forecasts:
+        for message in checked.all_warnings():
+            warnings.warn(f"{job.targets[0]}: {message}" if names_series else message, stacklevel=3)

@@ -12,6 +12,7 @@ from tailcast.distributions import Distribution
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,19 @@ class Forecast:
         from tailcast._api.averages import probabilities_frame
 
         return probabilities_frame(self.origin, self._typed().probabilities)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw a fan chart of each series, on `ax` or else on a new figure."""
+        from tailcast._pictures.fans import published_fans, show_fans
+
+        return show_fans(published_fans(self._typed()), ax)
+
+    def _repr_html_(self) -> str:
+        from tailcast._api.frames import published_rows
+        from tailcast._pictures.notebook import summary_html
+
+        tables = [published_rows(self._typed()), self.averages(), self.probabilities()]
+        return summary_html(f"{self.job} from {self.origin}", tables, self.warnings)
 
     def _typed(self) -> ForecastDocument:
         return decode_forecast(encode(self.document))

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import partial
 
@@ -15,7 +15,8 @@ from tailcast._backtest import statistics
 from tailcast._backtest.comparison import Comparison
 from tailcast._backtest.job_results import ALL_PERCENTS, JobResults
 from tailcast._backtest.ranking import Ranking
-from tailcast._pictures.plots import BLUE, GREY, INK, PALETTE, STYLE, Panel, bands, draw
+from tailcast._base.errors import TailcastError
+from tailcast._pictures.plots import BLUE, GREY, INK, PALETTE, STYLE, Panel, bands, draw, show
 
 MOST_DRAWN = 8
 _FAN_DATES = 130
@@ -34,18 +35,34 @@ def picture(panels: Mapping[str, Panel], columns: int, height: float) -> str:
     return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
 
 
+def show_overview(comparisons: Sequence[Comparison]) -> Axes:
+    """For each comparison, the best job's newest intervals and the others' excess losses."""
+    panels: dict[str, Panel] = {}
+    for comparison in comparisons:
+        where = f"{comparison.series}, {comparison.ahead}"
+        for best in _whole_distributions(comparison)[:1]:
+            panels[f"{where}: {best.job.name}"] = _newest_fan(comparison, best)
+        if len((ranking := comparison.main).losses) > 1:
+            colours = dict(zip(comparison.ranked[:MOST_DRAWN], PALETTE, strict=False))
+            title = f"{where}: cumulative loss in excess of {ranking.ranked[0].job.name}"
+            panels[title] = partial(_cumulative, colours, ranking)
+    if not panels:
+        raise TailcastError("there is nothing to draw: that takes a distribution, or two jobs")
+    return show(panels, 1, (_WIDTH, 2.9))
+
+
 def _whole_distributions(comparison: Comparison) -> list[JobResults]:
     return [results for results in comparison.ranked if results.percents == ALL_PERCENTS]
 
 
 def fans(comparison: Comparison) -> str:
+    shown = _whole_distributions(comparison)[:2]
+    return picture({one.job.name: _newest_fan(comparison, one) for one in shown}, 1, 2.9)
+
+
+def _newest_fan(comparison: Comparison, results: JobResults) -> Panel:
     # Many forecasts of an average share one last date.
-    along = "origin" if comparison.period else "date"
-    panels = {
-        results.job.name: partial(_fan, results[-_FAN_DATES:], along)
-        for results in _whole_distributions(comparison)[:2]
-    }
-    return picture(panels, 1, 2.9)
+    return partial(_fan, results[-_FAN_DATES:], "origin" if comparison.period else "date")
 
 
 def _fan(results: JobResults, along: str, axes: Axes) -> None:

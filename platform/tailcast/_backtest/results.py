@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from itertools import islice, permutations, product
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,10 @@ from tailcast._base.csv_columns import QUANTILE_COLUMNS
 from tailcast._base.errors import TailcastError, describe, unknown
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.scorer import Scorer
+from tailcast._pictures.notebook import summary_html
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _COMPARISON_COLUMNS = [
     "series", "horizon", "loss", "job", "against", "n", "difference", "statistic", "p_value",
@@ -30,6 +34,10 @@ _COMPARISON_COLUMNS = [
 _TAIL_COLUMNS = [
     "job", "series", "horizon", "level", "n", "breaches", "expected", "kupiec_p",
     "christoffersen_p",
+]  # fmt: skip
+_SHOWN_SCORES = [
+    "job", "series", "horizon", "period", "n", "crps", "quantile_score", "mae", "rmse",
+    "coverage_90",
 ]  # fmt: skip
 _LOSSES = ("crps", "absolute_error", "squared_error", "log_score", "energy", "variogram")
 
@@ -200,6 +208,26 @@ class BacktestResult:
 
     def _reported(self) -> list[Comparison]:
         return [*headline(self._comparisons), *self._of_averages]
+
+    def plot(self) -> "Axes":
+        """Draw the newest forecasts beside their outcomes, and each job's loss beyond the best's.
+
+        Returns the first panel's axes.
+        """
+        from tailcast._backtest.charts import show_overview
+
+        return show_overview(self._reported())
+
+    def _repr_html_(self) -> str:
+        shown = {(one.series, one.horizon) for one in headline(self._comparisons)}
+        rows = [
+            key in shown for key in zip(self.scores["series"], self.scores["horizon"], strict=True)
+        ]
+        scores = self.scores[rows].filter(_SHOWN_SCORES).dropna(axis=1, how="all")
+        averages = self.average_scores.filter(_SHOWN_SCORES)
+        return summary_html(
+            "Backtest", [scores, averages], [*self.verdict.splitlines(), *self.notes]
+        )
 
     def _against_best(self) -> pd.DataFrame:
         """Each job against the best of those above it that have the same loss."""

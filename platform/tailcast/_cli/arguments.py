@@ -25,6 +25,14 @@ def _job(text: str, metavar: str, *names: str) -> Any:
 Paths = Annotated[list[Path], Argument(metavar="FILE...", help="Price files, joined by date.")]
 Targets = Annotated[list[str] | None, Option("--target", metavar="COL", help="Only this series.")]
 ConfigPath = Annotated[Path, Argument(metavar="CONFIG", help="The service's TOML file.")]
+Workers = Annotated[int | None, Option(min=1, help="Processes. Default: one a core.")]
+Averages = Annotated[
+    list[str] | None,
+    _job(
+        "The mean over next-week, balance-of-month, next-month, next-quarter or FIRST..LAST.",
+        "PERIOD",
+    ),
+]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
@@ -49,6 +57,7 @@ class JobFlags:
     target: Annotated[
         list[str] | None, _job("The price column; repeat for joint models.", "COL")
     ] = None
+    each: Annotated[str | None, _job("A job for each series that matches.", "PATTERN")] = None
     model: Annotated[list[str] | None, _job("`tailcast plugins` lists them.", "[LABEL=]NAME")] = (
         None
     )
@@ -63,6 +72,16 @@ class JobFlags:
     horizon: Annotated[int | None, _job("Forecast 1 to N dates ahead. Default 1.", "N")] = None
     seed: Annotated[int | None, _job("Fixes the random draws. Default 0.", "N")] = None
     config: Annotated[Path | None, _job("Take the jobs from this file instead.", "TOML")] = None
+
+
+@dataclass
+class QuestionFlags:
+    average: Averages = None
+    above: Annotated[list[str] | None, _job("The odds of a price above X.", "X")] = None
+    below: Annotated[list[str] | None, _job("The odds of a price below X.", "X")] = None
+    combination: Annotated[
+        list[str] | None, _job("A spread of a joint model's targets.", "NAME=COL:WEIGHT,...")
+    ] = None
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,5 +1,6 @@
 """Forecasts, fits and backtests, as a terminal shows them."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -7,11 +8,14 @@ from tailcast._cli.terminal import note, price_format, print_table
 
 if TYPE_CHECKING:
     from tailcast._backtest.results import BacktestResult
+    from tailcast._contracts.documents import ProbabilityEntry
+    from tailcast._engine.averages import Average
     from tailcast._engine.diagnostics import FitAnalysis
-    from tailcast._engine.forecast import CheckedForecast
+    from tailcast._engine.forecast import CheckedForecast, Marginal
     from tailcast._engine.job import Job
 
 _PERCENTS = (1, 5, 25, 50, 75, 95, 99)
+_SUMMARY = ["mean", *(f"{percent}%" for percent in _PERCENTS)]
 # Of the 40 that the JSON and the plot have.
 _LAGS = (1, 2, 5, 21)
 
@@ -19,13 +23,49 @@ _LAGS = (1, 2, 5, 21)
 def show_forecast(job: "Job", forecast: "CheckedForecast") -> None:
     rows = []
     for one in (*forecast.marginals, *forecast.combinations):
-        numbers = (one.last, one.mean, *(one.quantiles[percent - 1] for percent in _PERCENTS))
         shape = price_format(one.last)
-        rows.append([one.series, one.horizon, one.date, *(format(x, shape) for x in numbers)])
-        rows[-1] += [] if one.point is None else [format(one.point, shape)]
-    header = ["series", "horizon", "date", "last", "mean", *(f"{p}%" for p in _PERCENTS)]
+        rows.append([one.series, one.horizon, one.date, format(one.last, shape)])
+        rows[-1] += _summary(one, shape) + ([] if one.point is None else [format(one.point, shape)])
+    header = ["series", "horizon", "date", "last", *_SUMMARY]
     header += ["point"] * (forecast.marginals[0].point is not None)
     print_table(f"{_title(job)} from {forecast.origin}", header, rows)
+    if forecast.averages:
+        rows = [
+            [
+                one.series,
+                one.period,
+                one.first,
+                one.last,
+                *_summary(one, price_format(one.last_price)),
+            ]
+            for one in forecast.averages
+        ]
+        print_table("Averages", ["series", "period", "from", "to", *_SUMMARY], rows)
+    if forecast.probabilities:
+        _show_probabilities(forecast.probabilities)
+
+
+def _summary(one: "Marginal | Average", shape: str) -> list[str]:
+    return [format(x, shape) for x in (one.mean, *(one.quantiles[p - 1] for p in _PERCENTS))]
+
+
+def _show_probabilities(entries: Sequence["ProbabilityEntry"]) -> None:
+    """A row for each series and date, and two columns for each level."""
+    rows: dict[tuple[Any, ...], list[str]] = {}
+    for one in entries:
+        cells = rows.setdefault((one.series, one.horizon, one.date), [])
+        cells += [_percent(one.on_date), _percent(one.by_date)]
+    levels = dict.fromkeys(f"{one.side} {one.level:.12g}" for one in entries)
+    header = ["series", "horizon", "date", *(c for level in levels for c in (level, "by then"))]
+    title = "Odds of being beyond a level on the date, and on any date by then"
+    print_table(title, header, [[*head, *cells] for head, cells in rows.items()])
+
+
+def _percent(probability: float) -> str:
+    """Nothing is shown as impossible or certain."""
+    if probability < 0.001:
+        return "<0.1%"
+    return ">99.9%" if probability > 0.999 else f"{probability:.1%}"
 
 
 def show_fit(job: "Job", found: "FitAnalysis") -> None:
@@ -92,6 +132,9 @@ def show_backtest(result: "BacktestResult") -> None:
     order = ("series", "horizon", "quantile_score", "crps", "mae")
     ordered = ends.sort_values([name for name in order if name in shown])
     print_table("", shown, ordered[shown].head(60).itertuples(index=False))
+    if len(averages := result.average_scores):
+        averages = averages.filter(["job", "series", "period", *shown[3:]]).head(60)
+        print_table("Averages", list(averages), averages.itertuples(index=False))
     print(result.verdict)
     for remark in result.notes:
         note(remark, "warning")

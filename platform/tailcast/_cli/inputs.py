@@ -1,9 +1,10 @@
 """From a file command's flags to its data and jobs."""
 
+import re
 import tomllib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,10 @@ import msgspec
 from tailcast._base.errors import TailcastError, unknown
 from tailcast._base.prices import PriceTable
 from tailcast._base.validation import convert
-from tailcast._cli.arguments import FileFlags, JobFlags
+from tailcast._cli.arguments import FileFlags, JobFlags, QuestionFlags
 from tailcast._cli.compiling import watch_for_compiling
 from tailcast._cli.terminal import note
-from tailcast._config.arguments import JobArguments, jobs_for
+from tailcast._config.arguments import JobArguments, checked_combinations, checked_levels, jobs_for
 from tailcast._config.config import load_config
 from tailcast._contracts.loader import installed
 from tailcast._engine.job import Input, Job
@@ -36,6 +37,10 @@ class CommandInputs:
     disable: tuple[str, ...] = ()
     targets: tuple[str, ...] = ()
     """Those of a backtest without jobs."""
+    has_each: bool = False
+    """Whether a pattern chose the series, in a flag or in the config."""
+    unreadable: dict[str, str] = field(default_factory=dict)
+    """The series that match and have no job, with the cause."""
 
 
 def reading_options(flags: FileFlags) -> ReadingOptions:
@@ -55,10 +60,12 @@ def command_inputs(
     file_flags: FileFlags,
     flags: JobFlags,
     schedule: dict[str, Any] | None = None,
+    questions: dict[str, Any] | None = None,
 ) -> CommandInputs:
     """Read the files, and make the jobs that the flags describe.
 
     Only a backtest has a `schedule`. There, a model of one series gets a job for each target.
+    `questions` are the fields that ask for more than each date's distribution.
     """
     shared = {
         "calendar": flags.calendar,
@@ -67,6 +74,7 @@ def command_inputs(
         "roll": flags.roll,
     }
     shared = {key: value for key, value in (shared | (schedule or {})).items() if value is not None}
+    shared |= {key: value for key, value in (questions or {}).items() if value}
     reading = read(paths, file_flags)
     if flags.config:
         given = _from_config(flags.config, flags, reading, shared)
@@ -77,14 +85,21 @@ def command_inputs(
     if schedule is not None and flags.model == [NO_MODEL]:
         if flags.inputs or options:
             raise TailcastError("--model none runs no model, so drop its --input and --set")
-        targets = tuple(map(reading.column, flags.target or []))
+        if "averages" in shared:
+            raise TailcastError("--model none runs no model, and only a model forecasts averages")
+        names = reading.matching(flags.each) if flags.each else flags.target or []
+        targets = tuple(map(reading.column, names))
         return CommandInputs(reading.table, [], scorers, targets=targets)
-    arguments = JobArguments(flags.target or [], flags.model or [], _inputs(flags), options, shared)
+    arguments = JobArguments(
+        flags.target or [], flags.model or [], _inputs(flags), options, shared, flags.each
+    )
     jobs = jobs_for(arguments, reading, registry, split=schedule is not None)
-    if not flags.target and len(reading.table) > 1:
+    has_each = flags.each is not None
+    if not (flags.target or has_each or "combinations" in shared) and len(reading.table) > 1:
         note(f"took {jobs[0].targets[0]} as the price; --target chooses another column")
     watch_for_compiling([job.model for job in jobs])
-    return CommandInputs(reading.table, jobs, scorers)
+    unreadable = arguments.unreadable(reading)
+    return CommandInputs(reading.table, jobs, scorers, has_each=has_each, unreadable=unreadable)
 
 
 def forecast_files(given: Sequence[str]) -> dict[str, Path]:
@@ -97,17 +112,54 @@ def forecast_files(given: Sequence[str]) -> dict[str, Path]:
     return files
 
 
+def question_fields(flags: QuestionFlags) -> dict[str, Any]:
+    return {
+        "averages": tuple(flags.average or ()),
+        "above": checked_levels("--above", flags.above or ()),
+        "below": checked_levels("--below", flags.below or ()),
+        "combinations": _combinations(flags.combination or []),
+    }
+
+
+def _combinations(given: Sequence[str]) -> dict[str, dict[str, float]]:
+    """Weights by combination and series."""
+    form, combinations = "NAME=COL:WEIGHT,COL:WEIGHT", {}
+    for name, text in _pairs(given, "--combination", form):
+        terms = [term.rpartition(":") for term in text.split(",")]
+        if not all(series for series, _, _ in terms):
+            raise TailcastError(f"--combination takes {form}, not {f'{name}={text}'!r}")
+        if name in combinations:
+            raise TailcastError(f"the combination {name!r} is given twice")
+        combinations[name] = {series.strip(): weight for series, _, weight in terms}
+    return checked_combinations(combinations)
+
+
 def _from_config(
     path: Path, flags: JobFlags, reading: Reading, shared: dict[str, Any]
 ) -> CommandInputs:
     if flags.target or flags.model or flags.inputs or flags.options or flags.lag:
         raise TailcastError("--config gives the jobs: drop --target, --model, --input and --set")
+    if flags.each is not None:
+        raise TailcastError("--config gives the jobs: drop --each, and give a job the key `each`")
     config = load_config(path, for_service=False)
     jobs = [msgspec.structs.replace(job, **shared) for job in config.jobs_over(reading.table)]
     if not jobs:
         raise TailcastError(f"{path} has no job for the series in these files")
     named = {name: reading.table[reading.column(name)] for job in jobs for name in job.series()}
-    return CommandInputs(PriceTable(named), jobs, config.scorers, config.disable)
+    unreadable = {
+        job.targets[0]: reading.faults[job.targets[0]]
+        for template in config.templates
+        for job in template.matches(reading.faults)
+    }
+    return CommandInputs(
+        PriceTable(named),
+        jobs,
+        config.scorers,
+        config.disable,
+        (),
+        bool(config.templates),
+        unreadable,
+    )
 
 
 def _pairs(given: Sequence[str], flag: str, form: str) -> Iterator[tuple[str, str]]:
@@ -140,7 +192,8 @@ def parse_options(given: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 def _value(text: str) -> Any:
     """Lists and tables are written as in TOML. Anything else takes its option's type later."""
-    if text[0] not in "[{" and "," not in text:
+    is_call = re.fullmatch(r"[\w.]+\(.*\)", text)  # Such as the estimator of `adapter`.
+    if is_call or (text[0] not in "[{" and "," not in text):
         return text
     try:
         return tomllib.loads(f"value = {text}")["value"]

@@ -51,4 +51,4 @@ def print_table(
 
 
 def _is_number(text: str) -> bool:
-    return text.lstrip("+-<")[:1].isdigit()
+    return text.lstrip("+-<>")[:1].isdigit()

@@ -1,6 +1,8 @@
 """Jobs from the arguments that the file commands and the Python functions share."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +10,8 @@ from tailcast._base.errors import TailcastError, listed
 from tailcast._contracts.model import Registry
 from tailcast._engine.job import DEFAULT_MODEL, Input, Job
 from tailcast._reader.reading import Reading
+
+_LARGEST_WEIGHT = 1e12
 
 
 @dataclass(frozen=True)
@@ -22,12 +26,36 @@ class JobArguments:
     """By a model's label or name."""
     shared: Mapping[str, Any] = field(default_factory=dict)
     """Further fields of every job."""
+    each: str | None = None
+    """In place of `targets`, a pattern: each series that matches gets a job of its own."""
+
+    def _matches(self, reading: Reading) -> list[str]:
+        """The series that `each` matches, readable or not. Inputs are left out."""
+        if self.each is None:
+            return []
+        if self.targets or self.shared.get("combinations"):
+            raise TailcastError("`each` chooses the series: drop the target and any combination")
+        used = [reading.column(one.series) for sources in self.inputs.values() for one in sources]
+        return reading.matching(self.each, used)
+
+    def readable(self, reading: Reading) -> list[str]:
+        """The series that `each` matches and that can be read. Raises if there is none."""
+        matches = self._matches(reading)
+        return [name for name in matches if not reading.fault(name)] or [reading.column(matches[0])]
+
+    def unreadable(self, reading: Reading) -> dict[str, str]:
+        """The series that `each` matches and that get no job, with the cause."""
+        return {name: fault for name in self._matches(reading) if (fault := reading.fault(name))}
 
 
 def jobs_for(
     arguments: JobArguments, reading: Reading, registry: Registry, split: bool = False
 ) -> list[Job]:
-    """A job for each model. With `split`, a model of one series gets a job for each target."""
+    """A job for each model. With `split`, a model of one series gets a job for each target.
+
+    With `each` every model has a job for each series. Unless they are `split` for a backtest, which
+    compares them by label, they are called LABEL.SERIES as in a config.
+    """
     labelled = _names_by_label(arguments.models or [DEFAULT_MODEL])
     classes = {label: registry.models.find(name) for label, name in labelled.items()}
     _require_used("model", arguments.options, [*labelled, *labelled.values()])
@@ -45,14 +73,61 @@ def jobs_for(
         for role, sources in arguments.inputs.items()
     }
     used = [source.series for sources in given.values() for source in sources]
-    chosen = reading.targets(arguments.targets, used)
+    if combinations := shared.get("combinations"):
+        shared["combinations"] = {
+            name: {reading.column(series): weight for series, weight in weights.items()}
+            for name, weights in combinations.items()
+        }
+    chosen = _targets(arguments, reading, used)
     jobs = []
     for label, model in classes.items():
         inputs = {role: sources for role, sources in given.items() if role in model.roles}
-        apart = split and not model.joint
+        apart = arguments.each is not None or (split and not model.joint)
         for targets in [(name,) for name in chosen] if apart else [tuple(chosen)]:
-            jobs.append(Job(label, model.name, targets, inputs, options[label], **shared))
+            name = label if split or arguments.each is None else f"{label}.{targets[0]}"
+            jobs.append(Job(name, model.name, targets, inputs, options[label], **shared))
     return jobs
+
+
+def checked_combinations(given: Any) -> dict[str, dict[str, float]]:
+    """Weights by combination and series, as plain numbers."""
+    if not isinstance(given, Mapping) or not all(isinstance(w, Mapping) for w in given.values()):
+        raise TailcastError('give `combinations` by name, as {"spread": {"gas": 1, "coal": -1}}')
+    return {
+        str(name): {str(series): _weight(series, weight) for series, weight in weights.items()}
+        for name, weights in given.items()
+    }
+
+
+def checked_levels(name: str, given: Iterable[Any]) -> tuple[float, ...]:
+    """Levels as plain numbers. `name` is the flag or argument that gave them."""
+    levels = []
+    for level in given:
+        try:
+            if isinstance(level, bool) or not math.isfinite(float(level)):
+                raise ValueError
+        except (TypeError, ValueError, OverflowError):
+            raise TailcastError(f"{name} takes a number such as 3.5, not {level!r:.60}") from None
+        levels.append(float(level))
+    return tuple(levels)
+
+
+def _weight(series: str, given: Any) -> float:
+    with suppress(TypeError, ValueError):
+        if abs(weight := float(given)) <= _LARGEST_WEIGHT:
+            return weight
+    raise TailcastError(
+        f"the weight of {series} must be a number within ±{_LARGEST_WEIGHT:g}, not {given!r}"
+    )
+
+
+def _targets(arguments: JobArguments, reading: Reading, inputs: Sequence[str]) -> list[str]:
+    """Those that `each` matches, or that are named, or that are combined, or else the price."""
+    if arguments.each is not None:
+        return arguments.readable(reading)
+    weights = arguments.shared.get("combinations", {}).values()
+    combined = dict.fromkeys(reading.column(series) for own in weights for series in own)
+    return reading.targets(arguments.targets or list(combined), inputs)
 
 
 def _names_by_label(models: Iterable[str]) -> dict[str, str]:

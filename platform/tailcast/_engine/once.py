@@ -17,7 +17,7 @@ def forecast_once(
 ) -> CheckedForecast:
     """Fit on all of `prices`, and forecast from the newest closed date."""
     engine = Engine(job, disable)
-    _require_positive(engine, prices)
+    require_positive(engine, prices)
     origin, awaited = engine.newest_origin(prices, final=True)
     state = engine.initial_state(prices, origin)
     turn = Turn(
@@ -37,24 +37,26 @@ def forecast_once(
     if forecast.periods_left_out:
         raise TailcastError(f"{forecast.periods_left_out[0]} ({forecast.origin})")
     if awaited:
-        forecast.warnings.insert(
-            len(result.state.warnings),
-            f"the origin is {to_date(origin)}: later ones need the next day's {', '.join(awaited)}",
-        )
+        forecast.warnings.insert(len(result.state.warnings), awaiting(origin, awaited))
     return forecast
+
+
+def awaiting(origin: int, inputs: list[str]) -> str:
+    """The warning that the origin is not the newest date, for want of these inputs."""
+    return f"the origin is {to_date(origin)}: later ones need the next day's {', '.join(inputs)}"
 
 
 def whole_history_fit(job: Job, prices: PriceTable, disable: tuple[str, ...] = ()) -> FitTask:
     """The job's first fit, on all of `prices`."""
     engine = Engine(job, disable)
-    _require_positive(engine, prices)
+    require_positive(engine, prices)
     calendar_name = engine.calendar_name(prices)
     days, _ = engine.aligner(prices, calendar_name).targets()
     request = FitRequest(int(days.max(initial=BEFORE_ALL + 1)), calendar_name, None)
     return engine.fit_task(request, prices)
 
 
-def _require_positive(engine: Engine, prices: PriceTable) -> None:
+def require_positive(engine: Engine, prices: PriceTable) -> None:
     """Refuse a price that the model cannot take.
 
     A running job skips such a price, but here a user is at hand to choose a better model.

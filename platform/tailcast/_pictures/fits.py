@@ -18,12 +18,21 @@ from tailcast._engine.descriptive import (
     targets_of,
 )
 from tailcast._engine.diagnostics import FitAnalysis
-from tailcast._pictures.plots import BLUE, GREY, INK, Panel, save
+from tailcast._pictures.plots import BLUE, GREY, INK, Panel, save, show
 
 _MOST_SERIES = 4
+_GRID = (2, (6, 2.8))
 
 
 def plot_fit(path: Path, analysis: FitAnalysis) -> None:
+    save(path, _panels(analysis), *_GRID)
+
+
+def show_fit(analysis: FitAnalysis) -> Axes:
+    return show(_panels(analysis), *_GRID)
+
+
+def _panels(analysis: FitAnalysis) -> dict[str, Panel]:
     history, panels = analysis.task.history, dict[str, Panel](analysis.diagnosis.plots)
     for name, residuals in list(analysis.residuals.items())[:_MOST_SERIES]:
         series = Series.of(name, history.dates[-len(residuals) :], residuals)
@@ -40,7 +49,7 @@ def plot_fit(path: Path, analysis: FitAnalysis) -> None:
         panels[f"Changes in {one.name}"] = partial(_lines, [changes])
     panels |= _patterns(first)
     panels |= {f"The input {one.name}": partial(_lines, [one]) for one in inputs_of(history)}
-    save(path, panels, 2, (6, 2.8))
+    return panels
 
 
 def _patterns(series: Series) -> dict[str, Panel]:

@@ -8,7 +8,8 @@
 4. `series` parses the `numbers` and names the series, and `daily` makes one price a day.
 5. `joining` combines sheets and files into one `Reading`.
 
-`frames` does the same job for pandas objects, and `forecasts` reads tables of outside forecasts.
+`frames` does the same job for pandas objects, `updates` reads further rows of known series, and
+`forecasts` reads tables of outside forecasts.
 
 The reader never guesses silently. Functions that take a list `notes` append to it what they
 assumed, for the user to read. What cannot be decided is an error that names the flag to settle it.

@@ -1,68 +1,161 @@
 """Read pandas objects, as `files` reads files."""
 
+import math
 import os
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tailcast._base.days import EARLIEST, LATEST
+from tailcast._base.days import AFTER_ALL, BEFORE_ALL, EARLIEST, LATEST, Days, Floats, to_date
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
 from tailcast._reader.files import read_files
 from tailcast._reader.reading import Reading
+from tailcast._reader.series import series_of
 
 
-def reading_of(data: Any) -> Reading:
-    """Read a Series, a DataFrame indexed by date or with a column `date`, or a file's path."""
+def reading_of(data: Any, series_column: str | None = None) -> Reading:
+    """Read a Series, a DataFrame indexed by date or with a column of dates, or a file's path.
+
+    A DataFrame is long if it has the `series_column`, or if its prices for one date differ and a
+    column of text tells those rows apart.
+    """
     if isinstance(data, str | os.PathLike):
         return read_files([data])
+    if isinstance(data, pd.Series) and _is_plain(data):
+        name = "price" if data.name is None else str(data.name)
+        return _wide(_days(data.index), {name: data.values.astype(float)})
+    frame = _by_date(data)
+    days, numbers = _days(frame.index), _numbers(frame)
+    if not numbers:
+        raise TailcastError("the data has no column of numbers")
+    reading = _wide(days, numbers)
+    if len(numbers) == frame.shape[1] and series_column is None:
+        return reading
+    texts = {str(name): column for name, column in frame.items() if str(name) not in numbers}
+    if series_column is not None and series_column in frame.columns:
+        return _long(days, numbers, series_column, frame[series_column])
+    if reading.faults and (key := _series_column(days, texts)):
+        return _long(days, numbers, key, texts[key])
+    reading.left_out = dict(_columns_of_text(texts))
+    return reading
+
+
+def _is_plain(series: pd.Series) -> bool:
+    """Whether it has numpy's numbers by date, and so need not become a DataFrame, which is slow."""
+    is_numeric = isinstance(series.dtype, np.dtype) and series.dtype.kind in "fiu"
+    return is_numeric and isinstance(series.index, pd.DatetimeIndex)
+
+
+def _by_date(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.Series):
         data = data.to_frame("price" if data.name is None else data.name)
     if not isinstance(data, pd.DataFrame):
         raise TailcastError(
             f"give a pandas Series or DataFrame, or a path, not {type(data).__name__}"
         )
-    named = [name for name in data.columns if str(name).casefold() == "date"]
-    if named and not isinstance(data.index, pd.DatetimeIndex | pd.PeriodIndex):
-        data = data.set_index(named[0])
     if data.columns.has_duplicates:
         raise TailcastError(
             f"two columns are called {data.columns[data.columns.duplicated()][0]!r}"
         )
-    days, table = _days(data.index), PriceTable()
-    for name, column in data.select_dtypes("number").items():
-        table[str(name)] = _series(str(name), days, column.to_numpy(float, na_value=np.nan))
-    if not table:
-        raise TailcastError("the data has no column of numbers")
-    return Reading(table)
+    if isinstance(data.index, pd.DatetimeIndex | pd.PeriodIndex):
+        return data
+    if isinstance(data.index, pd.MultiIndex):
+        data = data.reset_index(allow_duplicates=True)
+    named = [name for name in data.columns if str(name).casefold() == "date"]
+    if not named and pd.api.types.is_numeric_dtype(data.index):
+        timed = list(data.select_dtypes(["datetime", "datetimetz"]))
+        named = timed if len(timed) == 1 else []
+    return data.set_index(named[0]) if named else data
 
 
-def _days(index: Any) -> Any:
+def _numbers(frame: pd.DataFrame) -> dict[str, Floats]:
+    """The columns of numbers, by name."""
+    # Selecting columns takes pandas longer than a model takes for a day's update.
+    if (values := frame.to_numpy()).dtype.kind in "fiu":
+        return dict(zip(map(str, frame.columns.tolist()), values.T.astype(float), strict=True))
+    return {
+        str(name): column.to_numpy(float, na_value=np.nan)
+        for name, column in frame.select_dtypes("number").items()
+    }
+
+
+def _days(index: Any) -> Days:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
-    try:
-        if pd.api.types.is_numeric_dtype(index):
-            raise ValueError
-        dates = pd.to_datetime(index, format="ISO8601").tz_localize(None)
-    except (ValueError, TypeError):
-        raise TailcastError("the data needs dates: a DatetimeIndex, or a column `date`") from None
-    if dates.hasnans or (
-        len(dates) and not EARLIEST <= dates.min().date() <= dates.max().date() <= LATEST
-    ):
+    if not isinstance(index, pd.DatetimeIndex) or index.tz is not None:
+        try:
+            if pd.api.types.is_numeric_dtype(index):
+                raise ValueError
+            index = pd.to_datetime(index, format="ISO8601").tz_localize(None)
+        except (ValueError, TypeError):
+            raise TailcastError(
+                "the data needs dates: a DatetimeIndex, or a column `date`"
+            ) from None
+    days: Days = index.values.astype("datetime64[D]").view(np.int64)
+    # A missing date is the smallest integer.
+    if len(days) and not BEFORE_ALL < days.min() <= days.max() < AFTER_ALL:
         raise TailcastError(f"every row needs a date from {EARLIEST} to {LATEST}")
-    return dates.to_numpy().astype("datetime64[D]").view(np.int64)
+    return days
 
 
-def _series(name: str, days: Any, values: Any) -> tuple[Any, Any]:
-    """The ascending days and values of one column, without NaNs or repeated rows."""
+def _wide(days: Days, numbers: dict[str, Floats]) -> Reading:
+    reading = Reading(PriceTable(), order=list(numbers))
+    for name, values in numbers.items():
+        _add_series(reading, name, days, values)
+    return reading
+
+
+def _long(days: Days, numbers: dict[str, Floats], key: str, labels: pd.Series) -> Reading:
+    if labels.isna().any():
+        raise TailcastError(f"every row needs a name in the column {key!r}")
+    reading = Reading(PriceTable(), series_column=key)
+    values = {name: own for name, own in numbers.items() if name != key}
+    for name, _, own, rows in series_of(values, labels.astype(str).tolist()):
+        _add_series(reading, name, days[rows], own[rows])
+        reading.order.append(name)
+    return reading
+
+
+def _series_column(days: Days, texts: dict[str, pd.Series]) -> str | None:
+    """The column that best tells apart the rows of one date, if any names series."""
+
+    def distinct_rows(name: str) -> int:
+        return len(set(zip(days.tolist(), texts[name].astype(str).tolist(), strict=True)))
+
+    names = [
+        name
+        for name, column in texts.items()
+        if column.notna().all() and 1 < column.astype(str).nunique() <= len(column) / 2
+    ]
+    best = max(names, key=distinct_rows, default=None)
+    return best if best and distinct_rows(best) > len(np.unique(days)) else None
+
+
+def _columns_of_text(texts: dict[str, pd.Series]) -> Iterator[tuple[str, str]]:
+    """Each column that mostly holds numbers, although it has another type, with the remedy."""
+    for name, column in texts.items():
+        cells = column.dropna().astype(str)
+        if len(cells) and 2 * pd.to_numeric(cells, errors="coerce").count() >= len(cells):
+            yield name, f"the column {name} holds text or objects: use pandas.to_numeric on it"
+
+
+def _add_series(reading: Reading, name: str, days: Days, values: Floats) -> None:
+    """Add a series in order of date, without NaNs or repeated rows; or else add its fault."""
+    if len(days) == 1 and math.isfinite(values.item()):  # As in most updates.
+        reading.table[name] = days, values
+        return
     known = ~np.isnan(values)
     days, values = days[known], values[known]
-    unique, first, position = np.unique(days, return_index=True, return_inverse=True)
-    for fault, rows in (
-        ("is infinite", np.isinf(values)),
-        ("has different values (average them by day first)", values != values[first][position]),
-    ):
-        if rows.any():
-            raise TailcastError(f"{name} {fault} on {days[rows][0].astype('datetime64[D]')}")
-    return unique, values[first]
+    fault, faulty_days = "is infinite", days[np.isinf(values)]
+    if not len(faulty_days) and not (days[1:] > days[:-1]).all():
+        unique, first, position = np.unique(days, return_index=True, return_inverse=True)
+        fault = "has different values (average them by day first)"
+        faulty_days = days[values != values[first][position]]
+        days, values = unique, values[first]
+    if len(faulty_days):
+        reading.faults[name] = f"{name} {fault} on {to_date(int(faulty_days[0]))}"
+    else:
+        reading.table[name] = days, values

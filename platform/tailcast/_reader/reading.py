@@ -1,7 +1,8 @@
 """The result of reading: the series, and ways to find one by the name that a user gives."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 
 from tailcast._base.errors import TailcastError, listed, unknown
 from tailcast._base.prices import PriceTable
@@ -21,6 +22,10 @@ class Reading:
     """For each series, its names in the other header rows."""
     order: list[str] = field(default_factory=list)
     """The names in the order of the file's columns."""
+    left_out: dict[str, str] = field(default_factory=dict)
+    """As `faults`, for a DataFrame's columns of text, which are never taken for the price."""
+    series_column: str | None = None
+    """In a long table, the column that names each row's series, if a single one does."""
 
     def names(self) -> list[str]:
         """Every series, readable or not, in the file's order."""
@@ -32,15 +37,17 @@ class Reading:
 
         The name may differ in case, lack its unit, or come from another header row.
         """
-        name = (
-            wanted if wanted in self.table or wanted in self.faults else self._closest_name(wanted)
-        )
-        if name in self.faults:
-            raise TailcastError(self.faults[name])
+        if (name := self.find(wanted)) is None:
+            raise unknown("column", wanted, self.names())
+        if fault := self.fault(name):
+            raise TailcastError(fault)
         return name
 
-    def _closest_name(self, wanted: str) -> str:
-        names = self.names()
+    def find(self, wanted: str, besides: Collection[str] = ()) -> str | None:
+        """The name that `column` would give, readable or not. Those `besides` are no near match."""
+        if wanted in self.table or self.fault(wanted):
+            return wanted
+        names = [name for name in self.names() if name not in besides]
         for simplify in (lambda name: " ".join(name.casefold().split()), words.plain):
             key = simplify(wanted)
             matches = [name for name in names if simplify(name) == key] or [
@@ -48,7 +55,26 @@ class Reading:
             ]
             if len(matches) == 1 and key:
                 return matches[0]
-        raise unknown("column", wanted, names)
+        return None
+
+    def fault(self, name: str) -> str | None:
+        """Why the series cannot be read, if it cannot."""
+        return self.faults.get(name) or self.left_out.get(name)
+
+    def matching(self, pattern: str, used_as_inputs: Collection[str] = ()) -> list[str]:
+        """The series that match a pattern with `*`, `?` and `[…]`, readable or not.
+
+        Case counts only if something matches with it. Raises if nothing matches.
+        """
+        names = [name for name in (*self.names(), *self.left_out) if name not in used_as_inputs]
+        matches = [name for name in names if name == pattern or fnmatchcase(name, pattern)] or [
+            name for name in names if fnmatchcase(name.casefold(), pattern.casefold())
+        ]
+        if not matches:
+            raise TailcastError(
+                f"the pattern {pattern!r} matches none of the series: {listed(names) or 'none'}"
+            )
+        return matches
 
     def targets(self, requested: Sequence[str], used_as_inputs: Iterable[str] = ()) -> list[str]:
         """The `requested` series, or by default the one non-input that is obviously the price."""

@@ -31,15 +31,21 @@ def daily_series(found: RawTable, options: ReadingOptions) -> Reading:
     numeric = [c for c in columns if c not in keys and _is_numeric(c) and not _is_counter(c)]
     if texts := [column.name for column in columns if column not in (*numeric, *keys)]:
         reading.notes.append(f"left out {listed(texts)}: not prices")
-    values = _numbers(numeric, found, options, reading)
-    values, timing = stack_hours(values, timing, reading.notes)
+    parsed, bad_cells = _numbers(numeric, found, options, reading)
+    values, timing = stack_hours(parsed, timing, reading.notes)
+    labels = [" ".join(map(text_of, row)) for row in zip(*(k.cells for k in keys), strict=True)]
     if keys:
         reading.notes.append(f"each {' and '.join(key.name for key in keys)} is a series")
+        reading.series_column = keys[0].name if len(keys) == 1 else None
         if reading.faults:
             raise TailcastError(next(iter(reading.faults.values())))
+    if values is not parsed:  # The hours are now one column.
+        bad_cells = {"price": {row: why for own in bad_cells.values() for row, why in own.items()}}
     remarks: dict[str, list[str]] = defaultdict(list)
-    for name, own, rows in _series(values, keys):
+    for name, source, own, rows in series_of(values, labels):
         try:
+            for row in np.intersect1d(rows, list(bad_cells[source])) if bad_cells[source] else ():
+                raise TailcastError(bad_cells[source][row])
             days, prices, made = to_daily(name, own[rows], timing.select(rows), options)
         except TailcastError as error:
             reading.faults[name] = str(error)
@@ -119,50 +125,55 @@ def _series_columns(
 
 def _numbers(
     columns: Sequence[Column], found: RawTable, options: ReadingOptions, reading: Reading
-) -> dict[str, Floats]:
-    """Parse the numeric columns.
+) -> tuple[dict[str, Floats], dict[str, dict[int, str]]]:
+    """Parse the numeric columns. Returns their values and, by column and row, each bad cell.
 
-    An unreadable one is recorded in `reading.faults`, so it is an error only for a user who asks
-    for it.
+    A column whose decimal mark is unclear is recorded in `reading.faults`. Like a bad cell, it is
+    an error only for a user who asks for its series.
     """
     marks = decimal_marks([column.cells for column in columns], found.separator)
     if "comma" in marks and not options.decimal:
         reading.notes.append("the decimal mark is a comma")
     values = {}
+    bad_cells: dict[str, dict[int, str]] = {column.name: {} for column in columns}
     for column, mark in zip(columns, marks, strict=True):
         try:
             numbers = parse_numbers(column.cells, options.decimal or mark)
-            for row in numbers.malformed:
-                cell = text_of(column.cells[row])
-                raise TailcastError(
-                    f"line {found.lines[row]} has {cell!r:.60}, which is not a price"
-                )
         except TailcastError as error:
             reading.faults[column.name] = f"in {column.name}, {error}"
             values[column.name] = np.full(len(found.lines), np.nan)
             continue
         values[column.name] = numbers.values
+        for row in numbers.malformed:
+            bad_cells[column.name][row] = (
+                f"in {column.name}, line {found.lines[row]} has "
+                f"{text_of(column.cells[row])!r:.60}, which is not a price"
+            )
         for row in numbers.words[:1]:
             reading.notes.append(
                 f"{column.name}: took {len(numbers.words)} cell{'s' * (len(numbers.words) > 1)} "
                 f"as missing, such as {text_of(column.cells[row])!r:.40} on line {found.lines[row]}"
             )
-    return values
+    return values, bad_cells
 
 
-def _series(
-    values: dict[str, Floats], keys: Sequence[Column]
-) -> Iterator[tuple[str, Floats, np.typing.NDArray[np.intp]]]:
-    """Yield each series' name, the column that holds its values, and its rows in that column."""
-    if not keys:
-        yield from ((name, own, np.arange(len(own))) for name, own in values.items())
+def series_of(
+    values: dict[str, Floats], labels: Sequence[str]
+) -> Iterator[tuple[str, str, Floats, np.typing.NDArray[np.intp]]]:
+    """Yield each series' name, the name and values of its column, and its rows in that column.
+
+    `labels` names the series of each row of a long table, and is empty for a wide one.
+    """
+    if not labels:
+        yield from ((name, name, own, np.arange(len(own))) for name, own in values.items())
         return
     groups = defaultdict(list)
-    for row, cells in enumerate(zip(*(key.cells for key in keys), strict=True)):
-        groups[" ".join(map(text_of, cells))].append(row)
+    for row, label in enumerate(labels):
+        groups[label].append(row)
     price = obvious_price(list(values))
     for name, own in values.items():
         # Columns of hours have been stacked, each as long as the table.
-        stacks = np.arange(0, len(own), len(keys[0].cells))
-        for key, rows in groups.items():
-            yield key if name == price else f"{key} {name}", own, np.add.outer(stacks, rows).ravel()
+        stacks = np.arange(0, len(own), len(labels))
+        for label, rows in groups.items():
+            series = label if name == price else f"{label} {name}"
+            yield series, name, own, np.add.outer(stacks, rows).ravel()

@@ -1,0 +1,55 @@
+"""Read further rows of series that are known already."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
+from typing import Any
+
+import pandas as pd
+
+from tailcast._base.errors import TailcastError, listed
+from tailcast._base.prices import PriceTable
+from tailcast._reader.files import read_files
+from tailcast._reader.frames import reading_of
+from tailcast._reader.options import ReadingOptions
+from tailcast._reader.reading import Reading
+
+
+def read_update(data: Any, names: Sequence[str], series_column: str | None) -> PriceTable:
+    """The prices that `data` has of the series in `names`. Other columns are ignored.
+
+    `series_column` is that of the long table from which the series first came: the rows of a
+    single day do not show that a table is long.
+    """
+    if isinstance(data, pd.Series | pd.DataFrame) and not len(data):
+        return PriceTable()
+    reading, found = _reading(data, names, series_column), PriceTable()
+    for name in names:
+        if own := reading.find(name, besides=names):
+            found[name] = reading.table[reading.column(own)]
+    if not found and (reading.series_column is None or series_column is None):
+        raise TailcastError(
+            f"the new rows have none of the series {listed(names)}, only {listed(reading.names())}"
+        )
+    return found
+
+
+def _reading(data: Any, names: Sequence[str], series_column: str | None) -> Reading:
+    if isinstance(data, str | os.PathLike) and series_column is not None:
+        with suppress(TailcastError):  # This file may be wide.
+            return read_files([data], ReadingOptions(series_column=series_column))
+    if isinstance(data, pd.Series):
+        if data.name is None and len(names) == 1:
+            data = data.rename(names[0])
+        elif _is_row(data):
+            data = pd.DataFrame([data.tolist()], [data.name], data.index)
+    return reading_of(data, series_column)
+
+
+def _is_row(series: pd.Series) -> bool:
+    """Whether it is one row of a DataFrame, as `iloc` and `iterrows` give it."""
+    if isinstance(series.index, pd.DatetimeIndex | pd.PeriodIndex):
+        return False
+    has_date = any(str(label).casefold() == "date" for label in series.index)
+    return has_date or isinstance(series.name, date | pd.Period)
