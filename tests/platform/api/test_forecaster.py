@@ -185,7 +185,9 @@ def test_a_mistyped_date_is_named_and_can_be_retracted():
 
 
 def test_a_start_that_waits_for_the_next_days_input_still_counts_as_the_start():
-    frame = FRAME.assign(cold=np.random.default_rng(0).normal(10, 5, len(FRAME)), power=prices(seed=2))
+    frame = FRAME.assign(
+        cold=np.random.default_rng(0).normal(10, 5, len(FRAME)), power=prices(seed=2)
+    )
     job = {
         "model": "ardl",
         "inputs": {"gas_price": "coal", "power_price": "power", "temperature": "cold"},

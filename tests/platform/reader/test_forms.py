@@ -155,7 +155,7 @@ def test_encodings(encoding, name, tmp_path):
 
 
 def test_workbook_with_a_notes_sheet_and_a_title(tmp_path):
-    with pd.ExcelWriter(tmp_path / "prices.xlsx") as book:
+    with pd.ExcelWriter(tmp_path / "prices.xlsx", engine="openpyxl") as book:
         notes = pd.DataFrame({"Notes": ["Released", "Rows"], "": [pd.Timestamp("2024-05-01"), 150]})
         notes.to_excel(book, sheet_name="Notes", index=False)
         CLEAN.to_excel(book, sheet_name="Data", startrow=3, startcol=1)
