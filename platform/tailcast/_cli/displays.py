@@ -11,8 +11,9 @@ if TYPE_CHECKING:
     from tailcast._contracts.documents import ProbabilityEntry
     from tailcast._engine.averages import Average
     from tailcast._engine.diagnostics import FitAnalysis
-    from tailcast._engine.forecast import CheckedForecast, Marginal
+    from tailcast._engine.forecast import CheckedForecast
     from tailcast._engine.job import Job
+    from tailcast._engine.marginal import Marginal
 
 _PERCENTS = (1, 5, 25, 50, 75, 95, 99)
 _SUMMARY = ["mean", *(f"{percent}%" for percent in _PERCENTS)]
