@@ -33,6 +33,12 @@ class Role:
     """Whether it is known a day ahead. If so `predict` sees that value, and waits for it."""
     carry: bool = True
     """Whether a date without a value shows the one before. If not, it shows NaN."""
+    waits: bool = True
+    """With a `lead`: if false, a job forecasts without a late value, and again once it comes."""
+    lag: int = 0
+    """The fewest open days after its date at which a value is used, whatever lag a job states."""
+    max_age: int = 0
+    """For so many days after its date a value still counts as current, as over a weekend."""
 
 
 class Context:
@@ -117,6 +123,8 @@ class Model(Component, ABC, _TakesTypes[Parameters, State]):
     """Whether it takes several targets. A joint model always gives paths."""
     state_version: ClassVar[int] = 1
     """Raise it when stored parameters or state change meaning; jobs are then rebuilt."""
+    for_delivery_periods: ClassVar[str] = ""
+    """The name of a joint model that takes its place if a job's targets are the hours of a day."""
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)

@@ -1,8 +1,8 @@
 """Lining a job's series up by date, so that no row shows anything from after its own date.
 
 A job forecasts from a date once that date is closed. The newest date closes when every target that
-is due has its price, and every input that is known a day ahead has its value for the next date.
-Any earlier date is closed, whatever it lacks.
+is due has its price, and every input that is known a day ahead and waited for has its value for the
+next date. Any earlier date is closed, whatever it lacks.
 """
 
 from collections.abc import Mapping, Sequence
@@ -82,7 +82,8 @@ class Aligner:
         if len(self.job.targets) == 1 and not self.job.inputs:
             return ClosedDates(days, targets, _NO_INPUTS, _NO_INPUTS, [])
         inputs, ahead = self._inputs_and_ahead(days)
-        awaited = ahead.stale_on(-1)
+        waited_for = {s.series for role, s in self.job.sources() if self.model.roles[role].waits}
+        awaited = [series for series in ahead.stale_on(-1) if series in waited_for]
         if len(days) and len(self.job.targets) > 1 and not final:
             awaited += self.missing(int(days[-1]), targets[-1])
         count = len(days) - bool(awaited)
@@ -126,15 +127,17 @@ class Aligner:
     def first_origin_to_see(self, role: str, source: Input, day: int) -> int:
         """The earliest origin whose forecast depends on the value of an input dated `day`."""
         days = np.array([day])
-        if source.lag:  # A value dated on a closed day is first seen as of the next open one.
-            days = self._shift(self._shift(days - 1, 1), source.lag - 1) + 1
+        if lag := self._lag(
+            role, source
+        ):  # A value dated on a closed day is first seen as of the next open one.
+            days = self._shift(self._shift(days - 1, 1), lag - 1) + 1
         if self.model.roles[role].lead:
             days = self._shift(days, -1)
         return int(days[0])
 
     def first_input_date(self, origin: int) -> int:
         """The earliest date as of which the origins from `origin` on read any input."""
-        longest_lag = max(source.lag for _, source in self.job.sources())
+        longest_lag = max(self._lag(role, source) for role, source in self.job.sources())
         return int(self._shift(np.array([origin]), -longest_lag)[0])
 
     def _once_inputs_begin(self, history: History, through: int) -> tuple[History, str]:
@@ -158,26 +161,32 @@ class Aligner:
         return self._inputs(days), self._inputs(self._shift(days, 1), leading_only=True)
 
     def _inputs(self, days: Days, leading_only: bool = False) -> Inputs:
-        values, stale = {}, []
+        values, stale, read_on = {}, [], {}
         for role, sources in self.job.inputs.items():
             declared = self.model.roles[role]
             if leading_only and not declared.lead:
                 continue
             values[role] = np.empty((len(days), len(sources)))
             for column, source in enumerate(sources):
-                newest, is_stale = self._as_of(source.series, self._shift(days, -source.lag))
+                lag = self._lag(role, source)
+                if lag not in read_on:
+                    read_on[lag] = self._shift(days, -lag)
+                newest, is_stale = self._as_of(source.series, read_on[lag], declared.max_age)
                 values[role][:, column] = newest
                 if not declared.carry:
                     values[role][is_stale, column] = np.nan
                 stale.append((source.series, is_stale))
         return Inputs(values, stale)
 
-    def _as_of(self, series: str, wanted: Days) -> tuple[Floats, Flags]:
-        """For each wanted day, the newest value up to it, and whether that is of an earlier day."""
+    def _as_of(self, series: str, wanted: Days, max_age: int) -> tuple[Floats, Flags]:
+        """For each wanted day, the newest value up to it, and whether that is too old."""
         days, values = self.prices.span(series, int(wanted[0]), int(wanted[-1]), carry=True)
         rows = days.searchsorted(wanted, "right")
         found = np.concatenate([[BEFORE_ALL], days])[rows]
-        return np.concatenate([[np.nan], values])[rows], found != wanted
+        return np.concatenate([[np.nan], values])[rows], found < wanted - max_age
+
+    def _lag(self, role: str, source: Input) -> int:
+        return max(source.lag, self.model.roles[role].lag)
 
     def _shift(self, days: Days, open_days: int) -> Days:
         return self.market.shift(to_dates(days), open_days).view(np.int64)

@@ -11,6 +11,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Days, Floats, month_number, to_date, to_dates
+from tailcast._base.delivery import shared_bare_name, with_bare_names
 from tailcast._base.errors import TailcastError, describe
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.history import Ahead, Day
@@ -212,8 +213,10 @@ class Engine:
         )
 
     def _stated_roll(self) -> str | None:
-        if self.job.roll is None and self.model.open_days_only:
-            return NO_ROLL  # Its series has values on closed days too, and so is no future.
+        # A series with values on closed days too, or for each hour, is no future.
+        is_no_future = self.model.open_days_only or shared_bare_name(self.job.targets)
+        if self.job.roll is None and is_no_future:
+            return NO_ROLL
         if self.job.roll is None and takes_roll_option(type(self.model)):
             return self.job.options.get("roll")
         return self.job.roll
@@ -250,7 +253,7 @@ class Engine:
         if self.job.inputs:
             state.inputs_ahead = closed.inputs_ahead.row(row)
             stale = {*closed.inputs.stale_on(row), *closed.inputs_ahead.stale_on(row)}
-            state.stale_inputs = sorted(stale)
+            state.stale_inputs = with_bare_names(sorted(stale), self.job.series()) if stale else []
         targets = closed.targets[row]
         state.observe(watched, closed.prices(row, watched), _has_rolled(state, before.origin))
         if state.parameters is not None and day - before.origin > _SUSPECT_GAP:

@@ -1,11 +1,12 @@
 """What to forecast, from what, and on which schedule."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import date
 from typing import Any
 
 import msgspec
 
+from tailcast._base.delivery import periods_of, shared_bare_name
 from tailcast._base.errors import TailcastError, listed, unknown
 from tailcast._contracts.limits import LARGEST_VALUE
 from tailcast._contracts.model import Model, Registry, takes_roll_option
@@ -68,9 +69,41 @@ class Job(msgspec.Struct, frozen=True, omit_defaults=True):
         return (*self.targets, *self.combinations)
 
 
+def with_delivery_periods(job: Job, available: Collection[str]) -> Job:
+    """The job with each bare name replaced by its periods among the `available` series.
+
+    In a combination, a bare name stands for the mean of its periods.
+    """
+
+    def expanded(name: str) -> list[str]:
+        return [name] if name in available else periods_of(name, available) or [name]
+
+    combinations = {}
+    for name, stated in job.combinations.items():
+        weights = combinations[name] = dict[str, float]()
+        for series, weight in stated.items():
+            for period in (periods := expanded(series)):
+                weights[period] = weights.get(period, 0.0) + weight / len(periods)
+    return msgspec.structs.replace(
+        job,
+        targets=tuple(period for name in job.targets for period in expanded(name)),
+        inputs={
+            role: tuple(
+                Input(period, one.lag) for one in sources for period in expanded(one.series)
+            )
+            for role, sources in job.inputs.items()
+        },
+        calendars={p: market for name, market in job.calendars.items() for p in expanded(name)},
+        combinations=combinations,
+    )
+
+
 def model_for(job: Job, registry: Registry) -> Model:
     """The job's model with its options. Raises `TailcastError` if the job does not suit it."""
-    model = registry.models.find(job.model)(**job.options)
+    kind = registry.models.find(job.model)
+    if kind.for_delivery_periods and shared_bare_name(job.targets):
+        kind = registry.models.find(kind.for_delivery_periods)
+    model = kind(**job.options)
     _check_schedule(job, model)
     _check_targets(job, model)
     _check_inputs(job, model)

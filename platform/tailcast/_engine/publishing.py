@@ -65,6 +65,10 @@ class PublishedForecast(NamedTuple):
             return documents.read_averages(decode_forecast(self.content))
         return self.content.averages
 
+    def stale_inputs(self) -> list[str]:
+        content = self.content
+        return (decode_forecast(content) if isinstance(content, bytes) else content).stale_inputs
+
     def has_score_of(self, outcome: Outcome, period: Period | None) -> bool:
         """Whether its newest score for that series and horizon, or period, has the same outcome."""
         wanted = (outcome.series, period.name if period else outcome.horizon)
@@ -151,7 +155,8 @@ class PublicationBuilder:
                 self._score(origin, horizon, before, step)
         for ended in state.periods_ending_by(state.origin):
             self._score_averages(ended, state.origin)
-        if numbering.newest_origin is None or state.origin > numbering.newest_origin:
+        is_new = numbering.newest_origin is None or state.origin > numbering.newest_origin
+        if is_new or (not step.is_newest and self._has_gained_late_inputs(state)):
             self._forecast(state)
         numbering.furthest_origin = max(state.origin, numbering.furthest_origin or BEFORE_ALL)
 
@@ -165,6 +170,18 @@ class PublicationBuilder:
             self.publication.forecast_errors.append(
                 "its newest forecast is out of date, and no price is left from its start on"
             )
+
+    def _has_gained_late_inputs(self, state: JobState) -> bool:
+        """Whether the newest forecast, from this origin, went without inputs that have now come.
+
+        If they came together with the next prices, a job that waits for them would forecast now.
+        """
+        if state.origin != self._numbering.newest_origin or state.origin not in self._published:
+            return False
+        roles = [self._engine.model.roles[role] for role in self._job.inputs]
+        return any(role.lead and not role.waits for role in roles) and bool(
+            {*self._published[state.origin].stale_inputs()} - {*state.stale_inputs}
+        )
 
     def _forecast(self, state: JobState) -> None:
         job, origin, publication = self._job, state.origin, self.publication

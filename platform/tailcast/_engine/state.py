@@ -60,7 +60,8 @@ class JobState(Struct):
 
         If futures have `rolled` to new contracts, their changes are not moves.
         """
-        lasts, self.usual_moves = self.last_prices + self.last_inputs, self.usual_moves.copy()
+        lasts, usual_before = self.last_prices + self.last_inputs, self.usual_moves
+        self.usual_moves = usual_before.copy()
         for column, price in enumerate(prices):
             last, usual, own = lasts[column], self.usual_moves[column], watched[column]
             # An input that has not changed may only have been carried forward.
@@ -72,7 +73,11 @@ class JobState(Struct):
                 if undoes_jump:
                     continue
             has_rolled = rolled and own.rolls_with(self.roll)
-            if suspects.is_jump(last, price, usual, has_rolled):
+            # A quiet hour, as at night or at dawn, may move as much as the day's liveliest does.
+            if suspects.is_jump(last, price, usual, has_rolled) and all(
+                suspects.is_jump(last, price, usual_before[peer] or usual, has_rolled)
+                for peer in own.peers
+            ):
                 day = own.day_read(self.origin, self.calendar)
                 self.add_suspect(suspects.jump_suspect(own.series, day, last, price, usual))
             # Runs of unchanged prices would make every real move look suspect.

@@ -1,10 +1,12 @@
 """The series of a job that are watched for misprints."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
 from tailcast._base.days import to_dates
+from tailcast._base.delivery import delivery_period
 from tailcast._contracts.model import Model
 from tailcast._engine.job import Job
 from tailcast._engine.rolls import JobRoll
@@ -19,6 +21,8 @@ class Watched(NamedTuple):
     """Its place among the series of its role."""
     lead: bool = False
     lag: int = 0
+    peers: tuple[int, ...] = ()
+    """For a delivery period: the places of all the day's periods among the watched series."""
 
     def rolls_with(self, roll: JobRoll | None) -> bool:
         if roll is None:
@@ -38,6 +42,14 @@ def watched_series(job: Job, model: Model) -> list[Watched]:
     found = {name: Watched(name) for name in job.targets}
     for role, sources in job.inputs.items():
         for column, source in enumerate(sources):
-            own = Watched(source.series, role, column, model.roles[role].lead, source.lag)
+            declared = model.roles[role]
+            own = Watched(source.series, role, column, declared.lead, max(source.lag, declared.lag))
             found.setdefault(source.series, own)
-    return list(found.values())
+    places: dict[str, list[int]] = defaultdict(list)
+    for place, name in enumerate(found):
+        places[delivery_period(name)[0]].append(place)
+    watched = list(found.values())
+    for peers in (tuple(own) for own in places.values() if len(own) > 1):
+        for place in peers:
+            watched[place] = watched[place]._replace(peers=peers)
+    return watched

@@ -1,6 +1,7 @@
 """Everything needed to write a model, feed, scorer or sink."""
 
 from tailcast._base.days import Dates, Days, Flags, Floats
+from tailcast._base.delivery import delivery_period
 from tailcast._base.errors import TailcastError
 from tailcast._base.lazy import lazy_import
 from tailcast._base.redis_link import RedisLink
@@ -71,6 +72,7 @@ __all__ = [
     "Values",
     "context_for",
     "day_number",
+    "delivery_period",
     "diagnosis_from",
     "dry_run",
     "exact_then_simulated",
