@@ -31,11 +31,16 @@ def location(request, tmp_path):
 
 
 @pytest.fixture
-def service(tmp_path):
-    """Call it with the TOML of some jobs to get a running `harness.Service`."""
+def service(tmp_path, request):
+    """Call it with the TOML of some jobs to get a running `harness.Service`.
+
+    With TAILCAST_TEST_STORE=postgresql, that is where it keeps its store.
+    """
     made = []
 
     def start(jobs, **settings):
+        if os.environ.get("TAILCAST_TEST_STORE") == "postgresql":
+            settings.setdefault("store", request.getfixturevalue("postgres").new_database())
         made.append(Service(tmp_path / f"service-{len(made)}", jobs, **settings))
         return made[-1].start()
 

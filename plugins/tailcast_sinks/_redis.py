@@ -41,7 +41,7 @@ else:
 
 _LEASE_SECONDS = 10
 _ADVICE = "in this Redis: give each service its own `prefix`"
-_COMMAND = b"*17\r\n" + b"$%d\r\n%b\r\n" * 17
+_COMMAND = b"*18\r\n" + b"$%d\r\n%b\r\n" * 18
 _KEYS = {"forecast": "forecasts", "score": "scores", "paths": "paths"}
 # The date by which a stream's entry ages, as `trim_by_age` in the script finds it too.
 _DATES = {
@@ -84,9 +84,11 @@ class RedisSink(Sink):
             self._server = EmbeddedServer(site.state_dir, options.port)
         self._link = RedisLink(self._server.url if self._server else options.url)
         self._growth = Growth(options.maxlen, options.max_age_days, options.scores != ())
-        self._store = site.store_id
+        self._store, self._term = site.store_id, str(site.term)
         # A state folder has one service at most, so a restart need not wait for its own lease.
-        self._place = f"{socket.gethostname()}:{site.state_dir}".encode(errors="replace")
+        # Nor need a standby wait for that of the service which it has deposed.
+        place = site.shared_store or f"{socket.gethostname()}:{site.state_dir}"
+        self._place = place.encode(errors="replace")
         self._has_lease = self._is_examined = False
         self._eviction_note = ""
         self._denied: list[str] = []
@@ -215,6 +217,8 @@ class RedisSink(Sink):
             if scripts.MISSING in replies:  # A failover since the last check needs less resent.
                 self._require_same_servers()
         jobs = {reply: document.job for reply, document in zip(replies, documents, strict=True)}
+        if scripts.DEPOSED in jobs:
+            raise TailcastError("a standby has taken over from this service")
         if job := jobs.get(scripts.WENT_BACK):
             raise DocumentsLostError(f"the store has gone back: Redis was ahead of it for {job}")
         if job := jobs.get(scripts.MISSING):
@@ -262,7 +266,8 @@ class RedisSink(Sink):
         channel = f"{prefix}:updates" if kind == "forecast" and not superseded else ""
         numbers = map(str, (sequence, zlib.crc32(body), self.options.maxlen))
         oldest = self._oldest_kept(kind, body)
-        settings = (action, self._store, stopped, kind, *numbers, oldest, channel, job)
+        action = "resume" if document.follows_gap else action
+        settings = (action, self._store, self._term, stopped, kind, *numbers, oldest, channel, job)
         # The checksum is of the whole document, so that new options do not look like a restore.
         if self.options.horizons is not None or self.options.scores is not None:
             body = thinned(document, self.options.horizons, self.options.scores)

@@ -8,7 +8,7 @@ import hashlib
 from typing import NamedTuple
 
 #: `WRITE` returns one of these, or else the id of another store that has the job.
-DONE, MISSING, DISPLACED, WENT_BACK, UNANNOUNCED = 1, 2, 3, 4, 5
+DONE, MISSING, DISPLACED, WENT_BACK, UNANNOUNCED, DEPOSED = 1, 2, 3, 4, 5, 6
 #: Without one of the first, nothing is delivered. The others announce, repair or take over.
 NEEDED_COMMANDS = ("GET", "SET", "DEL", "HMGET", "HSET", "SADD", "XADD")
 WANTED_COMMANDS = ("PUBLISH", "EXISTS", "RENAME", "HEXISTS", "HDEL")
@@ -28,10 +28,21 @@ def _script(text: str) -> Script:
 # `action` is "append" for a document in its turn, "latest" for one ahead of it, or "verify".
 # `stopped` is the id of a store that is known not to be running, whose jobs may be taken over.
 # `oldest` is the earliest date that the stream keeps, or "". An empty `body` is only counted.
+# `term` is the service's on a shared store, or 0. "resume" is "append" after a gap in the store.
 WRITE = _script(f"""
 local delivered, key, latest = KEYS[1], KEYS[2], KEYS[3]
-local action, store, stopped, kind, sequence, checksum, cap, oldest, channel, job, body =
+local action, store, term, stopped, kind, sequence, checksum, cap, oldest, channel, job, body =
     unpack(ARGV)
+local follows_gap = action == 'resume'
+if follows_gap then action = 'append' end
+
+-- A deposed service may wake with a call in hand. Its old numbers would look like a restore.
+if term ~= '0' then
+    local newest = tonumber(redis.call('HMGET', delivered, 'term ' .. store)[1] or 0)
+    if tonumber(term) < newest then return {DEPOSED} end
+    if tonumber(term) > newest then redis.call('HSET', delivered, 'term ' .. store, term) end
+end
+
 local owner, reached, last_checksum, unannounced, restores = unpack(
     redis.call('HMGET', delivered, 'store', kind, kind .. ' checksum', 'unannounced', 'restores'))
 
@@ -99,9 +110,9 @@ elseif action == 'latest' then
     redis.call('SET', latest, body)
     redis.call('HSET', delivered, 'store', store)
     return {DONE}
-elseif ahead > 1 then
+elseif ahead > 1 and not follows_gap then
     return {MISSING}
-elseif ahead == 1 then
+elseif ahead >= 1 then
     if not reached then redis.call('DEL', key) end
     if body ~= '' then
         if oldest ~= '' then trim_by_age() end

@@ -172,7 +172,7 @@ def test_a_sender_that_fails_the_handshake_gives_up_instead_of_hanging(
         running(ZeroMQFeed(bind=endpoint, secret_key=secret, client_keys=[listed]), tmp_path),
         pytest.raises(TailcastError, match="no answer"),
     ):
-        sender.send(table, sender.Destination(endpoint, timeout=1))
+        sender.send(table, sender.Destination([endpoint], timeout=1))
 
 
 def test_other_addresses_need_keys_or_consent():

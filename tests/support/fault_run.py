@@ -183,7 +183,9 @@ def run(folder, kills, seed):
             assert sender.error is None, sender.error
             _wait_for_rest(faulty, expected)
             cli("export", faulty.config, "--out", folder / "export")
-            counts["documents"] = sum(_verify(faulty, job, folder / "export") for job in frame)
+            counts["documents"] = sum(
+                assert_redis_equals_export(faulty, job, folder / "export") for job in frame
+            )
         finally:
             faulty.kill()
             clean.kill()
@@ -214,7 +216,7 @@ def _wait_for_rest(service, expected):
     eventually(is_at_rest, 600, service.log)
 
 
-def _verify(service, job, export):
+def assert_redis_equals_export(service, job, export):
     """Redis has exactly the store's documents, in order and each once."""
     forecasts, scores = service.stream(job), service.stream(job, "scores")
     for stream in (forecasts, scores):

@@ -5,7 +5,6 @@ import os
 import shutil
 import signal
 import socket
-import sqlite3
 import subprocess
 import sys
 import time
@@ -96,15 +95,18 @@ def numbers(document):
 class Service:
     """`tailcast run` in a process of its own, with a ZeroMQ feed, Redis and HTTP."""
 
-    def __init__(self, folder, jobs, redis_url=None, feed="", http="", env=None):
+    def __init__(self, folder, jobs, redis_url=None, feed="", http="", env=None, store=None):
         self.folder, self.env = folder, env or {}
+        self.store = store or folder / "state"
+        """A state folder, or the URL of a PostgreSQL database."""
+        place = f'{"store" if isinstance(store, str) else "state_dir"} = "{self.store}"\n'
         self.endpoint = f"tcp://127.0.0.1:{free_port()}"
         self.http = f"http://127.0.0.1:{free_port()}"
         port = free_port()
         self.redis_url = redis_url or f"redis://127.0.0.1:{port}/0"
         sink = f'url = "{redis_url}"' if redis_url else f'url = "embedded"\nport = {port}'
         self._head = (
-            f'[[feeds]]\nuse = "zeromq"\nbind = "{self.endpoint}"\n{feed}\n'
+            f'{place if store else ""}[[feeds]]\nuse = "zeromq"\nbind = "{self.endpoint}"\n{feed}\n'
             f'[[sinks]]\nuse = "redis"\n{sink}\n'
             f'[http]\nbind = "{self.http.removeprefix("http://")}"\n{http}\n'
         )
@@ -188,9 +190,14 @@ class Service:
 
     def stored(self, series):
         """The prices that stand, by date."""
-        query = "SELECT date(day * 86400, 'unixepoch'), value FROM prices WHERE series = ?"
-        with closing(sqlite3.connect(self.folder / "state" / "tailcast.db")) as store:
-            return dict(store.execute(query, (series,)))
+        rows = self.query("SELECT day, value FROM prices WHERE series = ?", series)
+        return {str(np.datetime64(day, "D")): value for day, value in rows}
+
+    def query(self, query, *parameters):
+        from tailcast._store.database import open_for_reading
+
+        with closing(open_for_reading(self.store)) as store:
+            return store.execute(query, parameters).fetchall()
 
     def latest(self, job):
         return json.loads(self.redis.get(f"tailcast:{{{job}}}:latest") or "null")

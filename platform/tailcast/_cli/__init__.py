@@ -16,6 +16,7 @@ from tailcast._base.garbage import collect_rarely
 from tailcast._base.secrets import hidden
 from tailcast._cli import authors, files, operators, service
 from tailcast._cli.arguments import with_groups
+from tailcast._store.connection import StoreError
 from tailcast._workers.pool import ONE_THREAD
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -28,6 +29,7 @@ _COMMANDS_BY_PANEL: dict[str, tuple[Callable[..., None], ...]] = {
         operators.history,
         operators.acknowledge,
         operators.backup,
+        operators.restore,
         operators.export,
         operators.keygen,
         operators.compile,
@@ -68,6 +70,9 @@ def main() -> None:
         app()
     except TailcastError as error:
         print(f"error: {hidden(str(error))}", file=sys.stderr)
+        sys.exit(2)
+    except StoreError as error:
+        print(f"error: the store: {hidden(str(error))}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:
         if error.filename is None:

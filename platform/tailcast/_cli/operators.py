@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from tailcast._base.errors import TailcastError
+from tailcast._base.secrets import hidden
 from tailcast._cli.arguments import AsJson, ConfigPath
 from tailcast._cli.terminal import print_table
 
@@ -30,15 +31,35 @@ def status(config: ConfigPath, as_json: AsJson = False) -> None:
     health = ask(folder) if running else None
     if health is None:
         why = "does not answer: see its log, and the disk" if running else "is not running"
-        problems = {"service": f"the service on {folder} {why}"}
+        problems = {"service": f"the service on {folder} {why}{_active_elsewhere(config)}"}
         document = msgspec.json.encode({"well": False, "problems": problems}).decode()
         print(document if as_json else f"UNWELL: {problems['service']}")
     elif as_json:
         print(msgspec.json.encode(health).decode())
+    elif health.standby:
+        print("well:" if health.well else "UNWELL:", f"a standby{_active_elsewhere(config)}")
     else:
         _show(health)
     if health is None or not health.well:
         raise Exit(1)
+
+
+def _active_elsewhere(config: Path) -> str:
+    """For a shared store, words on its active service."""
+    from tailcast._config.config import store_of
+    from tailcast._store.connection import StoreError
+
+    try:
+        if isinstance(url := store_of(config), Path):
+            return ""
+        from tailcast._store.election import active_service
+
+        name = active_service(url)
+    except (TailcastError, StoreError) as error:
+        return f"; {hidden(str(error))}"
+    return (
+        f"; the store's active service is {name}" if name else "; the store has no active service"
+    )
 
 
 def _show(health: "Health") -> None:
@@ -85,10 +106,10 @@ def history(
     """Show each value that a series was given: when, by whom, and which stands."""
     import msgspec
 
-    from tailcast._config.config import state_dir_of
+    from tailcast._config.config import store_of
     from tailcast._store import provenance
 
-    rows = provenance.history(state_dir_of(config), series, _day(date))
+    rows = provenance.history(store_of(config), series, _day(date))
     if as_json:
         print(msgspec.json.encode([row._asdict() for row in rows]).decode())
     elif not rows:
@@ -103,10 +124,10 @@ def history(
 
 def acknowledge(config: ConfigPath, series: _Series, date: _Date = None) -> None:
     """End the alarms on a series' suspect prices and dates. Exits 1 if it has none."""
-    from tailcast._config.config import state_dir_of
+    from tailcast._config.config import store_of
     from tailcast._store import alarms
 
-    ended = alarms.acknowledge(state_dir_of(config), series, _day(date))
+    ended = alarms.acknowledge(store_of(config), series, _day(date))
     for warning in ended:
         print(f"Acknowledged: {warning}")
     if not ended:
@@ -127,10 +148,24 @@ def backup(
     folder: Annotated[Path, Argument(metavar="DIR", help="It becomes a state folder.")],
 ) -> None:
     """Copy the store, while the service runs or not."""
-    from tailcast._config.config import state_dir_of
+    from tailcast._config.config import store_of
     from tailcast._store.backups import back_up
 
-    print(f"Wrote {back_up(state_dir_of(config), folder)}")
+    print(f"Wrote {back_up(store_of(config), folder)}")
+
+
+def restore(
+    backup: Annotated[Path, Argument(metavar="BACKUP", help="The folder that `backup` wrote.")],
+    config: ConfigPath,
+    replace: Annotated[
+        bool, Option("--replace", help="Delete all that the store holds now.")
+    ] = False,
+) -> None:
+    """Load a backup into the config's store, of either kind, while no service runs on it."""
+    from tailcast._config.config import store_of
+    from tailcast._store import backups
+
+    print(f"Restored {backups.restore(backup, store_of(config), replace)}")
 
 
 def export(
@@ -138,10 +173,10 @@ def export(
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the files.")],
 ) -> None:
     """Write the store's prices, forecasts and scores as CSV."""
-    from tailcast._config.config import state_dir_of
+    from tailcast._config.config import store_of
     from tailcast._store.export import export as export_store
 
-    for name, rows in export_store(state_dir_of(config), out).items():
+    for name, rows in export_store(store_of(config), out).items():
         print(f"Wrote {rows:,} rows to {out / name}")
 
 

@@ -48,8 +48,8 @@ def run(config: ConfigPath) -> None:
     logging.captureWarnings(True)
     log = logging.getLogger("tailcast")
     log.setLevel(logging.INFO)
-    with running(load_config(config, probe=probe_plugins), hangup):
-        stop.wait()
+    with running(load_config(config, probe=probe_plugins), hangup) as service:
+        service.role.follow(stop)
     log.info("stopped")
 
 
@@ -69,7 +69,9 @@ def reload(config: ConfigPath) -> None:
 def send(
     files: Paths,
     file_flags: FileFlags,
-    to: Annotated[str, Option(metavar="ENDPOINT", help="The feed.")] = "tcp://127.0.0.1:5555",
+    to: Annotated[
+        list[str], Option(metavar="ENDPOINT", help="The feed. Repeat it for each standby's.")
+    ] = ["tcp://127.0.0.1:5555"],  # noqa: B006
     targets: Targets = None,
     timeout: Annotated[float, Option(min=0.1, help="Seconds to wait for each answer.")] = 30.0,
     server_key: Annotated[

@@ -14,6 +14,7 @@ from tailcast._config.sections import (
     IntakeSettings,
     MonitoringSettings,
     NotifySettings,
+    RetentionSettings,
     WorkerSettings,
 )
 from tailcast._config.toml_file import errors_in, read_toml, with_environment
@@ -28,6 +29,8 @@ from tailcast._engine.scoring import Scorers
 Kind = TypeVar("Kind", bound=Component)
 Tables = list[dict[str, Any]]
 
+_WITH_SECRETS = ("store", "feeds", "sinks", "http", "notify")
+
 
 class _Plugins(Options, frozen=True):
     disable: tuple[str, ...] = ()
@@ -35,6 +38,7 @@ class _Plugins(Options, frozen=True):
 
 class _File(Options, frozen=True):
     state_dir: str = "state"
+    store: str | None = None
     feeds: Tables = []
     sinks: Tables = []
     jobs: Tables = []
@@ -45,6 +49,7 @@ class _File(Options, frozen=True):
     monitoring: dict[str, Any] = {}
     intake: dict[str, Any] = {}
     notify: dict[str, Any] = {}
+    retention: dict[str, Any] = {}
 
     def state_folder(self, beside: Path) -> Path:
         try:
@@ -52,12 +57,24 @@ class _File(Options, frozen=True):
         except (RuntimeError, ValueError) as error:
             raise TailcastError(f"the key 'state_dir' is not a usable path: {error}") from None
 
+    def store_location(self, beside: Path) -> Path | str:
+        if self.store is None:
+            return self.state_folder(beside)
+        if not self.store.startswith(("postgresql://", "postgres://")):
+            raise TailcastError(
+                "the key 'store' takes a URL like postgresql://USER:PASSWORD@HOST:5432/DATABASE; "
+                "without it, the store is a SQLite file in `state_dir`"
+            )
+        return self.store
+
 
 @dataclass(frozen=True)
 class Config:
     folder: Path
     """Where the file is. Relative paths start here."""
     state_dir: Path
+    store: Path | str = field(repr=False)
+    """The state folder, or else the URL of a PostgreSQL database."""
     disable: tuple[str, ...]
     fatal_plugins: dict[str, str]
     """Those in `disable` that are there because loading them hangs or aborts, with the cause."""
@@ -73,6 +90,7 @@ class Config:
     overdue_hours_by_job: dict[str, float]
     """For the jobs that state their own. It is not in `Job`, where a change would rebuild one."""
     notify: NotifySettings
+    retention: RetentionSettings
     stated: dict[str, Any] = field(repr=False)
     """The file's data as it was at the start, for a reload to compare with."""
     path: Path | None = None
@@ -101,7 +119,7 @@ def load_config(path: Path, for_service: bool = True, probe: Probe | None = None
     with errors_in(str(path)):
         data = read_toml(path)
         if not for_service:
-            data = {k: v for k, v in data.items() if k not in ("feeds", "sinks", "http", "notify")}
+            data = {key: value for key, value in data.items() if key not in _WITH_SECRETS}
         config = config_from(with_environment(data), path.resolve().parent, probe)
     return replace(config, path=path.absolute())
 
@@ -114,9 +132,27 @@ def require_jobs(config: Config) -> None:
 def state_dir_of(path: Path) -> Path:
     """The config's state folder. Nothing else is read, so a faulty job cannot stop a backup."""
     with errors_in(str(path)):
-        stated = {key: value for key, value in read_toml(path).items() if key == "state_dir"}
-        file = convert(with_environment(stated), _File, "key")
-    return file.state_folder(path.resolve().parent)
+        return _only(path, "state_dir").state_folder(path.resolve().parent)
+
+
+def store_of(path: Path) -> Path | str:
+    """Where the config's store is. Nothing else is read, as for `state_dir_of`."""
+    with errors_in(str(path)):
+        return _only(path, "state_dir", "store").store_location(path.resolve().parent)
+
+
+def with_new_components(config: Config) -> Config:
+    """The config with feeds and sinks that have never been opened."""
+    registry = installed(config.disable).registry
+    feeds = _components(config.stated.get("feeds", []), registry.feeds)
+    sinks = _components(config.stated.get("sinks", []), registry.sinks)
+    return replace(config, feeds=feeds, sinks=sinks)
+
+
+def _only(path: Path, *keys: str) -> _File:
+    stated = with_environment({k: value for k, value in read_toml(path).items() if k in keys})
+    remember(stated)
+    return convert(stated, _File, "key")
 
 
 def config_from(data: dict[str, Any], folder: Path, probe: Probe | None = None) -> Config:
@@ -133,6 +169,7 @@ def config_from(data: dict[str, Any], folder: Path, probe: Probe | None = None) 
     return Config(
         folder,
         file.state_folder(folder),
+        file.store_location(folder),
         disable,
         fatal_plugins,
         jobs,
@@ -146,6 +183,7 @@ def config_from(data: dict[str, Any], folder: Path, probe: Probe | None = None) 
         convert(file.intake, IntakeSettings, "intake key"),
         {job["name"]: float(job["overdue_hours"]) for job in file.jobs if "overdue_hours" in job},
         convert(file.notify, NotifySettings, "notify key"),
+        convert(file.retention, RetentionSettings, "retention key"),
         data,
     )
 

@@ -6,7 +6,7 @@ from tailcast._config.config import Config, config_from, require_jobs
 from tailcast._config.toml_file import errors_in, read_toml, with_environment
 
 #: The top-level keys that a running service can take new values of. Any other needs a restart.
-_RELOADABLE = ("jobs", "scorers", "monitoring", "intake", "notify")
+_RELOADABLE = ("jobs", "scorers", "monitoring", "intake", "notify", "retention")
 
 
 def read_again(running: Config) -> tuple[Config, list[str]]:

@@ -1,4 +1,4 @@
-"""The config's tables [http], [intake], [monitoring], [notify] and [workers]."""
+"""The config's tables [http], [intake], [monitoring], [notify], [retention] and [workers]."""
 
 import ipaddress
 import logging
@@ -68,6 +68,10 @@ class NotifySettings(Options, frozen=True):
                     f"notify URL number {number} is not one that apprise takes, "
                     "such as slack://TOKEN or json://HOST/PATH"
                 )
+
+
+class RetentionSettings(Options, frozen=True):
+    days: Annotated[int, Meta(ge=1, le=100_000)] | None = None
 
 
 class IntakeSettings(Options, frozen=True):

@@ -55,3 +55,8 @@ class Site:
     state_dir: Path
     store_id: str
     """Identifies the store, whose documents are numbered independently of any other's."""
+    shared_store: str = ""
+    """If standbys share the store: a name that is the same for all of them, but not for a copy."""
+    term: int = 0
+    """On a shared store it is higher after each takeover. A destination that has seen a higher one
+    should refuse this service, which has been deposed."""

@@ -1,5 +1,6 @@
 """The dashboard's two pages."""
 
+from contextlib import closing
 from itertools import pairwise
 from typing import Any
 
@@ -14,7 +15,6 @@ from tailcast._monitor.monitor import Monitor
 from tailcast._pictures.pages import pages
 from tailcast._store.archive import Archive
 from tailcast._store.connection import Connection
-from tailcast._store.database import snapshot
 from tailcast._store.progress import Checkpoints
 
 _PER_PAGE = 100
@@ -41,7 +41,8 @@ def job_page(monitor: Monitor, name: str) -> str | None:
     if (live := monitor.runner.jobs.get(name)) is None:
         return None
     latest, sections, estimates = None, [], {}
-    with snapshot(monitor.config.state_dir) as store:
+    with closing(monitor.open_store()) as store:
+        store.begin_reading()
         if body := Archive(store).latest(name):
             latest = decode_forecast(body)
             shown = live.job.targets[:_MOST_SERIES]

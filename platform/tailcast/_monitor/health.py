@@ -66,3 +66,5 @@ class Health(msgspec.Struct):
     """The mean time from a stored price to its stored forecast."""
     jobs: list[JobHealth]
     """Those with the most serious troubles first."""
+    standby: bool = False
+    """Whether it is waiting to take over a shared store. It then has no feeds, sinks or jobs."""

@@ -32,6 +32,7 @@ class Metrics:
         yield GaugeMetricFamily(
             "tailcast_ready", "1 if prices and forecasts can flow", health.ready
         )
+        yield GaugeMetricFamily("tailcast_standby", "1 while it waits to take over", health.standby)
         yield GaugeMetricFamily("tailcast_jobs", "Jobs that are configured", len(health.jobs))
         yield _gauge(
             "problem", "1 for each part that is failing", "part", ((p, 1) for p in health.problems)

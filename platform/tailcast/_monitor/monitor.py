@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass, field
 
@@ -15,7 +15,7 @@ from tailcast._service.health import ServiceHealth
 from tailcast._service.intake import FeedIntake
 from tailcast._service.runner import JobRunner
 from tailcast._store.archive import Archive
-from tailcast._store.database import open_for_reading
+from tailcast._store.connection import Connection
 from tailcast._store.track_records import TrackRecord, TrackRecords
 
 _STUCK_SECONDS = 300
@@ -26,6 +26,7 @@ _RECORDS_REUSE = 20
 @dataclass
 class Monitor:
     config: Config
+    open_store: Callable[[], Connection]
     service_health: ServiceHealth
     runner: JobRunner
     intakes: list[FeedIntake]
@@ -46,7 +47,7 @@ class Monitor:
 
     def health(self) -> Health:
         now, counts = time.time(), self.service_health.counts
-        with self._lock, closing(open_for_reading(self.config.state_dir)) as store:
+        with self._lock, closing(self.open_store()) as store:
             newest = Archive(store).newest_id()
             if (begun := time.monotonic()) >= self._records_good_until:
                 self._records = TrackRecords(store).by_job()

@@ -6,34 +6,35 @@ from functools import partial
 from threading import Event
 from typing import NamedTuple
 
-from tailcast._config.config import Config
-from tailcast._monitor.monitor import Monitor
+from tailcast._config.config import Config, require_jobs
 from tailcast._monitor.notify import Notifier
 from tailcast._monitor.reloads import Reloader
+from tailcast._monitor.role import Role
 from tailcast._monitor.status import answer
 from tailcast._service.roster import JobChanges
-from tailcast._service.service import open_service, threads
+from tailcast._service.service import threads
 
 
 class RunningService(NamedTuple):
-    monitor: Monitor
+    role: Role
     dashboard: str | None
     """The dashboard's address, if the config asks for one."""
 
 
 @contextmanager
 def running(config: Config, hangup: Event | None = None) -> Iterator[RunningService]:
-    """Run the service until the block ends. Setting `hangup` makes it reload its config."""
+    """Run the service until the block ends. Setting `hangup` makes it reload its config.
+
+    On a shared store it changes between active and standby only while the block calls `follow`.
+    """
+    require_jobs(config)
     with ExitStack() as stack:
-        service = stack.enter_context(open_service(config))
-        monitor = Monitor(
-            config, service.health, service.runner, service.intakes, service.deliveries
-        )
-        notifier = Notifier(config.notify, monitor.health)
+        role = stack.enter_context(Role(config))
+        notifier = Notifier(config.notify, role.health)
 
         def apply(new: Config) -> JobChanges:
-            changes = service.runner.reconfigure(new)
-            monitor.config, notifier.settings = new, new.notify
+            changes = role.apply(new)
+            notifier.settings = new.notify
             return changes
 
         dashboard = None
@@ -41,9 +42,9 @@ def running(config: Config, hangup: Event | None = None) -> Iterator[RunningServ
         if config.http is not None:
             from tailcast._monitor.web import serving
 
-            dashboard = stack.enter_context(serving(config.http, monitor))
-        status = partial(answer, config.state_dir, monitor.health)
-        stack.enter_context(threads([status, notifier.run]))
+            dashboard = stack.enter_context(serving(config.http, role))
+        stack.enter_context(threads([partial(answer, config.state_dir, role.health), notifier.run]))
         stack.enter_context(Reloader(config, apply, hangup or Event()).listening())
-        stack.enter_context(service.running())
-        yield RunningService(monitor, dashboard)
+        role.start()
+        stack.callback(role.step_down)
+        yield RunningService(role, dashboard)

@@ -20,11 +20,10 @@ from tailcast._base.errors import TailcastError
 from tailcast._config.sections import HttpSettings, is_loopback
 from tailcast._monitor import dashboard
 from tailcast._monitor.metrics import Metrics
-from tailcast._monitor.monitor import Monitor
+from tailcast._monitor.role import Role
 from tailcast._pictures.pages import pages
-from tailcast._service.health import log
+from tailcast._service.health import Latency, log
 from tailcast._store.archive import Archive
-from tailcast._store.database import open_for_reading
 
 Endpoint = Callable[[Request], Response]
 
@@ -35,10 +34,11 @@ _HEADERS = {
     "Cache-Control": "no-store",
 }
 _MOST_NAMED = 20
+_STANDBY = "this service is a standby: ask the active one"
 
 
 @contextmanager
-def serving(settings: HttpSettings, monitor: Monitor) -> Iterator[str]:
+def serving(settings: HttpSettings, role: Role) -> Iterator[str]:
     """Serve until the block ends. Gives the address."""
     host, port = settings.address()
     try:
@@ -46,7 +46,7 @@ def serving(settings: HttpSettings, monitor: Monitor) -> Iterator[str]:
         listener = socket.create_server((host, port), family=family)
     except OSError as error:
         raise TailcastError(f"cannot serve HTTP on {settings.bind}: {error.strerror}") from None
-    site = _Site(settings, monitor).application()
+    site = _Site(settings, role).application()
     server = uvicorn.Server(uvicorn.Config(site, log_config=None, access_log=False, lifespan="off"))
     thread = Thread(target=server.run, args=([listener],), daemon=True)
     thread.start()
@@ -61,8 +61,8 @@ def serving(settings: HttpSettings, monitor: Monitor) -> Iterator[str]:
 
 
 class _Site:
-    def __init__(self, settings: HttpSettings, monitor: Monitor) -> None:
-        self._settings, self._monitor = settings, monitor
+    def __init__(self, settings: HttpSettings, role: Role) -> None:
+        self._settings, self._role = settings, role
 
     def application(self) -> Starlette:
         guarded: dict[str, Endpoint] = {
@@ -70,7 +70,7 @@ class _Site:
             "/job": self._job,
             "/refresh.js": self._script,
             "/metrics": self._metrics,
-            "/api/status": lambda _: _json(self._monitor.health()),
+            "/api/status": lambda _: _json(self._role.health()),
             "/api/jobs/{name:path}/latest": self._latest,
         }
         routes = [Route(path, self._guarded(endpoint)) for path, endpoint in guarded.items()]
@@ -99,39 +99,44 @@ class _Site:
         return None
 
     def _alive(self, request: Request) -> Response:
-        return self._probe(request, self._monitor.is_alive())
+        return self._probe(request, self._role.is_alive())
 
     def _ready(self, request: Request) -> Response:
-        return self._probe(request, self._monitor.is_ready())
+        return self._probe(request, self._role.is_ready())
 
     def _probe(self, request: Request, ok: bool) -> Response:
         """A probe needs no token, but without one it gets only the yes or no."""
         body: dict[str, Any] = {"ok": ok}
         if self._refusal(request) is None:
-            health = self._monitor.health()
+            health = self._role.health()
             faulty = {job.name: job.troubles for job in health.jobs[:_MOST_NAMED] if job.is_faulty}
             body |= {"well": health.well, "problems": health.problems, "jobs": faulty}
         return _json(body, 200 if ok else 503)
 
     def _metrics(self, request: Request) -> Response:
-        metrics: Any = Metrics(self._monitor.health(), self._monitor.service_health.latency)
+        latency = monitor.service_health.latency if (monitor := self._role.monitor) else Latency()
+        metrics: Any = Metrics(self._role.health(), latency)
         return Response(generate_latest(metrics), media_type="text/plain; version=0.0.4")
 
     def _latest(self, request: Request) -> Response:
         name = request.path_params["name"]
-        with closing(open_for_reading(self._monitor.config.state_dir)) as store:
-            if name in self._monitor.runner.jobs and (body := Archive(store).latest(name)):
+        if (monitor := self._role.monitor) is None:
+            return _json({"error": _STANDBY}, 503)
+        with closing(monitor.open_store()) as store:
+            if name in monitor.runner.jobs and (body := Archive(store).latest(name)):
                 return Response(body, media_type="application/json")
         return _json({"error": f"there is no forecast of a job {name!r}"}, 404)
 
     def _overview(self, request: Request) -> Response:
         query = request.query_params
         return HTMLResponse(
-            dashboard.overview(self._monitor.health(), query.get("q", ""), query.get("page", ""))
+            dashboard.overview(self._role.health(), query.get("q", ""), query.get("page", ""))
         )
 
     def _job(self, request: Request) -> Response:
-        page = dashboard.job_page(self._monitor, request.query_params.get("name", ""))
+        if (monitor := self._role.monitor) is None:
+            return PlainTextResponse(_STANDBY, 503)
+        page = dashboard.job_page(monitor, request.query_params.get("name", ""))
         return HTMLResponse(page) if page else PlainTextResponse("There is no such job.", 404)
 
     def _script(self, request: Request) -> Response:

@@ -2,24 +2,27 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from threading import Event, Thread, Timer
 
 from tailcast._base.errors import TailcastError, describe
-from tailcast._config.config import Config, require_jobs
+from tailcast._config.config import Config
 from tailcast._config.sections import WorkerSettings
 from tailcast._contracts.component import Site
 from tailcast._contracts.feed import Feed
 from tailcast._contracts.sink import Sink
 from tailcast._service.delivery import SinkDelivery
 from tailcast._service.health import ServiceHealth, labels, log
+from tailcast._service.housekeeping import Housekeeping
 from tailcast._service.intake import FeedIntake
+from tailcast._service.roster import JobChanges
 from tailcast._service.runner import JobRunner
-from tailcast._service.turn_workers import open_workers, step_limits
+from tailcast._service.turn_workers import TurnWorkers, step_limits
 from tailcast._store.database import Database
 from tailcast._store.uploads import Uploads
+from tailcast._workers.pool import Workers
 from tailcast._workers.probe import fatal_plugins
 
 # For each of feeds, engine and sinks. Whatever is cut short is redone after the next start.
@@ -31,12 +34,17 @@ _SLOW_OPEN_SECONDS = 10.0
 class Service:
     """The parts of a service. Get one from `open_service`."""
 
-    config: Config
     database: Database
     health: ServiceHealth
     runner: JobRunner
     intakes: list[FeedIntake]
     deliveries: list[SinkDelivery]
+    housekeeping: Housekeeping
+
+    def reconfigure(self, config: Config) -> JobChanges:
+        changes = self.runner.reconfigure(config)
+        self.housekeeping.days = config.retention.days
+        return changes
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -45,20 +53,23 @@ class Service:
         with (
             threads([delivery.run for delivery in self.deliveries], new_documents),
             threads([partial(self.runner.run, listeners=new_documents)], [self.runner.wake]),
+            threads([self.housekeeping.run]),
             threads([one.run for one in self.intakes], [one.stopping for one in self.intakes]),
         ):
             yield
 
 
 @contextmanager
-def open_service(config: Config) -> Iterator[Service]:
-    """Open the store, the feeds, the sinks and the workers. Nothing runs until `running`."""
-    require_jobs(config)
+def open_service(
+    config: Config, database: Database, turn_workers: TurnWorkers, fit_workers: Workers
+) -> Iterator[Service]:
+    """Open the feeds and the sinks, and load the jobs. Nothing runs until `running`."""
     health = ServiceHealth()
     health.problems |= {f"plugin {name}": cause for name, cause in config.fatal_plugins.items()}
     with ExitStack() as stack:
-        database = stack.enter_context(closing(Database(config.state_dir)))
-        site = Site(config.folder, config.state_dir, database.store_id)
+        site = Site(
+            config.folder, config.state_dir, database.store_id, database.place, database.term
+        )
         feeds = dict(zip(labels(f.name for f in config.feeds), config.feeds, strict=True))
         sinks = dict(zip(labels(s.name for s in config.sinks), config.sinks, strict=True))
         for kind, parts in (("feed", feeds), ("sink", sinks)):
@@ -69,12 +80,13 @@ def open_service(config: Config) -> Iterator[Service]:
             deliveries = [
                 SinkDelivery(name, sink, database, health) for name, sink in sinks.items()
             ]
-        runner = JobRunner(config, database, *stack.enter_context(open_workers(config)), health)
+        runner = JobRunner(config, database, turn_workers, fit_workers, health)
         intakes = [
             FeedIntake(label, feed, database, health, runner.prices_arrived)
             for label, feed in feeds.items()
         ]
-        yield Service(config, database, health, runner, intakes, deliveries)
+        housekeeping = Housekeeping(config.retention.days, database, deliveries, health)
+        yield Service(database, health, runner, intakes, deliveries, housekeeping)
 
 
 def probe_plugins(disable: tuple[str, ...], settings: WorkerSettings) -> dict[str, str]:

@@ -8,6 +8,7 @@ from typing import Any
 from tailcast._config.config import Config
 from tailcast._config.sections import WorkerSettings
 from tailcast._service.schedule import MOST_EXTRA_BATCHES, Batch
+from tailcast._service.work import WarmUp
 from tailcast._workers.cluster import Cluster
 from tailcast._workers.local import LocalWorkers
 from tailcast._workers.pool import ClusterError, Limits, Workers, cores
@@ -74,6 +75,12 @@ class TurnWorkers:
 
         batch.future = self._threads.submit(run)
         batch.future.add_done_callback(lambda _: wake())
+
+    def warm_up(self, config: Config) -> None:
+        """For a standby: load the models in a process, which is then ready for a takeover."""
+        stated = (*config.jobs, *(each.job for each in config.templates))
+        work = WarmUp([*{job.model: job for job in stated}.values()], config.disable, {})
+        self._threads.submit(self._processes.run, work, self._limits)
 
     def close(self) -> None:
         self._processes.close()

@@ -2,10 +2,10 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
-from tailcast._base.days import BEFORE_ALL, Floats
+from tailcast._base.days import BEFORE_ALL, Floats, to_date
 from tailcast._base.serialisation import pack, unpack
 from tailcast._contracts.sink import Document, DocumentAfterGap, DocumentKind
 from tailcast._engine.publishing import NewDocument, PublishedForecast
@@ -197,6 +197,11 @@ class _Unpacker:
         self._forecast = forecast
 
     def json(self, job: str, kind: str, origin: int, record: bytes) -> bytes:
-        if kind == "score":
-            return records.score_json(record, lambda number: self._forecast(job, origin, number))
-        return records.parts_of(record).json()
+        try:
+            if kind == "score":
+                return records.score_json(record, partial(self._forecast, job, origin))
+            return records.parts_of(record).json()
+        except records.DAMAGE:
+            raise StoreError(
+                f"the {kind} of {job} from {to_date(origin)} is damaged: restore a backup"
+            ) from None

@@ -5,9 +5,10 @@ from contextlib import closing
 from pathlib import Path
 
 from tailcast._base.errors import TailcastError
-from tailcast._store.connection import Connection, Location
+from tailcast._store.connection import Connection, Location, StoreError, StoreInUseError
 from tailcast._store.copying import copy_store
 from tailcast._store.database import IS_BACKUP, Database, snapshot
+from tailcast._store.folder_lock import FolderInUseError
 from tailcast._store.sqlite_file import FILE_NAME, new_file
 
 
@@ -31,18 +32,30 @@ def restore(backup: Path, location: Location, replace: bool) -> str:
         raise TailcastError(f"{backup} is not a backup: give the folder of `tailcast backup`")
     if isinstance(location, Path) and location.resolve() == folder.resolve():
         raise TailcastError(f"{backup} is the store itself")
-    with snapshot(folder) as source, closing(Database(location)) as database:
+    with snapshot(folder) as source, closing(_open_unless_in_use(location)) as database:
         with database.transaction():
             if (held := _contents(database.connection)) and not replace:
                 raise TailcastError(
                     f"the store already holds {held}: back it up, and then give --replace"
                 )
-            copy_store(source, database.connection)
+            try:
+                copy_store(source, database.connection)
+            except StoreError as error:
+                raise TailcastError(
+                    f"cannot restore {backup}, so nothing changed: {error}"
+                ) from None
             # It will reuse numbers that its original has published.
             database.set("store_id", uuid.uuid4().hex)
             database.set(IS_BACKUP, 0)
         database.free_space()
         return _contents(source) or "nothing"
+
+
+def _open_unless_in_use(location: Location) -> Database:
+    try:
+        return Database(location)
+    except (FolderInUseError, StoreInUseError) as error:
+        raise TailcastError(f"{error}: stop it first, and any standby") from None
 
 
 def _contents(store: Connection) -> str:

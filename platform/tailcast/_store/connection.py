@@ -6,12 +6,18 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
+from tailcast._base.errors import TailcastError
+
 #: A state folder that holds a SQLite file, or the URL of a PostgreSQL database.
 Location = Path | str
 #: What a failed statement raises. PostgreSQL's errors are turned into it.
 StoreError = sqlite3.Error
 
 Item = TypeVar("Item")
+
+
+class StoreInUseError(TailcastError):
+    """Another service is the active one on a shared store."""
 
 
 class Rows(Protocol):

@@ -11,12 +11,12 @@ session that is. The server's clock alone measures that silence.
 import logging
 import time
 import weakref
+from collections.abc import Callable
 from contextlib import closing, suppress
 from threading import Event, Lock, Thread
 
-from tailcast._base.errors import TailcastError
 from tailcast._store import postgres
-from tailcast._store.connection import Connection, StoreError
+from tailcast._store.connection import StoreError, StoreInUseError
 from tailcast._store.postgres import PostgresConnection
 
 # In seconds of silence. The active service speaks after the first. It publishes nothing after the
@@ -24,13 +24,18 @@ from tailcast._store.postgres import PostgresConnection
 _HEARTBEAT, _LEASE, _DEPOSED_AFTER, _GIVES_UP_AFTER = 0.5, 4.0, 5.0, 10.0
 
 _LOCK = 0x5461696C
-# A session that is running a statement is silent only if it waits for its client.
+_IS_WORKING = "(state = 'active' AND wait_event_type IS DISTINCT FROM 'Client')"
 _HOLDER = f"""
-SELECT pid, application_name, clock_timestamp() - state_change > interval '{_DEPOSED_AFTER} s'
-    AND (state != 'active' OR wait_event_type = 'Client') AS is_silent
+SELECT application_name, NOT {_IS_WORKING}
+    AND clock_timestamp() - state_change > interval '{_DEPOSED_AFTER} s' AS is_silent,
+    {_IS_WORKING} AS is_working, pid
 FROM pg_locks JOIN pg_stat_activity USING (pid)
 WHERE locktype = 'advisory' AND granted AND classid = 0 AND objid = {_LOCK} AND objsubid = 1
     AND datname = current_database()
+"""
+_WAIT_FOR_DISK = """
+SELECT set_config('synchronous_commit', 'on', false)
+WHERE current_setting('synchronous_commit') = 'off'
 """
 # By the clock, so that it rises even if the database is put back to an earlier copy.
 _NOW = "SELECT (extract(epoch FROM clock_timestamp()) * 1000)::bigint"
@@ -43,10 +48,6 @@ FROM pg_database WHERE datname = current_database()
 log = logging.getLogger("tailcast")
 
 
-class StoreInUseError(TailcastError):
-    """Another service is the active one."""
-
-
 class PostgresWriter:
     """A `Writer`, by the advisory lock. Raises `StoreInUseError` if another has it."""
 
@@ -57,12 +58,14 @@ class PostgresWriter:
         self.connection = PostgresConnection(url)
         Thread(target=self._watch, daemon=True).start()
         try:
+            (self._pid,) = self.connection.execute("SELECT pg_backend_pid()").fetchone()
             self._take_lock()
             self.term, self.place = self._begin_term()
         except BaseException:
             self.close()
             raise
-        Thread(target=self._beat, daemon=True).start()
+        for task in (self._beat, self._confirm_long_statements):
+            Thread(target=task, daemon=True).start()
 
     def begin(self, syncs: bool) -> None:
         self.connection.begin_writing()
@@ -70,23 +73,22 @@ class PostgresWriter:
     def sync(self) -> None:
         """Every commit has waited for the server's disk."""
 
-    def open_reader(self) -> Connection:
-        return self._open_other()
+    def open_reader(self) -> PostgresConnection:
+        return self._open_other(self._require_lease)
 
     def is_lost(self) -> bool:
         return self._ended.is_set()
 
     def free_space(self, turn: object) -> None:
-        with closing(self._open_other()) as store:
+        with closing(self.open_reader()) as store:
             postgres.vacuum_documents(store)
 
     def close(self) -> None:
         self._end()
         self.connection.close()
 
-    def _open_other(self) -> PostgresConnection:
-        self._require_lease()
-        other = PostgresConnection(self._url, reconnects=True, guard=self._require_lease)
+    def _open_other(self, guard: Callable[[], None]) -> PostgresConnection:
+        other = PostgresConnection(self._url, reconnects=True, guard=guard)
         with self._changing_others:
             self._others.add(other)
         return other
@@ -97,7 +99,7 @@ class PostgresWriter:
             raise StoreError(f"{postgres.describe(self._url)} is a read-only replica")
         postgres.format_of(self.connection, self._url)
         while not execute(f"SELECT pg_try_advisory_lock({_LOCK})").fetchone()[0]:
-            _, holder, is_silent = execute(_HOLDER).fetchone() or (0, "", False)
+            holder, is_silent, *_ = execute(_HOLDER).fetchone() or ("", False)
             if not is_silent:
                 raise StoreInUseError(f"{holder or 'another service'} is using the store")
             log.warning("%s has fallen silent: ending its session with the store", holder)
@@ -106,6 +108,7 @@ class PostgresWriter:
 
     def _begin_term(self) -> tuple[int, str]:
         store = self.connection
+        store.execute(_WAIT_FOR_DISK)
         store.begin_writing()
         if not postgres.format_of(store, self._url):
             postgres.make_tables(store)
@@ -128,6 +131,16 @@ class PostgresWriter:
                 with suppress(StoreError):
                     self.connection.execute("SELECT 1")
 
+    def _confirm_long_statements(self) -> None:
+        """A statement that the server is working on is no silence. Another session can tell."""
+        while not self._ended.wait(_HEARTBEAT):
+            if self._silence() > _LEASE / 2:
+                asked_at = time.monotonic()
+                with suppress(StoreError), closing(self._open_other(lambda: None)) as other:
+                    query = f"SELECT 1 FROM ({_HOLDER}) AS holder WHERE pid = ? AND is_working"
+                    if other.execute(query, (self._pid,)).fetchone():
+                        self.connection.confirmed_at = asked_at
+
     def _watch(self) -> None:
         while not self._ended.wait(_HEARTBEAT / 2):
             if self.connection.is_broken or self._silence() > _GIVES_UP_AFTER:
@@ -146,4 +159,4 @@ def active_service(url: str) -> str | None:
     """The name of the service that holds the store, if one does."""
     with closing(PostgresConnection(url)) as store:
         holder = store.execute(_HOLDER).fetchone()
-    return None if holder is None or holder[2] else str(holder[1])
+    return None if holder is None or holder[1] else str(holder[0])

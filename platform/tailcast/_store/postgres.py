@@ -46,11 +46,7 @@ _DEFAULTS = {
     "tcp_user_timeout": 10_000,
 }
 # Every query has an index. A plan that is made while a table is small would go on ignoring it.
-_SETTINGS = """
-SET search_path = tailcast; SET enable_seqscan = off; SET jit = off; SET statement_timeout = 0;
-SELECT set_config('synchronous_commit', 'on', false)
-WHERE current_setting('synchronous_commit') = 'off'
-"""
+_OPTIONS = "-c search_path=tailcast -c enable_seqscan=off -c jit=off -c statement_timeout=0"
 _FORMAT = "SELECT obj_description(to_regclass('tailcast.meta'), 'pg_class')"
 _FORMAT_PREFIX = "Tailcast store format "
 # VACUUM FULL holds up the service, so it is used only if it has at most so many bytes to rewrite.
@@ -60,7 +56,10 @@ _CURSOR_NUMBERS = itertools.count()
 
 
 class PostgresConnection:
-    """A `Connection`. `guard` is called around each statement, and may raise to fail it."""
+    """A `Connection`. It connects at its first statement, and again only if it `reconnects`.
+
+    `guard` is called around each statement, and may raise to fail it.
+    """
 
     def __init__(
         self, url: str, reconnects: bool = False, guard: Callable[[], None] = lambda: None
@@ -68,16 +67,19 @@ class PostgresConnection:
         self._url, self._reconnects, self._guard = url, reconnects, guard
         self.confirmed_at = time.monotonic()
         """When the newest statement that the server has answered was sent."""
-        self._session, self._in_use = _connect(url), threading.Lock()
+        self._session: psycopg.Connection[Any] | None = None
+        self._in_use = threading.Lock()
 
     @property
     def in_transaction(self) -> bool:
-        status = self._session.pgconn.transaction_status
+        status = (
+            self._session.pgconn.transaction_status if self._session else TransactionStatus.IDLE
+        )
         return status not in (TransactionStatus.IDLE, TransactionStatus.UNKNOWN)
 
     @property
     def is_broken(self) -> bool:
-        return self._session.closed
+        return self._session is not None and self._session.closed
 
     def execute(self, query: str, parameters: Sequence[Any] = (), /) -> Rows:
         text = _numbered(query)
@@ -136,22 +138,22 @@ class PostgresConnection:
 
     def cut(self) -> None:
         """From any thread: fail the statement that is waiting for an answer, if there is one."""
-        with (
-            suppress(OSError, psycopg.Error),
-            socket.socket(fileno=os.dup(self._session.fileno())) as link,
-        ):
-            link.shutdown(socket.SHUT_RDWR)
+        with suppress(OSError, psycopg.Error):
+            if self._session:
+                with socket.socket(fileno=os.dup(self._session.fileno())) as link:
+                    link.shutdown(socket.SHUT_RDWR)
 
     def close(self) -> None:
         if self._in_use.locked():
             self.cut()
         with self._in_use:
-            self._session.close()
+            if self._session:
+                self._session.close()
 
     def _run(self, statement: Callable[[Any], Result]) -> Result:
         self._guard()
         with self._in_use:
-            if self._reconnects and self._session.broken:
+            if self._session is None or (self._reconnects and self._session.broken):
                 self._session = _connect(self._url)
             sent_at = time.monotonic()
             try:
@@ -235,13 +237,11 @@ def _settings_of(url: str) -> dict[str, Any]:
 def _connect(url: str) -> "psycopg.Connection[Any]":
     name = f"tailcast on {socket.gethostname()[:36]}, process {os.getpid()}"
     settings: dict[str, Any] = {"application_name": name, **_DEFAULTS, **_settings_of(url)}
-    settings["client_encoding"] = "UTF8"
+    settings |= {"client_encoding": "UTF8", "options": f"{settings.get('options', '')} {_OPTIONS}"}
     try:
-        session = psycopg.connect(autocommit=True, cursor_factory=psycopg.RawCursor, **settings)
-        session.execute(_SETTINGS)
+        return psycopg.connect(autocommit=True, cursor_factory=psycopg.RawCursor, **settings)
     except psycopg.Error as error:
         raise StoreError(f"cannot connect to {describe(url)}: {_in_one_line(error)}") from None
-    return session
 
 
 @lru_cache(maxsize=256)

@@ -24,6 +24,9 @@ import zstandard
 
 from tailcast._base.days import Floats
 
+#: What unpacking a damaged record raises.
+DAMAGE = (ValueError, msgspec.DecodeError, zstandard.ZstdError)
+
 _PERCENTS = np.arange(1, 100) / 100
 _PINBALL = b",".join(b'"pinball_%02d":%%b' % percent for percent in range(1, 100))
 _PERCENTS_TEXT = msgspec.json.encode(_PERCENTS.tolist())
@@ -31,7 +34,7 @@ _WITH_TAILS_TEXT = b"[0.001,0.002,0.005,%b,0.995,0.998,0.999]" % _PERCENTS_TEXT[
 
 # JSON has no control characters, so they can stand for what is taken out of it.
 _ARRAY = b"\0"
-_DERIVED = (b"\1", b"\2", b"\3", b"\4", b"\5")
+_DERIVED = (b"\1", b"\2", b"\3", b"\4", b"\5", b"\6")
 
 # What most documents have in common. The compressor refers to it, instead of storing it each time.
 _COMMON_TEXT = (
@@ -46,7 +49,7 @@ _COMMON_TEXT = (
     b'"scores":{"coverage_50":0.0,"coverage_90":1.0,"coverage_98":1.0,\2,"crps":0.'
     b'\1,"sequence":1,"series":"","origin":"202","horizon":1,"date":"202","actual":'
     b',"scores":{"coverage_50":1.0,"coverage_90":1.0,"coverage_98":1.0,\2,"crps":0.'
-    b',\3,\4,\5,"pit":0.,"squared_error":0.,"position":0.0,"profit":0.0}}'
+    b',\3,\4,\5,"pit":0.,\6,"position":0.0,"profit":0.0}}'
 ) % (_PERCENTS_TEXT, _WITH_TAILS_TEXT)
 
 # In characters. A shorter array takes less room as text.
@@ -56,6 +59,7 @@ _FEWEST_TO_COMPRESS = 150
 # Of a number's eight bytes, these are noise even after differencing.
 _NOISY_BYTES = 5
 _SEQUENCE = re.compile(rb',"sequence":(\d+)')
+_MEAN_AND_QUANTILES = re.compile(rb'[^{}]*?"mean":([^,]+),"quantiles":\0([\d ]+)\0')
 
 
 class _Record(msgspec.Struct, array_like=True, omit_defaults=True):
@@ -119,14 +123,14 @@ class Parts(NamedTuple):
             used += uses
         return b"".join(pieces)
 
-    def array_after(self, text: bytes) -> Floats | None:
-        """The first array after `text`."""
-        before, found, after = self.text.partition(text)
-        if not found or _ARRAY not in after:
+    def mean_and_quantiles(self, entry: bytes) -> tuple[float, Floats] | None:
+        """Those of the first entry that begins with the text `entry`, if they were taken out."""
+        before, _, after = self.text.partition(entry)
+        if not (found := _MEAN_AND_QUANTILES.match(after)):
             return None
         used = sum(_layout(one)[1] for one in before.split(_ARRAY)[1::2])
-        skip, _, size, _ = _layout(after.split(_ARRAY, 2)[1])
-        return self.numbers[used + skip : used + skip + size]
+        skip, _, size, _ = _layout(found[2])
+        return float(found[1]), self.numbers[used + skip : used + skip + size]
 
     def sequence(self) -> int:
         found = _SEQUENCE.search(self.text)
@@ -267,16 +271,17 @@ def _numbers_of(record: _Record) -> Floats:
 
 
 # They make a score's text valid JSON without its forecast.
-_STAND_INS = [b'{"v":1,"job":""', *[b'"":0'] * 4]
+_STAND_INS = [b'{"v":1,"job":""', *[b'"":0'] * 5]
 
 
 def _derived(outcome: _Outcome, forecast: Parts) -> list[bytes]:
     """The text that each of `_DERIVED` stands for. The list is short if some cannot be derived."""
     head = forecast.text[: forecast.text.index(b',"model":')]
     when = {"period": outcome.period} if outcome.period else {"horizon": outcome.horizon}
-    quantiles = forecast.array_after(_json({"series": outcome.series, **when})[:-1] + b",")
-    if quantiles is None or len(quantiles) != len(_PERCENTS):
+    found = forecast.mean_and_quantiles(_json({"series": outcome.series, **when})[:-1] + b",")
+    if found is None or len(found[1]) != len(_PERCENTS):
         return [head]
+    mean, quantiles = found
     actual, at = outcome.actual, quantiles.item
     excess = quantiles - actual
     losses = _json((excess * ((excess > 0) - _PERCENTS)).tolist())
@@ -286,6 +291,7 @@ def _derived(outcome: _Outcome, forecast: Parts) -> list[bytes]:
         b'"absolute_error":' + _json(abs(actual - at(49))),
         b'"percentage_error":' + _json(100 * abs(1 - at(49) / actual) if actual else None),
         _PINBALL % tuple(losses[1:-1].split(b",")),
+        b'"squared_error":' + _json((actual - mean) * (actual - mean)),
     ]
 
 

@@ -38,7 +38,7 @@ class _OldDocument(NamedTuple):
 class Retention:
     """`delivered` gives the id of the last document that every sink has had."""
 
-    def __init__(self, database: Database, delivered: Callable[[], int]) -> None:
+    def __init__(self, database: Database, delivered: Callable[[], float]) -> None:
         self._database, self._delivered = database, delivered
         self._checkpoints = Checkpoints(database.connection)
 

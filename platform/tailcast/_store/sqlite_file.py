@@ -171,7 +171,7 @@ def _open_for_writing(path: Path) -> SqliteConnection:
         store.execute("PRAGMA journal_mode = WAL")
         store.execute("PRAGMA synchronous = FULL")
         store.execute("PRAGMA wal_autocheckpoint = 4000")
-        store.execute("PRAGMA cache_size = -65536")
+        store.execute("PRAGMA cache_size = -8192")  # In KB. The system caches the rest.
         store.execute("PRAGMA journal_size_limit = 67108864")
         store.execute("SELECT 1 FROM meta")  # It opens the log, which `sync` expects to find.
         stack.pop_all()

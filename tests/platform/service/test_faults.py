@@ -1,9 +1,8 @@
 import resource
 import socket
-import sqlite3
 import subprocess
 import time
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from threading import Event, Thread
 
@@ -72,11 +71,8 @@ def test_stored_rows_are_bounded_and_a_second_service_on_the_folder_is_refused(s
     live = service(job(start=DATES[30], more="refit_every = 50"))
     live.send(GAS)
     live.wait_for("a", DATES[-1])
-    with closing(sqlite3.connect(live.folder / "state" / "tailcast.db")) as store:
-        rows = {
-            t: store.execute(f"SELECT count(*) FROM {t}").fetchone()[0]
-            for t in ("checkpoints", "fits", "outcomes")
-        }
+    tables = ("checkpoints", "fits", "outcomes")
+    rows = {table: live.query(f"SELECT count(*) FROM {table}")[0][0] for table in tables}
     assert rows["checkpoints"] == 24 and rows["fits"] <= 24 and rows["outcomes"] == 60
     assert "another Tailcast service" in cli("run", live.config, expect=2).stderr
 

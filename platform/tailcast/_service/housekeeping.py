@@ -1,0 +1,54 @@
+"""The thread that applies `[retention]`."""
+
+import math
+import time
+from collections.abc import Sequence
+from threading import Event
+
+from tailcast._base.errors import describe
+from tailcast._service.delivery import SinkDelivery
+from tailcast._service.health import ServiceHealth, log
+from tailcast._store.database import Database
+from tailcast._store.retention import Retention
+
+# The pause after a round is this many times as long as the round, within these limits in seconds.
+_PAUSE_PER_ROUND, _SHORTEST_PAUSE, _LONGEST_PAUSE = 50, 2.0, 3600.0
+_PAUSE_AFTER_FAILURE = 30.0
+
+
+class Housekeeping:
+    """`days` may be replaced while it runs. With None, everything is kept."""
+
+    def __init__(
+        self,
+        days: int | None,
+        database: Database,
+        deliveries: Sequence[SinkDelivery],
+        health: ServiceHealth,
+    ) -> None:
+        self.days, self._deliveries, self._health = days, deliveries, health
+        self._retention = Retention(database, self._delivered)
+
+    def run(self, stopping: Event) -> None:
+        pause, done_for = _SHORTEST_PAUSE, None
+        while not stopping.wait(pause):
+            begun, days, pause = time.monotonic(), self.days, _SHORTEST_PAUSE
+            # Nothing more can go until the sinks have had more. Without a sink, any round may do.
+            situation = (days, self._delivered())
+            if days is None:
+                self._health.report("retention", None)
+            if days is None or (self._deliveries and situation == done_for):
+                continue
+            try:
+                if count := self._retention.forget_older_than(days, stopping):
+                    log.info("forgot %d documents that are over %d days old", count, days)
+            except Exception as error:
+                self._health.report("retention", describe(error))
+                pause = _PAUSE_AFTER_FAILURE
+            else:
+                self._health.report("retention", None)
+                taken, done_for = time.monotonic() - begun, situation
+                pause = min(max(pause, _PAUSE_PER_ROUND * taken), _LONGEST_PAUSE)
+
+    def _delivered(self) -> float:
+        return min((one.cursor for one in self._deliveries), default=math.inf)
