@@ -75,8 +75,7 @@ def forecast_rows(forecasts: Sequence[CheckedForecast]) -> pd.DataFrame:
     origins = [to_day(one.origin) for one in forecasts for _ in (*one.marginals, *one.combinations)]
     names, blank_dates, index = _blank_parts(tuple(row.series for row in rows))
     dates = blank_dates.copy()
-    dates.asi8[:] = origins, [to_day(row.date) for row in rows]
-    dates.asi8[:] *= _TICKS_A_DAY
+    np.multiply([origins, [to_day(row.date) for row in rows]], _TICKS_A_DAY, out=dates.asi8)
     numbers = np.empty((1 + len(QUANTILE_COLUMNS), len(rows)))
     distributions = np.empty((1, len(rows)), object)
     for number, row in enumerate(rows):

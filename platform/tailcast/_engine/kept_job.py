@@ -28,7 +28,7 @@ Checkpoints = tuple[DeferredState, ...]
 
 @dataclass(frozen=True, slots=True)
 class KeptJob:
-    """It never changes. New prices give a new one, so that a failure leaves the old one whole."""
+    """New prices give a new one in place of this, so that a failure leaves this one whole."""
 
     engine: Engine
     prices: PriceTable
@@ -49,21 +49,7 @@ class KeptJob:
             # While `start` waits for an input, the date before it stands in, with a fit of its own.
             newest, _ = engine.newest_origin(prices, final=True)
             state = engine.initial_state(prices, min(start, newest))
-        turn = Turn(
-            engine.job,
-            state,
-            prices,
-            final=True,
-            max_dates=_DATES_PER_TURN,
-            defers_forecasts=True,
-            model=engine.model,
-        )
-        while True:
-            result = compute(turn)
-            reached = (one for one in result.states if one.rest.origin >= start)
-            checkpoints, turn.state = _thinned((*checkpoints, *reached)), result.state
-            if result.ending == "caught up":
-                return cls(engine, prices, start, checkpoints, result.state)
+        return cls(engine, prices, start, checkpoints, state)._advanced(prices)
 
     def with_prices(self, rows: PriceTable) -> Self:
         """The job after `rows`, which may be new, repeated, late or corrected."""
@@ -73,7 +59,14 @@ class KeptJob:
                 prices[name], changes[name] = merged
         if not changes:
             return self
-        return self.caught_up(self.engine, prices, self.start, self._checkpoints_before(changes))
+        checkpoints = self._checkpoints_before(changes)
+        if not checkpoints or len(checkpoints) < len(self.checkpoints):
+            return self.caught_up(self.engine, prices, self.start, checkpoints)
+        try:
+            return self._advanced(prices)
+        except BaseException:  # The model may have changed its state in place.
+            self.state.model_state = checkpoints[-1].restored().model_state
+            raise
 
     def without_price(self, series: str, day: int) -> Self:
         """The job as if `series` had never had a price on `day`."""
@@ -90,14 +83,36 @@ class KeptJob:
         aligner = self.engine.aligner(self.prices, self.state.calendar)
         return aligner.closed_dates(self.state.origin + 1, final=True).awaited
 
+    def _advanced(self, prices: PriceTable) -> Self:
+        """The job after the dates of `prices` that follow its state."""
+        engine, start, checkpoints = self.engine, self.start, self.checkpoints
+        turn = Turn(
+            engine.job,
+            self.state,
+            prices,
+            final=True,
+            max_dates=_DATES_PER_TURN,
+            defers_forecasts=True,
+            model=engine.model,
+        )
+        while True:
+            result = compute(turn)
+            reached = (one for one in result.states if one.rest.origin >= start)
+            checkpoints, turn.state = _thinned((*checkpoints, *reached)), result.state
+            if result.ending == "caught up":
+                return type(self)(engine, prices, start, checkpoints, result.state)
+
     def _checkpoints_before(self, changes: Mapping[str, int]) -> Checkpoints:
         """Those that no change affects. `changes` has the earliest changed day of each series."""
-        job, aligner = self.engine.job, self.engine.aligner(self.prices, self.state.calendar)
-        affected = min(changes.get(name, AFTER_ALL) for name in job.targets)
+        job = self.engine.job
+        affected = min([changes.get(name, AFTER_ALL) for name in job.targets])
         for role, source in job.sources():
             if source.series in changes:
+                aligner = self.engine.aligner(self.prices, self.state.calendar)
                 origin = aligner.first_origin_to_see(role, source, changes[source.series])
                 affected = min(affected, origin)
+        if affected > self.state.origin:
+            return self.checkpoints
         return tuple(one for one in self.checkpoints if one.rest.origin < affected)
 
 

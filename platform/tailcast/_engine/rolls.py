@@ -41,7 +41,7 @@ class JobRoll(NamedTuple):
     @property
     def name(self) -> str:
         """The rule for users. A file's folder is nobody else's business."""
-        return Path(self.rule).name
+        return self.rule if self.rule in NAMED_RULES else Path(self.rule).name
 
     def note(self) -> str:
         whose = "the prices roll" if self.targets_roll else "the future rolls"

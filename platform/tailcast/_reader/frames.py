@@ -15,6 +15,8 @@ from tailcast._reader.files import read_files
 from tailcast._reader.reading import Reading
 from tailcast._reader.series import series_of
 
+_PANDAS = (pd.Series, pd.DataFrame)
+
 
 def reading_of(data: Any, series_column: str | None = None) -> Reading:
     """Read a Series, a DataFrame indexed by date or with a column of dates, or a file's path.
@@ -22,18 +24,15 @@ def reading_of(data: Any, series_column: str | None = None) -> Reading:
     A DataFrame is long if it has the `series_column`, or if its prices for one date differ and a
     column of text tells those rows apart.
     """
+    if series_column is None and (plain := _plain_reading(data)):
+        return plain
     if isinstance(data, str | os.PathLike):
         return read_files([data])
-    if isinstance(data, pd.Series) and _is_plain(data):
-        name = "price" if data.name is None else str(data.name)
-        return _wide(_days(data.index), {name: data.values.astype(float)})
     frame = _by_date(data)
     days, numbers = _days(frame.index), _numbers(frame)
     if not numbers:
         raise TailcastError("the data has no column of numbers")
     reading = _wide(days, numbers)
-    if len(numbers) == frame.shape[1] and series_column is None:
-        return reading
     texts = {str(name): column for name, column in frame.items() if str(name) not in numbers}
     if series_column is not None and series_column in frame.columns:
         return _long(days, numbers, series_column, frame[series_column])
@@ -43,10 +42,22 @@ def reading_of(data: Any, series_column: str | None = None) -> Reading:
     return reading
 
 
-def _is_plain(series: pd.Series) -> bool:
-    """Whether it has numpy's numbers by date, and so need not become a DataFrame, which is slow."""
-    is_numeric = isinstance(series.dtype, np.dtype) and series.dtype.kind in "fiu"
-    return is_numeric and isinstance(series.index, pd.DatetimeIndex)
+def _plain_reading(data: Any) -> Reading | None:
+    """The reading of data that holds only numpy's numbers by date, or None for any other.
+
+    Selecting and converting columns takes pandas longer than a model takes for a day's update.
+    """
+    if not (isinstance(data, _PANDAS) and isinstance(index := data.index, pd.DatetimeIndex)):
+        return None
+    if not (isinstance(values := data.values, np.ndarray) and values.dtype.kind in "fiu"):
+        return None
+    if values.ndim == 1:
+        numbers = {"price" if data.name is None else str(data.name): values.astype(float)}
+    else:
+        numbers = dict(zip(map(str, data.columns.tolist()), values.T.astype(float), strict=True))
+        if not 0 < len(numbers) == values.shape[1]:
+            return None
+    return _wide(_days(index), numbers)
 
 
 def _by_date(data: Any) -> pd.DataFrame:
@@ -73,9 +84,6 @@ def _by_date(data: Any) -> pd.DataFrame:
 
 def _numbers(frame: pd.DataFrame) -> dict[str, Floats]:
     """The columns of numbers, by name."""
-    # Selecting columns takes pandas longer than a model takes for a day's update.
-    if (values := frame.to_numpy()).dtype.kind in "fiu":
-        return dict(zip(map(str, frame.columns.tolist()), values.T.astype(float), strict=True))
     return {
         str(name): column.to_numpy(float, na_value=np.nan)
         for name, column in frame.select_dtypes("number").items()
@@ -95,8 +103,9 @@ def _days(index: Any) -> Days:
                 "the data needs dates: a DatetimeIndex, or a column `date`"
             ) from None
     days: Days = index.values.astype("datetime64[D]").view(np.int64)
+    extremes = days.tolist() if len(days) < 2 else [days.min(), days.max()]
     # A missing date is the smallest integer.
-    if len(days) and not BEFORE_ALL < days.min() <= days.max() < AFTER_ALL:
+    if not all(BEFORE_ALL < day < AFTER_ALL for day in extremes):
         raise TailcastError(f"every row needs a date from {EARLIEST} to {LATEST}")
     return days
 

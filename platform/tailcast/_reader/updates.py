@@ -22,7 +22,7 @@ def read_update(data: Any, names: Sequence[str], series_column: str | None) -> P
     `series_column` is that of the long table from which the series first came: the rows of a
     single day do not show that a table is long.
     """
-    if isinstance(data, pd.Series | pd.DataFrame) and not len(data):
+    if isinstance(data, pd.Series | pd.DataFrame) and not len(data.index):
         return PriceTable()
     reading, found = _reading(data, names, series_column), PriceTable()
     for name in names:
@@ -36,7 +36,7 @@ def read_update(data: Any, names: Sequence[str], series_column: str | None) -> P
 
 
 def _reading(data: Any, names: Sequence[str], series_column: str | None) -> Reading:
-    if isinstance(data, str | os.PathLike) and series_column is not None:
+    if series_column is not None and isinstance(data, str | os.PathLike):
         with suppress(TailcastError):  # This file may be wide.
             return read_files([data], ReadingOptions(series_column=series_column))
     if isinstance(data, pd.Series):
