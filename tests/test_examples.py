@@ -1,5 +1,6 @@
 """Each script in examples/ runs, and prints figures that agree with its data."""
 
+import os
 import re
 import runpy
 import subprocess
@@ -120,8 +121,17 @@ def test_averages_and_odds(run_here):
     assert 0 < decimals(on_the_date)[0] < decimals(by_the_date)[0] < 50
 
 
-def test_many_series(run):
-    _, *rows, skipped = run("many_series")
+def test_many_series():
+    """The script has no `__main__` guard, and a terminal gets a progress bar."""
+    done = subprocess.run(
+        [sys.executable, ROOT / "examples" / "many_series.py"],
+        env=os.environ | {"FORCE_COLOR": "1", "TERM": "xterm", "COLUMNS": "100"},
+        capture_output=True,
+        text=True,
+        timeout=280,
+    )
+    assert done.returncode == 0 and "4/4" in done.stderr, done.stderr
+    _, *rows, skipped = done.stdout.splitlines()
     assert [row.split()[0] for row in rows] == ["wti", "sp500", "nasdaq"]
     low, high = decimals(rows[0])
     assert low < PRICES[:"2018"].iloc[-1] < high and skipped == "Skipped: new contract"

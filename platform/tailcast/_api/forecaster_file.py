@@ -16,9 +16,8 @@ from tailcast._base.serialisation import pack, unpack
 from tailcast._contracts.results import Values
 from tailcast._engine.engine import Engine
 from tailcast._engine.job import Job
-from tailcast._engine.kept_job import KeptJob
+from tailcast._engine.kept_job import Checkpoint, KeptJob
 from tailcast._engine.state import JobState
-from tailcast._engine.turn import DeferredState
 
 FORMAT = 1
 _SIGNATURE = b"TAILCAST FORECASTER\n"
@@ -88,7 +87,7 @@ def load(path: Path) -> tuple[KeptJob, str | None]:
     for state in states:
         if state.fitted_through is not None:
             state.parameters = content.parameters[state.fitted_through]
-    checkpoints = tuple(map(DeferredState.of, states))
+    checkpoints = tuple(map(Checkpoint.of, states))
     kept = KeptJob.caught_up(engine, PriceTable(content.prices), content.start, checkpoints)
     return kept, content.series_column
 

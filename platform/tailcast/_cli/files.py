@@ -64,7 +64,7 @@ def forecast(
     work = partial(forecast_once, disable=given.disable)
     for number, (job, checked) in enumerate(_results(work, given, workers, warnings)):
         forecasts.append((job, checked._replace(paths=None)))
-        if plot and not given.has_each:
+        if plot and flags.each is None:
             _plot_forecasts(_numbered(plot, number), forecasts[-1:], given.table)
         if as_json:
             print(forecast_json(job, checked, datetime.now(UTC)).decode())
@@ -76,7 +76,7 @@ def forecast(
         for warning in checked.all_warnings():
             note(whose + warning, "warning")
             warnings.append(f"{job.name}: {warning}")
-    if plot and given.has_each:
+    if plot and flags.each is not None:
         _plot_forecasts(plot, forecasts, given.table)
     if out:
         from tailcast._cli.forecast_files import write_forecasts

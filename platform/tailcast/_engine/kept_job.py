@@ -9,9 +9,11 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from msgspec.structs import replace
 
 from tailcast._base.days import AFTER_ALL, Days, Floats
 from tailcast._base.prices import PriceTable
+from tailcast._base.serialisation import pack, unpack
 from tailcast._engine.engine import Engine
 from tailcast._engine.state import JobState
 from tailcast._engine.turn import DeferredState, Turn, compute
@@ -22,6 +24,18 @@ _RECENT_CHECKPOINTS = 8
 _SPACED_CHECKPOINTS, _SPACING = 16, 32
 # A turn holds the state of each of its dates.
 _DATES_PER_TURN = 256
+
+
+class Checkpoint(DeferredState):
+    """Its model's state is packed as in the service's store, which is quicker than pickling."""
+
+    @classmethod
+    def of(cls, state: JobState) -> "Checkpoint":
+        return cls(replace(state, model_state=None), pack(state.model_state))
+
+    def restored(self) -> JobState:
+        return replace(self.rest, model_state=unpack(self.model_state))
+
 
 Checkpoints = tuple[DeferredState, ...]
 
@@ -93,6 +107,7 @@ class KeptJob:
             final=True,
             max_dates=_DATES_PER_TURN,
             defers_forecasts=True,
+            deferred_as=Checkpoint,
             model=engine.model,
         )
         while True:

@@ -61,6 +61,7 @@ class Turn:
     wants_paths: bool = False
     defers_forecasts: bool = False
     """If so, the result has `states` in place of `forecasts`, for `forecast_from` to take."""
+    deferred_as: type[DeferredState] = DeferredState
     publishing: PublishingInputs | None = None
     """If given, the result has documents to publish in place of `forecasts`."""
     disable: tuple[str, ...] = ()
@@ -102,7 +103,7 @@ def compute(turn: Turn) -> TurnResult:
         if builder:
             builder.take_step(result.state, step)
         elif turn.defers_forecasts:
-            result.states.append(DeferredState.of(step.state))
+            result.states.append(turn.deferred_as.of(step.state))
         else:
             result.forecasts[step.state.origin] = forecast_from(
                 engine, step.state, turn.wants_paths

@@ -21,8 +21,8 @@ _PANDAS = (pd.Series, pd.DataFrame)
 def reading_of(data: Any, series_column: str | None = None) -> Reading:
     """Read a Series, a DataFrame indexed by date or with a column of dates, or a file's path.
 
-    A DataFrame is long if it has the `series_column`, or if its prices for one date differ and a
-    column of text tells those rows apart.
+    A DataFrame is long if it has the `series_column`, or if its prices for one date differ and
+    columns of text tell those rows apart.
     """
     if series_column is None and (plain := _plain_reading(data)):
         return plain
@@ -35,9 +35,9 @@ def reading_of(data: Any, series_column: str | None = None) -> Reading:
     reading = _wide(days, numbers)
     texts = {str(name): column for name, column in frame.items() if str(name) not in numbers}
     if series_column is not None and series_column in frame.columns:
-        return _long(days, numbers, series_column, frame[series_column])
-    if reading.faults and (key := _series_column(days, texts)):
-        return _long(days, numbers, key, texts[key])
+        return _long(days, numbers, {series_column: frame[series_column]})
+    if reading.faults and (keys := _series_columns(days, texts)):
+        return _long(days, numbers, keys)
     reading.left_out = dict(_columns_of_text(texts))
     return reading
 
@@ -117,30 +117,38 @@ def _wide(days: Days, numbers: dict[str, Floats]) -> Reading:
     return reading
 
 
-def _long(days: Days, numbers: dict[str, Floats], key: str, labels: pd.Series) -> Reading:
-    if labels.isna().any():
-        raise TailcastError(f"every row needs a name in the column {key!r}")
-    reading = Reading(PriceTable(), series_column=key)
-    values = {name: own for name, own in numbers.items() if name != key}
-    for name, _, own, rows in series_of(values, labels.astype(str).tolist()):
+def _long(days: Days, numbers: dict[str, Floats], keys: dict[str, pd.Series]) -> Reading:
+    """`keys` are the columns that name each row's series."""
+    for key, column in keys.items():
+        if column.isna().any():
+            raise TailcastError(f"every row needs a name in the column {key!r}")
+    cells = zip(*(column.astype(str).tolist() for column in keys.values()), strict=True)
+    reading = Reading(PriceTable(), series_column=next(iter(keys)) if len(keys) == 1 else None)
+    values = {name: own for name, own in numbers.items() if name not in keys}
+    for name, _, own, rows in series_of(values, [*map(" ".join, cells)]):
         _add_series(reading, name, days[rows], own[rows])
         reading.order.append(name)
     return reading
 
 
-def _series_column(days: Days, texts: dict[str, pd.Series]) -> str | None:
-    """The column that best tells apart the rows of one date, if any names series."""
-
-    def distinct_rows(name: str) -> int:
-        return len(set(zip(days.tolist(), texts[name].astype(str).tolist(), strict=True)))
-
-    names = [
-        name
+def _series_columns(days: Days, texts: dict[str, pd.Series]) -> dict[str, pd.Series]:
+    """The columns that tell apart the rows of one date, such as a hub and a contract."""
+    cells = {
+        name: column.astype(str).tolist()
         for name, column in texts.items()
-        if column.notna().all() and 1 < column.astype(str).nunique() <= len(column) / 2
-    ]
-    best = max(names, key=distinct_rows, default=None)
-    return best if best and distinct_rows(best) > len(np.unique(days)) else None
+        if column.notna().all() and column.astype(str).nunique() <= len(column) / 2
+    }
+    keys: list[str] = []
+
+    def distinct_rows(*more: str) -> int:
+        return len(set(zip(days.tolist(), *(cells[name] for name in (*keys, *more)), strict=True)))
+
+    while (best := max(cells, key=distinct_rows, default=None)) is not None:
+        # A remark that separates only a few rows does not name a series.
+        if distinct_rows(best) - distinct_rows() <= (len(days) / 20 if keys else 0):
+            break
+        keys.append(best)
+    return {name: column for name, column in texts.items() if name in keys}
 
 
 def _columns_of_text(texts: dict[str, pd.Series]) -> Iterator[tuple[str, str]]:

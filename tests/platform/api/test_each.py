@@ -1,8 +1,6 @@
 import io
 import json
 import os
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -46,6 +44,13 @@ def test_each_series_gets_what_it_would_alone_and_a_bad_one_is_reported(table):
     odds = pd.concat([one.probabilities() for one in expected], ignore_index=True)
     assert_frame_equal(frame.probabilities(), odds)
     assert list(frame.attrs["failures"]) == ["NG2"]
+
+
+def test_two_columns_may_name_the_series():
+    table = LONG.assign(hub=LONG["hub"].str[:2], contract="m" + LONG["hub"].str[2], unit="USD")
+    frame = tailcast.forecast(table, each="* m1", **WALK)
+    assert frame["series"].tolist() == ["NG m1", "CL m1"]
+    assert frame["q50"].tolist() == pytest.approx(WIDE[["NG1", "CL1"]].iloc[-1].tolist())
 
 
 @pytest.mark.filterwarnings("ignore:skipped")
@@ -103,28 +108,6 @@ def test_a_worker_that_dies_costs_only_its_series():
     results, failures = run_each(slice, jobs, PriceTable(), {}, workers=2)
     assert [job.name for job, _ in results] == ["a", "c"]
     assert "ended with code 3" in failures["b"]
-
-
-def test_a_script_needs_no_main_guard_and_a_terminal_gets_a_bar(tmp_path):
-    WIDE.to_csv(tmp_path / "prices.csv")
-    (tmp_path / "script.py").write_text(
-        "import tailcast\nprint('begun')\n"
-        "frame = tailcast.forecast('prices.csv', each='*1', model='random-walk', workers=2)\n"
-        "print(frame['q95'].tolist())\n"
-    )
-    done = subprocess.run(
-        [sys.executable, "script.py"],
-        cwd=tmp_path,
-        env=os.environ | {"FORCE_COLOR": "1", "TERM": "xterm"},
-        capture_output=True,
-        text=True,
-        timeout=240,
-    )
-    begun, quantiles = done.stdout.splitlines()
-    assert begun == "begun" and "2/2" in done.stderr
-    assert json.loads(quantiles) == pytest.approx(
-        [alone(name)["q95"][0] for name in ("NG1", "CL1")]
-    )
 
 
 def test_the_commands_go_on_past_a_bad_cell_of_a_long_file(tmp_path, command):
