@@ -1,10 +1,14 @@
 """The service beside a bare ZeroMQ, SQLite and Redis loop that moves the same bytes.
 
     python benchmarks/service_speed.py [JOBS...]
+    python benchmarks/service_speed.py auto 1|2|dask [JOBS]
     python benchmarks/service_speed.py faults
 
 The bare loop commits each message and acknowledges it, commits the documents that the service
 made of such a message, and writes them to Redis. It computes nothing.
+
+`auto` has 1,000 jobs of that model at horizon 21, on so many local workers, or on two of Dask's.
+Large fleets begin as copies of a few fitted jobs: see `service_fleet.py`.
 
 `faults` runs three services side by side. Each has one more job, whose model is well, hangs or
 aborts, and the same messages go to each in turn.
@@ -23,26 +27,39 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import psutil
 import redis
 import zmq
 
 from common import show_table
+from service_fleet import multiply_jobs
+from tailcast_sinks._embedded import EmbeddedServer
 
-HISTORY = 120
+
+class Fleet(NamedTuple):
+    settings: str
+    history: int
+    most_fitted: int
+    horizon: int = 1
+
+
+DAY_AHEAD = Fleet('model = "day-ahead"\noptions = { arma = false }', 120, 50)
+AUTO = Fleet('model = "auto"', 500, 2, horizon=21)
 CONFIG = """
 feeds = [{{ use = "zeromq", bind = "{endpoint}" }}]
-sinks = [{{ use = "redis", url = "embedded" }}]
+sinks = [{{ use = "redis", url = "{url}" }}]
 
 [[jobs]]
 name = "job"
-model = "day-ahead"
 each = "s*"
 refit_every = 0
-options = {{ arma = false }}
+horizon = {fleet.horizon}
+start = {start}
+{fleet.settings}
 """
 FAULTY_JOB = '[[jobs]]\nname = "faulty"\nmodel = "faulty"\ntarget = "s0"\n'
 FAULTS = {"well": "pass", "hangs": "time.sleep(1000)", "aborts": "os.abort()"}
@@ -100,29 +117,34 @@ def bare_loop(endpoint: str, folder: Path, url: str, forecast: bytes, score: byt
 class Desk:
     """Sends prices, and hears of forecasts."""
 
-    def __init__(self, url: str, jobs: int, days: int) -> None:
-        self.redis, self.jobs = redis.Redis.from_url(url), jobs
+    def __init__(self, url: str, fleet: Fleet, jobs: int, days: int) -> None:
+        self.url, self.fleet, self.jobs = url, fleet, min(jobs, fleet.most_fitted)
+        self.redis = redis.Redis.from_url(url)
         self.updates = self.redis.pubsub(ignore_subscribe_messages=True)
         self.updates.subscribe("tailcast:updates")
-        self.dates = pd.bdate_range("2020-01-01", periods=HISTORY + days).strftime("%Y-%m-%d")
+        self.dates = pd.bdate_range("2020-01-01", periods=fleet.history + days).strftime("%Y-%m-%d")
         moves = np.random.default_rng(0).standard_t(5, (len(self.dates), jobs))
+        # Each job has the history of the fitted one that it begins as a copy of.
+        moves[: fleet.history] = moves[: fleet.history, np.arange(jobs) % self.jobs]
         self.prices = (25 * np.exp(moves.cumsum(axis=0) / 60)).round(3).tolist()
 
     def frame(self, row: int, more: bool = False) -> bytes:
         when = self.dates[row]
         listed = [
-            {"series": f"s{n}", "date": when, "value": v} for n, v in enumerate(self.prices[row])
+            {"series": f"s{n}", "date": when, "value": v} for n, v in enumerate(self.prices[row][: self.jobs])
         ]
         return json.dumps(
             {"v": 1, "id": uuid.uuid4().hex, "more": more, "observations": listed}
         ).encode()
 
-    def send_history(self, link: Any) -> float:
-        """Returns the time for the last part, which is mostly that of the first fits."""
-        for row in range(HISTORY - 2):
+    def send_history(self, link: Any) -> None:
+        """Afterwards each job has a forecast that awaits its score at every horizon."""
+        first_origin = self.fleet.history - self.fleet.horizon
+        for row in range(first_origin):
             link.send(self.frame(row, more=True))
             link.recv()
-        return self.time_day(link, HISTORY - 2)
+        for row in range(first_origin, self.fleet.history):
+            self.time_day(link, row)
 
     def time_day(self, link: Any, row: int) -> float:
         """From sending a day's prices until Redis has announced every job's forecast."""
@@ -162,9 +184,37 @@ def free_endpoint() -> str:
 
 
 @contextmanager
-def service(folder: Path, endpoint: str, more_config: str = "") -> Iterator[int]:
+def new_desk(fleet: Fleet, jobs: int, days: int) -> Iterator[tuple[Path, Desk]]:
+    """A folder, and a desk with a Redis of its own."""
+    with tempfile.TemporaryDirectory() as name:
+        server = EmbeddedServer(Path(name), 0)
+        try:
+            yield Path(name), Desk(server.url, fleet, jobs, days)
+        finally:
+            server.stop()
+
+
+@contextmanager
+def dask_cluster(folder: Path) -> Iterator[str]:
+    """A scheduler with two workers of one thread each. Gives its address."""
+    address = free_endpoint()
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", address, "--no-nanny", "--nthreads", "1"]
+    with ExitStack() as stack:
+        for arguments in (["scheduler", "--port", address.rpartition(":")[2]], worker, worker):
+            command = [sys.executable, "-m", "dask", *arguments, *local]
+            process = subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
+            stack.enter_context(process)
+            stack.callback(process.kill)
+        yield address
+
+
+@contextmanager
+def service(folder: Path, endpoint: str, desk: Desk, more_config: str = "") -> Iterator[int]:
     """A running service, which finds any plugin in `folder`. Gives its process id."""
-    (folder / "tailcast.toml").write_text(CONFIG.format(endpoint=endpoint) + more_config)
+    start = desk.dates[desk.fleet.history - desk.fleet.horizon]
+    config = CONFIG.format(endpoint=endpoint, url=desk.url, fleet=desk.fleet, start=start)
+    (folder / "tailcast.toml").write_text(config + more_config)
     env = os.environ | {"PYTHONPATH": str(folder)}
     command = [sys.executable, "-m", "tailcast", "run", folder / "tailcast.toml"]
     with (
@@ -186,40 +236,69 @@ def peak_megabytes(process: int) -> float:
     return int(status.partition("VmHWM:")[2].split()[0]) / 1024
 
 
-def measure(jobs: int) -> dict[str, float]:
-    days, ours, bare = 300 if jobs == 1 else 6, free_endpoint(), free_endpoint()
+def workers() -> list[psutil.Process]:
+    started = psutil.Process().children(recursive=True)
+    return [one for one in started if "tailcast._workers.child" in one.cmdline()]
+
+
+def processor_seconds(processes: list[psutil.Process]) -> float:
+    return sum(sum(one.cpu_times()[:2]) for one in processes)
+
+
+def wait_until_idle(service: psutil.Process) -> None:
+    """After a start, each job has a turn in which it finds nothing new."""
+    before = -1.0
+    while (now := processor_seconds([service, *workers()])) > before + 0.1:
+        before = now
+        time.sleep(1)
+
+
+def day_of_documents(desk: Desk) -> tuple[bytes, bytes]:
+    """The first job's newest forecast, and its newest day's scores, end to end."""
+    forecasts = desk.redis.xrevrange("tailcast:{job.s0}:forecasts", count=1)
+    scores = desk.redis.xrevrange("tailcast:{job.s0}:scores", count=desk.fleet.horizon)
+    return forecasts[0][1][b"json"], b"".join(fields[b"json"] for _, fields in scores)
+
+
+def measure(jobs: int, fleet: Fleet = DAY_AHEAD, where: str = "") -> dict[str, float]:
+    days = 300 if jobs == 1 else 6 if fleet is DAY_AHEAD else 2
+    ours, bare = free_endpoint(), free_endpoint()
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        process = stack.enter_context(service(folder, ours))
-        url = (folder / "state" / "redis.url").read_text().strip()
-        desk, links = Desk(url, jobs, days), {"tailcast": linked(ours), "bare": linked(bare)}
-        first_fits = desk.send_history(links["tailcast"])
-        desk.time_day(links["tailcast"], HISTORY - 1)
-        newest = (
-            desk.redis.xrevrange(f"tailcast:{{job.s0}}:{k}", count=1)
-            for k in ("forecasts", "scores")
-        )
-        bodies = [entries[0][1][b"json"] for entries in newest]
+        folder, desk = stack.enter_context(new_desk(fleet, jobs, days + 1))
+        with service(folder, ours, desk):
+            desk.send_history(linked(ours))
+        multiply_jobs(folder / "tailcast.toml", desk.jobs, jobs)
+        desk.jobs, settings = jobs, f"[workers]\ncount = {where}" if where else ""
+        if where == "dask":
+            settings = f'[workers]\nscheduler = "{stack.enter_context(dask_cluster(folder))}"'
+        process = psutil.Process(stack.enter_context(service(folder, ours, desk, settings)))
+        links = {"tailcast": linked(ours), "bare": linked(bare)}
+        wait_until_idle(process)
+        desk.time_day(links["tailcast"], fleet.history)
         loop = multiprocessing.get_context("spawn").Process(
-            target=bare_loop, args=(bare, folder, url, *bodies)
+            target=bare_loop, args=(bare, folder, desk.url, *day_of_documents(desk))
         )
         loop.start()
         stack.callback(loop.kill)
-        desk.time_day(links["bare"], HISTORY - 1)
+        desk.time_day(links["bare"], fleet.history)
+        wait_until_idle(process)
+        before = np.array([processor_seconds(some) for some in ([process], workers())])
         times: dict[str, list[float]] = {name: [] for name in links}
-        for row in range(HISTORY, HISTORY + days):
+        for row in range(fleet.history + 1, fleet.history + 1 + days):
             for name, link in links.items():
                 time.sleep(0.01)
                 times[name].append(desk.time_day(link, row))
+        used = np.array([processor_seconds(some) for some in ([process], workers())]) - before
         own, floor = (1000 * float(np.median(taken)) for taken in times.values())
-        memory = peak_megabytes(process)
-    return {
-        "ms": own,
-        "bare ms": floor,
-        "ratio": own / floor,
-        "peak MB": memory,
-        "first fits, s": first_fits,
-    }
+        return {
+            "ms": own,
+            "bare ms": floor,
+            "ratio": own / floor,
+            "service CPU ms a job": 1000 * used[0] / days / jobs,
+            "workers' CPU ms a job": 1000 * used[1] / days / jobs,
+            "service MB": peak_megabytes(process.pid),
+            "worker MB": max(peak_megabytes(one.pid) for one in workers()),
+        }
 
 
 def install_faulty_plugin(folder: Path, fault: str) -> None:
@@ -234,14 +313,13 @@ def measure_faults(days: int = 300) -> pd.DataFrame:
     with ExitStack() as stack:
         desks = {}
         for name, fault in FAULTS.items():
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            folder, desk = stack.enter_context(new_desk(DAY_AHEAD, 1, days))
             install_faulty_plugin(folder, fault)
-            stack.enter_context(service(folder, endpoint := free_endpoint(), FAULTY_JOB))
-            desk = Desk((folder / "state" / "redis.url").read_text().strip(), 1, days)
+            stack.enter_context(service(folder, endpoint := free_endpoint(), desk, FAULTY_JOB))
             desks[name] = desk, linked(endpoint)
             desk.send_history(desks[name][1])
         times: dict[str, list[tuple[float, float]]] = {name: [] for name in desks}
-        for row in range(HISTORY - 1, HISTORY + days):
+        for row in range(DAY_AHEAD.history, DAY_AHEAD.history + days):
             for name, (desk, link) in desks.items():
                 time.sleep(0.07)
                 times[name].append(desk.time_reply_and_day(link, row))
@@ -257,7 +335,11 @@ def measure_faults(days: int = 300) -> pd.DataFrame:
 if __name__ == "__main__":
     if sys.argv[1:] == ["faults"]:
         show_table("A healthy job's price, beside a model that is faulty", measure_faults())
+    elif sys.argv[1:2] == ["auto"]:
+        where, jobs = sys.argv[2], int(sys.argv[3]) if sys.argv[3:] else 1000
+        results = pd.DataFrame({where: measure(jobs, AUTO, where)}).T
+        show_table(f"A day's prices to Redis for {jobs:,} `auto` jobs, by workers", results)
     else:
-        sizes = [int(argument) for argument in sys.argv[1:]] or [1, 1000, 3000, 10_000]
+        sizes = [int(argument) for argument in sys.argv[1:]] or [1, 1000, 10_000]
         results = pd.DataFrame({jobs: measure(jobs) for jobs in sizes}).T
         show_table("A day's prices to Redis, by number of jobs", results)

@@ -21,6 +21,11 @@ from tailcast._store.progress import JobProgress
 from tailcast._store.store import Store
 
 
+def fingerprint_of(engine: Engine) -> str:
+    described = msgspec.json.encode((engine.job, engine.model.state_version), order="sorted")
+    return hashlib.sha256(described).hexdigest()[:16]
+
+
 class LiveJob:
     """What the service keeps in memory of one job. Call its methods within a transaction."""
 
@@ -66,8 +71,7 @@ class LiveJob:
         self._pickled_job = pickle.dumps(engine.job)
         self._needs_history = False
         self._newest_day_read = BEFORE_ALL
-        described = msgspec.json.encode((engine.job, engine.model.state_version), order="sorted")
-        fingerprint = hashlib.sha256(described).hexdigest()[:16]
+        fingerprint = fingerprint_of(engine)
         if progress.fingerprint == fingerprint:
             self.state = store.checkpoints.newest_state(self.job.name, progress)
             return
