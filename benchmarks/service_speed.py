@@ -131,7 +131,8 @@ class Desk:
     def frame(self, row: int, more: bool = False) -> bytes:
         when = self.dates[row]
         listed = [
-            {"series": f"s{n}", "date": when, "value": v} for n, v in enumerate(self.prices[row][: self.jobs])
+            {"series": f"s{n}", "date": when, "value": v}
+            for n, v in enumerate(self.prices[row][: self.jobs])
         ]
         return json.dumps(
             {"v": 1, "id": uuid.uuid4().hex, "more": more, "observations": listed}

@@ -1,6 +1,6 @@
 """The part of a live job's turn that makes and numbers its documents. It stores nothing itself."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
@@ -138,8 +138,11 @@ class PublicationBuilder:
         self._numbering = replace(inputs.numbering)
         self.publication = Publication(self._numbering, scorer_faults=self._scorers.faults)
 
-    def take_step(self, before: JobState, step: Step) -> None:
-        """Save the state, score the forecasts of its date, and forecast from it if it is new."""
+    def take_step(self, before: JobState, step: Step) -> Iterator[None]:
+        """Save the state, score the forecasts of its date, and forecast from it if it is new.
+
+        It pauses between those stages: see `turn.compute_in_stages`.
+        """
         state, numbering = step.state, self._numbering
         is_new_fit = step.fit is not None and step.fit.through == state.fitted_through
         self.publication.checkpoints.append(
@@ -150,11 +153,13 @@ class PublicationBuilder:
                 pack(step.fit) if is_new_fit else None,
             )
         )
+        yield
         for horizon, origin in enumerate(state.earlier_origins, 1):
             if origin in self._published:
                 self._score(origin, horizon, before, step)
         for ended in state.periods_ending_by(state.origin):
             self._score_averages(ended, state.origin)
+        yield
         is_new = numbering.newest_origin is None or state.origin > numbering.newest_origin
         if is_new or (not step.is_newest and self._has_gained_late_inputs(state)):
             self._forecast(state)

@@ -8,6 +8,7 @@ run in any process.
 """
 
 import pickle
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -87,7 +88,18 @@ class TurnResult:
 
 def compute(turn: Turn) -> TurnResult:
     """Take in the closed dates after `turn.state`, and forecast from each."""
-    engine, result = Engine(turn.job, turn.disable, turn.model), TurnResult(turn.state)
+    result = TurnResult(turn.state)
+    for _ in compute_in_stages(turn, result):
+        pass
+    return result
+
+
+def compute_in_stages(turn: Turn, result: TurnResult) -> Iterator[None]:
+    """Fill in `result`, pausing between the stages of a date that is published.
+
+    A driver with many turns can then take them through each stage together.
+    """
+    engine = Engine(turn.job, turn.disable, turn.model)
     builder = PublicationBuilder(engine, turn.publishing) if turn.publishing else None
 
     def get_fit(task: FitTask) -> FitReport | None:
@@ -101,7 +113,7 @@ def compute(turn: Turn) -> TurnResult:
             result.wanted_fit = step.fit
             break
         if builder:
-            builder.take_step(result.state, step)
+            yield from builder.take_step(result.state, step)
         elif turn.defers_forecasts:
             result.states.append(turn.deferred_as.of(step.state))
         else:
@@ -124,7 +136,6 @@ def compute(turn: Turn) -> TurnResult:
         if builder:
             builder.bring_up_to_date(state)
     result.publication = builder.publication if builder else None
-    return result
 
 
 def forecast_from(

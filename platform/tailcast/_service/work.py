@@ -4,11 +4,13 @@ Turns and their results travel as MessagePack: pickling their many small classes
 long as computing them.
 """
 
+import math
 import pickle
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
+from itertools import takewhile
 from typing import Any
 
 import msgspec
@@ -25,13 +27,14 @@ from tailcast._engine.job import Job
 from tailcast._engine.publishing import PublishingInputs
 from tailcast._engine.scoring import Scorers
 from tailcast._engine.state import JobState
-from tailcast._engine.turn import Turn, TurnResult, compute
+from tailcast._engine.turn import Turn, TurnResult, compute_in_stages
 from tailcast._service.guests import Drop, begin_step
 from tailcast._service.health import log
 from tailcast._store.packing import TurnRecords
 
 #: The time limit for reading a batch, and again for computing it.
 BATCH_SECONDS = 0.2
+_MOST_TOGETHER, _LONGEST_TOGETHER_SECONDS = 64, 1.0
 # A model's parameters and state leave a worker pickled, under this key. The service passes them on
 # as they are, and so loads none of the model's classes.
 _SEALED = "\0pickled"
@@ -72,18 +75,43 @@ def compute_turns(packed: bytes) -> list[bytes]:
     """Compute as many of the `Turns` as there is time for. `read_outcome` takes each result."""
     batch: Turns = unpack(packed, Turns)
     scorers = _scorers(batch.disable, batch.pickled_scorer_options)
-    outcomes, deadline = [], time.monotonic() + BATCH_SECONDS
-    for step, turn in enumerate(batch.turns):
-        begin_step(step, _job(turn.pickled_job).model, batch.dropped, batch.disable)
-        try:
-            outcomes.append(
-                pack(_computed(turn, _engine(turn.pickled_job, batch.disable), scorers))
-            )
-        except Exception as error:
-            outcomes.append(pack(describe(error)))
-        if time.monotonic() > deadline:
-            break
+    outcomes: list[bytes] = []
+    begun, size = time.monotonic(), 1
+    while size and len(outcomes) < len(batch.turns):
+        steps = range(len(outcomes), min(len(outcomes) + size, len(batch.turns)))
+        outcomes += _compute_together(batch, steps, scorers)
+        taken = max(time.monotonic() - begun, 1e-6)
+        has_time_for = math.ceil(len(outcomes) * (BATCH_SECONDS / taken - 1))
+        size = max(min(has_time_for, 8 * size, _MOST_TOGETHER), 0)
     return outcomes
+
+
+def _compute_together(batch: Turns, steps: range, scorers: Sequence[Scorer]) -> list[bytes]:
+    """The outcomes of these turns, or of the first few if they prove slow.
+
+    The turns go through each stage together. A whole turn's code does not fit into the processor's
+    caches and a stage's does, so this is much faster than taking one turn after another.
+    """
+    under_way = {
+        step: (_job(turn.pickled_job).model, _stages(turn, batch.disable, scorers, len(steps)))
+        for step, turn in zip(steps, batch.turns[steps.start :], strict=False)
+    }
+    outcomes: dict[int, bytes] = {}
+    deadline = time.monotonic() + _LONGEST_TOGETHER_SECONDS
+    while under_way:
+        for step, (model, stages) in [*under_way.items()]:
+            if time.monotonic() > deadline and step != steps.start:
+                del under_way[step]
+                continue
+            begin_step(step, model, batch.dropped, batch.disable)
+            try:
+                outcome = next(stages)
+            except Exception as error:
+                outcome = pack(describe(error))
+            if outcome is not None:
+                outcomes[step] = outcome
+                del under_way[step]
+    return [outcomes[step] for step in takewhile(outcomes.__contains__, steps)]
 
 
 def read_outcome(packed: bytes) -> Computed | str:
@@ -120,12 +148,17 @@ class Refit:
         return replace(task, request=request).run()
 
 
-def _computed(given: LiveTurn, engine: Engine, scorers: Sequence[Scorer]) -> Computed:
+def _stages(
+    given: LiveTurn, disable: tuple[str, ...], scorers: Sequence[Scorer], companions: int
+) -> Iterator[bytes | None]:
+    """None after each stage of the turn, and at last its packed `Computed`."""
+    engine = _engine(given.pickled_job, disable)
     begun, state, parameters = time.monotonic(), given.state, given.state.parameters
     state.parameters, state.model_state = (
         _unsealed(parameters, _kept_parameters),
         _unsealed(state.model_state),
     )
+    yield None
     records = TurnRecords(given.publishing.published)
     turn = Turn(
         engine.job,
@@ -139,9 +172,13 @@ def _computed(given: LiveTurn, engine: Engine, scorers: Sequence[Scorer]) -> Com
         disable=engine.contexts.disable,
         model=engine.model,
     )
-    result = compute(turn)
+    result = TurnResult(state)
+    yield None
+    yield from compute_in_stages(turn, result)
+    yield None
     assert result.publication is not None
     result.publication.documents = records.with_records(result.publication.documents)
+    yield None
     state = result.state
     if result.fits or _SEALED not in (parameters or ()):
         parameters = _sealed(state.parameters)
@@ -152,7 +189,7 @@ def _computed(given: LiveTurn, engine: Engine, scorers: Sequence[Scorer]) -> Com
     if result.ending == "caught up" and (engine.job.inputs or engine.job.targets[1:]):
         aligner = engine.aligner(turn.prices, state.calendar)
         awaited = aligner.closed_dates(state.origin + 1, final=False).awaited
-    return Computed(result, awaited, time.monotonic() - begun)
+    yield pack(Computed(result, awaited, (time.monotonic() - begun) / companions))
 
 
 def _sealed(values: Values | None) -> Values | None:
