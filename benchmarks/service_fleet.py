@@ -26,7 +26,7 @@ COPIES = (
 
 
 def multiply_jobs(config_file: Path, fitted: int, jobs: int) -> None:
-    """The stopped service has run `job.s0` and so on, up to `fitted`. Add the rest, up to `jobs`."""
+    """The stopped service has run `job.s0` and so on, up to `fitted`. Add more, up to `jobs`."""
     config = load_config(config_file)
     with closing(sqlite3.connect(config.state_dir / "tailcast.db")) as store, store:
         originals = [read_job(store, f"job.s{number}") for number in range(fitted)]

@@ -37,13 +37,13 @@ class _Reporter:
 
     def begin_step(self, step: int) -> None:
         if self.memory is not None:
-            Activity(step).write(self.memory)
+            _LAYOUT.pack_into(self.memory, 0, step, 0, b"")
 
     def made_progress(self) -> None:
         """Start the step's time limit anew."""
         if self.memory is not None:
-            step, progress, guest = Activity.read(self.memory)
-            Activity(step, progress + 1, guest).write(self.memory)
+            step, progress, guest = _LAYOUT.unpack_from(self.memory)
+            _LAYOUT.pack_into(self.memory, 0, step, progress + 1, guest)
 
     def swap_guest(self, guest: str) -> str:
         """Report `guest` as running, and return the one that was."""

@@ -32,12 +32,12 @@ class _HasDistribution(Struct):
         """The 99 percentiles."""
         return np.array(msgspec.json.decode(self.quantiles), float)
 
-    def read_distribution(self: Any) -> Distribution:
+    def read_distribution(self: Any, quantiles: Floats | None = None) -> Distribution:
         """The distribution. One whose family is not installed here is made from the quantiles."""
         try:
             return Distribution.from_json(msgspec.json.decode(self.distribution))
         except (TailcastError, TypeError):
-            return Quantiles(LEVELS, self.read_quantiles())
+            return Quantiles(LEVELS, self.read_quantiles() if quantiles is None else quantiles)
 
 
 class ForecastEntry(_HasDistribution, omit_defaults=True):

@@ -95,21 +95,22 @@ def score_json(
 def read_marginals(body: bytes, horizon: int) -> list[Marginal]:
     """The forecasts of each target at one horizon, from a forecast document's JSON."""
     document = decode_forecast(body)
-    return [
-        Marginal(
-            entry.series,
-            entry.horizon,
-            entry.date,
-            entry.last,
-            entry.mean,
-            entry.read_quantiles(),
-            entry.read_distribution(),
-            entry.point,
-            document.expiry,
-        )
-        for entry in document.forecasts
-        if entry.horizon == horizon
-    ]
+    entries = (entry for entry in document.forecasts if entry.horizon == horizon)
+    return [marginal_of(entry, entry.read_quantiles(), document) for entry in entries]
+
+
+def marginal_of(entry: ForecastEntry, quantiles: Floats, document: ForecastDocument) -> Marginal:
+    return Marginal(
+        entry.series,
+        entry.horizon,
+        entry.date,
+        entry.last,
+        entry.mean,
+        quantiles,
+        entry.read_distribution(quantiles),
+        entry.point,
+        document.expiry,
+    )
 
 
 def read_averages(document: ForecastDocument) -> list[Average]:

@@ -11,6 +11,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
+from dataclasses import replace
 from functools import partial
 from threading import Event
 
@@ -36,6 +37,7 @@ from tailcast._service.work import (
     Turns,
     WarmUp,
     compute_turns,
+    next_batch_size,
     read_outcome,
 )
 from tailcast._store.connection import StoreError
@@ -156,10 +158,9 @@ class JobRunner:
 
     def _warm_up(self) -> None:
         """Start a process and load the models in it, before it is given any job."""
-        config = self._config
-        stated = (*config.jobs, *(each.job for each in config.templates))
-        jobs = {job.model: job for job in stated if self._can_warm_up}
-        work = WarmUp([*jobs.values()], config.disable, self._guests.by_name)
+        work = WarmUp.of(self._config, self._guests.by_name)
+        if not self._can_warm_up:
+            work = replace(work, jobs=[])
         self._start(Batch(Queue(), {}, is_apart=False, is_warm_up=True), work)
 
     def _request_turn(self, live: LiveJob) -> None:
@@ -265,7 +266,12 @@ class JobRunner:
         elif error:
             self._lose(batch, error)
         else:
-            self._commit(batch, [*map(read_outcome, batch.future.result())], listeners)
+            outcomes = {step: read_outcome(one) for step, one in batch.future.result().items()}
+            batch.queue.lost_last_batch = False
+            batch.queue.batch_size = next_batch_size(outcomes.values(), batch.queue.batch_size)
+            if self._schedule.has_queued_jobs():  # The worker need not wait for the commit.
+                self._start_batch()
+            self._commit(batch, outcomes, listeners)
 
     def _put_back(self, live: LiveJob) -> None:
         self._schedule.release(live)
@@ -285,14 +291,11 @@ class JobRunner:
             self._put_back(live)
 
     def _commit(
-        self, batch: Batch, outcomes: Sequence[Computed | str], listeners: Sequence[Event]
+        self, batch: Batch, outcomes: dict[int, Computed | str], listeners: Sequence[Event]
     ) -> None:
-        queue, computed = batch.queue, []
-        queue.lost_last_batch = False
-        is_whole = len(outcomes) > max(batch.jobs, default=0)
-        queue.batch_size = max(queue.batch_size, 2 * len(outcomes)) if is_whole else len(outcomes)
+        computed = []
         for step, live in batch.jobs.items():
-            if step >= len(outcomes) or live.is_turn_outdated:
+            if step not in outcomes or live.is_turn_outdated:
                 self._put_back(live)
             elif isinstance(outcome := outcomes[step], str):
                 self._fail(live, outcome)

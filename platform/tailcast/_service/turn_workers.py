@@ -78,9 +78,7 @@ class TurnWorkers:
 
     def warm_up(self, config: Config) -> None:
         """For a standby: load the models in a process, which is then ready for a takeover."""
-        stated = (*config.jobs, *(each.job for each in config.templates))
-        work = WarmUp([*{job.model: job for job in stated}.values()], config.disable, {})
-        self._threads.submit(self._processes.run, work, self._limits)
+        self._threads.submit(self._processes.run, WarmUp.of(config, {}), self._limits)
 
     def close(self) -> None:
         self._processes.close()

@@ -7,19 +7,21 @@ long as computing them.
 import math
 import pickle
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
-from itertools import takewhile
-from typing import Any
+from typing import Any, Self
 
 import msgspec
 
 from tailcast._base.errors import describe
 from tailcast._base.prices import PriceTable
 from tailcast._base.serialisation import pack, unpack
+from tailcast._config.config import Config
 from tailcast._contracts.loader import installed
-from tailcast._contracts.results import Values
+from tailcast._contracts.model import typed_parameters
 from tailcast._contracts.scorer import Scorer
 from tailcast._engine.engine import Engine
 from tailcast._engine.fitting import FitReport, FitTask
@@ -30,14 +32,14 @@ from tailcast._engine.state import JobState
 from tailcast._engine.turn import Turn, TurnResult, compute_in_stages
 from tailcast._service.guests import Drop, begin_step
 from tailcast._service.health import log
+from tailcast._service.sealing import is_sealed, sealed, unsealed, unsealed_parameters
 from tailcast._store.packing import TurnRecords
 
-#: The time limit for reading a batch, and again for computing it.
+#: The time limit for reading a batch, and about how long computing it should take.
 BATCH_SECONDS = 0.2
-_MOST_TOGETHER, _LONGEST_TOGETHER_SECONDS = 64, 1.0
-# A model's parameters and state leave a worker pickled, under this key. The service passes them on
-# as they are, and so loads none of the model's classes.
-_SEALED = "\0pickled"
+# After the first, a worker begins no more turns of a batch. After the second, it ends only one.
+_BEGINNING_SECONDS, _ENDING_SECONDS = 0.5, 1.0
+_MOST_TOGETHER, _MOST_JOBS_KEPT = 64, 100_000
 
 
 class LiveTurn(msgspec.Struct, array_like=True):
@@ -71,47 +73,55 @@ class Turns(msgspec.Struct, array_like=True):
     dropped: Mapping[str, Drop]
 
 
-def compute_turns(packed: bytes) -> list[bytes]:
-    """Compute as many of the `Turns` as there is time for. `read_outcome` takes each result."""
+def compute_turns(packed: bytes) -> dict[int, bytes]:
+    """Compute as many of the `Turns` as there is time for.
+
+    The results are by the turn's step, which is its place in the batch. `read_outcome` takes each.
+    """
     batch: Turns = unpack(packed, Turns)
-    scorers = _scorers(batch.disable, batch.pickled_scorer_options)
-    outcomes: list[bytes] = []
-    begun, size = time.monotonic(), 1
-    while size and len(outcomes) < len(batch.turns):
-        steps = range(len(outcomes), min(len(outcomes) + size, len(batch.turns)))
-        outcomes += _compute_together(batch, steps, scorers)
-        taken = max(time.monotonic() - begun, 1e-6)
-        has_time_for = math.ceil(len(outcomes) * (BATCH_SECONDS / taken - 1))
-        size = max(min(has_time_for, 8 * size, _MOST_TOGETHER), 0)
+    outcomes: dict[int, bytes] = {}
+    begun, steps = time.monotonic(), range(1)
+    while steps:
+        outcomes |= _compute_together(batch, steps)
+        taken, done = max(time.monotonic() - begun, 1e-6), steps.stop
+        has_time_for = math.ceil(done * (_BEGINNING_SECONDS / taken - 1))
+        count = min(has_time_for, 8 * done, _MOST_TOGETHER, len(batch.turns) - done)
+        steps = range(done, done + count)
     return outcomes
 
 
-def _compute_together(batch: Turns, steps: range, scorers: Sequence[Scorer]) -> list[bytes]:
-    """The outcomes of these turns, or of the first few if they prove slow.
+def _compute_together(batch: Turns, steps: range) -> dict[int, bytes]:
+    """The outcomes of these turns. If they prove slow, the one that is running is ended alone.
 
     The turns go through each stage together. A whole turn's code does not fit into the processor's
-    caches and a stage's does, so this is much faster than taking one turn after another.
+    caches and a stage's does, so this is faster than taking one turn after another.
     """
-    under_way = {
-        step: (_job(turn.pickled_job).model, _stages(turn, batch.disable, scorers, len(steps)))
-        for step, turn in zip(steps, batch.turns[steps.start :], strict=False)
-    }
-    outcomes: dict[int, bytes] = {}
-    deadline = time.monotonic() + _LONGEST_TOGETHER_SECONDS
+    models = {step: _job(batch.turns[step].pickled_job).model for step in steps}
+    under_way = deque((step, _stages(batch.turns[step], batch), 0.0) for step in steps)
+    outcomes, now = {}, time.monotonic()
+    deadline = now + _ENDING_SECONDS
     while under_way:
-        for step, (model, stages) in [*under_way.items()]:
-            if time.monotonic() > deadline and step != steps.start:
-                del under_way[step]
-                continue
-            begin_step(step, model, batch.dropped, batch.disable)
-            try:
-                outcome = next(stages)
-            except Exception as error:
-                outcome = pack(describe(error))
-            if outcome is not None:
-                outcomes[step] = outcome
-                del under_way[step]
-    return [outcomes[step] for step in takewhile(outcomes.__contains__, steps)]
+        step, stages, seconds = under_way.popleft()
+        begin_step(step, models[step], batch.dropped, batch.disable)
+        try:
+            ended = next(stages)
+            before, now = now, time.monotonic()
+            if now > deadline:
+                under_way.clear()
+            if ended is None:
+                under_way.append((step, stages, seconds + now - before))
+            else:
+                outcomes[step] = pack(Computed(*ended, seconds + now - before))
+        except Exception as error:
+            outcomes[step], now = pack(describe(error)), time.monotonic()
+    return outcomes
+
+
+def next_batch_size(outcomes: Collection[Computed | str], size: int) -> int:
+    """How many turns like these take `BATCH_SECONDS`. A few cheap ones say little about many."""
+    seconds = sum(one.seconds for one in outcomes if not isinstance(one, str))
+    fitting = int(len(outcomes) * BATCH_SECONDS / max(seconds, 1e-6))
+    return max(1, min(fitting, max(size, 4 * len(outcomes))))
 
 
 def read_outcome(packed: bytes) -> Computed | str:
@@ -126,6 +136,11 @@ class WarmUp:
     jobs: Sequence[Job]
     disable: tuple[str, ...]
     dropped: Mapping[str, Drop]
+
+    @classmethod
+    def of(cls, config: Config, dropped: Mapping[str, Drop]) -> Self:
+        stated = (*config.jobs, *(each.job for each in config.templates))
+        return cls([*{job.model: job for job in stated}.values()], config.disable, dropped)
 
     def __call__(self) -> None:
         for step, job in enumerate(self.jobs):
@@ -144,20 +159,17 @@ class Refit:
     def __call__(self) -> FitReport:
         task = self.task
         begin_step(0, task.model.name, self.dropped, task.contexts.disable)
-        request = task.request._replace(previous=_unsealed(task.request.previous))
+        request = task.request._replace(previous=unsealed(task.request.previous))
         return replace(task, request=request).run()
 
 
-def _stages(
-    given: LiveTurn, disable: tuple[str, ...], scorers: Sequence[Scorer], companions: int
-) -> Iterator[bytes | None]:
-    """None after each stage of the turn, and at last its packed `Computed`."""
-    engine = _engine(given.pickled_job, disable)
-    begun, state, parameters = time.monotonic(), given.state, given.state.parameters
-    state.parameters, state.model_state = (
-        _unsealed(parameters, _kept_parameters),
-        _unsealed(state.model_state),
-    )
+def _stages(given: LiveTurn, batch: Turns) -> Iterator[tuple[TurnResult, list[str]] | None]:
+    """None after each stage of the turn, and at last its result and the series that it awaits."""
+    engine = _engine(given.pickled_job, batch.disable)
+    scorers = _scorers(batch.disable, batch.pickled_scorer_options)
+    state, parameters = given.state, given.state.parameters
+    state.parameters = unsealed_parameters(engine.job.name, parameters)
+    state.model_state = unsealed(state.model_state)
     yield None
     records = TurnRecords(given.publishing.published)
     turn = Turn(
@@ -180,40 +192,26 @@ def _stages(
     result.publication.documents = records.with_records(result.publication.documents)
     yield None
     state = result.state
-    if result.fits or _SEALED not in (parameters or ()):
-        parameters = _sealed(state.parameters)
-    state.parameters, state.model_state = parameters, _sealed(state.model_state)
+    if state.parameters is not None and (result.fits or not is_sealed(parameters)):
+        with suppress(Exception):  # The model's next operation reports it.
+            state.parameters = typed_parameters(engine.model, state.parameters)
+        parameters = sealed(state.parameters)
+    state.parameters, state.model_state = parameters, sealed(state.model_state)
     if result.wanted_fit:
         result.wanted_fit = result.wanted_fit._replace(previous=parameters)
     awaited = []
     if result.ending == "caught up" and (engine.job.inputs or engine.job.targets[1:]):
         aligner = engine.aligner(turn.prices, state.calendar)
         awaited = aligner.closed_dates(state.origin + 1, final=False).awaited
-    yield pack(Computed(result, awaited, (time.monotonic() - begun) / companions))
+    yield result, awaited
 
 
-def _sealed(values: Values | None) -> Values | None:
-    return None if values is None else {_SEALED: pickle.dumps(values, pickle.HIGHEST_PROTOCOL)}
-
-
-def _unsealed(
-    values: Values | None, load: Callable[[bytes], Values] = pickle.loads
-) -> Values | None:
-    return load(values[_SEALED]) if values and _SEALED in values else values
-
-
-@lru_cache(maxsize=16)
-def _kept_parameters(pickled: bytes) -> Values:
-    """A job's parameters seldom change, and a model may have cached results on them."""
-    return pickle.loads(pickled)
-
-
-@cache
+@lru_cache(_MOST_JOBS_KEPT)
 def _job(pickled: bytes) -> Job:
     return pickle.loads(pickled)
 
 
-@cache
+@lru_cache(_MOST_JOBS_KEPT)
 def _engine(pickled_job: bytes, disable: tuple[str, ...]) -> Engine:
     return Engine(_job(pickled_job), disable)
 

@@ -1,7 +1,31 @@
 """In a worker: unpacking the forecasts that a turn reads, and packing its new documents."""
 
+from collections.abc import Sequence
+
+from tailcast._contracts.documents import decode_forecast
+from tailcast._engine import documents
+from tailcast._engine.averages import Average
+from tailcast._engine.marginal import Marginal
 from tailcast._engine.publishing import NewDocument, PublishedForecast
 from tailcast._store import records
+
+
+class _StoredForecast(PublishedForecast):
+    """One whose content is a record. A turn scores one horizon of it, and reads no other."""
+
+    parts: records.Parts
+
+    def marginals(self, horizon: int) -> list[Marginal]:
+        outline, quantiles = self.parts.outline(horizon)
+        document = decode_forecast(outline)
+        entries = [entry for entry in document.forecasts if entry.horizon == horizon]
+        if any(bytes(entry.quantiles) != b"[]" for entry in entries):  # They are stored as text.
+            return documents.read_marginals(self.parts.json(), horizon)
+        pairs = zip(entries, quantiles, strict=False)
+        return [documents.marginal_of(entry, own.copy(), document) for entry, own in pairs]
+
+    def averages(self) -> Sequence[Average]:
+        return documents.read_averages(decode_forecast(self.parts.json()))
 
 
 class TurnRecords:
@@ -10,16 +34,16 @@ class TurnRecords:
     def __init__(self, stored: dict[int, PublishedForecast]) -> None:
         self._forecasts: dict[int, records.Parts] = {}
         self.published: dict[int, PublishedForecast] = {}
-        """The same forecasts with their JSON, as `compute` takes them."""
+        """The same forecasts, as `compute` takes them."""
         for origin, forecast in stored.items():
             assert isinstance(forecast.content, bytes)
-            parts = self._forecasts[origin] = records.parts_of(forecast.content)
-            self.published[origin] = forecast._replace(content=parts.json())
+            own = self.published[origin] = _StoredForecast(*forecast)
+            own.parts = self._forecasts[origin] = records.parts_of(forecast.content)
 
-    def with_records(self, documents: list[NewDocument]) -> list[NewDocument]:
+    def with_records(self, new: list[NewDocument]) -> list[NewDocument]:
         """The turn's documents, each with the record that is to be stored."""
         packed = []
-        for kind, sequence, origin, body, _ in documents:
+        for kind, sequence, origin, body, _ in new:
             if kind == "score":
                 record = records.pack_score(body, self._forecasts.get(origin))
             else:

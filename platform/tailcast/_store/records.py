@@ -123,6 +123,28 @@ class Parts(NamedTuple):
             used += uses
         return b"".join(pieces)
 
+    def outline(self, horizon: int) -> tuple[bytes, list[Floats]]:
+        """A forecast's JSON for reading one horizon, and the quantiles of that horizon's entries.
+
+        Writing numbers as text is slow, so all arrays are empty but those of its distributions.
+        """
+        pieces, used, quantiles = self.text.split(_ARRAY), 0, []
+        own, is_own = b',"horizon":%d,' % horizon, False
+        for place in range(1, len(pieces), 2):
+            before, (skip, uses, size, _) = pieces[place - 1], _layout(pieces[place])
+            at = before.rfind(b',"horizon":') if before.endswith(b',"quantiles":') else -1
+            if is_quantiles := at >= 0:
+                is_own = before.startswith(own, at)
+            pieces[place] = b"[]"
+            if is_own:
+                array = self.numbers[used + skip : used + skip + size]
+                if is_quantiles:
+                    quantiles.append(array)
+                else:
+                    pieces[place] = _json(array.tolist())
+            used += uses
+        return b"".join(pieces), quantiles
+
     def mean_and_quantiles(self, entry: bytes) -> tuple[float, Floats] | None:
         """Those of the first entry that begins with the text `entry`, if they were taken out."""
         before, _, after = self.text.partition(entry)
