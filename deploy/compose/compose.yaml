@@ -1,8 +1,15 @@
-# Set TAILCAST_TOKEN, REDIS_PASSWORD and GRAFANA_PASSWORD, here in .env or in the environment, then:
+# Two services on one PostgreSQL. Whichever starts first is active, and the other stands by.
+# Set TAILCAST_TOKEN, STORE_PASSWORD, REDIS_PASSWORD and GRAFANA_PASSWORD, here in .env or in the
+# environment. The second and third go into URLs, so keep to letters and digits: openssl rand -hex 24
 #
 #     docker compose -f deploy/compose/compose.yaml up --build --detach
+#     tailcast send prices.csv --to tcp://127.0.0.1:5555 --to tcp://127.0.0.1:5556
 #
-# REDIS_PASSWORD goes into a URL, so keep to letters and digits: openssl rand -hex 24
+# After a change to config/tailcast.toml, for each of tailcast and tailcast-2:
+#
+#     docker compose -f deploy/compose/compose.yaml exec tailcast tailcast reload /etc/tailcast/tailcast.toml
+#
+# A SQLite store in the volume `state` is not used: move it with `tailcast backup` and `restore`.
 
 name: tailcast
 
@@ -13,25 +20,56 @@ x-common: &common
   logging:
     driver: local
 
+x-tailcast: &tailcast
+  <<: *common
+  image: tailcast:1.0.0
+  init: true
+  read_only: true
+  tmpfs: [/tmp]
+  environment:
+    TAILCAST_TOKEN: ${TAILCAST_TOKEN:?set it to 8 characters or more}
+    STORE_PASSWORD: ${STORE_PASSWORD:?set it to letters and digits}
+    REDIS_PASSWORD: ${REDIS_PASSWORD:?set it to letters and digits}
+  depends_on:
+    postgres: {condition: service_healthy}
+    redis: {condition: service_started}
+
 services:
   tailcast:
-    <<: *common
-    image: tailcast:1.0.0
+    <<: *tailcast
     build:
       context: ../..
       dockerfile: deploy/Dockerfile
-    init: true
-    read_only: true
-    tmpfs: [/tmp]
-    environment:
-      TAILCAST_TOKEN: ${TAILCAST_TOKEN:?set it to 8 characters or more}
-      REDIS_PASSWORD: ${REDIS_PASSWORD:?set it to letters and digits}
     ports: ["127.0.0.1:5555:5555", "127.0.0.1:8080:8080"]
     volumes:
-      - ./tailcast.toml:/etc/tailcast/tailcast.toml:ro
+      # The folder and not the file, which an editor may replace with one that the mount misses.
+      - ./config:/etc/tailcast:ro
       - state:/var/lib/tailcast
       - cache:/var/cache/tailcast
-    depends_on: [redis]
+
+  tailcast-2:
+    <<: *tailcast
+    pull_policy: never
+    ports: ["127.0.0.1:5556:5555", "127.0.0.1:8081:8080"]
+    volumes:
+      - ./config:/etc/tailcast:ro
+      - state-2:/var/lib/tailcast
+      - cache-2:/var/cache/tailcast
+
+  postgres:
+    <<: *common
+    image: postgres:15-bookworm
+    user: postgres
+    environment:
+      POSTGRES_USER: tailcast
+      POSTGRES_PASSWORD: ${STORE_PASSWORD:?set it to letters and digits}
+    volumes:
+      - store:/var/lib/postgresql/data
+    healthcheck:
+      # By TCP, since the server listens only on its socket while the image sets it up.
+      test: [CMD, pg_isready, --host=127.0.0.1, --username=tailcast]
+      interval: 5s
+      retries: 24
 
   redis:
     <<: *common
@@ -54,6 +92,14 @@ services:
       - ../prometheus:/etc/prometheus:ro
       - prometheus:/prometheus
 
+  alertmanager:
+    <<: *common
+    image: prom/alertmanager:v0.25.0
+    ports: ["127.0.0.1:9093:9093"]
+    volumes:
+      - ../alertmanager:/etc/alertmanager:ro
+      - alertmanager:/alertmanager
+
   grafana:
     <<: *common
     image: grafana/grafana:11.2.0
@@ -72,7 +118,11 @@ secrets:
     environment: TAILCAST_TOKEN
 
 volumes:
+  store:
   state:
+  state-2:
   cache:
+  cache-2:
+  alertmanager:
   prometheus:
   grafana:

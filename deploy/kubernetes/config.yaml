@@ -1,10 +1,13 @@
-# It is read at the start: kubectl -n tailcast rollout restart statefulset/tailcast
+# A change reaches the pods' file within a minute or two. Then, for each of tailcast-0 and tailcast-1:
+#
+#     kubectl -n tailcast exec tailcast-0 -- tailcast reload /etc/tailcast/tailcast.toml
 apiVersion: v1
 kind: ConfigMap
 metadata:
   name: tailcast
 data:
   tailcast.toml: |
+    store = "${STORE_URL}"
     state_dir = "/var/lib/tailcast"
 
     [[feeds]]

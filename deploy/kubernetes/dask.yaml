@@ -74,7 +74,7 @@ spec:
       containers:
         - name: worker
           image: tailcast:1.0.0
-          # One fit at a time in each pod, as a fit uses one core.
+          # One fit or batch of turns at a time in each pod, as each uses one core.
           command: [dask, worker, "tcp://tailcast-scheduler:8786", --nthreads=1, --no-dashboard]
           resources:
             requests: {cpu: "1", memory: 1Gi}

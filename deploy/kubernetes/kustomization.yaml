@@ -4,8 +4,12 @@
 #     kubectl -n tailcast create secret generic tailcast --from-env-file=.env
 #     kubectl apply -k deploy/kubernetes
 #
-# .env sets REDIS_URL (your own Redis), TAILCAST_TOKEN, and two keys from two runs of
-# `tailcast keygen`: FEED_SECRET_KEY, the feed's own, and SENDER_PUBLIC_KEY. Leave out the quotes.
+# .env sets STORE_URL and REDIS_URL (your own PostgreSQL and Redis), TAILCAST_TOKEN, and two keys from
+# two runs of `tailcast keygen`: FEED_SECRET_KEY, the feed's own, and SENDER_PUBLIC_KEY. Leave out the
+# quotes. One pod is active and the other stands by, so senders name both:
+#
+#     tailcast send prices.csv --server-key FEED_PUBLIC_KEY \
+#         --to tcp://tailcast-0.tailcast.tailcast:5555 --to tcp://tailcast-1.tailcast.tailcast:5555
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: tailcast

@@ -4,7 +4,8 @@ metadata:
   name: tailcast
 spec:
   clusterIP: None
-  # The pod is not ready while Redis is down, but it must still take prices and be scraped.
+  # The standby is not ready, nor is the active pod while Redis is down. Both must keep their names,
+  # for senders and for Prometheus.
   publishNotReadyAddresses: true
   selector: {app: tailcast, component: service}
   ports:
@@ -16,10 +17,12 @@ kind: StatefulSet
 metadata:
   name: tailcast
 spec:
-  # A store has one writer. Scale the Dask workers instead.
-  replicas: 1
-  # The default policy would not replace a pod that a wrong config keeps from being ready.
+  # One is active and one stands by. For more computing, scale the Dask workers.
+  replicas: 2
+  # The default policies would wait for ever for the standby to be ready. To upgrade or restart,
+  # delete the pod that is not ready, wait until it stands by again, and then delete the other.
   podManagementPolicy: Parallel
+  updateStrategy: {type: OnDelete}
   serviceName: tailcast
   selector:
     matchLabels: {app: tailcast, component: service}
@@ -29,6 +32,14 @@ spec:
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
+      affinity:
+        podAntiAffinity:
+          preferredDuringSchedulingIgnoredDuringExecution:
+            - weight: 100
+              podAffinityTerm:
+                topologyKey: kubernetes.io/hostname
+                labelSelector:
+                  matchLabels: {app: tailcast, component: service}
       securityContext:
         runAsNonRoot: true
         runAsUser: 10001
@@ -70,14 +81,8 @@ spec:
             - {name: cache, mountPath: /var/cache/tailcast}
             - {name: tmp, mountPath: /tmp}
       volumes:
+        # All that lasts is in PostgreSQL.
+        - {name: state, emptyDir: {}}
         - {name: config, configMap: {name: tailcast}}
         - {name: cache, emptyDir: {}}
         - {name: tmp, emptyDir: {}}
-  # SQLite's locks and write-ahead log need a block device, not a network file system.
-  volumeClaimTemplates:
-    - metadata:
-        name: state
-      spec:
-        accessModes: [ReadWriteOnce]
-        resources:
-          requests: {storage: 10Gi}

@@ -373,3 +373,24 @@ tests:
           - exp_labels: {severity: page, job: tailcast}
             exp_annotations:
               summary: Tailcast does not answer Prometheus
+
+  - name: a standby is no trouble until no service is active
+    interval: 1m
+    input_series:
+      - series: tailcast_ready{job="tailcast", instance="a"}
+        values: 1x20 0x20
+      - series: tailcast_standby{job="tailcast", instance="a"}
+        values: 0x20 1x20
+      - series: tailcast_ready{job="tailcast", instance="b"}
+        values: 0x41
+      - series: tailcast_standby{job="tailcast", instance="b"}
+        values: 1x41
+    alert_rule_test:
+      - {eval_time: 15m, alertname: TailcastNotReady, exp_alerts: []}
+      - {eval_time: 15m, alertname: TailcastNoActiveService, exp_alerts: []}
+      - eval_time: 25m
+        alertname: TailcastNoActiveService
+        exp_alerts:
+          - exp_labels: {severity: page, job: tailcast}
+            exp_annotations:
+              summary: Every service stands by, so no price is taken

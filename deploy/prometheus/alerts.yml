@@ -10,11 +10,18 @@ groups:
           summary: Tailcast does not answer Prometheus
 
       - alert: TailcastNotReady
-        expr: tailcast_ready == 0
+        expr: tailcast_ready == 0 unless tailcast_standby == 1
         for: 5m
         labels: {severity: page}
         annotations:
           summary: Prices cannot be stored, or forecasts cannot be delivered
+
+      - alert: TailcastNoActiveService
+        expr: min by (job) (tailcast_standby) == 1
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: Every service stands by, so no price is taken
 
       - alert: TailcastPartFailing
         expr: tailcast_problem == 1

@@ -11,6 +11,7 @@ import yaml
 import zmq
 
 from support.harness import Service, eventually, free_port, is_listening, job, prices, program
+from support.receiver import Receiver
 from tailcast._config.config import load_config
 from tailcast._monitor.health import TROUBLES
 
@@ -54,6 +55,7 @@ CONFIGS |= {f"ConfigMap {k}": v for one in manifests("ConfigMap") for k, v in on
 def unwell(tmp_path_factory):
     """A service whose prices stopped years ago, so that every metric has a sample."""
     series = prices()
+    series.iloc[-1] *= 100  # This raises an alert that fires at once.
     jobs = "[monitoring]\nsilence_hours = 1e-6\n" + job(start=series.index[-10])
     service = Service(tmp_path_factory.mktemp("service"), jobs, http=f'token = "{TOKEN}"')
     try:
@@ -65,12 +67,38 @@ def unwell(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def prometheus(unwell, tmp_path_factory):
+def alertmanager(tmp_path_factory):
+    """The address of one with the shipped config, and the `Receiver` that has its webhooks."""
+    folder, port = tmp_path_factory.mktemp("alertmanager"), free_port()
+    config = read(DEPLOY / "alertmanager/alertmanager.yml")
+    config["route"] |= {"group_wait": "1s", "group_interval": "1s"}
+    with Receiver() as receiver:
+        for one in config["receivers"]:
+            one["webhook_configs"][0]["url"] = f"http://127.0.0.1:{receiver.port}/"
+        (folder / "alertmanager.yml").write_text(yaml.safe_dump(config))
+        command = [
+            program("prometheus-alertmanager"),
+            f"--config.file={folder / 'alertmanager.yml'}",
+            f"--storage.path={folder}",
+            f"--web.listen-address=127.0.0.1:{port}",
+            "--cluster.listen-address=",
+        ]
+        with subprocess.Popen(command) as process:
+            try:
+                eventually(lambda: is_listening(port))
+                yield f"127.0.0.1:{port}", receiver
+            finally:
+                process.kill()
+
+
+@pytest.fixture(scope="module")
+def prometheus(unwell, alertmanager, tmp_path_factory):
     """Asks the API of a Prometheus that has the shipped config, and has scraped `unwell`."""
     folder, port = tmp_path_factory.mktemp("prometheus"), free_port()
     config = read(PROMETHEUS / "prometheus.yml")
     config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
     config["rule_files"] = [str(PROMETHEUS / name) for name in config["rule_files"]]
+    config["alerting"]["alertmanagers"][0]["static_configs"] = [{"targets": [alertmanager[0]]}]
     (scrape,) = config["scrape_configs"]
     scrape["static_configs"] = [{"targets": [unwell.http.removeprefix("http://")]}]
     scrape["authorization"]["credentials_file"] = "token"
@@ -81,6 +109,7 @@ def prometheus(unwell, tmp_path_factory):
         f"--config.file={folder / 'prometheus.yml'}",
         f"--storage.tsdb.path={folder / 'data'}",
         f"--web.listen-address=127.0.0.1:{port}",
+        "--rules.alert.resend-delay=1s",
     ]
     client = httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=60)
 
@@ -114,9 +143,22 @@ def test_a_real_prometheus_raises_the_alerts_of_a_real_service(prometheus):
         return {one["labels"]["alertname"]: one["labels"] for one in prometheus("alerts")["alerts"]}
 
     expected = {"TailcastForecastOverdue", "TailcastFeedSilent", "TailcastPartFailing"}
+    expected.add("TailcastSuspectPrice")
     eventually(lambda: set(raised()) == expected, explain=raised)
     assert raised()["TailcastForecastOverdue"]["job_name"] == "a"
     assert raised()["TailcastFeedSilent"]["feed"] == "zeromq"
+
+
+def test_a_real_alertmanager_pages_for_a_misprint_and_groups_warnings(prometheus, alertmanager):
+    address, receiver = alertmanager
+    paged = receiver.wait_for("TailcastSuspectPrice")
+    assert paged["receiver"] == "pager" and paged["commonLabels"]["job_name"] == "a"
+
+    labels = {"alertname": "TailcastStaleInputs", "severity": "warning"}
+    alerts = [{"labels": labels | {"job_name": f"j{number}"}} for number in range(100)]
+    httpx.post(f"http://{address}/api/v2/alerts", json=alerts, trust_env=False, timeout=60)
+    warned = receiver.wait_for('"truncatedAlerts": 80')
+    assert warned["receiver"] == "warnings" and len(warned["alerts"]) == 20
 
 
 def test_rules_panels_and_runbook_name_only_what_the_service_exports(prometheus):
@@ -142,6 +184,8 @@ def test_every_config_loads(name, tmp_path, monkeypatch):
     secrets = {
         "TAILCAST_TOKEN": TOKEN,
         "REDIS_PASSWORD": "a-redis-password",
+        "STORE_PASSWORD": "a-store-password",
+        "STORE_URL": "postgresql://tailcast@127.0.0.1/tailcast",
         "REDIS_URL": "redis://127.0.0.1:6379/0",
         "FEED_SECRET_KEY": secret,
         "SENDER_PUBLIC_KEY": public,
@@ -165,14 +209,16 @@ def test_all_yaml_parses():
 
 def test_compose_publishes_on_loopback_and_mounts_files_that_exist():
     for service in read(DEPLOY / "compose/compose.yaml")["services"].values():
-        assert all(port.startswith("127.0.0.1:") for port in service["ports"])
+        assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
         for source in (volume.split(":")[0] for volume in service.get("volumes", [])):
             assert not source.startswith(".") or (DEPLOY / "compose" / source).exists()
 
 
-def test_kubernetes_runs_one_service_that_takes_prices_while_it_is_not_ready():
+def test_kubernetes_keeps_a_standby_that_is_not_ready_reachable_and_replaceable():
     (service,) = manifests("StatefulSet")
     (address,) = (one for one in manifests("Service") if one["metadata"]["name"] == "tailcast")
-    assert service["spec"]["replicas"] == 1
+    assert (
+        service["spec"]["replicas"] == 2 and service["spec"]["updateStrategy"]["type"] == "OnDelete"
+    )
     assert address["spec"]["selector"] == service["spec"]["template"]["metadata"]["labels"]
     assert address["spec"]["publishNotReadyAddresses"]
