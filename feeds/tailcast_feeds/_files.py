@@ -15,6 +15,7 @@ from tailcast.plugin import (
     ReadingOptions,
     Site,
     TailcastError,
+    delivery_period,
     read_observations,
 )
 from tailcast_feeds._upload import finish_upload, upload
@@ -127,9 +128,11 @@ class FileFeed(Feed):
         for note in notes:
             log.info("%s: %s", path.name, note)
         prefix = options.prefix.replace("{file}", path.stem)
-        return [
-            one._replace(series=prefix + names.get(one.series, one.series)) for one in observations
-        ]
+        renamed = {}
+        for column in {one.series for one in observations}:
+            bare = column if column in names else delivery_period(column)[0]
+            renamed[column] = prefix + names.get(bare, bare) + column.removeprefix(bare)
+        return [one._replace(series=renamed[one.series]) for one in observations]
 
 
 def _shown(path: Path) -> str:

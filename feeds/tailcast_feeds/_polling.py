@@ -117,6 +117,17 @@ class Poller(Feed):
     def fetch(self, client: RetryingClient, first: date, last: date) -> Prices:
         """Fetch (date, value) pairs from `first` to `last` inclusive. A value may be None."""
 
+    def observations(
+        self, client: RetryingClient, first: date, last: date
+    ) -> Iterable[Observation]:
+        """What `fetch` gives, under the name that the options state."""
+        fetched = self.fetch(client, first, last)
+        return (Observation(self.options.series, when, value) for when, value in fetched)
+
+    def newest(self, intake: Intake) -> date | None:
+        """The newest date that is stored."""
+        return intake.newest(self.options.series)
+
     def dates(self, newest: date | None, today: date) -> tuple[date, date]:
         """The first and last date to fetch, given the `newest` one that is stored."""
         start, overlap = self.options.start, timedelta(self.options.overlap)
@@ -154,18 +165,18 @@ class Poller(Feed):
     def _poll(self, client: RetryingClient, intake: Intake) -> None:
         if self.key_variable and not self.key:
             raise TailcastError(f"put the service's key in the variable {self.key_variable}")
-        series = self.options.series
-        prices: dict[date, float] = {}
-        newest = intake.newest(series)
+        prices: dict[tuple[date, str], Observation] = {}
+        newest = self.newest(intake)
         first, last = self.dates(newest, datetime.now(UTC).date())
         while first <= last:
             end = first + timedelta(min(self.window - 1, (last - first).days))
-            fetched = self.fetch(client, first, end)
-            prices |= {when: v for when, v in fetched if v is not None and first <= when <= end}
+            for one in self.observations(client, first, end):
+                if one.value is not None and first <= one.date <= end:
+                    prices[one.date, one.series] = one
             first = end + timedelta(1)
         if not prices and newest is None:
             raise TailcastError(f"the service has no values from {self.options.start} on")
-        upload(intake, [Observation(series, when, prices[when]) for when in sorted(prices)])
+        upload(intake, [prices[key] for key in sorted(prices)])
         finish_upload(intake)
 
 

@@ -22,6 +22,7 @@ else:
 
 # A first forecast has learned its weights and its tails on so many days before it.
 _DAYS_TO_LEARN = 250
+_KNOWN_A_DAY_AHEAD = {"many": True, "lead": True, "carry": False, "waits": False}
 
 
 class AutoOptions(plugin.Options, frozen=True):
@@ -43,6 +44,8 @@ class Auto(plugin.Model[AutoParameters, AutoState]):
     The weights w follow the gradient of the pinball loss one day ahead. The widening s rises in a
     tail that is breached too often, and falls in one that is not. At later horizons the weights
     give way to `linked`. No member sees a bad price or, unless it knows of rolls, a roll's jump.
+
+    `power` joins the pool if the job has load or renewables, and forecasts an hourly price alone.
     """
 
     name = "auto"
@@ -55,8 +58,12 @@ class Auto(plugin.Model[AutoParameters, AutoState]):
         "oil": Role("Oil prices", many=True),
         "temperature": Role("The day's mean temperature"),
         "storage": Role("How full gas storage is"),
+        "load": Role("For power: the forecast of demand, known a day ahead", **_KNOWN_A_DAY_AHEAD),
+        "renewables": Role("Forecasts of wind and solar output, likewise", **_KNOWN_A_DAY_AHEAD),
+        "fuel": Role("For power: fuel and carbon prices", many=True, carry=False, lag=1, max_age=4),
     }
     state_version = 2
+    for_delivery_periods = "power"
 
     @property
     def min_history(self) -> int:

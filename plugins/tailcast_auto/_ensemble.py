@@ -102,7 +102,7 @@ class Ensemble:
         if day.target <= 0 and self._parameters.positive:
             return state.replace(is_off_scale=True)
         pool, offset = state.pool, state.roll_offset
-        quantiles, predictions = self._quantiles(state, Ahead((day.date,)))
+        quantiles, predictions = self._quantiles(state, Ahead((day.date,), day.inputs))
         if any(predictions):
             pool = _pool.learn(pool, quantiles[0], float(self._scale.forward(day.target)))
         if self._has_rolled_by(state, day.date):

@@ -85,6 +85,10 @@ class Member:
             return None
         if last_price <= 0 and self._model.positive_only:
             return None
+        if ahead.inputs:
+            roles = self._model.roles
+            known = {r: v for r, v in ahead.inputs.items() if r in roles and roles[r].lead}
+            ahead = replace(ahead, inputs=routed_inputs(self._model, known, np.hstack))
         return self._guarded(self._predict, self.parameters, state, ahead)
 
     def _load(self) -> Model:

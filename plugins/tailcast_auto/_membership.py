@@ -16,6 +16,7 @@ LINKED = "linked"
 # Beside `linked`, and for quantiles alone. So many stratified paths are more precise than twice as
 # many independent ones. The others need few, since they have little weight beyond a day.
 _QUANTILE_PATHS = {LINKED: 8000, "egarch": 1000, "day-ahead": 1000, "month-ahead": 1000}
+_KNOWN_AHEAD = ("load", "renewables")
 _PRICE_ROLES = ("related", "next", "gas", "coal", "carbon", "power", "oil")
 
 
@@ -70,7 +71,11 @@ def routed_inputs(
     model: Model, inputs: Mapping[str, Column], join: Callable[[list[Column]], Column]
 ) -> dict[str, Column]:
     """A member gets the roles that it has, and as `related` the prices that it has none for."""
-    own = {r: v for r, v in inputs.items() if r in model.roles and not model.roles[r].lead}
+    own = {
+        r: v
+        for r, v in inputs.items()
+        if r in model.roles and model.roles[r].lead == (r in _KNOWN_AHEAD)
+    }
     if "related" in model.roles:
         spare = [
             inputs[r] for r in _PRICE_ROLES if r in inputs and (r == "related" or r not in own)
@@ -81,7 +86,8 @@ def routed_inputs(
 
 def _obstacle(model: Model, history: History) -> str:
     """Why `model` cannot be a member, or "" if it can."""
-    if model.joint or model.name == "auto":
+    takes_day_ahead = any(role in model.roles for role in _KNOWN_AHEAD)
+    if (model.joint and not takes_day_ahead) or model.name == "auto":
         return "a member is a single model of one series"
     for name, role in model.roles.items():
         if role.required and name not in routed_inputs(model, history.inputs, np.hstack):

@@ -67,7 +67,7 @@ def request_of(
         names.append(f"{label}={model}")
     given = {role: inputs_from(role, columns) for role, columns in (inputs or {}).items()}
     arguments = JobArguments(listed(target), names, given, options, job_fields(fields), each)
-    reading = reading_of(data)
+    reading = reading_of(data, hours=fields.get("hours"))
     jobs = jobs_for(arguments, reading, installed().registry, split)
     return Request(reading, jobs, each is not None, arguments.unreadable(reading))
 

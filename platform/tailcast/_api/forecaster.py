@@ -26,6 +26,7 @@ from tailcast._api.frames import (
     scenarios_frame,
 )
 from tailcast._base.days import AFTER_ALL, to_date, to_day
+from tailcast._base.delivery import bare_names
 from tailcast._base.errors import TailcastError, listed, unknown
 from tailcast._engine.averages import wanted_periods
 from tailcast._engine.engine import Engine
@@ -77,6 +78,7 @@ class Forecaster:
         window: int | None = None,
         calendars: dict[str, str] | None = None,
         open_days_only: bool | None = None,
+        hours: str | None = None,
     ) -> None:
         fields: dict[str, Any] = {
             "horizon": horizon,
@@ -87,7 +89,7 @@ class Forecaster:
         fields |= {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
         fields |= {"calendars": dict(calendars or {}), "open_days_only": open_days_only}
         fields |= {"averages": averages, "above": above, "below": below}
-        fields |= {"combinations": combinations}
+        fields |= {"combinations": combinations, "hours": hours}
         request = request_of_one_model(history, target, model, inputs, options, fields)
         engine = Engine(forecaster_file.as_stored(request.jobs[0]))
         prices = request.reading.table.only(engine.job.series(), AFTER_ALL)
@@ -116,7 +118,8 @@ class Forecaster:
         `rows` may have any form that `forecast` takes, or be one row of a DataFrame. Other columns
         and missing values are ignored. If it raises, nothing has changed. Returns the forecaster.
         """
-        prices = read_update(rows, self._kept.engine.job.series(), self._series_column)
+        job = self._kept.engine.job
+        prices = read_update(rows, job.series(), self._series_column, job.hours)
         self._kept = self._kept.with_prices(prices)
         return self
 
@@ -171,7 +174,9 @@ class Forecaster:
 
     def __repr__(self) -> str:
         job = self._kept.engine.job
-        return f"<Forecaster of {listed(job.targets)} by {job.name}, from {self.origin}>"
+        return (
+            f"<Forecaster of {listed(bare_names(job.targets))} by {job.name}, from {self.origin}>"
+        )
 
     def _repr_html_(self) -> str:
         title = repr(self)[1:-1]

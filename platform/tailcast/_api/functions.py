@@ -55,6 +55,7 @@ def forecast(
     below: Levels = None,
     combinations: Combinations = None,
     each: str | None = None,
+    hours: str | None = None,
     workers: int | None = None,
 ) -> pd.DataFrame:
     """The forecast from the last date, with a row for each series and horizon.
@@ -79,6 +80,8 @@ def forecast(
             `{"spread": {"power": 1, "gas": -2}}`. Their rows follow the targets'.
         each: In place of `target`, a pattern such as `NG*`. Each series that matches is forecast
             on its own. One that fails is skipped with a warning, and is in `attrs["failures"]`.
+        hours: For hourly data. `base` and `peak` take a day's mean. `each` makes a series for each
+            period, named like `price@08:00`, and the bare name then stands for all of them.
         workers: The processes for `each`. By default, one for each core.
 
     Returns:
@@ -95,7 +98,9 @@ def forecast(
     """
     fields: dict[str, Any] = {"horizon": horizon, "calendar": calendar, "seed": seed, "roll": roll}
     fields |= {"averages": averages, "above": above, "below": below, "combinations": combinations}
-    request = request_of_one_model(data, target, model, inputs, options, fields, each)
+    request = request_of_one_model(
+        data, target, model, inputs, options, fields | {"hours": hours}, each
+    )
     forecasts, failures = _run(forecast_once, request, workers)
     _warn_of(forecasts, request.has_each)
     frame = forecast_frame(forecasts, request.reading.table)
@@ -117,6 +122,7 @@ def scenarios(
     roll: Roll = None,
     combinations: Combinations = None,
     each: str | None = None,
+    hours: str | None = None,
     workers: int | None = None,
 ) -> pd.DataFrame:
     """Joint paths of prices from the last date. The arguments are those of `forecast`.
@@ -132,7 +138,9 @@ def scenarios(
     """
     fields: dict[str, Any] = {"horizon": horizon, "calendar": calendar, "seed": seed, "roll": roll}
     fields |= {"combinations": combinations}
-    request = request_of_one_model(data, target, model, inputs, options, fields, each)
+    request = request_of_one_model(
+        data, target, model, inputs, options, fields | {"hours": hours}, each
+    )
     forecasts, _ = _run(partial(forecast_once, wants_paths=True), request, workers)
     _warn_of(forecasts, request.has_each)
     frames = {
@@ -146,13 +154,13 @@ def scenarios(
 def fit(
     data: Any, target: Names = None, *, model: Any = None, inputs: Settings = None,
     options: Settings = None, calendar: str | None = None, seed: int = 0, roll: Roll = None,
-    each: None = None, workers: int | None = None,
+    each: None = None, hours: str | None = None, workers: int | None = None,
 ) -> FitResult: ...  # fmt: skip
 @overload
 def fit(
     data: Any, target: None = None, *, model: Any = None, inputs: Settings = None,
     options: Settings = None, calendar: str | None = None, seed: int = 0, roll: Roll = None,
-    each: str, workers: int | None = None,
+    each: str, hours: str | None = None, workers: int | None = None,
 ) -> dict[str, FitResult]: ...  # fmt: skip
 def fit(
     data: Any,
@@ -165,6 +173,7 @@ def fit(
     seed: int = 0,
     roll: Roll = None,
     each: str | None = None,
+    hours: str | None = None,
     workers: int | None = None,
 ) -> FitResult | dict[str, FitResult]:
     """Estimates, standard errors and diagnostics. The arguments are those of `forecast`.
@@ -178,7 +187,9 @@ def fit(
     {'sigma': 5.0}
     """
     fields: dict[str, Any] = {"calendar": calendar, "seed": seed, "roll": roll}
-    request = request_of_one_model(data, target, model, inputs, options, fields, each)
+    request = request_of_one_model(
+        data, target, model, inputs, options, fields | {"hours": hours}, each
+    )
     fits, _ = _run(fit_result, request, workers)
     return fits[0][1] if each is None else {job.targets[0]: result for job, result in fits}
 
@@ -205,11 +216,12 @@ def backtest(
     forecasts: Mapping[str, Any] | None = None,
     averages: Names = None,
     each: str | None = None,
+    hours: str | None = None,
 ) -> BacktestResult:
     """Replay history through the engine that the service runs, and score each forecast.
 
-    `data`, `target`, `inputs`, `horizon`, `calendar`, `seed`, `roll` and `each` are as in
-    `forecast`.
+    `data`, `target`, `inputs`, `horizon`, `calendar`, `seed`, `roll`, `each` and `hours` are as
+    in `forecast`.
 
     Args:
         model: One or several, each NAME, LABEL=NAME or another library's forecaster; or a dict of
@@ -249,7 +261,7 @@ def backtest(
         "start": first,
     }
     fields |= {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
-    fields |= {"averages": averages}
+    fields |= {"averages": averages, "hours": hours}
     scorers = {k: dict(v) for k, v in (options or {}).items() if k in installed().registry.scorers}
     of_models = {k: v for k, v in (options or {}).items() if k not in scorers}
     targets = []
@@ -258,8 +270,9 @@ def backtest(
             raise TailcastError("model=[] runs no model, so drop its `inputs` and `options`")
         if averages:
             raise TailcastError("model=[] runs no model, and only a model forecasts `averages`")
-        request = Request(reading := reading_of(data), [])
-        targets = list(map(reading.column, reading.matching(each) if each else listed(target)))
+        request = Request(reading := reading_of(data, hours=hours), [])
+        names = reading.matching(each) if each else listed(target)
+        targets = reading.targets(names) if names else []
     else:
         request = request_of(data, target, model, inputs, of_models, fields, each, split=True)
     tables = {

@@ -5,6 +5,7 @@ import io
 from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import partial
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -15,11 +16,12 @@ from tailcast._backtest import statistics
 from tailcast._backtest.comparison import Comparison
 from tailcast._backtest.job_results import ALL_PERCENTS, JobResults
 from tailcast._backtest.ranking import Ranking
+from tailcast._base.days import Dates
 from tailcast._base.errors import TailcastError
 from tailcast._pictures.plots import BLUE, GREY, INK, PALETTE, STYLE, Panel, bands, draw, show
 
 MOST_DRAWN = 8
-_FAN_DATES = 130
+_FAN_DATES, _FAN_DAYS_OF_PERIODS = 130, 7
 _WIDTH = 10.8
 _BINS = 10
 
@@ -61,16 +63,45 @@ def fans(comparison: Comparison) -> str:
 
 
 def _newest_fan(comparison: Comparison, results: JobResults) -> Panel:
+    shown = _FAN_DAYS_OF_PERIODS * comparison.rows_a_day if comparison.minutes else _FAN_DATES
     # Many forecasts of an average share one last date.
-    return partial(_fan, results[-_FAN_DATES:], "origin" if comparison.period else "date")
+    dates = comparison.jobs[0].dates("origin" if comparison.period else "date")
+    times = dates + np.resize(np.array(comparison.minutes or 0, "timedelta64[m]"), len(dates))
+    return partial(_fan, results[-shown:], times[-shown:])
 
 
-def _fan(results: JobResults, along: str, axes: Axes) -> None:
-    dates, actual, missed = (
-        results.dates(along),
-        results.field("actual"),
-        results.beyond_interval(98) > 0,
-    )
+def by_period(comparison: Comparison) -> str:
+    """For all the periods of a day: each one's loss and coverage."""
+    if not comparison.minutes:
+        return ""
+    main, hours = comparison.main, np.array(comparison.minutes) / 60
+    colours = dict(zip(comparison.ranked[:MOST_DRAWN], PALETTE, strict=False))
+    losses = {job: job.loss(main.loss, main.percents) for job in colours if job in main.losses}
+    held = {job: 100.0 * (job.beyond_interval(90) <= 0) for job in colours if 90 in job.intervals()}
+
+    def means(values: Mapping[JobResults, Any], axes: Axes) -> None:
+        for results, own in values.items():
+            style: Any = {
+                "color": colours[results],
+                "markersize": 3,
+                "label": f" {results.job.name}",
+            }
+            axes.plot(hours, own.reshape(-1, len(hours)).mean(axis=0), ".-", **style)
+        axes.set(xticks=range(0, 25, 4))
+        axes.xaxis.set_major_formatter("{x:02.0f}:00")
+        axes.legend(fontsize=8)
+
+    def coverage(axes: Axes) -> None:
+        means(held, axes)
+        axes.axhline(90, color=INK, linewidth=1, linestyle="--")
+        axes.yaxis.set_major_formatter("{x:g}%")
+
+    panels: dict[str, Panel] = {f"The {main.title} of each period": partial(means, losses)}
+    return picture(panels | ({"Within the 90% interval": coverage} if held else {}), 2, 3.0)
+
+
+def _fan(results: JobResults, dates: Dates, axes: Axes) -> None:
+    actual, missed = results.field("actual"), results.beyond_interval(98) > 0
     bands(axes, dates, results.quantiles)
     axes.plot(dates, actual, ".-", color=INK, linewidth=0.8, markersize=3, label="outcome")
     axes.plot(
@@ -104,7 +135,7 @@ def losses(comparison: Comparison) -> str:
         panels["Pinball loss by percentile"] = partial(_pinball, with_quantiles)
     if len(with_quantiles) > 1:
         title = "Excess over the best (dots: significant)"
-        panels[title] = partial(_excess, with_quantiles, comparison.overlap)
+        panels[title] = partial(_excess, with_quantiles, comparison.rows_overlapping)
     if len((ranking := comparison.main).losses) > 1:
         title = f"Cumulative loss in excess of {ranking.ranked[0].job.name}"
         panels[title] = partial(_cumulative, colours, ranking)
@@ -139,7 +170,8 @@ def _cumulative(colours: Mapping[JobResults, str], ranking: Ranking, axes: Axes)
     for results in ranking.ranked[1:MOST_DRAWN]:
         excess = np.cumsum(ranking.losses[results] - ranking.losses[ranking.ranked[0]])
         label = f" {results.job.name}"
-        axes.plot(results.dates(), excess, color=colours[results], linewidth=1.2, label=label)
+        dates = results.dates()[:: len(results.forecasts) // len(excess)]
+        axes.plot(dates, excess, color=colours[results], linewidth=1.2, label=label)
     axes.legend(fontsize=8)
     axes.axhline(0, color=BLUE)
     axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=7))

@@ -31,13 +31,20 @@ class Comparison:
     prices: tuple[Days, Floats]
     period: str = ""
     """If given, the forecasts are of this period's average, and `horizon` is their longest."""
+    minutes: tuple[int, ...] = ()
+    """If given, `series` is a bare name, and each origin has a row for each of these periods of the
+    day. Losses are then compared as means over a day."""
+
+    @property
+    def rows_a_day(self) -> int:
+        return len(self.minutes) or 1
 
     @property
     def ahead(self) -> str:
         """What was forecast of the series, in words."""
-        if self.period:
-            return f"averaged over {self.period}"
-        return "one day ahead" if self.horizon == 1 else f"{self.horizon} days ahead"
+        days = "one day ahead" if self.horizon == 1 else f"{self.horizon} days ahead"
+        ahead = f"averaged over {self.period}" if self.period else days
+        return f"in all {len(self.minutes)} periods, {ahead}" if self.minutes else ahead
 
     @cached_property
     def overlap(self) -> int:
@@ -45,13 +52,20 @@ class Comparison:
 
         It is the horizon if they are made daily, and less if they are made weekly or monthly.
         """
-        origins, dates = self.jobs[0].field("origin"), self.jobs[0].field("date")
+        origins, dates = (
+            self.jobs[0].field(name)[:: self.rows_a_day] for name in ("origin", "date")
+        )
         waiting = origins.searchsorted(dates) - np.arange(len(origins))
         return min(int(waiting.max()), self.horizon)
 
+    @property
+    def rows_overlapping(self) -> int:
+        """As `overlap`, but counting each period of a day."""
+        return self.overlap * self.rows_a_day
+
     @cached_property
     def volatility(self) -> Floats:
-        return recent_volatility(*self.prices, self.jobs[0].field("origin"))
+        return recent_volatility(*self.prices, self.jobs[0].field("origin")[:: self.rows_a_day])
 
     @cached_property
     def shared_percents(self) -> Percents:
@@ -97,7 +111,11 @@ class Comparison:
 
     def _ranking(self, loss: str, percents: Percents = ()) -> Ranking:
         losses = {results: results.loss(loss, percents) for results in self.jobs}
-        given = {results: own for results, own in losses.items() if not np.isnan(own[0])}
+        given = {
+            results: own.reshape(-1, self.rows_a_day).mean(axis=1)
+            for results, own in losses.items()
+            if not np.isnan(own[0])
+        }
         return Ranking(loss, percents, self.overlap, given)
 
     def compare(self, one: JobResults, other: JobResults, loss: str) -> dict[str, Any] | None:
@@ -135,13 +153,13 @@ class Comparison:
                 "n": len(excess),
                 "breaches": np.count_nonzero(excess > 0),
                 "expected": rate * len(excess),
-                "kupiec_p": coverage.kupiec(excess, rate, self.overlap),
-                "christoffersen_p": coverage.christoffersen(excess, rate, self.overlap),
+                "kupiec_p": coverage.kupiec(excess, rate, self.rows_overlapping),
+                "christoffersen_p": coverage.christoffersen(excess, rate, self.rows_overlapping),
             }
 
     def calibration(self, results: JobResults) -> dict[int, coverage.Finding]:
         excesses = {one: results.beyond_interval(one) for one in _judged_intervals(results)}
-        return coverage.calibration(excesses, self.overlap)
+        return coverage.calibration(excesses, self.rows_overlapping)
 
 
 def _judged_intervals(results: JobResults) -> list[int]:

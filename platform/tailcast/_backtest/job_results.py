@@ -31,7 +31,7 @@ class JobResults:
     scores: dict[tuple[str, str], Floats]
 
     @classmethod
-    def of(cls, job: Job, segments: Sequence[ScoredForecasts]) -> "JobResults":
+    def of(cls, job: Job, segments: Sequence["ScoredForecasts | JobResults"]) -> "JobResults":
         # Sorted, as the order in which names first appear depends on where segments end.
         names = sorted({name for result in segments for name in result.scores})
         scores = {

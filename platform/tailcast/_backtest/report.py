@@ -76,6 +76,7 @@ def _section(comparison: Comparison, rows: Summaries, illustrated: bool) -> dict
         tails = {one.job.name: {t["level"]: t for t in comparison.tails(one)} for one in ranked}
         section |= {
             "fans": charts.fans(comparison),
+            "by_period": charts.by_period(comparison),
             "pit": charts.pit_histograms(comparison),
             "losses": charts.losses(comparison),
             "tails": {job: own for job, own in tails.items() if own},

@@ -18,6 +18,7 @@ from tailcast._backtest.job_results import ALL_PERCENTS, JobResults
 from tailcast._backtest.notes import Details
 from tailcast._backtest.ranking import SCALED, TITLES
 from tailcast._backtest.verdict import verdict
+from tailcast._backtest.whole_days import by_whole_days
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
 from tailcast._base.errors import TailcastError, describe, unknown
 from tailcast._base.prices import PriceTable
@@ -68,9 +69,12 @@ class BacktestResult:
             causes = dict.fromkeys([*notes[:2], *notes[-1:]])  # The last is on shared origins.
             raise TailcastError(f"there is nothing to score: {'; '.join(causes)}")
         self._averages, self._of_averages = averages, average_comparisons(averages, table)
+        self._reported = by_whole_days([*headline(self._comparisons), *self._of_averages])
         self._summaries = {
             results: self._summary(comparison, results, scorers)
-            for comparison in (*self._comparisons, *self._of_averages)
+            for comparison in dict.fromkeys(
+                [*self._comparisons, *self._of_averages, *self._reported]
+            )
             for results in comparison.jobs
         }
         self.scores = _pinball_last([self._summaries[t] for c in self._comparisons for t in c.jobs])
@@ -106,13 +110,15 @@ class BacktestResult:
         `calibration` is the verdict on a job's intervals. `ratio` and `p_value` compare its CRPS
         with the best job's.
         """
-        rows = []
-        for comparison in self._of_averages:
-            for results, standing in comparison.main.standings.items():
-                finding = coverage.overall(comparison.calibration(results))
-                added = {"ratio": standing.ratio, "p_value": standing.p_value}
-                rows.append(self._summaries[results] | added | {"calibration": finding})
-        return _pinball_last(rows)
+        return self._standings(self._of_averages)
+
+    @cached_property
+    def day_scores(self) -> pd.DataFrame:
+        """As `average_scores`, but for all the delivery periods of an hourly price together.
+
+        It has the horizons that the verdict speaks of, and is empty for daily prices.
+        """
+        return self._standings([one for one in self._reported if one.minutes and not one.period])
 
     @cached_property
     def losses(self) -> pd.DataFrame:
@@ -167,7 +173,7 @@ class BacktestResult:
     @property
     def verdict(self) -> str:
         """Which job is best and whether it is calibrated, in words."""
-        return "\n".join(verdict(self._reported()))
+        return "\n".join(verdict(self._reported))
 
     def compare(self, loss: str = "crps") -> pd.DataFrame:
         """Diebold-Mariano tests of every pair of jobs. A negative statistic favours `job`.
@@ -198,16 +204,13 @@ class BacktestResult:
             "confidence_set": self.confidence_set,
         }.items():
             write_table(frame, folder / f"{name}.csv")
-        for name in ("averages", "average_scores"):
-            if self._averages:
-                write_table(getattr(self, name), folder / f"{name}.csv")
+        for name in ("averages", "average_scores", "day_scores"):
+            if len(frame := getattr(self, name)):
+                write_table(frame, folder / f"{name}.csv")
             else:  # An earlier backtest's would pass for this one's.
                 (folder / f"{name}.csv").unlink(missing_ok=True)
-        page = render(self._reported(), self._summaries, self.notes, self._details)
+        page = render(self._reported, self._summaries, self.notes, self._details)
         (folder / "report.html").write_text(page, encoding="utf-8")
-
-    def _reported(self) -> list[Comparison]:
-        return [*headline(self._comparisons), *self._of_averages]
 
     def plot(self) -> "Axes":
         """Draw the newest forecasts beside their outcomes, and each job's loss beyond the best's.
@@ -216,18 +219,28 @@ class BacktestResult:
         """
         from tailcast._backtest.charts import show_overview
 
-        return show_overview(self._reported())
+        return show_overview(self._reported)
 
     def _repr_html_(self) -> str:
         shown = {(one.series, one.horizon) for one in headline(self._comparisons)}
         rows = [
             key in shown for key in zip(self.scores["series"], self.scores["horizon"], strict=True)
         ]
-        scores = self.scores[rows].filter(_SHOWN_SCORES).dropna(axis=1, how="all")
+        scores = self.day_scores if len(self.day_scores) else self.scores[rows]
+        scores = scores.filter(_SHOWN_SCORES).dropna(axis=1, how="all")
         averages = self.average_scores.filter(_SHOWN_SCORES)
         return summary_html(
             "Backtest", [scores, averages], [*self.verdict.splitlines(), *self.notes]
         )
+
+    def _standings(self, chosen: Sequence[Comparison]) -> pd.DataFrame:
+        rows = []
+        for comparison in chosen:
+            for results, standing in comparison.main.standings.items():
+                finding = coverage.overall(comparison.calibration(results))
+                added = {"ratio": standing.ratio, "p_value": standing.p_value}
+                rows.append(self._summaries[results] | added | {"calibration": finding})
+        return _pinball_last(rows)
 
     def _against_best(self) -> pd.DataFrame:
         """Each job against the best of those above it that have the same loss."""

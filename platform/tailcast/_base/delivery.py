@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 _PERIOD = re.compile(r"(.+)@([01]\d|2[0-3]):([0-5]\d)", re.DOTALL)
+_BLOCK = re.compile(r"(.+)(@\d\d:\d\d\.\.\d\d:\d\d)", re.DOTALL)
 
 
 def delivery_period(series: str) -> tuple[str, int | None]:
@@ -21,11 +22,34 @@ def period_name(bare: str, minutes: int) -> str:
     return f"{bare}@{minutes // 60:02}:{minutes % 60:02}"
 
 
-def periods_of(bare: str, available: Iterable[str]) -> list[str]:
-    """Those of the `available` series that are periods of `bare`, in the order of the day."""
-    prefix = bare + "@"
-    own = (name for name in available if name.startswith(prefix))
-    return sorted(name for name in own if delivery_period(name)[0] == bare)
+def periods_of(wanted: str, available: Iterable[str]) -> list[str]:
+    """Those of the `available` series that a bare name or a block stands for, in order of the day.
+
+    >>> periods_of("price@08:00..10:00", ["price@10:00", "price@09:00", "price@08:00", "gas"])
+    ['price@08:00', 'price@09:00']
+    """
+    bare, block = split_block(wanted)
+    opens, _, closes = block[1:].partition("..") if block else ("00:00", "", "24:00")
+    own = sorted(name for name in available if name[:-6] == bare and _PERIOD.fullmatch(name))
+    if opens < closes:
+        return [name for name in own if opens <= name[-5:] < closes]
+    return [name for name in own if not closes <= name[-5:] < opens]
+
+
+def split_block(wanted: str) -> tuple[str, str]:
+    """The bare name, and the hours of a block such as `price@08:00..20:00` or else ""."""
+    match = _BLOCK.fullmatch(wanted)
+    return (match[1], match[2]) if match else (wanted, "")
+
+
+def stem_of(wanted: str) -> str:
+    """The bare name in that of a period or a block. Any other name is its own."""
+    return delivery_period(split_block(wanted)[0])[0]
+
+
+def bare_names(series: Iterable[str]) -> list[str]:
+    """Each once, in the order given."""
+    return list(dict.fromkeys(delivery_period(name)[0] for name in series))
 
 
 def shared_bare_name(series: Sequence[str]) -> str | None:
@@ -37,7 +61,7 @@ def shared_bare_name(series: Sequence[str]) -> str | None:
 def with_bare_names(chosen: Iterable[str], among: Sequence[str]) -> list[str]:
     """`chosen`, with a bare name in place of its periods if all of those `among` are chosen."""
     names = dict.fromkeys(chosen)
-    bare_names = {delivery_period(name)[0] for name in names if "@" in name}
-    whole = {bare for bare in bare_names if all(one in names for one in periods_of(bare, among))}
+    touched = bare_names(name for name in names if "@" in name)
+    whole = {bare for bare in touched if all(one in names for one in periods_of(bare, among))}
     shortened = (bare if (bare := delivery_period(name)[0]) in whole else name for name in names)
     return list(dict.fromkeys(shortened))

@@ -41,7 +41,7 @@ class FileFlags:
     date_order: Annotated[str | None, _file("What 03/04/05 means.", "dmy|mdy|ymd")] = None
     decimal: Annotated[str | None, _file("The decimal mark.", "point|comma")] = None
     duplicates: Annotated[str | None, _file("Which of a date's prices.", "first|last|mean")] = None
-    hours: Annotated[str | None, _file("Which hours make a day's mean.", "base|peak")] = None
+    hours: Annotated[str | None, _file("A day's mean, or each period.", "base|peak|each")] = None
     timezone: Annotated[str | None, _file("Whose days, such as Europe/Berlin.", "ZONE")] = None
     date_column: Annotated[str | None, _file("The column of dates.", "COL")] = None
     series_column: Annotated[str | None, _file("The column naming each row's series.", "COL")] = (

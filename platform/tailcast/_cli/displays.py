@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from tailcast._base.delivery import stem_of
 from tailcast._cli.terminal import note, price_format, print_table
 
 if TYPE_CHECKING:
@@ -116,7 +117,11 @@ def fit_as_json(job: "Job", found: "FitAnalysis") -> dict[str, Any]:
 
 
 def show_backtest(result: "BacktestResult") -> None:
-    scores = result.scores
+    import pandas as pd
+
+    scores, days = result.scores, result.day_scores
+    if len(days):  # They take the place of their periods.
+        scores = pd.concat([days, scores[~scores["series"].map(stem_of).isin(days["series"])]])
     shown = [
         "job",
         "series",

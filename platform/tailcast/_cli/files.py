@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 from typer import Option
 
 from tailcast._base.csv_columns import as_text
+from tailcast._base.delivery import bare_names
 from tailcast._base.errors import TailcastError
 from tailcast._cli import displays
 from tailcast._cli.arguments import (
@@ -187,8 +188,10 @@ def read(
         targets = arguments.readable(reading)
         for warning in skipped(arguments.unreadable(reading)):
             note(warning, "warning")
-    names = [reading.column(name) for name in targets or reading.prices()]
-    if not targets and (others := [name for name in reading.names() if name not in names]):
+    names = reading.targets(targets or reading.prices())
+    if not targets and (
+        others := bare_names(name for name in reading.names() if name not in names)
+    ):
         note(f"left out {', '.join(others)}; --target shows any column")
     days, prices = side_by_side([reading.table[name] for name in names])
     columns = np.where(np.isnan(prices), None, prices).T  # type: ignore[call-overload]

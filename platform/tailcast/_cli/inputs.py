@@ -4,12 +4,13 @@ import re
 import tomllib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
+from tailcast._base.delivery import bare_names, stem_of
 from tailcast._base.errors import TailcastError, unknown
 from tailcast._base.prices import PriceTable
 from tailcast._base.validation import convert
@@ -75,11 +76,11 @@ def command_inputs(
     }
     shared = {key: value for key, value in (shared | (schedule or {})).items() if value is not None}
     shared |= {key: value for key, value in (questions or {}).items() if value}
-    reading = read(paths, file_flags)
     if flags.config:
-        given = _from_config(flags.config, flags, reading, shared)
+        given = _from_config(flags.config, flags, paths, file_flags, shared)
         watch_for_compiling([job.model for job in given.jobs])
         return given
+    reading = read(paths, file_flags)
     registry, options = installed().registry, parse_options(flags.options or [])
     scorers = {name: options.pop(name) for name in list(options) if name in registry.scorers}
     if schedule is not None and flags.model == [NO_MODEL]:
@@ -88,15 +89,18 @@ def command_inputs(
         if "averages" in shared:
             raise TailcastError("--model none runs no model, and only a model forecasts averages")
         names = reading.matching(flags.each) if flags.each else flags.target or []
-        targets = tuple(map(reading.column, names))
+        targets = tuple(reading.targets(names) if names else ())
         return CommandInputs(reading.table, [], scorers, targets=targets)
     arguments = JobArguments(
         flags.target or [], flags.model or [], _inputs(flags), options, shared, flags.each
     )
     jobs = jobs_for(arguments, reading, registry, split=schedule is not None)
     has_each = flags.each is not None
-    if not (flags.target or has_each or "combinations" in shared) and len(reading.table) > 1:
-        note(f"took {jobs[0].targets[0]} as the price; --target chooses another column")
+    if (
+        not (flags.target or has_each or "combinations" in shared)
+        and len(bare_names(reading.table)) > 1
+    ):
+        note(f"took {stem_of(jobs[0].targets[0])} as the price; --target chooses another column")
     watch_for_compiling([job.model for job in jobs])
     unreadable = arguments.unreadable(reading)
     return CommandInputs(reading.table, jobs, scorers, has_each=has_each, unreadable=unreadable)
@@ -135,13 +139,20 @@ def _combinations(given: Sequence[str]) -> dict[str, dict[str, float]]:
 
 
 def _from_config(
-    path: Path, flags: JobFlags, reading: Reading, shared: dict[str, Any]
+    path: Path,
+    flags: JobFlags,
+    files: Sequence[Path],
+    file_flags: FileFlags,
+    shared: dict[str, Any],
 ) -> CommandInputs:
     if flags.target or flags.model or flags.inputs or flags.options or flags.lag:
         raise TailcastError("--config gives the jobs: drop --target, --model, --input and --set")
     if flags.each is not None:
         raise TailcastError("--config gives the jobs: drop --each, and give a job the key `each`")
     config = load_config(path, for_service=False)
+    if file_flags.hours is None and any(job.hours for job in config.jobs):
+        file_flags = replace(file_flags, hours="each")
+    reading = read(files, file_flags)
     jobs = [msgspec.structs.replace(job, **shared) for job in config.jobs_over(reading.table)]
     if not jobs:
         raise TailcastError(f"{path} has no job for the series in these files")

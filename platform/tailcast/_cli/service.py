@@ -88,9 +88,9 @@ def send(
     from tailcast._cli.inputs import read
 
     reading = read(files, file_flags)
-    table = PriceTable(
-        {name: reading.table[reading.column(name)] for name in targets or reading.names()}
-    )
+    table = PriceTable()
+    for wanted in targets or reading.names():
+        table |= reading.series_called(wanted)
     secret_key = os.environ.get("TAILCAST_SECRET_KEY") if server_key else None
     counts = sender.send(table, sender.Destination(to, timeout, server_key, secret_key), name)
     print(

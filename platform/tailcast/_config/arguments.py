@@ -1,14 +1,16 @@
 """Jobs from the arguments that the file commands and the Python functions share."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from tailcast._base.delivery import stem_of
 from tailcast._base.errors import TailcastError, listed
 from tailcast._contracts.model import Registry
-from tailcast._engine.job import DEFAULT_MODEL, Input, Job
+from tailcast._engine.job import DEFAULT_MODEL, Input, Job, with_delivery_periods
 from tailcast._reader.reading import Reading
 
 _LARGEST_WEIGHT = 1e12
@@ -35,7 +37,8 @@ class JobArguments:
             return []
         if self.targets or self.shared.get("combinations"):
             raise TailcastError("`each` chooses the series: drop the target and any combination")
-        used = [reading.column(one.series) for sources in self.inputs.values() for one in sources]
+        named = (one.series for sources in self.inputs.values() for one in sources)
+        used = [series for name in named for series in reading.columns(name)]
         return reading.matching(self.each, used)
 
     def readable(self, reading: Reading) -> list[str]:
@@ -69,24 +72,37 @@ def jobs_for(
     if len(labelled) > 1 and any(c(**options[k]).open_days_only for k, c in classes.items()):
         shared.setdefault("open_days_only", True)
     given = {
-        role: tuple(Input(reading.column(source.series), source.lag) for source in sources)
+        role: tuple(Input(name, one.lag) for one in sources for name in reading.columns(one.series))
         for role, sources in arguments.inputs.items()
     }
     used = [source.series for sources in given.values() for source in sources]
     if combinations := shared.get("combinations"):
         shared["combinations"] = {
-            name: {reading.column(series): weight for series, weight in weights.items()}
+            name: {reading.name_of(series): weight for series, weight in weights.items()}
             for name, weights in combinations.items()
         }
     chosen = _targets(arguments, reading, used)
     jobs = []
     for label, model in classes.items():
         inputs = {role: sources for role, sources in given.items() if role in model.roles}
-        apart = arguments.each is not None or (split and not model.joint)
-        for targets in [(name,) for name in chosen] if apart else [tuple(chosen)]:
+        groups = [tuple(chosen)]
+        if arguments.each is not None or (split and not model.joint):
+            groups = _apart(
+                chosen, keeps_days=bool(model.for_delivery_periods) and not arguments.each
+            )
+        for targets in groups:
             name = label if split or arguments.each is None else f"{label}.{targets[0]}"
-            jobs.append(Job(name, model.name, targets, inputs, options[label], **shared))
+            job = Job(name, model.name, targets, inputs, options[label], **shared)
+            jobs.append(with_delivery_periods(job, reading.table))
     return jobs
+
+
+def _apart(targets: Sequence[str], keeps_days: bool) -> list[tuple[str, ...]]:
+    """The targets of each job. If it `keeps_days`, the periods of one price stay together."""
+    groups = defaultdict(list)
+    for name in targets:
+        groups[stem_of(name) if keeps_days else name].append(name)
+    return [tuple(group) for group in groups.values()]
 
 
 def checked_combinations(given: Any) -> dict[str, dict[str, float]]:
@@ -126,7 +142,8 @@ def _targets(arguments: JobArguments, reading: Reading, inputs: Sequence[str]) -
     if arguments.each is not None:
         return arguments.readable(reading)
     weights = arguments.shared.get("combinations", {}).values()
-    combined = dict.fromkeys(reading.column(series) for own in weights for series in own)
+    # A block of hours is forecast with the rest of its day.
+    combined = dict.fromkeys(stem_of(reading.name_of(series)) for own in weights for series in own)
     return reading.targets(arguments.targets or list(combined), inputs)
 
 

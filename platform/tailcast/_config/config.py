@@ -1,14 +1,16 @@
 """The whole TOML configuration, checked. docs/configuration.md describes its keys."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from tailcast._base.delivery import stem_of
 from tailcast._base.errors import TailcastError, unknown
 from tailcast._base.secrets import remember
 from tailcast._base.validation import convert
-from tailcast._config.jobs import JobTemplate, jobs_from
+from tailcast._config.jobs import JobTemplate, job_over, jobs_from
 from tailcast._config.sections import (
     HttpSettings,
     IntakeSettings,
@@ -105,9 +107,18 @@ class Config:
         return self.overdue_hours_by_job.get(stated, self.monitoring.overdue_hours)
 
     def jobs_over(self, series: Iterable[str]) -> list[Job]:
-        """Every job, with those that the templates make for `series`."""
+        """Every job with its delivery periods among `series`, and those that the templates make."""
         names = list(series)
-        return [*self.jobs, *(job for each in self.templates for job in each.matches(names))]
+        by_bare_name = defaultdict(list)
+        for name in names:
+            by_bare_name[stem_of(name)].append(name)
+        return [
+            job_over(job, [name for own in job.series() for name in by_bare_name[stem_of(own)]])
+            for job in (
+                *self.jobs,
+                *(job for each in self.templates for job in each.matches(names)),
+            )
+        ]
 
 
 #: From `plugins.disable` and the workers' settings: which plugins must not be loaded, and why.

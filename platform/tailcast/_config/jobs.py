@@ -2,22 +2,30 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta, inspect
 
+from tailcast._base.delivery import period_name, stem_of
 from tailcast._base.errors import TailcastError
 from tailcast._base.validation import convert
 from tailcast._config.toml_file import errors_in
 from tailcast._contracts.component import Component, Options, options_type
 from tailcast._contracts.model import Registry
-from tailcast._engine.job import DEFAULT_MODEL, DEFAULT_REFIT_EVERY, Input, Job, model_for
+from tailcast._engine.job import (
+    DEFAULT_MODEL,
+    DEFAULT_REFIT_EVERY,
+    Input,
+    Job,
+    model_for,
+    with_delivery_periods,
+)
 
 
 class _JobTable(Options, frozen=True):
@@ -38,6 +46,7 @@ class _JobTable(Options, frozen=True):
     seed: int = 0
     paths: bool = False
     roll: Any = None
+    hours: Literal["each"] | None = None
     averages: str | tuple[str, ...] = ()
     above: float | tuple[float, ...] = ()
     below: float | tuple[float, ...] = ()
@@ -61,6 +70,17 @@ class JobTemplate:
                 )
 
 
+def job_over(job: Job, series: Collection[str]) -> Job:
+    """The job with its delivery periods among `series`.
+
+    Until its targets have any price, it waits for them without what needs their periods.
+    """
+    job = with_delivery_periods(job, series)
+    if not _assumed_periods(job) or any(name in series for name in job.targets):
+        return job
+    return msgspec.structs.replace(job, combinations={})
+
+
 def jobs_from(
     tables: list[dict[str, Any]], registry: Registry, folder: Path
 ) -> tuple[list[Job], list[JobTemplate]]:
@@ -75,12 +95,27 @@ def jobs_from(
                 raise TailcastError("an earlier job has that name")
             names.add(stated.name)
             job = _job(stated, registry, folder)
-            model_for(job, registry)
+            model_for(with_delivery_periods(job, _assumed_periods(job)), registry)
         if stated.each is None:
             jobs.append(job)
         else:
             templates.append(JobTemplate(stated.each, job))
     return jobs, templates
+
+
+def _assumed_periods(job: Job) -> list[str]:
+    """The periods that a job is checked against before any price has come, if it is hourly."""
+    if not (job.hours or any(_names_periods(job, name) for name in job.combinations)):
+        return []
+    return [
+        period_name(target, minutes) for target in job.targets for minutes in range(0, 1440, 15)
+    ]
+
+
+def _names_periods(job: Job, combination: str) -> bool:
+    """Whether the combination has some hours of a target that is given by its bare name."""
+    weights = job.combinations[combination]
+    return any(name not in job.targets and stem_of(name) in job.targets for name in weights)
 
 
 def _job(stated: _JobTable, registry: Registry, folder: Path) -> Job:

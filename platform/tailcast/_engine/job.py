@@ -55,6 +55,7 @@ class Job(msgspec.Struct, frozen=True, omit_defaults=True):
     averages: tuple[str, ...] = ()
     above: tuple[float, ...] = ()
     below: tuple[float, ...] = ()
+    hours: str | None = None
 
     def sources(self) -> Iterator[tuple[str, Input]]:
         """Each input with its role."""
@@ -72,11 +73,13 @@ class Job(msgspec.Struct, frozen=True, omit_defaults=True):
 def with_delivery_periods(job: Job, available: Collection[str]) -> Job:
     """The job with each bare name replaced by its periods among the `available` series.
 
-    In a combination, a bare name stands for the mean of its periods.
+    A series that has that very name comes first, unless the job's `hours` is each. In a
+    combination, a bare name or a block of hours stands for the mean of its periods.
     """
 
     def expanded(name: str) -> list[str]:
-        return [name] if name in available else periods_of(name, available) or [name]
+        is_series = name in available and job.hours != "each"
+        return [name] if is_series else periods_of(name, available) or [name]
 
     combinations = {}
     for name, stated in job.combinations.items():

@@ -1,7 +1,6 @@
 """Fan charts: the newest prices, and the intervals of the dates ahead."""
 
 from collections.abc import Sequence
-from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from tailcast._base.days import BEFORE_ALL, Days, Floats, to_dates, to_day
+from tailcast._base.days import BEFORE_ALL, Dates, Floats, to_dates, to_day
+from tailcast._base.delivery import bare_names, delivery_period, periods_of
 from tailcast._base.prices import PriceTable, side_by_side
 from tailcast._contracts.documents import ForecastDocument
 from tailcast._engine.forecast import CheckedForecast
@@ -17,18 +17,18 @@ from tailcast._engine.job import Job
 from tailcast._pictures.plots import BLUE, INK, Panel, bands, save, show
 
 _PATHS_DRAWN = 20
-_FEWEST_OBSERVED = 25
+_FEWEST_OBSERVED, _FEWEST_DAYS_OF_PERIODS = 25, 2
 
 
 class Fan(NamedTuple):
     """The forecasts of one series or combination from one origin."""
 
     title: str
-    dates: list[date]
-    """The origin, and then the dates ahead."""
+    dates: Dates
+    """The origin, and then the dates ahead. For an hourly price they are the periods' starts."""
     quantiles: Floats
     """By date and percentile. At the origin they are all the last price."""
-    observed: tuple[Days, Floats]
+    observed: tuple[Dates, Floats]
     paths: Floats | None = None
     """A few, by path and date ahead."""
 
@@ -38,6 +38,7 @@ def fans_of(
 ) -> list[Fan]:
     fans = []
     for job, forecast in forecasts:
+        own_fans: dict[str, Fan] = {}
         for name, weights in (
             {name: {name: 1.0} for name in job.targets} | job.combinations
         ).items():
@@ -52,32 +53,59 @@ def fans_of(
             if with_paths and forecast.paths is not None:
                 rows = np.random.default_rng(0).permutation(len(forecast.paths))[:_PATHS_DRAWN]
                 paths = forecast.paths[rows] @ [weights.get(one, 0.0) for one in job.targets]
-            fans.append(
-                Fan(
-                    f"{name}: {job.name.removesuffix(f'.{name}')}, from {forecast.origin}",
-                    [forecast.origin, *(one.date for one in own)],
-                    np.array([np.full(99, own[0].last), *(one.quantiles for one in own)]),
-                    (days[shown], values[shown]),
-                    paths,
-                )
+            own_fans[name] = Fan(
+                f"{name}: {job.name.removesuffix(f'.{name}')}, from {forecast.origin}",
+                np.array([forecast.origin, *(one.date for one in own)], "datetime64[D]"),
+                np.array([np.full(99, own[0].last), *(one.quantiles for one in own)]),
+                (to_dates(days[shown]), values[shown]),
+                paths,
             )
+        fans += _with_profiles(own_fans)
     return fans
 
 
 def published_fans(document: ForecastDocument) -> list[Fan]:
     """A document has no prices but the last."""
-    entries, fans = [*document.forecasts, *document.combinations], []
+    entries, fans = [*document.forecasts, *document.combinations], {}
     for name in dict.fromkeys(entry.series for entry in entries):
         own = [entry for entry in entries if entry.series == name]
-        fans.append(
-            Fan(
-                f"{name}: {document.job}, from {document.origin}",
-                [document.origin, *(entry.date for entry in own)],
-                np.array([np.full(99, own[0].last), *(entry.read_quantiles() for entry in own)]),
-                (np.array([to_day(document.origin)]), np.array([own[0].last])),
-            )
+        dates = np.array([document.origin, *(entry.date for entry in own)], "datetime64[D]")
+        fans[name] = Fan(
+            f"{name}: {document.job}, from {document.origin}",
+            dates,
+            np.array([np.full(99, own[0].last), *(entry.read_quantiles() for entry in own)]),
+            (dates[:1], np.array([own[0].last])),
         )
-    return fans
+    return _with_profiles(fans)
+
+
+def _with_profiles(fans: dict[str, Fan]) -> list[Fan]:
+    """The `fans` of each series, with those of a price's periods joined along the time of day."""
+    periods = {bare: periods_of(bare, fans) for bare in bare_names(fans)}
+    periods = {bare: names for bare, names in periods.items() if len(names) > 1}
+    joined = {name for names in periods.values() for name in names}
+    return [
+        *(_profile({name: fans[name] for name in names}) for names in periods.values()),
+        *(fan for name, fan in fans.items() if name not in joined),
+    ]
+
+
+def _profile(periods: dict[str, Fan]) -> Fan:
+    first_name, first = next(iter(periods.items()))
+    starts = np.array([delivery_period(name)[1] for name in periods], "timedelta64[m]")
+    fans, pairs = list(periods.values()), zip(starts, periods.values(), strict=True)
+    times = np.concatenate([fan.observed[0] + start for start, fan in pairs])
+    shown = times.argsort()[-max(_FEWEST_DAYS_OF_PERIODS, len(first.dates)) * len(fans) :]
+    # The origin keeps only its last period, from which the fan opens.
+    since_origin = slice(len(fans) - 1, None)
+    paths = [fan.paths for fan in fans if fan.paths is not None]
+    return Fan(
+        first.title.replace(first_name, delivery_period(first_name)[0], 1),
+        (first.dates[:, None] + starts).ravel()[since_origin],
+        np.stack([fan.quantiles for fan in fans], axis=1).reshape(-1, 99)[since_origin],
+        (times[shown], np.concatenate([fan.observed[1] for fan in fans])[shown]),
+        np.stack(paths, axis=2).reshape(len(paths[0]), -1) if paths else None,
+    )
 
 
 def save_fans(path: Path, fans: Sequence[Fan]) -> None:
@@ -94,9 +122,9 @@ def _layout(fans: Sequence[Fan]) -> tuple[dict[str, Panel], int, tuple[float, fl
 
 
 def _draw(fan: Fan, axes: Axes) -> None:
-    (days, prices), dates = fan.observed, np.array(fan.dates, "datetime64[D]")
+    (days, prices), dates = fan.observed, fan.dates
     marker = "o" if len(days) == 1 else None
-    axes.plot(to_dates(days), prices, color=INK, linewidth=1.4, marker=marker, label="observed")
+    axes.plot(days, prices, color=INK, linewidth=1.4, marker=marker, label="observed")
     axes.plot(dates, fan.quantiles[:, 49], color=BLUE, linewidth=1.4, label="median")
     bands(axes, dates, fan.quantiles)
     if fan.paths is not None:

@@ -8,7 +8,6 @@ import pandas as pd
 import xlsxwriter
 from matplotlib.ticker import MaxNLocator
 
-from tailcast._base.days import to_dates
 from tailcast._base.errors import TailcastError
 from tailcast._pictures.fans import Fan
 from tailcast._pictures.plots import BLUE, INK, MOST_PANELS
@@ -71,9 +70,9 @@ def _write_table(sheet: Any, table: pd.DataFrame, bold: Any) -> None:
 
 def _write_fan(sheet: Any, first_row: int, fan: Fan, bold: Any) -> int:
     """Write a title, a header and a row for each date. Returns the last row."""
-    observed = dict(zip(to_dates(fan.observed[0]).tolist(), fan.observed[1].tolist(), strict=True))
+    observed = dict(zip(fan.observed[0].tolist(), fan.observed[1].tolist(), strict=True))
     percentiles = fan.quantiles[:, [percent - 1 for percent in _LINES]].tolist()
-    ahead = dict(zip(fan.dates, percentiles, strict=True))
+    ahead = dict(zip(fan.dates.tolist(), percentiles, strict=True))
     names = ["median" if percent == 50 else f"{percent}%" for percent in _LINES]
     sheet.write(first_row, 0, fan.title)
     sheet.write_row(first_row + 1, 0, ["date", "observed", *names], bold)
@@ -96,7 +95,10 @@ def _chart(book: Any, sheet: str, first_row: int, last_row: int, fan: Fan) -> An
         )
     # The title points to its cell, since one given as text could be taken for a formula.
     chart.set_title({"name": [sheet, first_row, 0], "name_font": {"size": 12}})
-    chart.set_x_axis({"date_axis": True, "num_format": "d mmm yy", "label_position": "low"})
+    is_daily = fan.dates.dtype == "datetime64[D]"  # An axis of dates has no times of day.
+    axis = {"date_axis": True} if is_daily else {"text_axis": True}
+    shown = "d mmm yy" if is_daily else "d mmm hh:mm"
+    chart.set_x_axis(axis | {"num_format": shown, "label_position": "low"})
     grid = {"visible": True, "line": {"color": "#e8ecef"}}
     chart.set_y_axis({"major_gridlines": grid, "min": _axis_minimum(fan)})
     chart.set_size(_CHART_SIZE)

@@ -48,7 +48,7 @@ def to_daily(
     values, timing = values[known], timing.select(known)
     if not len(values) or (np.diff(timing.days) > 0).all():
         return timing.days, values, notes
-    moments = timing.days * 86_400 + np.round(60 * np.nan_to_num(timing.minutes)).astype(np.int64)
+    moments = _moments(timing)
     periods_a_day = np.unique(np.unique(moments) // 86_400, return_counts=True)[1]
     periods = np.median(periods_a_day)
     if periods < _FEWEST_PERIODS or (
@@ -56,10 +56,22 @@ def to_daily(
     ):
         rows, values = _deduplicated(name, timing.days, values, timing, options, notes)
         return timing.days[rows], values, notes
-    rows, values = _deduplicated(
-        name, _keys_across_clock_change(moments, timing), values, timing, options, notes
-    )
+    rows, values = without_repeats(name, values, timing, options, notes)
     return *_daily_means(values, timing.select(rows), options, notes), notes
+
+
+def without_repeats(
+    name: str, values: Floats, timing: RowTimes, options: ReadingOptions, notes: list[str]
+) -> tuple[Rows, Floats]:
+    """One row for each time of each day, in order, with its value. A repeated hour keeps both."""
+    keys = _keys_across_clock_change(_moments(timing), timing)
+    return _deduplicated(name, keys, values, timing, options, notes)
+
+
+def _moments(timing: RowTimes) -> Days:
+    """In seconds."""
+    seconds = np.round(60 * np.nan_to_num(timing.minutes)).astype(np.int64)
+    return np.asarray(timing.days * 86_400 + seconds)
 
 
 def _is_regular(moments: Days) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,19 +11,27 @@ import pandas as pd
 from tailcast._base.days import AFTER_ALL, BEFORE_ALL, EARLIEST, LATEST, Days, Floats, to_date
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
+from tailcast._base.validation import convert
 from tailcast._reader.files import read_files
+from tailcast._reader.hourly_frames import hourly_reading, with_time_index
+from tailcast._reader.options import ReadingOptions
 from tailcast._reader.reading import Reading
 from tailcast._reader.series import series_of
 
 _PANDAS = (pd.Series, pd.DataFrame)
 
 
-def reading_of(data: Any, series_column: str | None = None) -> Reading:
+def reading_of(
+    data: Any, series_column: str | None = None, hours: str | None = None, known: Sequence[str] = ()
+) -> Reading:
     """Read a Series, a DataFrame indexed by date or with a column of dates, or a file's path.
 
     A DataFrame is long if it has the `series_column`, or if its prices for one date differ and
-    columns of text tell those rows apart.
+    columns of text tell those rows apart. With `hours`, the rows may be hourly, and the series that
+    are `known` already say how long their periods are.
     """
+    if hours is not None:
+        return _by_hours(data, convert({"hours": hours}, ReadingOptions, "argument"), known)
     if series_column is None and (plain := _plain_reading(data)):
         return plain
     if isinstance(data, str | os.PathLike):
@@ -60,6 +68,16 @@ def _plain_reading(data: Any) -> Reading | None:
     return _wide(_days(index), numbers)
 
 
+def _by_hours(data: Any, options: ReadingOptions, known: Sequence[str]) -> Reading:
+    if isinstance(data, str | os.PathLike):
+        return read_files([data], options)
+    frame = _by_date(with_time_index(data))
+    _days(times := _local_times(frame.index))
+    if not (numbers := _numbers(frame)):
+        raise TailcastError("the data has no column of numbers")
+    return hourly_reading(times, numbers, options, known)
+
+
 def _by_date(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.Series):
         data = data.to_frame("price" if data.name is None else data.name)
@@ -90,7 +108,7 @@ def _numbers(frame: pd.DataFrame) -> dict[str, Floats]:
     }
 
 
-def _days(index: Any) -> Days:
+def _local_times(index: Any) -> pd.DatetimeIndex:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if not isinstance(index, pd.DatetimeIndex) or index.tz is not None:
@@ -102,7 +120,11 @@ def _days(index: Any) -> Days:
             raise TailcastError(
                 "the data needs dates: a DatetimeIndex, or a column `date`"
             ) from None
-    days: Days = index.values.astype("datetime64[D]").view(np.int64)
+    return index
+
+
+def _days(index: Any) -> Days:
+    days: Days = _local_times(index).values.astype("datetime64[D]").view(np.int64)
     extremes = days.tolist() if len(days) < 2 else [days.min(), days.max()]
     # A missing date is the smallest integer.
     if not all(BEFORE_ALL < day < AFTER_ALL for day in extremes):
@@ -169,7 +191,7 @@ def _add_series(reading: Reading, name: str, days: Days, values: Floats) -> None
     fault, faulty_days = "is infinite", days[np.isinf(values)]
     if not len(faulty_days) and not (days[1:] > days[:-1]).all():
         unique, first, position = np.unique(days, return_index=True, return_inverse=True)
-        fault = "has different values (average them by day first)"
+        fault = "has different values (average them by day first, or give `hours`)"
         faulty_days = days[values != values[first][position]]
         days, values = unique, values[first]
     if len(faulty_days):

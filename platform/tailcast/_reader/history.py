@@ -33,7 +33,7 @@ def history_of(
     from tailcast._reader.frames import reading_of
 
     reading = reading_of(data)
-    columns = {role: tuple(map(reading.column, _listed(c))) for role, c in (inputs or {}).items()}
+    columns = {role: tuple(reading.targets(_listed(c))) for role, c in (inputs or {}).items()}
     series = reading.targets(_listed(targets), [name for own in columns.values() for name in own])
     days, prices = side_by_side([reading.table[name] for name in series])
 

@@ -14,7 +14,8 @@ def read_observations(
     """Read a file's bytes as `tailcast read` does, for a feed to submit.
 
     `name` is the file's name. It appears in errors, and names a column without a header. `options`
-    settle what is ambiguous. `columns` are those to read, by default all.
+    settle what is ambiguous. `columns` are those to read, by default all. With `hours` each,
+    a column gives a series for each period, named like `price@08:00`.
 
     Returns the observations in date order, and notes of what was assumed. Raises `TailcastError` if
     the file cannot be read, or can be read in more than one way.
@@ -30,7 +31,7 @@ def read_observations(
     reading = read_content(content, Path(name), options or ReadingOptions())
     observations = []
     for wanted in columns or reading.names():
-        days, values = reading.table[reading.column(wanted)]
-        rows = zip(to_dates(days).tolist(), values.tolist(), strict=True)
-        observations += [Observation(wanted, when, value) for when, value in rows]
+        for series, (days, values) in reading.series_called(wanted).items():
+            rows = zip(to_dates(days).tolist(), values.tolist(), strict=True)
+            observations += [Observation(series, when, value) for when, value in rows]
     return sorted(observations, key=lambda one: one.date), reading.notes

@@ -10,6 +10,7 @@ from tailcast._contracts.component import Options
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Decimal = Literal["point", "comma"]
+Hours = Literal["base", "peak", "each"]
 
 
 class ReadingOptions(Options, frozen=True, kw_only=True):
@@ -27,7 +28,7 @@ class ReadingOptions(Options, frozen=True, kw_only=True):
     duplicates: Annotated[
         Literal["first", "last", "mean"] | None, Meta(description="Which of a date's prices counts")
     ] = None
-    hours: Annotated[Literal["base", "peak"], Meta(description="The hours in a day's mean")] = (
+    hours: Annotated[Hours, Meta(description="The hours in a day's mean, or a series for each")] = (
         "base"
     )
     timezone: Annotated[str | None, Meta(description="Whose days, such as Europe/Berlin")] = None

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
+from tailcast._base.delivery import bare_names, delivery_period, periods_of, split_block, stem_of
 from tailcast._base.errors import TailcastError, listed, unknown
 from tailcast._base.prices import PriceTable
 from tailcast._reader import words
@@ -29,8 +30,34 @@ class Reading:
 
     def names(self) -> list[str]:
         """Every series, readable or not, in the file's order."""
-        known = dict.fromkeys([*self.table, *self.faults])
-        return list(dict.fromkeys([*(name for name in self.order if name in known), *known]))
+        places = {name: place for place, name in enumerate(self.order)}
+
+        def place(name: str) -> int:
+            return places.get(name, places.get(delivery_period(name)[0], len(places)))
+
+        return sorted(dict.fromkeys([*self.table, *self.faults]), key=place)
+
+    def columns(self, wanted: str) -> list[str]:
+        """As `column`, but a bare name or a block of hours stands for all its delivery periods."""
+        name = self.name_of(wanted)
+        return [name] if name in self.table else periods_of(name, self.table)
+
+    def series_called(self, wanted: str) -> PriceTable:
+        """The series of `columns`, under the name that the user gave."""
+        if (name := self.name_of(wanted)) in self.table:
+            return PriceTable({wanted: self.table[name]})
+        bare, own = split_block(wanted)[0], stem_of(name)
+        periods = periods_of(name, self.table)
+        return PriceTable({bare + one.removeprefix(own): self.table[one] for one in periods})
+
+    def name_of(self, wanted: str) -> str:
+        """As `column`, but the name may also be a bare name or a block of hours."""
+        if wanted not in self.table:
+            bare, block = split_block(wanted)
+            name = self._closest(bare, bare_names(self.names()))
+            if name and periods_of(name + block, self.table):
+                return name + block
+        return self.column(wanted)
 
     def column(self, wanted: str) -> str:
         """Find the series that a user means by `wanted`. Raises if it is unknown or unreadable.
@@ -38,7 +65,10 @@ class Reading:
         The name may differ in case, lack its unit, or come from another header row.
         """
         if (name := self.find(wanted)) is None:
-            raise unknown("column", wanted, self.names())
+            names = self.names()
+            if periods := periods_of(stem_of(wanted), names):
+                raise TailcastError(f"{wanted!r} is not one of the periods {listed(periods)}")
+            raise unknown("column", wanted, bare_names(names))
         if fault := self.fault(name):
             raise TailcastError(fault)
         return name
@@ -47,7 +77,11 @@ class Reading:
         """The name that `column` would give, readable or not. Those `besides` are no near match."""
         if wanted in self.table or self.fault(wanted):
             return wanted
-        names = [name for name in self.names() if name not in besides]
+        return self._closest(wanted, [name for name in self.names() if name not in besides])
+
+    def _closest(self, wanted: str, names: Sequence[str]) -> str | None:
+        if wanted in names:
+            return wanted
         for simplify in (lambda name: " ".join(name.casefold().split()), words.plain):
             key = simplify(wanted)
             matches = [name for name in names if simplify(name) == key] or [
@@ -79,19 +113,22 @@ class Reading:
     def targets(self, requested: Sequence[str], used_as_inputs: Iterable[str] = ()) -> list[str]:
         """The `requested` series, or by default the one non-input that is obviously the price."""
         if requested:
-            return [self.column(name) for name in requested]
+            return [name for wanted in requested for name in self.columns(wanted)]
         inputs = set(used_as_inputs)
-        names = [name for name in self.names() if name not in inputs]
+        names = bare_names(name for name in self.names() if name not in inputs)
         if (price := obvious_price(names)) is None:
             raise TailcastError(
                 f"several columns could be the price: choose with --target from "
                 f"{listed(names or inputs)}"
             )
-        return [self.column(price)]
+        return self.columns(price)
 
     def prices(self) -> list[str]:
-        """Every series, less the highs, lows and volumes that go with an obvious price."""
-        names = self.names()
+        """Every series, less the highs, lows and volumes that go with an obvious price.
+
+        Delivery periods are given by their bare name.
+        """
+        names = bare_names(self.names())
         if (price := obvious_price(names)) is None:
             return names
         return [price, *(name for name in names if name != price and not _is_auxiliary(name))]

@@ -6,14 +6,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tailcast._base.days import Floats
+from tailcast._base.delivery import bare_names
 from tailcast._base.errors import TailcastError, listed, unknown
 from tailcast._base.prices import PriceTable
 from tailcast._reader import words
-from tailcast._reader.daily import RowTimes, to_daily
+from tailcast._reader.daily import RowTimes
 from tailcast._reader.headers import text_of
 from tailcast._reader.layout import Column, RawTable
 from tailcast._reader.numbers import decimal_marks, is_missing, looks_like_number, parse_numbers
 from tailcast._reader.options import ReadingOptions
+from tailcast._reader.periods import to_series
 from tailcast._reader.reading import Reading, obvious_price
 from tailcast._reader.timing import row_times, stack_hours
 
@@ -46,22 +48,21 @@ def daily_series(found: RawTable, options: ReadingOptions) -> Reading:
         try:
             for row in np.intersect1d(rows, list(bad_cells[source])) if bad_cells[source] else ():
                 raise TailcastError(bad_cells[source][row])
-            days, prices, made = to_daily(name, own[rows], timing.select(rows), options)
+            table, made = to_series(name, own[rows], timing.select(rows), options)
         except TailcastError as error:
             reading.faults[name] = str(error)
             continue
         for remark in made:
             remarks[remark].append(name)
-        if len(days):
-            reading.table[name] = days, prices
+        reading.table |= table
     for remark, names in remarks.items():
         reading.notes.append(
-            remark if len(names) == len(reading.table) else f"{listed(names)}: {remark}"
+            remark if len(names) == len(bare_names(reading.table)) else f"{listed(names)}: {remark}"
         )
     if not reading.table:
         raise TailcastError(next(iter(reading.faults.values()), "it has dates but no numbers"))
     reading.order = [name for name in values if not keys]
-    reading.aliases = {c.name: c.aliases for c in numeric if c.name in reading.table}
+    reading.aliases = {c.name: c.aliases for c in numeric if c.name not in reading.faults}
     return reading
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import msgspec
 
+from tailcast._base.delivery import delivery_period
 from tailcast._base.errors import describe
 from tailcast._config.config import Config
 from tailcast._engine.engine import Engine
@@ -57,13 +58,20 @@ class Roster:
                 self._store.retire_job(name, progress)
         return stopped, started
 
-    def add_series(self, series: Iterable[str], config: Config) -> list[LiveJob]:
-        """Start the jobs that `each` makes for any of these series that are new."""
+    def add_series(
+        self, series: Iterable[str], config: Config
+    ) -> tuple[list[LiveJob], list[LiveJob]]:
+        """Give the jobs any of these series that are new. Returns what `configure` does.
+
+        `each` may make a job for one, and a delivery period changes the jobs that name it bare.
+        """
         if not (new := [name for name in series if name not in self._series]):
-            return []
+            return [], []
         self._series.update(new)
+        if any(delivery_period(name)[1] is not None for name in new):
+            return self.configure(config)
         matches = (job for each in config.templates for job in each.matches(new))
-        return self._start(self._by_name(matches, self.jobs).values(), config)
+        return [], self._start(self._by_name(matches, self.jobs).values(), config)
 
     def _by_name(self, jobs: Iterable[Job], running: dict[str, LiveJob]) -> dict[str, Job]:
         found: dict[str, Job] = {}

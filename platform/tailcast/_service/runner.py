@@ -147,14 +147,18 @@ class JobRunner:
         self._scorer_options = pickle.dumps(config.scorers)
         registry = installed(config.disable).registry
         self.scorer_faults = Scorers.from_registry(registry, config.scorers).faults
-        self._schedule.remove(stopped)
+        self._reschedule(stopped, started)
+        old, new = ({live.job.name for live in jobs} for jobs in (stopped, started))
+        return JobChanges(sorted(new - old), sorted(new & old), sorted(old - new))
+
+    def _reschedule(self, stopped: Sequence[LiveJob], started: Sequence[LiveJob]) -> None:
+        if stopped:
+            self._schedule.remove(stopped)
         for live in stopped:
             self._awaiting_upload.pop(live.job.name, None)
             self._price_received_at.pop(live.job.name, None)
         for live in started:
             self._request_turn(live)
-        old, new = ({live.job.name for live in jobs} for jobs in (stopped, started))
-        return JobChanges(sorted(new - old), sorted(new & old), sorted(old - new))
 
     def _warm_up(self) -> None:
         """Start a process and load the models in it, before it is given any job."""
@@ -201,8 +205,7 @@ class JobRunner:
         # It is set before the journal is read, so that no arrival is missed.
         self._journal_due = time.monotonic() + timeout / 10
         changes = journal.changes(self._cursor)
-        for live in self._roster.add_series((change.series for change in changes), self._config):
-            self._request_turn(live)
+        self._reschedule(*self._roster.add_series((one.series for one in changes), self._config))
         for change in changes:
             for live in self._roster.users_of(change.series):
                 if live.notice(change):  # The cause of its pause may be gone.
