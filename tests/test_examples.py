@@ -13,6 +13,7 @@ from arch.data import wti
 from scipy import stats
 
 from support.source import ROOT
+from tailcast._config.config import load_config
 
 PRICES = wti.load()["DCOILWTICO"].dropna()["2015":]
 LAST = PRICES.iloc[-1]
@@ -158,3 +159,11 @@ def test_other_libraries(run_here):
     _, ridge, garch = run_here("other_libraries")
     assert ridge.split()[0] == "ridge" and 0.85 < decimals(ridge)[1] < 0.95
     assert decimals(ridge)[0] == pytest.approx(decimals(garch)[0], rel=0.05)
+
+
+def test_the_hourly_config_finds_its_periods():
+    config = load_config(ROOT / "examples" / "hourly_power.toml")
+    assert config.jobs_over([])[0].targets == ("price",)
+    (job,) = config.jobs_over(["gas", *(f"price@{hour:02}:00" for hour in range(24))])
+    assert len(job.targets) == 24
+    assert job.combinations["peak"] == {f"price@{hour:02}:00": 1 / 12 for hour in range(8, 20)}

@@ -46,7 +46,10 @@ class Variogram(_JointOnly):
     name = "variogram"
 
     def score_jointly(self, samples: Floats, actual: Floats) -> dict[str, float]:
-        first, second = np.triu_indices(len(actual), 1)
-        expected = np.sqrt(np.abs(samples[:, first] - samples[:, second])).mean(axis=0)
-        errors = np.sqrt(np.abs(actual[first] - actual[second])) - expected
-        return {"variogram": 2 * float(errors @ errors)}
+        by_series, total = np.ascontiguousarray(samples.T), 0.0
+        # One series against the later ones, since all pairs of 96 periods would not fit the cache.
+        for one in range(len(actual) - 1):
+            expected = np.sqrt(np.abs(by_series[one + 1 :] - by_series[one])).mean(axis=1)
+            errors = np.sqrt(np.abs(actual[one + 1 :] - actual[one])) - expected
+            total += float(errors @ errors)
+        return {"variogram": 2 * total}

@@ -55,3 +55,11 @@ def test_a_restart_does_not_undo_a_correction_in_a_later_file(tmp_path):
         with running(FileFeed(path="inbox", settle=0.05), tmp_path) as feed:
             eventually(lambda run=run: len(feed.stored()) == 2 + run)
             assert (feed.stored()["2024-03-01"], feed.changes()) == (25.4, 3 + run)
+
+
+def test_each_hour_of_a_column_takes_its_series_name(tmp_path):
+    rows = "".join(f"2024-03-01 {hour:02}:00,{hour}\n" for hour in range(24))
+    (tmp_path / "hours.csv").write_text("time,Price\n" + rows)
+    options = {"series": {"power": "price"}, "prefix": "de.", "hours": "each", "settle": 0.05}
+    with running(FileFeed(path=str(tmp_path / "hours.csv"), **options), tmp_path) as feed:
+        assert eventually(lambda: feed.stored("de.power@08:00")) == {"2024-03-01": 8}

@@ -170,6 +170,16 @@ def test_peak_hours(server, tmp_path):
         assert eventually(feed.stored) == {str(YESTERDAY): value_on(YESTERDAY) + 1}
 
 
+def test_each_period_across_a_change_of_resolution_and_of_the_clocks(server, tmp_path):
+    server.answer = lambda *_: energy_charts({"start": "2025-09-30", "end": "2025-10-26"}, {})
+    poller = EnergyCharts(**server.options, hours="each", start=date(2025, 9, 30))
+    with running(poller, tmp_path) as feed:
+        whole = pytest.approx(expected(date(2025, 9, 30), date(2025, 10, 26)))
+        eventually(lambda: feed.stored("gas@23:45") == whole)
+        assert feed.stored("gas@02:15") == whole and not feed.stored("gas")
+        assert feed.stored("gas@09:30")["2025-09-30"] == value_on(date(2025, 9, 30)) + 12
+
+
 def test_the_overlap_catches_a_revision(server, tmp_path):
     server.answer, day = fred, TODAY - timedelta(3)
     with running(Fred(**server.options, start=date(2024, 1, 1), every=0.05), tmp_path) as feed:
