@@ -29,11 +29,15 @@ _NEWEST = """
 SELECT name, (SELECT max(day) FROM prices WHERE prices.series = series.name)
 FROM series WHERE name IN ({})
 """
-_STANDING = """
-WITH asked (series, day) AS (VALUES {})
-SELECT asked.series, asked.day, value, source,
-    (SELECT count(*) FROM claims WHERE series = asked.series AND day = asked.day)
-FROM asked LEFT JOIN prices ON prices.series = asked.series AND prices.day = asked.day
+# Subqueries look each price up by its key. For a join, PostgreSQL would read through all of them.
+_IS_ASKED = "series = asked.series AND day = asked.day"
+_STANDING = f"""
+WITH asked (series, day) AS (VALUES {{}})
+SELECT series, day,
+    (SELECT value FROM prices WHERE {_IS_ASKED}),
+    (SELECT source FROM prices WHERE {_IS_ASKED}),
+    (SELECT count(*) FROM claims WHERE {_IS_ASKED})
+FROM asked
 """
 _CHANGES = """
 SELECT series, min(day), count(*) > count(value), min(received), max(id)
