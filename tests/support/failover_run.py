@@ -29,21 +29,25 @@ class Pair:
     """Two services on one store, each with a link of its own to PostgreSQL."""
 
     def __init__(self, folder, store, redis_url, jobs):
-        self.links = {}
+        self.links, self._log_began = {}, defaultdict(int)
         for name in ("first", "second"):
             link = Link(store)
             self.links[Service(folder / name, jobs, redis_url, store=link.url)] = link
 
     def roles(self):
-        """The active service and the standby, once there is one of each."""
+        """The active service and the standby, once there is one of each and both have their models."""
 
         def found():
             with suppress(httpx.TransportError):
                 health = {service: service.health() for service in self.links}
                 active = [one for one in health if health[one]["ready"]]
                 standby = [one for one in health if health[one]["standby"] and health[one]["well"]]
-                return active and standby and (*active, *standby)
+                return active and standby and is_warm(standby[0]) and (*active, *standby)
             return None
+
+        def is_warm(service):
+            log = service.log(self._log_began[service])
+            return "loaded its models" in log or "ready with" in log
 
         return eventually(found, explain=self.logs)
 
@@ -59,6 +63,7 @@ class Pair:
     def mend(self, service, fault):
         if fault == "kill":
             service.kill()
+            self._log_began[service] = len(service.log().encode())
             service.start(wait=False)
         elif fault == "cut":
             self.links[service].mend()

@@ -4,6 +4,7 @@ Only a store in PostgreSQL has standbys. A standby has its workers ready, and op
 """
 
 import time
+from concurrent.futures import Future
 from contextlib import ExitStack, closing
 from threading import Event, Lock
 
@@ -21,6 +22,11 @@ from tailcast._store.folder_lock import FolderInUseError, lock_folder
 
 _POLL_SECONDS = 0.1
 _RETRY_SECONDS = 0.5
+
+
+def _log_warm_up(warm_up: Future[None]) -> None:
+    if not (warm_up.cancelled() or warm_up.exception()):
+        log.info("the standby has loaded its models")
 
 
 class Role:
@@ -48,7 +54,7 @@ class Role:
             if database:
                 self._open_service(database)
             else:
-                self._workers[0].warm_up(self.config)
+                self._workers[0].warm_up(self.config).add_done_callback(_log_warm_up)
             self._for_good = self._for_good.pop_all()
             self._while_active = self._while_active.pop_all()
         return self

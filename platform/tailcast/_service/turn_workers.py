@@ -1,7 +1,7 @@
 """Handing batches of turns to worker processes, on this machine or on a Dask cluster."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
@@ -76,7 +76,7 @@ class TurnWorkers:
         batch.future = self._threads.submit(run)
         batch.future.add_done_callback(lambda _: wake())
 
-    def warm_up(self, config: Config) -> None:
+    def warm_up(self, config: Config) -> Future[None]:
         """For a standby: load the models in a process, which is then ready for a takeover."""
         self._threads.submit(self._processes.run, WarmUp.of(config, {}), self._limits)
 

@@ -84,6 +84,9 @@ class Writer(Protocol):
     def free_space(self, turn: Callable[[], AbstractContextManager[None]]) -> None:
         """Give back the space of deleted rows. It may use the connection within a `turn`."""
 
+    def abandon(self) -> None:
+        """In place of `close`, while another thread may still be using the connection."""
+
     def close(self) -> None: ...
 
 

@@ -59,12 +59,11 @@ class Database:
         self._writer.free_space(self._turn)
 
     def close(self) -> None:
-        # A thread that did not stop may be mid-transaction. That is undone when the process ends.
         if self._in_use.acquire(timeout=0.5):
             self._writer.close()
             self._in_use.release()
-        elif self.term:  # A standby is waiting for it.
-            self._writer.close()
+        else:  # A thread that did not stop is mid-transaction.
+            self._writer.abandon()
 
     @contextmanager
     def _turn(self) -> Iterator[None]:

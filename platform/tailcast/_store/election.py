@@ -62,7 +62,7 @@ class PostgresWriter:
             self._take_lock()
             self.term, self.place = self._begin_term()
         except BaseException:
-            self.close()
+            self.abandon()
             raise
         for task in (self._beat, self._confirm_long_statements):
             Thread(target=task, daemon=True).start()
@@ -83,9 +83,16 @@ class PostgresWriter:
         with closing(self.open_reader()) as store:
             postgres.vacuum_documents(store)
 
-    def close(self) -> None:
+    def abandon(self) -> None:
         self._end()
         self.connection.close()
+
+    def close(self) -> None:
+        # The end of the session frees the lock too, but only some time after this has returned.
+        if self._silence() < _LEASE:
+            with suppress(StoreError):
+                self.connection.execute("SELECT pg_advisory_unlock_all()")
+        self.abandon()
 
     def _open_other(self, guard: Callable[[], None]) -> PostgresConnection:
         other = PostgresConnection(self._url, reconnects=True, guard=guard)

@@ -1,65 +1,109 @@
 """The store's prices, forecasts and scores as CSV files."""
 
 import csv
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
 from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import msgspec
 
 from tailcast._base.csv_columns import QUANTILE_COLUMNS, as_text
 from tailcast._base.days import to_date
-from tailcast._contracts.documents import ScoreDocument, decode_forecast, decode_score
+from tailcast._contracts.documents import ProbabilityEntry, decode_forecast, decode_score
 from tailcast._store.archive import Archive
-from tailcast._store.connection import Location
+from tailcast._store.connection import Connection, Location
 from tailcast._store.database import snapshot
 
 _FORECAST_HEAD = ("job", "model", "sequence", "revision", "issued_at", "origin")
 _ENTRY_HEAD = ("series", "horizon", "date", "mean")
 _SCORE_HEAD = ("job", "sequence", "series", "origin", "horizon", "date", "actual")
+_AVERAGE_HEAD = ("series", "period", "first", "last", "mean")
+
+
+class _CsvFile:
+    """One that is optional is written only if it has rows, or an earlier export has left one."""
+
+    def __init__(self, path: Path, header: Sequence[str], is_optional: bool = False) -> None:
+        self.path, self.rows = path, 0
+        self._header = header
+        self._file: TextIO | None = None
+        if not is_optional or path.exists():
+            self._open()
+
+    @property
+    def is_written(self) -> bool:
+        return self._file is not None
+
+    def add(self, *row: Any) -> None:
+        if not self.is_written:
+            self._open()
+        self._write([as_text(cell) if isinstance(cell, str) else cell for cell in row])
+        self.rows += 1
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+    def _open(self) -> None:
+        self._file = self.path.open("w", encoding="utf-8", newline="")
+        self._write = csv.writer(self._file, lineterminator="\n").writerow
+        self._write(map(as_text, self._header))
 
 
 def export(location: Location, folder: Path) -> dict[str, int]:
     """Write the tables of one snapshot, and count the rows of each file."""
     with snapshot(location) as store:
-        archive = Archive(store)
         folder.mkdir(parents=True, exist_ok=True)
-        prices = store.stream("SELECT day, series, value FROM prices ORDER BY series, day")
-        names = list(dict.fromkeys(name for score in _scores(archive) for name in score.scores))
-        scores = (
-            [*attrgetter(*_SCORE_HEAD)(score), *map(score.scores.get, names)]
-            for score in _scores(archive)
-        )
-        tables: dict[str, tuple[Sequence[str], Iterable[Sequence[Any]]]] = {
-            "prices.csv": (("date", "series", "value"), ((to_date(d), s, v) for d, s, v in prices)),
-            "forecasts.csv": (
-                (*_FORECAST_HEAD, *_ENTRY_HEAD, *QUANTILE_COLUMNS),
-                _forecast_rows(archive),
-            ),
-            "scores.csv": ((*_SCORE_HEAD, *names), scores),
-        }
-        return {name: _write(folder / name, *table) for name, table in tables.items()}
+        archive = Archive(store)
+        files = [_prices(store, folder), *_forecasts(archive, folder), _scores(archive, folder)]
+    return {file.path.name: file.rows for file in files if file.is_written}
 
 
-def _scores(archive: Archive) -> Iterator[ScoreDocument]:
-    return map(decode_score, archive.every("score"))
+def _prices(store: Connection, folder: Path) -> _CsvFile:
+    query = "SELECT day, series, value FROM prices ORDER BY series, day"
+    with closing(_CsvFile(folder / "prices.csv", ("date", "series", "value"))) as file:
+        for day, series, value in store.stream(query):
+            file.add(to_date(day), series, value)
+    return file
 
 
-def _forecast_rows(archive: Archive) -> Iterator[list[Any]]:
-    for document in map(decode_forecast, archive.every("forecast")):
-        # Times are written as the JSON has them.
-        head = msgspec.to_builtins(attrgetter(*_FORECAST_HEAD)(document))
-        for entry in (*document.forecasts, *document.combinations):
-            yield [*head, *attrgetter(*_ENTRY_HEAD)(entry), *entry.read_quantiles().tolist()]
+def _forecasts(archive: Archive, folder: Path) -> list[_CsvFile]:
+    headers = {
+        "forecasts": (*_ENTRY_HEAD, *QUANTILE_COLUMNS),
+        "averages": (*_AVERAGE_HEAD, *QUANTILE_COLUMNS),
+        "probabilities": ProbabilityEntry.__struct_fields__,
+    }
+    with ExitStack() as stack:
+        files = []
+        for name, header in headers.items():
+            file = _CsvFile(folder / f"{name}.csv", (*_FORECAST_HEAD, *header), name != "forecasts")
+            files.append(stack.enter_context(closing(file)))
+        forecasts, averages, probabilities = files
+        for document in map(decode_forecast, archive.every("forecast")):
+            # Times are written as the JSON has them.
+            head = msgspec.to_builtins(attrgetter(*_FORECAST_HEAD)(document))
+            for entry in (*document.forecasts, *document.combinations):
+                quantiles = entry.read_quantiles().tolist()
+                forecasts.add(*head, *attrgetter(*_ENTRY_HEAD)(entry), *quantiles)
+            for average in document.averages:
+                quantiles = average.read_quantiles().tolist()
+                averages.add(*head, *attrgetter(*_AVERAGE_HEAD)(average), *quantiles)
+            for probability in document.probabilities:
+                probabilities.add(*head, *msgspec.structs.astuple(probability))
+    return files
 
 
-def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> int:
-    count = 0
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(as_text, header))
-        for row in rows:
-            writer.writerow([as_text(cell) if isinstance(cell, str) else cell for cell in row])
-            count += 1
-    return count
+def _scores(archive: Archive, folder: Path) -> _CsvFile:
+    """The scores of averages, if there are any, add two columns at the end."""
+    names: dict[str, object] = {}
+    of_averages: tuple[str, ...] = ()
+    for score in map(decode_score, archive.every("score")):
+        names |= score.scores
+        of_averages = ("period", "first") if score.period else of_averages
+    with closing(_CsvFile(folder / "scores.csv", (*_SCORE_HEAD, *names, *of_averages))) as file:
+        for score in map(decode_score, archive.every("score")):
+            period = (getattr(score, name) for name in of_averages)
+            file.add(*attrgetter(*_SCORE_HEAD)(score), *map(score.scores.get, names), *period)
+    return file

@@ -27,6 +27,9 @@ class _StoredForecast(PublishedForecast):
     def averages(self) -> Sequence[Average]:
         return documents.read_averages(decode_forecast(self.parts.json()))
 
+    def stale_inputs(self) -> list[str]:
+        return decode_forecast(self.parts.outline(horizon=0)[0]).stale_inputs
+
 
 class TurnRecords:
     """`stored` is from `Archive.published_forecasts`, so each one's content is still a record."""

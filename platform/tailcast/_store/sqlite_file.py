@@ -102,6 +102,9 @@ class SqliteWriter:
             finally:
                 store.execute(f"PRAGMA busy_timeout = {_BUSY_MILLISECONDS}")
 
+    def abandon(self) -> None:
+        """An open transaction is undone, and the lock freed, when the process ends."""
+
     def close(self) -> None:
         self.connection.close()
         self._lock.close()

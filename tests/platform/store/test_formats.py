@@ -10,12 +10,15 @@ from contextlib import closing
 import pandas as pd
 import pytest
 
-from support.harness import Service, cli, eventually
+from support.harness import QUANTILES, Service, cli, eventually
 from support.store_fixture import FIXTURES, digest, documents, unpack_fixture
 from tailcast import TailcastError
+from tailcast._engine.publishing import PublishedForecast
+from tailcast._store import records
 from tailcast._store.backups import back_up, restore
 from tailcast._store.database import Database
 from tailcast._store.export import export
+from tailcast._store.packing import TurnRecords
 from tailcast._store.provenance import history
 
 # Each child is killed at its first call of one function. They are forked, to share the imports.
@@ -69,6 +72,38 @@ def test_a_store_opens_whole_and_goes_on(format, tmp_path):
 def test_the_records_of_format_2_unpack_to_the_bytes_that_were_published(tmp_path):
     recorded = json.loads((FIXTURES / "format-2.json").read_text())
     assert digest(unpack_fixture(2, tmp_path / "state")) == recorded["sha256"]
+
+
+def test_export_has_the_averages_and_odds_that_were_published(tmp_path):
+    folder = unpack_fixture(2, tmp_path / "state")
+    published = [json.loads(one.body) for one in documents(folder) if one.job == "walk"]
+    export(folder, tmp_path)
+    averages, odds, scores = (
+        pd.read_csv(tmp_path / f"{name}.csv") for name in ("averages", "probabilities", "scores")
+    )
+    forecasts = [one for one in published if "averages" in one]
+    assert averages[QUANTILES].to_numpy().tolist() == [
+        one["averages"][0]["quantiles"] for one in forecasts
+    ]
+    assert odds["on_date"].tolist() == [one["probabilities"][0]["on_date"] for one in forecasts]
+    expected = [one["scores"]["pinball_07"] for one in published if "period" in one]
+    assert scores[scores["period"] == "next-week"]["pinball_07"].tolist() == expected != []
+    assert [*export(unpack_fixture(1, tmp_path / "old"), tmp_path / "new")] == [
+        "prices.csv",
+        "forecasts.csv",
+        "scores.csv",
+    ]
+
+
+def test_a_turn_reads_a_packed_forecast_as_it_would_its_json(tmp_path):
+    newest = [one for one in documents(unpack_fixture(2, tmp_path / "state")) if "walk" in one][-1]
+    body = newest.body.replace(b'"stale_inputs":[]', b'"stale_inputs":["wind"]')
+    record, _ = records.pack_arrays("forecast", body)
+    packed = TurnRecords({0: PublishedForecast(0, record)}).published[0]
+    entry = json.loads(body)
+    assert packed.stale_inputs() == ["wind"]
+    assert packed.marginals(1)[0].quantiles.tolist() == entry["forecasts"][0]["quantiles"]
+    assert packed.averages()[0].quantiles.tolist() == entry["averages"][0]["quantiles"]
 
 
 def test_a_migration_that_is_killed_at_any_stage_loses_nothing_and_frees_the_space(tmp_path):
