@@ -35,7 +35,7 @@ class Pair:
             self.links[Service(folder / name, jobs, redis_url, store=link.url)] = link
 
     def roles(self):
-        """The active service and the standby, once there is one of each and both have their models."""
+        """The active service and the standby, once both have loaded their models."""
 
         def found():
             with suppress(httpx.TransportError):

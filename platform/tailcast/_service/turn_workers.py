@@ -78,7 +78,7 @@ class TurnWorkers:
 
     def warm_up(self, config: Config) -> Future[None]:
         """For a standby: load the models in a process, which is then ready for a takeover."""
-        self._threads.submit(self._processes.run, WarmUp.of(config, {}), self._limits)
+        return self._threads.submit(self._processes.run, WarmUp.of(config, {}), self._limits)
 
     def close(self) -> None:
         self._processes.close()
