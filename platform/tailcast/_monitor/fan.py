@@ -2,36 +2,36 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from datetime import datetime, time
 from typing import Any, NamedTuple
-
-from tailcast._base.days import to_date
 
 WIDTH, HEIGHT = 1080, 300
 _LEFT, _RIGHT, _TOP, _BOTTOM = 60, 30, 10, 26
 
 
 class Band(NamedTuple):
-    day: int
+    at: datetime
+    """The start of its day, or of its delivery period."""
     quantiles: Sequence[float]
 
 
 def fan_chart(
-    prices: Sequence[tuple[int, float]], past: Sequence[Band], future: Sequence[Band]
+    prices: Sequence[tuple[datetime, float]], past: Sequence[Band], future: Sequence[Band]
 ) -> dict[str, Any]:
     """The `past` one-day-ahead forecasts with their outcomes, then the newest forecast."""
     # Dates are spaced evenly, so that weekends leave no holes.
-    places = {day: n for n, day in enumerate(sorted({*dict(prices), *(b.day for b in future)}))}
+    places = {at: n for n, at in enumerate(sorted({*dict(prices), *(b.at for b in future)}))}
     values = [*dict(prices).values(), *(b.quantiles[i] for b in (*past, *future) for i in (0, -1))]
     low, span = min(values), max(values) - min(values) or 1.0
 
-    def x(day: int) -> float:
-        return round(_LEFT + (WIDTH - _LEFT - _RIGHT) * places[day] / max(len(places) - 1, 1), 1)
+    def x(at: datetime) -> float:
+        return round(_LEFT + (WIDTH - _LEFT - _RIGHT) * places[at] / max(len(places) - 1, 1), 1)
 
     def y(value: float) -> float:
         return round(HEIGHT - _BOTTOM - (HEIGHT - _BOTTOM - _TOP) * (value - low) / span, 1)
 
-    def line(points: Iterable[tuple[int, float]]) -> str:
-        return " ".join(f"{x(day)},{y(value)}" for day, value in points)
+    def line(points: Iterable[tuple[datetime, float]]) -> str:
+        return " ".join(f"{x(at)},{y(value)}" for at, value in points)
 
     def areas(bands: Sequence[Band]) -> list[str]:
         return [
@@ -40,19 +40,20 @@ def fan_chart(
         ]
 
     ahead = [Band(prices[-1][0], [prices[-1][1]] * 99), *future]
-    limits = {band.day: band.quantiles for band in past}
+    midnights = [at for at in places if at.time() == time()]
+    limits = {band.at: band.quantiles for band in past}
     missed = [(d, v) for d, v in prices if d in limits and not limits[d][0] <= v <= limits[d][-1]]
     return {
         "size": (WIDTH, HEIGHT),
         "edges": (_LEFT, WIDTH - _RIGHT),
         "past": areas(past),
         "future": areas(ahead),
-        "median": line((band.day, band.quantiles[49]) for band in ahead),
+        "median": line((band.at, band.quantiles[49]) for band in ahead),
         "prices": line(prices),
-        "missed": [(x(day), y(value)) for day, value in missed],
+        "missed": [(x(at), y(value)) for at, value in missed],
         "origin": x(prices[-1][0]),
         "levels": [(y(level), f"{level:.6g}") for level in _round_levels(low, span)],
-        "dates": [(x(d), f"{to_date(d):%d %b %y}") for d in [*places][:: len(places) // 8 + 1]],
+        "dates": [(x(at), f"{at:%d %b %y}") for at in midnights[:: len(midnights) // 8 + 1]],
     }
 
 

@@ -4,6 +4,7 @@ import time
 from collections import defaultdict
 
 from tailcast._base.days import to_date, to_day
+from tailcast._base.delivery import with_bare_names
 from tailcast._base.errors import listed
 from tailcast._base.secrets import hidden
 from tailcast._config.config import Config
@@ -55,7 +56,9 @@ class JobInspector:
         if uploading := self._runner.uploading.intersection(series):
             troubles["waiting"] = f"waiting for the last part of an upload of {min(uploading)}"
         elif live.awaited:
-            troubles["waiting"] = f"waiting for the next price of {listed(live.awaited)}"
+            troubles["waiting"] = (
+                f"waiting for the next price of {listed(with_bare_names(live.awaited, series))}"
+            )
         elif published is None and not any(troubles.values()):
             troubles["waiting"] = live.waiting or "starting"
         return JobHealth(

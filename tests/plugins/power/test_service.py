@@ -33,6 +33,11 @@ def test_a_live_job_finds_its_periods_revises_for_late_inputs_and_equals_the_bac
     assert scores == pytest.approx(tested.losses["crps"].tolist())
     assert early["combinations"][0]["last"] == pytest.approx(WIDE.iloc[-6, 8:20].mean())
 
+    page = live.get("/job?name=a").text
+    assert (
+        page.count('class="fan"') == 1 and "each of 120 outcomes" in page and "04-21 23:00" in page
+    )
+
     times = pd.date_range(MARKET.index[-1] + pd.Timedelta("1h"), periods=96, freq="15min")
     live.send(by_period(pd.DataFrame({"price": 40.0 + times.hour}, times)))
     eventually(lambda: len(live.latest("a")["forecasts"]) == 96)
