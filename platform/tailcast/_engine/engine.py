@@ -31,6 +31,7 @@ from tailcast._engine.suspects import first_usual_move, gap_suspect
 from tailcast._engine.watched import Watched, watched_series
 from tailcast.calendars import calendar, roll_rule
 from tailcast.calendars._calendar import infer_calendar
+from tailcast.calendars._frequencies import spacing_of
 
 _PRICES_FOR_USUAL_MOVE = 60
 # A job looks for misprints in so many dates before its first, since they sway its first forecast.
@@ -256,7 +257,7 @@ class Engine:
             state.stale_inputs = with_bare_names(sorted(stale), self.job.series()) if stale else []
         targets = closed.targets[row]
         state.observe(watched, closed.prices(row, watched), _has_rolled(state, before.origin))
-        if state.parameters is not None and day - before.origin > _SUSPECT_GAP:
+        if state.parameters is not None and _is_suspect_gap(day - before.origin, state.calendar):
             column = int(np.isnan(targets).argmin())
             name, price = self.job.targets[column], targets.item(column)
             state.add_suspect(gap_suspect(name, day, price, before.origin))
@@ -363,6 +364,10 @@ def _watching_from_history(state: JobState, watched: list[Watched], aligner: Ali
         since, replayed.origin = min(replayed.origin, day), day
         replayed.observe(watched, prices, _has_rolled(replayed, since))
     return replace(state, suspects=replayed.suspects)
+
+
+def _is_suspect_gap(days: int, calendar_name: str) -> bool:
+    return days > _SUSPECT_GAP and days > _SUSPECT_GAP + (spacing_of(calendar_name) or 0)
 
 
 def _newest(prices: Floats) -> float:

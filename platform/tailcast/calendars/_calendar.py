@@ -1,13 +1,14 @@
 """Trading calendars: the days on which a market is open."""
 
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, timedelta
 from functools import cache, lru_cache
 
 import numpy as np
 
-from tailcast._base.days import Dates, Days, to_dates
+from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Dates, Days, to_dates
 from tailcast._base.errors import unknown
+from tailcast.calendars._frequencies import periodic_dates, periodic_name, spacing_of
 from tailcast.calendars._holidays import MARKETS
 
 _DATES_FOR_INFERENCE = 56
@@ -61,6 +62,19 @@ class Calendar:
         return _days_after(self, day, count)
 
 
+class _PeriodicCalendar(Calendar):
+    """It is open once a week, month or quarter, which is about every `spacing` days."""
+
+    def __init__(self, name: str, spacing: int) -> None:
+        closed = np.setdiff1d(to_dates(np.arange(BEFORE_ALL, AFTER_ALL)), periodic_dates(name))
+        super().__init__(name, weekends=True, holidays=closed)
+        self._early = timedelta(spacing // 3)
+
+    def after(self, day: date, count: int) -> tuple[date, ...]:
+        # A price that a holiday has brought forward is still that of its week or month.
+        return super().after(day + self._early, count)
+
+
 @lru_cache(maxsize=1024)  # Every job on a calendar asks about the same day.
 def _days_after(market: Calendar, day: date, count: int) -> tuple[date, ...]:
     steps = np.arange(1, count + 1)
@@ -72,20 +86,28 @@ def calendar(name: str) -> Calendar:
     """Get the calendar called `name`. Raises `TailcastError` for an unknown name.
 
     `weekdays` is open from Monday to Friday and `daily` on every day. `nymex`, `ice-endex`, `eex`
-    and `england` are weekdays less that market's holidays from 1970 to 2100.
+    and `england` are weekdays less that market's holidays from 1970 to 2100. Names such as
+    `weekly-fri`, `monthly-1` and `monthly-last` are for series that are not daily.
 
     >>> calendar("eex").after(date(2024, 12, 23), 1)
     (datetime.date(2024, 12, 27),)
     """
     if name in ("weekdays", "daily"):
         return Calendar(name, weekends=name == "daily")
+    if spacing := spacing_of(name):
+        return _PeriodicCalendar(name, spacing)
     if name not in MARKETS:
         raise unknown("calendar", name, ["weekdays", "daily", *MARKETS])
     return Calendar(name, holidays=MARKETS[name]())
 
 
 def infer_calendar(days: Days) -> Calendar:
-    """Choose `daily` if over a fifth of the newest `days` are at weekends, else `weekdays`."""
+    """Choose `daily` if over a fifth of the newest `days` are at weekends, else `weekdays`.
+
+    A weekly, monthly or quarterly series gets a calendar of its own dates.
+    """
+    if name := periodic_name(days):
+        return calendar(name)
     newest = to_dates(days[-_DATES_FOR_INFERENCE:])
     weekend_days = np.count_nonzero(~calendar("weekdays").is_open(newest))
     return calendar("daily" if weekend_days > len(newest) / 5 else "weekdays")
