@@ -262,7 +262,7 @@ def day_of_documents(desk: Desk) -> tuple[bytes, bytes]:
 
 
 def measure(jobs: int, fleet: Fleet = DAY_AHEAD, where: str = "") -> dict[str, float]:
-    days = 300 if jobs == 1 else 6 if fleet is DAY_AHEAD else 2
+    days = 300 if jobs == 1 else 6 if fleet.horizon == 1 else 2
     ours, bare = free_endpoint(), free_endpoint()
     with ExitStack() as stack:
         folder, desk = stack.enter_context(new_desk(fleet, jobs, days + 1))

@@ -81,8 +81,7 @@ class _Child:
             env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
             start_new_session=True,  # Ctrl-C is for the parent, which then ends its children.
         )
-        if not forwards_log:  # A backtest's results are large, and the service's are not.
-            _widen(self.process.stdout)
+        _widen(self.process.stdout)
         self._watch: _Watch | None = None
         self._killed_for: WorkLostError | None = None
 
