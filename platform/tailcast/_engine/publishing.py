@@ -156,21 +156,21 @@ class PublicationBuilder:
         yield
         for horizon, origin in enumerate(state.earlier_origins, 1):
             if origin in self._published:
-                self._score(origin, horizon, before, step)
+                yield from self._score(origin, horizon, before, step)
         for ended in state.periods_ending_by(state.origin):
             self._score_averages(ended, state.origin)
         yield
         is_new = numbering.newest_origin is None or state.origin > numbering.newest_origin
         if is_new or (not step.is_newest and self._has_gained_late_inputs(state)):
-            self._forecast(state)
+            yield from self._forecast(state)
         numbering.furthest_origin = max(state.origin, numbering.furthest_origin or BEFORE_ALL)
 
-    def bring_up_to_date(self, state: JobState) -> None:
+    def bring_up_to_date(self, state: JobState) -> Iterator[None]:
         """At the newest date, publish a revision if a correction has outdated the forecast."""
         numbering = self._numbering
         if self._inputs.has_checkpoint or self.publication.checkpoints:
             if numbering.outdated or numbering.newest_origin != state.origin:
-                self._forecast(state)
+                yield from self._forecast(state)
         elif numbering.outdated and numbering.newest_origin is not None:
             self.publication.forecast_errors.append(
                 "its newest forecast is out of date, and no price is left from its start on"
@@ -188,12 +188,13 @@ class PublicationBuilder:
             {*self._published[state.origin].stale_inputs()} - {*state.stale_inputs}
         )
 
-    def _forecast(self, state: JobState) -> None:
+    def _forecast(self, state: JobState) -> Iterator[None]:
         job, origin, publication = self._job, state.origin, self.publication
         earlier = self._published.get(origin)
         sequence, revision = self._numbering.sequence + 1, earlier.revision + 1 if earlier else 0
         try:
             forecast = self._engine.forecast(state)
+            yield
             body = documents.forecast_json(job, forecast, self._inputs.now, sequence, revision)
         except TailcastError as error:
             publication.forecast_errors.append(str(error))
@@ -215,7 +216,7 @@ class PublicationBuilder:
         self._numbering.sequence, self._numbering.newest_origin = sequence, origin
         self._numbering.outdated = False
 
-    def _score(self, origin: int, horizon: int, before: JobState, step: Step) -> None:
+    def _score(self, origin: int, horizon: int, before: JobState, step: Step) -> Iterator[None]:
         """Score the forecast from `origin` for the step's date."""
         job, forecast = self._job, self._published[origin]
         marginals = forecast.marginals(horizon)
@@ -223,9 +224,11 @@ class PublicationBuilder:
             return  # The job had other targets then.
         samples = None if forecast.samples is None else forecast.samples[:, horizon - 1]
         today = step.state.origin
+        yield
         for outcome, by_scorer in self._scorers.score(
             to_date(origin), to_date(today), marginals, step.actuals, samples
         ):
+            yield
             scores = flatten(by_scorer)
             if horizon == 1 and "crps" in scores:
                 column = job.targets.index(outcome.series)

@@ -134,7 +134,7 @@ def compute_in_stages(turn: Turn, result: TurnResult) -> Iterator[None]:
             through, _ = state.pending_refits[0]
             result.wanted_fit = FitRequest.of(state, through)
         if builder:
-            builder.bring_up_to_date(state)
+            yield from builder.bring_up_to_date(state)
     result.publication = builder.publication if builder else None
 
 

@@ -189,8 +189,10 @@ def _stages(given: LiveTurn, batch: Turns) -> Iterator[tuple[TurnResult, list[st
     yield from compute_in_stages(turn, result)
     yield None
     assert result.publication is not None
-    result.publication.documents = records.with_records(result.publication.documents)
-    yield None
+    documents = result.publication.documents
+    for place, document in enumerate(records.with_records(documents)):
+        documents[place] = document
+        yield None
     state = result.state
     if state.parameters is not None and (result.fits or not is_sealed(parameters)):
         with suppress(Exception):  # The model's next operation reports it.

@@ -1,34 +1,31 @@
 """In a worker: unpacking the forecasts that a turn reads, and packing its new documents."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 from tailcast._contracts.documents import decode_forecast
 from tailcast._engine import documents
-from tailcast._engine.averages import Average
 from tailcast._engine.marginal import Marginal
 from tailcast._engine.publishing import NewDocument, PublishedForecast
 from tailcast._store import records
 
 
 class _StoredForecast(PublishedForecast):
-    """One whose content is a record. A turn scores one horizon of it, and reads no other."""
+    """One that comes from a record. A turn usually reads one horizon, and not its whole JSON."""
 
     parts: records.Parts
+
+    @property
+    def content(self) -> bytes:
+        return self.parts.json()
 
     def marginals(self, horizon: int) -> list[Marginal]:
         outline, quantiles = self.parts.outline(horizon)
         document = decode_forecast(outline)
         entries = [entry for entry in document.forecasts if entry.horizon == horizon]
         if any(bytes(entry.quantiles) != b"[]" for entry in entries):  # They are stored as text.
-            return documents.read_marginals(self.parts.json(), horizon)
+            return super().marginals(horizon)
         pairs = zip(entries, quantiles, strict=False)
         return [documents.marginal_of(entry, own.copy(), document) for entry, own in pairs]
-
-    def averages(self) -> Sequence[Average]:
-        return documents.read_averages(decode_forecast(self.parts.json()))
-
-    def stale_inputs(self) -> list[str]:
-        return decode_forecast(self.parts.outline(horizon=0)[0]).stale_inputs
 
 
 class TurnRecords:
@@ -43,9 +40,8 @@ class TurnRecords:
             own = self.published[origin] = _StoredForecast(*forecast)
             own.parts = self._forecasts[origin] = records.parts_of(forecast.content)
 
-    def with_records(self, new: list[NewDocument]) -> list[NewDocument]:
+    def with_records(self, new: list[NewDocument]) -> Iterator[NewDocument]:
         """The turn's documents, each with the record that is to be stored."""
-        packed = []
         for kind, sequence, origin, body, _ in new:
             if kind == "score":
                 record = records.pack_score(body, self._forecasts.get(origin))
@@ -53,5 +49,4 @@ class TurnRecords:
                 record, parts = records.pack_arrays(kind, body)
                 if kind == "forecast":
                     self._forecasts[origin] = parts
-            packed.append(NewDocument(kind, sequence, origin, body, record))
-        return packed
+            yield NewDocument(kind, sequence, origin, body, record)
