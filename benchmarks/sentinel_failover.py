@@ -52,11 +52,10 @@ def fail_over(group: Sentinels, market: Market, fault: str, followed: list[int])
         market.next_day()
         taken = time.monotonic() - begun
         assert taken < 120, "publishing has not resumed"
-        if new.info("replication")["role"] != "master":
+        if promoted is None:
             before = market.forecasts
-            continue
-        promoted = promoted or taken
-        if published is None and new.xlen("tailcast:{job.s0}:forecasts") > before:
+            promoted = taken if new.info("replication")["role"] == "master" else None
+        elif published is None and new.xlen("tailcast:{job.s0}:forecasts") > before:
             published = taken
         if published is not None and followed[-1] > before:
             read = taken

@@ -13,7 +13,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import date
-from itertools import chain
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -41,7 +41,8 @@ else:
 
 _LEASE_SECONDS = 10
 _ADVICE = "in this Redis: give each service its own `prefix`"
-_COMMAND = b"*18\r\n" + b"$%d\r\n%b\r\n" * 18
+_ARGUMENT = b"$%d\r\n%b\r\n"
+_HEADS_KEPT = 2**16
 _KEYS = {"forecast": "forecasts", "score": "scores", "paths": "paths"}
 # The date by which a stream's entry ages, as `trim_by_age` in the script finds it too.
 _DATES = {
@@ -93,6 +94,7 @@ class RedisSink(Sink):
         self._eviction_note = ""
         self._denied: list[str] = []
         self._listed: set[str] = set()
+        self._cached_head = lru_cache(_HEADS_KEPT)(self._head)
 
     def check(self) -> None:
         """Renew the lease. Raise `DocumentsLostError` if Redis is new, to have it refilled."""
@@ -249,32 +251,36 @@ class RedisSink(Sink):
             replies |= zip(places, _round_trip(server, [commands[n] for n in places]), strict=True)
         return [replies[place] for place in range(len(commands))]
 
-    def _oldest_kept(self, kind: str, body: bytes) -> str:
+    def _oldest_kept(self, kind: str, body: bytes) -> bytes:
         """The date of the oldest entry that may stay in the stream beside this one, or ""."""
         days = self.options.max_age_days
         if not (days and kind in _DATES and (found := _DATES[kind].search(body))):
-            return ""
+            return b""
         newest = date.fromisoformat(found[1].decode())
-        return date.fromordinal(max(newest.toordinal() - days, 1)).isoformat()
+        return date.fromordinal(max(newest.toordinal() - days, 1)).isoformat().encode()
 
     def _command(self, action: str, stopped: str, document: Document) -> bytes:
         """Encode the script's call for one document in Redis's wire protocol."""
         job, kind, sequence, body, superseded = document
-        prefix = self.options.prefix
-        stem = f"{prefix}:{{{job}}}:"
-        keys = (stem + "delivered", stem + _KEYS[kind], stem + "latest")
-        channel = f"{prefix}:updates" if kind == "forecast" and not superseded else ""
-        numbers = map(str, (sequence, zlib.crc32(body), self.options.maxlen))
-        oldest = self._oldest_kept(kind, body)
         action = "resume" if document.follows_gap else action
-        settings = (action, self._store, self._term, stopped, kind, *numbers, oldest, channel, job)
+        head = self._cached_head(action, stopped, job, kind, superseded)
+        numbers = (b"%d" % sequence, b"%d" % zlib.crc32(body), self._oldest_kept(kind, body))
         # The checksum is of the whole document, so that new options do not look like a restore.
         if self.options.horizons is not None or self.options.scores is not None:
             body = thinned(document, self.options.horizons, self.options.scores)
         if body:
             self._growth.note(job, kind, body)
-        parts = [*map(str.encode, ("EVALSHA", scripts.WRITE.digest, "3", *keys, *settings)), body]
-        return _COMMAND % tuple(chain.from_iterable(zip(map(len, parts), parts, strict=True)))
+        return b"".join([head, *[_ARGUMENT % (len(one), one) for one in (*numbers, body)]])
+
+    def _head(self, action: str, stopped: str, job: str, kind: str, superseded: bool) -> bytes:
+        """The call up to its last four arguments. It is the same for each of a job's days."""
+        prefix, cap = self.options.prefix, str(self.options.maxlen)
+        stem = f"{prefix}:{{{job}}}:"
+        keys = (stem + "delivered", stem + _KEYS[kind], stem + "latest")
+        channel = f"{prefix}:updates" if kind == "forecast" and not superseded else ""
+        settings = (action, self._store, self._term, stopped, kind, cap, channel, job)
+        parts = [one.encode() for one in ("EVALSHA", scripts.WRITE.digest, "3", *keys, *settings)]
+        return b"*%d\r\n" % (len(parts) + 4) + b"".join(_ARGUMENT % (len(p), p) for p in parts)
 
 
 def _round_trip(server: Any, commands: Sequence[bytes]) -> list[Any]:

@@ -31,7 +31,7 @@ def _script(text: str) -> Script:
 # `term` is the service's on a shared store, or 0. "resume" is "append" after a gap in the store.
 WRITE = _script(f"""
 local delivered, key, latest = KEYS[1], KEYS[2], KEYS[3]
-local action, store, term, stopped, kind, sequence, checksum, cap, oldest, channel, job, body =
+local action, store, term, stopped, kind, cap, channel, job, sequence, checksum, oldest, body =
     unpack(ARGV)
 local follows_gap = action == 'resume'
 if follows_gap then action = 'append' end

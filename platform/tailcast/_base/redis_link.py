@@ -119,8 +119,25 @@ class RedisLink:
         if self._sentinel is None:  # It is kept, as it remembers which sentinel answered last.
             own = {key: value for key, value in settings.items() if key.startswith("ssl")}
             own |= _patience(_SENTINEL_SECONDS) | self._sentinel_login
-            self._sentinel = redis.Sentinel(self._addresses, sentinel_kwargs=own)
+            self._sentinel = _sentinel_client(self._addresses, own)
         return self._sentinel.master_for(self._name, **settings)
+
+
+def _sentinel_client(addresses: list[tuple[str, int]], settings: dict[str, Any]) -> Any:
+    from redis.sentinel import MasterNotFoundError
+
+    class Sentinel(redis.Sentinel):
+        def discover_master(self, service_name: str) -> Any:
+            try:
+                return super().discover_master(service_name)
+            except MasterNotFoundError as error:  # It lists every setting of every connection.
+                hosts = ", ".join(f"{host}:{port}" for host, port in addresses)
+                causes = sorted({*re.findall(r"\w+Error", str(error))})
+                words = f"no sentinel at {hosts} names a working primary of {service_name!r}"
+                words += f" ({', '.join(causes)})" if causes else ""
+                raise MasterNotFoundError(words) from None
+
+    return Sentinel(addresses, sentinel_kwargs=settings)
 
 
 def _patience(seconds: float) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from itertools import islice
 import pytest
 import redis
 
-from support.harness import RedisServer
+from support.harness import RedisServer, free_port
 from tailcast import Client, TailcastError
 from tailcast._api import following
 from tailcast.plugin import Document, DocumentsLostError, RedisLink, Site
@@ -181,3 +181,10 @@ def test_a_bad_url_is_refused_without_quoting_it(url):
     with pytest.raises(TailcastError, match="must be like") as refusal, closing(RedisLink(url)):
         pass
     assert "hun" not in str(refusal.value)
+
+
+def test_sentinels_that_are_down_are_named_briefly():
+    port = free_port()
+    with pytest.raises(redis.ConnectionError, match=f"127.0.0.1:{port} .*ConnectionError") as error:
+        Client(f"redis+sentinel://:hunter2@127.0.0.1:{port}/prices").jobs()
+    assert len(str(error.value)) < 200
