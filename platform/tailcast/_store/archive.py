@@ -35,7 +35,7 @@ class Archive:
         for kind, sequence, origin, body, record in documents:
             assert record
             rows.append((job, kind, sequence, origin, record))
-            self._undelivered.add(record, body)
+            self._undelivered.add(job, record, body)
         self._connection.executemany(append_to("documents"), rows)
 
     def published_forecasts(
@@ -146,7 +146,7 @@ class Archive:
         size, last, unpacker = 0, cursor, None
         with closing(self._execute(query, (cursor,))) as rows:
             for last, job, kind, sequence, origin, record in rows:  # noqa: B007
-                if (body := self._undelivered.take(record)) is None:
+                if (body := self._undelivered.take(job, record)) is None:
                     unpacker = unpacker or _Unpacker(self._connection)
                     body = unpacker.json(job, kind, origin, record)
                 superseded = kind == "forecast" and sequence < newest.get(job, 0)

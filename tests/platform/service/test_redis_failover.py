@@ -1,5 +1,6 @@
 """The service and a reader, through failovers of real Sentinel and Cluster servers."""
 
+import json
 from itertools import islice
 
 import pandas as pd
@@ -37,6 +38,8 @@ def assert_whole(server, name, count):
     for kind, last in (("forecasts", count), ("scores", count - 1)):
         key, expected = f"tailcast:{{{name}}}:{kind}", [b"%d-0" % n for n in range(1, last + 1)]
         eventually(lambda k=key, e=expected: [entry[0] for entry in server.redis.xrange(k)] == e)
+        # The two jobs are twins, whose scores differ in nothing else.
+        assert {json.loads(one[b"json"])["job"] for _, one in server.redis.xrange(key)} == {name}
 
 
 def test_nothing_is_lost_or_repeated_when_sentinel_promotes_a_replica_that_is_behind(
