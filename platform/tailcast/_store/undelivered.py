@@ -8,7 +8,7 @@ class UndeliveredJson:
 
     def __init__(self) -> None:
         self._by_record: dict[tuple[str, bytes], bytes] = {}
-        """With the job, since a score's record leaves that out, and twin jobs' records are equal."""
+        """By job too, since a score's record leaves that out, so twin jobs have equal ones."""
         self._bytes = 0
 
     def add(self, job: str, record: bytes, body: bytes) -> None:
