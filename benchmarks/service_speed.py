@@ -1,7 +1,7 @@
 """The service beside a bare ZeroMQ, SQLite and Redis loop that moves the same bytes.
 
     python benchmarks/service_speed.py [JOBS...]
-    python benchmarks/service_speed.py auto 1|2|dask [JOBS]
+    python benchmarks/service_speed.py auto 1|2|dask [JOBS [HORIZON]]
     python benchmarks/service_speed.py faults
 
 The bare loop commits each message and acknowledges it, commits the documents that the service
@@ -261,6 +261,11 @@ def day_of_documents(desk: Desk) -> tuple[bytes, bytes]:
     return forecasts[0][1][b"json"], b"".join(fields[b"json"] for _, fields in scores)
 
 
+def redis_bytes(desk: Desk, job: str) -> int:
+    streams = (f"tailcast:{{{job}}}:{kind}" for kind in ("forecasts", "scores"))
+    return sum(desk.redis.memory_usage(key, samples=0) for key in streams)
+
+
 def measure(jobs: int, fleet: Fleet = DAY_AHEAD, where: str = "") -> dict[str, float]:
     days = 300 if jobs == 1 else 6 if fleet.horizon == 1 else 2
     ours, bare = free_endpoint(), free_endpoint()
@@ -297,6 +302,7 @@ def measure(jobs: int, fleet: Fleet = DAY_AHEAD, where: str = "") -> dict[str, f
             "ratio": own / floor,
             "service CPU ms a job": 1000 * used[0] / days / jobs,
             "workers' CPU ms a job": 1000 * used[1] / days / jobs,
+            "Redis KB a job-day": redis_bytes(desk, f"job.s{jobs - 1}") / (days + 1) / 1000,
             "service MB": peak_megabytes(process.pid),
             "worker MB": max(peak_megabytes(one.pid) for one in workers()),
         }
@@ -338,7 +344,8 @@ if __name__ == "__main__":
         show_table("A healthy job's price, beside a model that is faulty", measure_faults())
     elif sys.argv[1:2] == ["auto"]:
         where, jobs = sys.argv[2], int(sys.argv[3]) if sys.argv[3:] else 1000
-        results = pd.DataFrame({where: measure(jobs, AUTO, where)}).T
+        fleet = AUTO._replace(horizon=int(sys.argv[4])) if sys.argv[4:] else AUTO
+        results = pd.DataFrame({where: measure(jobs, fleet, where)}).T
         show_table(f"A day's prices to Redis for {jobs:,} `auto` jobs, by workers", results)
     else:
         sizes = [int(argument) for argument in sys.argv[1:]] or [1, 1000, 10_000]

@@ -17,6 +17,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import msgspec
 from msgspec import Meta
 
 from tailcast.plugin import (
@@ -90,7 +91,7 @@ class RedisSink(Sink):
         # Nor need a standby wait for that of the service which it has deposed.
         place = site.shared_store or f"{socket.gethostname()}:{site.state_dir}"
         self._place = place.encode(errors="replace")
-        self._has_lease = self._is_examined = False
+        self._has_lease = self._is_examined = self._has_seen_score = False
         self._eviction_note = ""
         self._denied: list[str] = []
         self._listed: set[str] = set()
@@ -268,9 +269,18 @@ class RedisSink(Sink):
         # The checksum is of the whole document, so that new options do not look like a restore.
         if self.options.horizons is not None or self.options.scores is not None:
             body = thinned(document, self.options.horizons, self.options.scores)
+            if kind == "score" and document.body and not self._has_seen_score:
+                self._warn_of_unknown_scores(document.body)
         if body:
             self._growth.note(job, kind, body)
         return b"".join([head, *[_ARGUMENT % (len(one), one) for one in (*numbers, body)]])
+
+    def _warn_of_unknown_scores(self, body: bytes) -> None:
+        """A mistyped name would otherwise leave a score out without a word."""
+        self._has_seen_score, given = True, msgspec.json.decode(body)["scores"]
+        if unknown := [name for name in self.options.scores or () if name not in given]:
+            names = ", ".join(unknown)
+            log.warning("Redis's option `scores` names %s, which the first score lacks", names)
 
     def _head(self, action: str, stopped: str, job: str, kind: str, superseded: bool) -> bytes:
         """The call up to its last four arguments. It is the same for each of a job's days."""

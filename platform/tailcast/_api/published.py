@@ -61,8 +61,9 @@ class Forecast:
         if series is not None and series not in names:
             raise unknown("series", series, names)
         if (key := (series or names[0], horizon)) not in self.distributions:
-            longest = len(self.distributions) // len(names)
-            raise TailcastError(f"{self.job} has horizons 1 to {longest}, not {horizon}")
+            own = sorted({step for _, step in self.distributions})  # A sink may leave some out.
+            span = f"1 to {len(own)}" if own[-1] == len(own) else listed(map(str, own))
+            raise TailcastError(f"{self.job} has horizons {span}, not {horizon}")
         return self.distributions[key]
 
     # These import pandas only when called, since a consumer of the feed may have no use for it.

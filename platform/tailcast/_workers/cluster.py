@@ -19,6 +19,8 @@ from tailcast._workers.processes import OnSlow
 
 _CONNECT_SECONDS = 15
 _POLL_SECONDS = 2.0
+# Beyond its own time limit. Dask takes minutes to give up a worker whose machine has frozen.
+_SILENCE_SECONDS = 60.0
 _USUAL_CAPACITY, _MOST_CAPACITY = 64, 512
 
 log = logging.getLogger("tailcast")
@@ -76,13 +78,11 @@ class Cluster:
         except ImportError:
             raise TailcastError("a scheduler needs Dask: install tailcast[dask]") from None
         try:
-            client = Client(self._scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+            return Client(self._scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise TailcastError(
                 f"cannot reach the Dask scheduler {self._scheduler}: {error}"
             ) from None
-        client.subscribe_topic(dask_tasks.SLOW_STEPS, self._hear_of_slow_step)
-        return client
 
     def _keep_connected(self) -> None:
         """Dask's client closes for good once it has failed to reconnect, so make another."""
@@ -107,7 +107,10 @@ class Cluster:
                 answers |= self._client.run(
                     dask_tasks.mismatch, self._versions, workers=new, on_error="return", **waiting
                 )
-            self._accepted = [address for address, answer in answers.items() if not answer]
+            accepted = [address for address, answer in answers.items() if not answer]
+            if self._limits and {*accepted} - {*self._accepted}:  # The scheduler may be new too.
+                self._client.subscribe_topic(dask_tasks.SLOW_STEPS, self._hear_of_slow_step)
+            self._accepted = accepted
             self.threads = sum(present[address] for address in self._accepted)
             if self._limits:  # Slow work secedes, so this bounds the processes on the workers.
                 self.capacity = min(OVERFLOW * max(self.threads, 1), _MOST_CAPACITY)
@@ -142,6 +145,7 @@ class Cluster:
         """Work with `on_slow` is urgent: it goes first, and does not wait for a worker to join."""
         key, is_urgent = f"tailcast-{uuid.uuid4().hex}", on_slow is not None
         client, self._on_slow[key] = self._client, on_slow
+        deadline = time.monotonic() + _SILENCE_SECONDS + (limits.seconds if limits else 0)
         try:
             # As bytes, the work is not loaded by the scheduler, which may lack the plugins.
             call = partial(dask_tasks.run, key, pickle.dumps(work), self._versions, limits, fresh)
@@ -152,8 +156,8 @@ class Cluster:
                 while not future.done():
                     if client.status != "running":
                         raise ClusterError("the link to the Dask scheduler broke")
-                    if is_urgent and not self._accepted:
-                        raise ClusterError(self.problem)
+                    if is_urgent and (not self._accepted or time.monotonic() > deadline):
+                        raise ClusterError(self.problem or "no worker has answered")
                     with suppress(TimeoutError):
                         return future.result(_POLL_SECONDS)
                 return future.result(_CONNECT_SECONDS)

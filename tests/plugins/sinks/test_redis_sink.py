@@ -88,8 +88,10 @@ def sequences(forecasts, count):
     return [one.sequence for one in islice(forecasts, count)]
 
 
-def test_fewer_horizons_and_scores_leave_the_other_fields_and_the_numbering_whole(sink, server):
-    thin = sink(horizons=[1, 3], scores=["crps"])
+def test_fewer_horizons_and_scores_leave_the_other_fields_and_the_numbering_whole(
+    sink, server, caplog
+):
+    thin = sink(horizons=[1, 3], scores=["crps", "pti"])
     thin.publish([forecast(1), score(1, 2)])
     thin.verify_sequences({JOB: {"forecast": 1, "score": 1}})
     rest = [score(2, 1), score(3, 2), score(4, 3), score(5, 2, period="next-month")]
@@ -101,6 +103,8 @@ def test_fewer_horizons_and_scores_leave_the_other_fields_and_the_numbering_whol
     assert stream(server, "forecasts") == [expected]
     kept = [json.loads(one.body) | {"scores": {"crps": 0.5}} for one in (rest[0], *rest[2:])]
     assert stream(server, "scores") == kept
+
+    assert caplog.text.count("names pti, which the first score lacks") == 1
 
     # Other options are no restore: what is there stays, and what follows is whole.
     sink().publish([forecast(1), forecast(2), *rest])
