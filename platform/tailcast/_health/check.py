@@ -1,0 +1,150 @@
+"""Run every rule over a table of prices."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from tailcast._base.days import Days, Flags, Floats, to_date
+from tailcast._base.delivery import delivery_period
+from tailcast._base.prices import PriceTable, side_by_side
+from tailcast._health import dates, prices
+from tailcast._health.findings import (
+    Finding,
+    Span,
+    incomplete_days,
+    named,
+    suspect_dates,
+    suspect_prices,
+)
+from tailcast.calendars._frequencies import SPACINGS
+
+# Under this share of the mean of all periods, a period may well be zero, as solar is at dawn.
+_QUIET_SHARE = 0.25
+
+
+class Damage(NamedTuple):
+    """What the rules find in a series, or in all the delivery periods of one bare name."""
+
+    days: Days
+    values: Floats
+    """By day and period, with NaN. A daily series has one period."""
+    zeros: Flags
+    """Of the shape of `values`, as is `misprints`."""
+    misprints: Flags
+    stale: list[Span]
+    """Each begins with the last day on which the price moved."""
+    units: list[tuple[int, prices.UnitChange]]
+    """Each with its first day in the new unit."""
+    gaps: list[Span]
+    incomplete: Days
+
+
+def by_bare_name(names: Iterable[str]) -> dict[str, list[str]]:
+    groups = defaultdict(list)
+    for name in dict.fromkeys(names):
+        groups[delivery_period(name)[0]].append(name)
+    return {bare if len(own) > 1 else own[0]: own for bare, own in groups.items()}
+
+
+def check(table: PriceTable) -> list[Finding]:
+    """At most one finding of each kind for each series. Delivery periods count as one series."""
+    return [
+        finding
+        for name, own in by_bare_name(name for name in table if len(table[name][0])).items()
+        for finding in _findings(name, damage_in(table, own))
+    ]
+
+
+def damage_in(table: PriceTable, names: list[str]) -> Damage:
+    """Each rule sees the prices less what the rules before it found, so none is found twice."""
+    days, values = side_by_side([table[name] for name in names])
+    is_period = delivery_period(names[0])[1] is not None
+    zeros, misprints = np.zeros((2, *values.shape), bool)
+    counts = np.count_nonzero(~np.isnan(values), axis=1)
+    is_whole = counts >= np.median(counts)
+    if len(names) > 1:
+        zeros, misprints = _zero_periods(values), prices.misprinted_periods(values)
+    rows = np.flatnonzero(is_whole & ~(zeros | misprints).any(axis=1))
+    means = np.nansum(values, axis=1) / counts
+    # A single period, unlike a day's mean, may well be zero or spike for a day.
+    is_lone_period = is_period and len(names) == 1
+    zeros[rows[prices.placeholder_zeros(means[rows], is_lone_period)]] = True
+    rows = rows[~zeros[rows].any(axis=1)]
+    if not is_lone_period:
+        misprints[rows[prices.misprints(means[rows])]] = True
+        rows = rows[~misprints[rows].any(axis=1)]
+    kept, means = days[rows].tolist(), means[rows]
+    return Damage(
+        days,
+        values,
+        zeros,
+        misprints,
+        [(kept[first], kept[last]) for first, last in prices.stale_runs(means)],
+        [(kept[change.row], change) for change in prices.unit_changes(means)],
+        dates.gaps(days),
+        days[~is_whole],
+    )
+
+
+def _zero_periods(values: Floats) -> Flags:
+    """The placeholders in single periods. A price that is ever negative can be zero too."""
+    found = np.zeros(values.shape, bool)
+    if (values < 0).any():
+        return found
+    is_lively = np.nanmedian(values, axis=0) > _QUIET_SHARE * np.nanmean(values)
+    for column in np.flatnonzero(is_lively & (values == 0).any(axis=0)):
+        rows = np.flatnonzero(~np.isnan(own := values[:, column]))
+        if np.mean(own[rows] < _QUIET_SHARE * np.median(own[rows])) < 0.05:
+            found[rows, column] = prices.placeholder_zeros(own[rows])
+    return found
+
+
+def _findings(name: str, damage: Damage) -> Iterator[Finding]:
+    days = damage.days
+    if found := days[damage.zeros.any(axis=1)].tolist():
+        what = f"is 0, like a placeholder, on {named([str(to_date(day)) for day in found])}"
+        yield suspect_prices("zeros", name, [(day, day) for day in found], what)
+    if len(rows := np.flatnonzero(damage.misprints.any(axis=1))):
+        wrong = [np.nanmean(damage.values[row, damage.misprints[row]]) for row in rows]
+        found = days[rows].tolist()
+        places = [f"{to_date(day)} ({price:g})" for day, price in zip(found, wrong, strict=True)]
+        what = f"is far from the prices around it, like a misprint, on {named(places)}"
+        yield suspect_prices("misprints", name, [(day, day) for day in found], what)
+    if damage.stale:
+        places = [
+            f"from {to_date(int(days[days.searchsorted(first) + 1]))} to {to_date(last)} "
+            f"(the price of {to_date(first)})"
+            for first, last in damage.stale
+        ]
+        what = f"stands unchanged, like a stale quote, {named(places)}"
+        yield suspect_prices("stale", name, damage.stale, what, "leaves the repeats out")
+    if damage.units:
+        yield _unit_finding(name, damage.units)
+    if damage.gaps:
+        places = [f"between {to_date(first)} and {to_date(last)}" for first, last in damage.gaps]
+        what, effect = f"has a gap {named(places)}", f"starts on {to_date(damage.gaps[-1][1])}"
+        yield suspect_dates("gaps", name, damage.gaps, what, effect)
+    if len(damage.incomplete):
+        yield incomplete_days(name, damage.incomplete.tolist())
+    if frequency := dates.frequency(days):
+        yield _frequency_finding(name, days, frequency)
+
+
+def _unit_finding(name: str, units: list[tuple[int, prices.UnitChange]]) -> Finding:
+    places = [f"{to_date(day)} (times {change.factor:.4g})" for day, change in units]
+    what = f"moves to another level, like a change of unit, on {named(places)}"
+    effect = "puts the earlier ones in the newest unit"
+    if unknown := [day for day, change in units if not change.is_power_of_ten]:
+        effect = f"starts on {to_date(unknown[-1])}"
+    return suspect_prices("units", name, [(day, day) for day, _ in units], what, effect)
+
+
+def _frequency_finding(name: str, days: Days, frequency: str) -> Finding:
+    newest = ", ".join(str(to_date(day)) for day in days[-3:].tolist())
+    remedy = "give daily prices to forecast days"
+    if frequency in SPACINGS:
+        remedy = f"a horizon counts such dates unless --calendar names others, so {remedy}"
+    warning = f"suspect dates: {name} is {frequency}, not daily (…, {newest}); {remedy}"
+    return Finding("frequency", name, [], warning)
