@@ -1,6 +1,7 @@
 """From the arguments of the Python functions to jobs."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -12,11 +13,14 @@ import pandas as pd
 from tailcast._api.estimators import ADAPTER, estimator_text, is_estimator
 from tailcast._base.days import parse_date
 from tailcast._base.errors import TailcastError
+from tailcast._base.validation import convert
 from tailcast._config.arguments import JobArguments, checked_combinations, checked_levels, jobs_for
 from tailcast._config.jobs import inputs_from
 from tailcast._contracts.loader import installed
 from tailcast._engine.job import DEFAULT_MODEL, Job
+from tailcast._reader.frame_shapes import as_typed
 from tailcast._reader.frames import reading_of
+from tailcast._reader.options import ReadingOptions
 from tailcast._reader.reading import Reading
 
 Names = str | Sequence[str] | None
@@ -65,11 +69,20 @@ def request_of(
             options[label] = {**options.get(label, {}), "estimator": estimator_text(model)}
             model = ADAPTER
         names.append(f"{label}={model}")
-    given = {role: inputs_from(role, columns) for role, columns in (inputs or {}).items()}
-    arguments = JobArguments(listed(target), names, given, options, job_fields(fields), each)
-    reading = reading_of(data, hours=fields.get("hours"))
+    given = {role: inputs_from(role, as_typed(data, own)) for role, own in (inputs or {}).items()}
+    arguments = JobArguments(
+        listed(as_typed(data, target)), names, given, options, job_fields(fields), each
+    )
+    reading = read(data, fields.get("hours"), fields.get("repair"))
     jobs = jobs_for(arguments, reading, installed().registry, split)
+    for message in reading.warnings(name for job in jobs for name in job.series()):
+        warnings.warn(message, stacklevel=3 if split else 4)
     return Request(reading, jobs, each is not None, arguments.unreadable(reading))
+
+
+def read(data: Any, hours: str | None, repair: Names) -> Reading:
+    kinds = convert({"repair": listed(repair)}, ReadingOptions, "argument").repair
+    return reading_of(data, hours=hours).repair(kinds)
 
 
 def request_of_one_model(
@@ -91,7 +104,7 @@ def request_of_one_model(
 
 def job_fields(given: Mapping[str, Any]) -> dict[str, Any]:
     """Arguments in the types that a `Job` has."""
-    fields = dict(given)
+    fields = {name: value for name, value in given.items() if name != "repair"}
     for name in fields.keys() & _WHOLE_NUMBERS:
         if not isinstance(fields[name], Integral | None):
             raise TailcastError(f"{name} must be a whole number, not {fields[name]!r}")

@@ -46,7 +46,7 @@ class Forecaster:
 
     It runs the service's engine, so its numbers are those of a backtest or a service whose `start`
     is the last date of `history`. The arguments are those of `forecast` and `backtest`, and the
-    keys `calendars` and `open_days_only` of a job.
+    keys `calendars` and `open_days_only` of a job. `repair` applies to `history` alone.
 
     >>> import numpy as np
     >>> dates = pd.bdate_range("2024-01-01", periods=300)
@@ -79,6 +79,7 @@ class Forecaster:
         calendars: dict[str, str] | None = None,
         open_days_only: bool | None = None,
         hours: str | None = None,
+        repair: Names = None,
     ) -> None:
         fields: dict[str, Any] = {
             "horizon": horizon,
@@ -89,7 +90,7 @@ class Forecaster:
         fields |= {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
         fields |= {"calendars": dict(calendars or {}), "open_days_only": open_days_only}
         fields |= {"averages": averages, "above": above, "below": below}
-        fields |= {"combinations": combinations, "hours": hours}
+        fields |= {"combinations": combinations, "hours": hours, "repair": repair}
         request = request_of_one_model(history, target, model, inputs, options, fields)
         engine = Engine(forecaster_file.as_stored(request.jobs[0]))
         prices = request.reading.table.only(engine.job.series(), AFTER_ALL)

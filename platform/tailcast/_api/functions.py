@@ -19,6 +19,7 @@ from tailcast._api.arguments import (
     Settings,
     date_of,
     listed,
+    read,
     request_of,
     request_of_one_model,
 )
@@ -33,9 +34,8 @@ from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.loader import installed
 from tailcast._engine.job import DEFAULT_REFIT_EVERY, Job
-from tailcast._engine.once import forecast_once
+from tailcast._engine.once import forecast_once, health_warnings
 from tailcast._reader.forecasts import read_forecasts
-from tailcast._reader.frames import reading_of
 from tailcast._reader.options import ReadingOptions
 
 
@@ -56,6 +56,7 @@ def forecast(
     combinations: Combinations = None,
     each: str | None = None,
     hours: str | None = None,
+    repair: Names = None,
     workers: int | None = None,
 ) -> pd.DataFrame:
     """The forecast from the last date, with a row for each series and horizon.
@@ -82,6 +83,8 @@ def forecast(
             on its own. One that fails is skipped with a warning, and is in `attrs["failures"]`.
         hours: For hourly data. `base` and `peak` take a day's mean. `each` makes a series for each
             period, named like `price@08:00`, and the bare name then stands for all of them.
+        repair: The remedies to apply to suspect prices, which warnings name: any of `zeros`,
+            `stale`, `misprints`, `units`, `gaps` and `incomplete`.
         workers: The processes for `each`. By default, one for each core.
 
     Returns:
@@ -99,7 +102,7 @@ def forecast(
     fields: dict[str, Any] = {"horizon": horizon, "calendar": calendar, "seed": seed, "roll": roll}
     fields |= {"averages": averages, "above": above, "below": below, "combinations": combinations}
     request = request_of_one_model(
-        data, target, model, inputs, options, fields | {"hours": hours}, each
+        data, target, model, inputs, options, fields | {"hours": hours, "repair": repair}, each
     )
     forecasts, failures = _run(forecast_once, request, workers)
     _warn_of(forecasts, request.has_each)
@@ -123,6 +126,7 @@ def scenarios(
     combinations: Combinations = None,
     each: str | None = None,
     hours: str | None = None,
+    repair: Names = None,
     workers: int | None = None,
 ) -> pd.DataFrame:
     """Joint paths of prices from the last date. The arguments are those of `forecast`.
@@ -139,7 +143,7 @@ def scenarios(
     fields: dict[str, Any] = {"horizon": horizon, "calendar": calendar, "seed": seed, "roll": roll}
     fields |= {"combinations": combinations}
     request = request_of_one_model(
-        data, target, model, inputs, options, fields | {"hours": hours}, each
+        data, target, model, inputs, options, fields | {"hours": hours, "repair": repair}, each
     )
     forecasts, _ = _run(partial(forecast_once, wants_paths=True), request, workers)
     _warn_of(forecasts, request.has_each)
@@ -154,13 +158,13 @@ def scenarios(
 def fit(
     data: Any, target: Names = None, *, model: Any = None, inputs: Settings = None,
     options: Settings = None, calendar: str | None = None, seed: int = 0, roll: Roll = None,
-    each: None = None, hours: str | None = None, workers: int | None = None,
+    each: None = None, hours: str | None = None, repair: Names = None, workers: int | None = None,
 ) -> FitResult: ...  # fmt: skip
 @overload
 def fit(
     data: Any, target: None = None, *, model: Any = None, inputs: Settings = None,
     options: Settings = None, calendar: str | None = None, seed: int = 0, roll: Roll = None,
-    each: str, hours: str | None = None, workers: int | None = None,
+    each: str, hours: str | None = None, repair: Names = None, workers: int | None = None,
 ) -> dict[str, FitResult]: ...  # fmt: skip
 def fit(
     data: Any,
@@ -174,6 +178,7 @@ def fit(
     roll: Roll = None,
     each: str | None = None,
     hours: str | None = None,
+    repair: Names = None,
     workers: int | None = None,
 ) -> FitResult | dict[str, FitResult]:
     """Estimates, standard errors and diagnostics. The arguments are those of `forecast`.
@@ -188,8 +193,11 @@ def fit(
     """
     fields: dict[str, Any] = {"calendar": calendar, "seed": seed, "roll": roll}
     request = request_of_one_model(
-        data, target, model, inputs, options, fields | {"hours": hours}, each
+        data, target, model, inputs, options, fields | {"hours": hours, "repair": repair}, each
     )
+    for job in request.jobs:
+        for message in health_warnings(job, request.reading.table):
+            warnings.warn(message, stacklevel=2)
     fits, _ = _run(fit_result, request, workers)
     return fits[0][1] if each is None else {job.targets[0]: result for job, result in fits}
 
@@ -217,11 +225,12 @@ def backtest(
     averages: Names = None,
     each: str | None = None,
     hours: str | None = None,
+    repair: Names = None,
 ) -> BacktestResult:
     """Replay history through the engine that the service runs, and score each forecast.
 
-    `data`, `target`, `inputs`, `horizon`, `calendar`, `seed`, `roll`, `each` and `hours` are as
-    in `forecast`.
+    `data`, `target`, `inputs`, `horizon`, `calendar`, `seed`, `roll`, `each`, `hours` and `repair`
+    are as in `forecast`.
 
     Args:
         model: One or several, each NAME, LABEL=NAME or another library's forecaster; or a dict of
@@ -261,7 +270,7 @@ def backtest(
         "start": first,
     }
     fields |= {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
-    fields |= {"averages": averages, "hours": hours}
+    fields |= {"averages": averages, "hours": hours, "repair": repair}
     scorers = {k: dict(v) for k, v in (options or {}).items() if k in installed().registry.scorers}
     of_models = {k: v for k, v in (options or {}).items() if k not in scorers}
     targets = []
@@ -270,7 +279,7 @@ def backtest(
             raise TailcastError("model=[] runs no model, so drop its `inputs` and `options`")
         if averages:
             raise TailcastError("model=[] runs no model, and only a model forecasts `averages`")
-        request = Request(reading := reading_of(data, hours=hours), [])
+        request = Request(reading := read(data, hours, repair), [])
         names = reading.matching(each) if each else listed(target)
         targets = reading.targets(names) if names else []
     else:

@@ -6,8 +6,10 @@ from datetime import date
 
 from tailcast._backtest.replay import SegmentResult
 from tailcast._base.errors import listed
+from tailcast._engine.health import is_repeat
 from tailcast._engine.job import Job
 from tailcast._engine.suspects import SUSPECT
+from tailcast._health.findings import Finding
 
 Runs = Sequence[tuple[Job, Sequence[SegmentResult]]]
 Details = Mapping[tuple[str, tuple[str, ...]], Mapping[date, Mapping[str, float]]]
@@ -24,13 +26,14 @@ def details_of(runs: Runs) -> Details:
     }
 
 
-def notes_on(runs: Runs) -> list[str]:
+def notes_on(runs: Runs, findings: Sequence[Finding] = ()) -> list[str]:
     """What went wrong, the most serious first, and each thing once."""
     faults = {k: v for _, segments in runs for result in segments for k, v in result.faults.items()}
     return [
         *(note for job, segments in runs for note in _failures(job, segments)),
         *(f"the scorer {scorer} failed: {fault}" for scorer, fault in faults.items()),
-        *_warnings(runs),
+        *(f"the prices: {one.warning}" for one in findings),
+        *_warnings(runs, findings),
     ]
 
 
@@ -45,11 +48,12 @@ def _failures(job: Job, segments: Sequence[SegmentResult]) -> Iterator[str]:
         yield f"{who} has no origin with an outcome"
 
 
-def _warnings(runs: Runs) -> Iterator[str]:
+def _warnings(runs: Runs, findings: Sequence[Finding]) -> Iterator[str]:
     jobs_by_warning: dict[str, dict[str, None]] = defaultdict(dict)
     for job, segments in runs:
         for warning in (warning for result in segments for warning in result.warnings):
-            jobs_by_warning[warning][job.name] = None
+            if not is_repeat(warning, findings, job.targets):
+                jobs_by_warning[warning][job.name] = None
     by_subject = defaultdict(list)
     for warning, jobs in jobs_by_warning.items():
         by_subject["the prices" if warning.startswith(SUSPECT) else listed(jobs)].append(warning)

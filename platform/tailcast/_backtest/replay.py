@@ -99,7 +99,13 @@ class Segment:
 
     def first_turn(self, engine: Engine) -> Turn:
         return Turn(
-            self.job, self.state, self.prices, final=True, disable=self.disable, model=engine.model
+            self.job,
+            self.state,
+            self.prices,
+            final=True,
+            disable=self.disable,
+            model=engine.model,
+            checks_health=False,
         )
 
     def _turns(self, engine: Engine) -> Iterator[TurnResult]:

@@ -24,8 +24,11 @@ from tailcast._base.garbage import collecting_rarely
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.loader import installed
 from tailcast._engine.engine import Engine
+from tailcast._engine.health import of_concern
 from tailcast._engine.job import Job
 from tailcast._engine.scoring import Scorers
+from tailcast._health.check import check
+from tailcast._health.findings import Finding
 from tailcast._workers.pool import Workers, WorkLostError, cores
 from tailcast._workers.start import start_workers
 from tailcast.calendars import calendar
@@ -70,7 +73,7 @@ def run_backtest(
         if progress:
             progress(done, total)
     runs = list(zip(jobs, results, strict=True))
-    notes += notes_on(runs)
+    notes += notes_on(runs, _findings(plan))
     averages = list(average_results(runs, notes))
     return BacktestResult(
         [*(JobResults.of(*run) for run in runs), *outside],
@@ -80,6 +83,14 @@ def run_backtest(
         plan.table,
         averages,
     )
+
+
+def _findings(plan: BacktestPlan) -> list[Finding]:
+    """What is suspect in the prices up to the end. No forecast depends on it."""
+    names = [name for job in plan.jobs for name in job.series()] or plan.outside.targets
+    table = plan.table.only(names or plan.table, to_day(plan.end) if plan.end else AFTER_ALL)
+    targets = [name for job in plan.jobs for name in job.targets]
+    return of_concern(check(table), targets or list(table))
 
 
 def _outside_results(

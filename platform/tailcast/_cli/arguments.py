@@ -50,6 +50,12 @@ class FileFlags:
     sheet: Annotated[str | None, _file("The sheet of a workbook.", "NAME")] = None
     encoding: Annotated[str | None, _file("The text encoding, such as cp1250.", "NAME")] = None
     separator: Annotated[str | None, _file("The character between cells.", "CHAR")] = None
+    repair: Annotated[
+        list[str] | None,
+        _file(
+            "Apply a warning's remedy: zeros, stale, misprints, units, gaps or incomplete.", "KIND"
+        ),
+    ] = None
 
 
 @dataclass

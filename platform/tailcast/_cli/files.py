@@ -97,8 +97,14 @@ def fit(
     """Show a model's parameters, standard errors and diagnostics."""
     from tailcast._cli.inputs import command_inputs
     from tailcast._contracts.documents import encode
+    from tailcast._engine.once import health_warnings
 
     given = command_inputs(files, file_flags, flags)
+    suspect = (
+        text for job in given.jobs for text in health_warnings(job, given.table, given.disable)
+    )
+    for warning in dict.fromkeys(suspect):
+        note(warning, "warning")
     plots = {job.name: _numbered(plot, n) for n, job in enumerate(given.jobs) if plot}
     for job, found in _results(partial(_analysed, given.disable, plots), given, workers, []):
         if as_json:
@@ -177,10 +183,11 @@ def read(
     import numpy as np
 
     from tailcast._api.each import skipped
-    from tailcast._base.days import to_dates
+    from tailcast._base.days import AFTER_ALL, to_dates
     from tailcast._base.prices import side_by_side
     from tailcast._cli import inputs
     from tailcast._config.arguments import JobArguments
+    from tailcast._health.check import check
 
     reading = inputs.read(files, file_flags)
     if each is not None:
@@ -193,6 +200,9 @@ def read(
         others := bare_names(name for name in reading.names() if name not in names)
     ):
         note(f"left out {', '.join(others)}; --target shows any column")
+    findings = check(reading.table.only(names, AFTER_ALL))
+    for warning in (*reading.warnings(names), *(one.warning for one in findings)):
+        note(warning, "warning")
     days, prices = side_by_side([reading.table[name] for name in names])
     columns = np.where(np.isnan(prices), None, prices).T  # type: ignore[call-overload]
     writer = csv.writer(sys.stdout, lineterminator="\n")

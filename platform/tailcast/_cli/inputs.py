@@ -46,6 +46,7 @@ class CommandInputs:
 
 def reading_options(flags: FileFlags) -> ReadingOptions:
     given = {key: value for key, value in asdict(flags).items() if value is not None}
+    given["repair"] = [kind.strip() for text in flags.repair or () for kind in text.split(",")]
     return convert(given, ReadingOptions, "option")
 
 
@@ -101,9 +102,18 @@ def command_inputs(
         and len(bare_names(reading.table)) > 1
     ):
         note(f"took {stem_of(jobs[0].targets[0])} as the price; --target chooses another column")
+    for wanted in flags.target or ():
+        if wanted.casefold() != (name := reading.name_of(wanted)).casefold():
+            note(f"took {name} for {wanted}")
+    _warn_of_incomplete_days(reading, jobs)
     watch_for_compiling([job.model for job in jobs])
     unreadable = arguments.unreadable(reading)
     return CommandInputs(reading.table, jobs, scorers, has_each=has_each, unreadable=unreadable)
+
+
+def _warn_of_incomplete_days(reading: Reading, jobs: Sequence[Job]) -> None:
+    for warning in reading.warnings(reading.column(name) for job in jobs for name in job.series()):
+        note(warning, "warning")
 
 
 def forecast_files(given: Sequence[str]) -> dict[str, Path]:
@@ -156,6 +166,7 @@ def _from_config(
     jobs = [msgspec.structs.replace(job, **shared) for job in config.jobs_over(reading.table)]
     if not jobs:
         raise TailcastError(f"{path} has no job for the series in these files")
+    _warn_of_incomplete_days(reading, jobs)
     named = {name: reading.table[reading.column(name)] for job in jobs for name in job.series()}
     unreadable = {
         job.targets[0]: reading.faults[job.targets[0]]

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from tailcast._base.days import BEFORE_ALL, to_date
+from tailcast._base.days import AFTER_ALL, BEFORE_ALL, to_date
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
 from tailcast._engine.engine import Engine
 from tailcast._engine.fitting import FitRequest, FitTask
 from tailcast._engine.forecast import CheckedForecast
+from tailcast._engine.health import job_findings
 from tailcast._engine.job import Job
 from tailcast._engine.turn import Turn, compute
 
@@ -54,6 +55,13 @@ def whole_history_fit(job: Job, prices: PriceTable, disable: tuple[str, ...] = (
     days, _ = engine.aligner(prices, calendar_name).targets()
     request = FitRequest(int(days.max(initial=BEFORE_ALL + 1)), calendar_name, None)
     return engine.fit_task(request, prices)
+
+
+def health_warnings(job: Job, prices: PriceTable, disable: tuple[str, ...] = ()) -> list[str]:
+    """What is suspect in all of the job's prices."""
+    engine = Engine(job, disable)
+    aligner = engine.aligner(prices, engine.calendar_name(prices))
+    return [one.warning for one in job_findings(aligner, AFTER_ALL)]
 
 
 def require_positive(engine: Engine, prices: PriceTable) -> None:

@@ -12,6 +12,7 @@ from tailcast._engine.periods import OpenPeriod
 from tailcast._engine.rolls import JobRoll
 from tailcast._engine.suspects import Suspect
 from tailcast._engine.watched import Watched
+from tailcast._health.findings import Finding
 
 _MOST_WARNED = 3
 
@@ -54,6 +55,8 @@ class JobState(Struct):
     """The targets that were due on the origin, and have no price."""
     open_periods: list[OpenPeriod] = []
     """The periods of the job's averages that had not ended before the origin."""
+    findings: list[Finding] = []
+    """What was suspect in the job's history when it last had a fit."""
 
     def observe(self, watched: Sequence[Watched], prices: list[float], rolled: bool) -> None:
         """Take in the origin's price of each watched series, and judge whether it is a misprint.

@@ -21,6 +21,7 @@ from tailcast._contracts.model import Model
 from tailcast._engine.engine import Blocked, Engine
 from tailcast._engine.fitting import FitReport, FitRequest, FitTask
 from tailcast._engine.forecast import CheckedForecast
+from tailcast._engine.health import job_findings
 from tailcast._engine.job import Job
 from tailcast._engine.publishing import Publication, PublicationBuilder, PublishingInputs
 from tailcast._engine.state import JobState
@@ -69,6 +70,8 @@ class Turn:
     """The plugins and components that are switched off."""
     model: Model | None = None
     """The job's model, if the driver has made it already. It holds nothing but its options."""
+    checks_health: bool = True
+    """Whether to check the history at each fit. A backtest does that once, for its notes."""
 
 
 @dataclass(slots=True)
@@ -112,6 +115,9 @@ def compute_in_stages(turn: Turn, result: TurnResult) -> Iterator[None]:
             result.ending = "needs fit" if step.fit else "needs history"
             result.wanted_fit = step.fit
             break
+        if step.fit and turn.checks_health:
+            aligner = engine.aligner(turn.prices, step.state.calendar)
+            step.state.findings = job_findings(aligner, step.state.origin)
         if builder:
             yield from builder.take_step(result.state, step)
         elif turn.defers_forecasts:

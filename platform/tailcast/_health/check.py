@@ -63,7 +63,7 @@ def damage_in(table: PriceTable, names: list[str]) -> Damage:
     is_period = delivery_period(names[0])[1] is not None
     zeros, misprints = np.zeros((2, *values.shape), bool)
     counts = np.count_nonzero(~np.isnan(values), axis=1)
-    is_whole = counts >= np.median(counts)
+    is_whole = counts >= np.quantile(counts, 0.75, method="higher")
     if len(names) > 1:
         zeros, misprints = _zero_periods(values), prices.misprinted_periods(values)
     rows = np.flatnonzero(is_whole & ~(zeros | misprints).any(axis=1))
@@ -115,7 +115,8 @@ def _findings(name: str, damage: Damage) -> Iterator[Finding]:
     if damage.stale:
         places = [
             f"from {to_date(int(days[days.searchsorted(first) + 1]))} to {to_date(last)} "
-            f"(the price of {to_date(first)})"
+            f"({np.nanmean(damage.values[days.searchsorted(first)]):g}, "
+            f"the price of {to_date(first)})"
             for first, last in damage.stale
         ]
         what = f"stands unchanged, like a stale quote, {named(places)}"

@@ -17,7 +17,7 @@ _NEARBY = np.array([*range(-20, 0), *range(1, 21)])
 _FAR_MOVES = 10
 # The prices around a placeholder keep at least this share of their median away from zero.
 _CLEAR_OF_ZERO = 0.3
-_NEGATIVE_SHARE = 0.01
+_NEAR_ZERO_SHARE = 0.01
 _FEWEST_REPEATS, _STALE_CHANCE, _NEARBY_RUNS = 4, 1e-3, 100
 _LONGEST_MISPRINT = 3
 # Prices spike upwards, and seldom halve for a day. Until a later price shows that the level has
@@ -43,7 +43,7 @@ class UnitChange(NamedTuple):
 def placeholder_zeros(prices: Floats, may_be_zero: bool = False) -> Flags:
     """The zeros among prices that otherwise keep clear of zero.
 
-    If the series `may_be_zero`, or is often negative, they must also be many usual moves from it.
+    If the series `may_be_zero`, or is often near or below it, they must also be many moves from it.
     """
     found = prices == 0
     rows, others = np.flatnonzero(found), prices[~found]
@@ -53,9 +53,9 @@ def placeholder_zeros(prices: Floats, may_be_zero: bool = False) -> Flags:
     around = _around(others, places, _NEARBY - (_NEARBY > 0))
     level = np.median(around, axis=1)
     ordered = np.sort(around * np.sign(level)[:, None], axis=1)
-    # The lowest neighbour may be a misprint, and half of them may be in a smaller unit.
+    # The lowest neighbour may be a misprint.
     is_clear = (ordered[:, 1] > _CLEAR_OF_ZERO * np.abs(level)) & (level != 0)
-    if may_be_zero or np.mean(others < 0) > _NEGATIVE_SHARE:
+    if may_be_zero or np.mean(others < 0.1 * np.median(others)) > _NEAR_ZERO_SHARE:
         is_clear &= ordered[:, 1] > _FAR_MOVES * _usual_moves(others, places)
     found[rows] = is_clear
     return found
@@ -142,7 +142,11 @@ def unit_changes(prices: Floats) -> list[UnitChange]:
     for row, shift, move in zip(rows.tolist(), shifts.tolist(), usual.tolist(), strict=True):
         if not shift or steps[row] / shift < 0.5:
             continue
-        if changes and (changes[-1].factor > 1) == (shift > 0) and places[row] < changes[-1].row + 10:
+        if (
+            changes
+            and (changes[-1].factor > 1) == (shift > 0)
+            and places[row] < changes[-1].row + 10
+        ):
             continue  # It is the same change, seen again after an odd price.
         digits = round(shift / math.log(10))
         is_decimal = digits != 0 and abs(shift - digits * math.log(10)) < min(4 * move + 0.05, 0.7)

@@ -12,6 +12,9 @@ Rows = np.typing.NDArray[np.intp]
 
 _PEAK = (8 * 60, 20 * 60)
 _FEWEST_PERIODS = 4
+_SUNDAY = 3  # Day numbers modulo seven.
+# Clocks go forward in spring, north or south of the equator.
+_MONTHS_OF_CLOCK_CHANGES = (3, 4, 9, 10)
 # A day may lack an hour when clocks change. If it lacks over a quarter, its mean would mislead.
 _MIN_SHARE_OF_HOURS = 0.75
 
@@ -37,17 +40,17 @@ class RowTimes(NamedTuple):
 
 def to_daily(
     name: str, values: Floats, timing: RowTimes, options: ReadingOptions
-) -> tuple[Days, Floats, list[str]]:
+) -> tuple[Days, Floats, list[str], Days]:
     """Reduce the rows of the series `name` to one price a day.
 
     Repeated rows are resolved, and intraday prices averaged. Returns the days in ascending order,
-    their prices, and notes of what was assumed.
+    their prices, notes of what was assumed, and the days whose mean lacks some hours.
     """
     notes: list[str] = []
     known = np.flatnonzero(~np.isnan(values))
     values, timing = values[known], timing.select(known)
     if not len(values) or (np.diff(timing.days) > 0).all():
-        return timing.days, values, notes
+        return timing.days, values, notes, timing.days[:0]
     moments = _moments(timing)
     periods_a_day = np.unique(np.unique(moments) // 86_400, return_counts=True)[1]
     periods = np.median(periods_a_day)
@@ -55,9 +58,10 @@ def to_daily(
         periods < 23 and (options.duplicates in ("first", "last") or not _is_regular(moments))
     ):
         rows, values = _deduplicated(name, timing.days, values, timing, options, notes)
-        return timing.days[rows], values, notes
+        return timing.days[rows], values, notes, timing.days[:0]
     rows, values = without_repeats(name, values, timing, options, notes)
-    return *_daily_means(values, timing.select(rows), options, notes), notes
+    days, means, incomplete = _daily_means(values, timing.select(rows), options, notes)
+    return days, means, notes, incomplete
 
 
 def without_repeats(
@@ -141,8 +145,11 @@ def _deduplicated(
 
 def _daily_means(
     values: Floats, timing: RowTimes, options: ReadingOptions, notes: list[str]
-) -> tuple[Days, Floats]:
-    """Average each day's base or peak hours, and drop days that lack too many hours."""
+) -> tuple[Days, Floats, Days]:
+    """Average each day's base or peak hours, and drop days that lack too many hours.
+
+    Returns the days, their means, and those of the days that lack a few hours.
+    """
     days, minutes = timing.days, np.nan_to_num(timing.minutes)
     if options.hours == "peak":
         peak = (minutes >= _PEAK[0]) & (minutes < _PEAK[1])
@@ -158,4 +165,7 @@ def _daily_means(
             f"dropped {np.count_nonzero(~whole)} of the days for too few hours, "
             f"such as {to_date(int(unique[~whole][0]))}"
         )
-    return unique[whole], (np.bincount(position, values) / counts)[whole]
+    months = unique.view("datetime64[D]").astype("datetime64[M]").view(np.int64) % 12 + 1
+    may_be_short = (unique % 7 == _SUNDAY) & np.isin(months, _MONTHS_OF_CLOCK_CHANGES)
+    lacking = hours + may_be_short < (np.median(hours) if len(hours) else 0)
+    return unique[whole], (np.bincount(position, values) / counts)[whole], unique[whole & lacking]

@@ -131,6 +131,8 @@ def _assign_series(
     body: Rows, names: dict[int, str], dated: list[int], own: list[int]
 ) -> dict[int, list[int]]:
     """Give each column to the column of dates named after it, or else to the adjacent one."""
+    if blocks := _blocks(names, own):
+        return {d: [c for c in block if c != d] for d, block in zip(own, blocks, strict=True)}
     dates_follow = _numeric_columns(body, names, dated)[-1] < own[-1]
     groups: dict[int, list[int]] = {column: [] for column in own}
     for column in (c for c in names if c not in own):
@@ -143,6 +145,17 @@ def _assign_series(
             owner = max((d for d in own if d < column), default=own[0])
         groups[owner].append(column)
     return groups
+
+
+def _blocks(names: dict[int, str], own: list[int]) -> list[list[int]]:
+    """The columns in blocks with one of the `own` dates each, if the names repeat in that way."""
+    columns = list(names)
+    width = len(columns) // len(own)
+    blocks = [columns[first : first + width] for first in range(0, len(columns), width)]
+    headers = {tuple(words.plain(names[column]) for column in block) for block in blocks}
+    if len(blocks) == len(own) and len(headers) == 1 and own[0] in blocks[0]:
+        return blocks
+    return []
 
 
 def _choose_date_column(

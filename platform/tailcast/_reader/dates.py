@@ -36,6 +36,9 @@ _COMPACT = re.compile(
     r"((?:19|20|21)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[t ]?(\d\d):?(\d\d)?[\d:]*z?)?"
 )
 _CLOCK = re.compile(rf"{_TIME}(?: ?[-–].*)?")
+_MONTH = re.compile(
+    r"((?:19|20)\d\d)(?:[-/ ]|-?m)(\d\d?|[a-z]{3,10})|(\d\d?|[a-z]{3,10})[-/ ]((?:19|20)\d\d)"
+)
 _SERIAL_EPOCH = datetime(1899, 12, 30)
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 
@@ -68,6 +71,16 @@ def looks_like_date(cell: Cell, numeric: bool = False) -> bool:
 
 def _is_bare_number(cell: Cell) -> bool:
     return not isinstance(cell, str) or cell.replace(".", "", 1).replace(",", "", 1).isdecimal()
+
+
+def month_start(cell: Cell) -> Cell:
+    """The first day, as ISO text, of a month such as 2024-03, 2024M03 or Mar 2024; else `cell`."""
+    match = _MONTH.fullmatch(cell.lower()) if isinstance(cell, str) else None
+    if match is None:
+        return cell
+    year, month = match[1] or match[4], match[2] or match[3]
+    number = int(month) if month.isdecimal() else _month(month) or 0
+    return f"{year}-{number:02}-01" if 1 <= number <= 12 else cell
 
 
 def minutes_of(cell: Cell) -> float | None:
@@ -160,7 +173,8 @@ def parse_dates(
     """
     written = {cell: one for cell in dict.fromkeys(cells) if (one := _date_fields(cell))}
     ambiguous = {cell: one for cell, one in written.items() if one.order is None}
-    if ambiguous and order is None:
+    is_inferred = bool(ambiguous) and order is None
+    if is_inferred:
         order = _order_of(ambiguous)
         words = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
         notes.append(f"dates such as {next(iter(ambiguous))} are {words[order]}")
@@ -172,6 +186,8 @@ def parse_dates(
                 f"line {line}: {cell!r}{how} is not a date from {EARLIEST.year} to {LATEST.year}"
             )
     _refuse_half_converted(written, order)
+    if is_inferred and order != "ymd":
+        _refuse_mixed_orders(written, order, dict(zip(cells, lines, strict=True)))
     minutes, offsets = np.array([written[cell][2:] for cell in cells], float).reshape(-1, 2).T
     return Timestamps(np.array([days[cell] for cell in cells], np.int64), minutes, offsets), order
 
@@ -203,6 +219,25 @@ def _order_of(written: dict[Cell, DateFields]) -> DateOrder:
             f"of day and month: say which with {flags}"
         )
     return possible[0]
+
+
+def _refuse_mixed_orders(
+    written: dict[Cell, DateFields], order: DateOrder | None, lines: dict[Cell, int]
+) -> None:
+    """Raise if daily dates leap by months where the other order would have them run on."""
+    other: DateOrder = "mdy" if order == "dmy" else "dmy"
+    cells = list(written)
+    days = np.array([[_day(written[c], o) or np.nan for c in cells] for o in (order, other)])
+    steps = np.abs(np.diff(days[0]))
+    swapped = np.abs([np.diff(days[1]), days[1, 1:] - days[0, :-1], days[0, 1:] - days[1, :-1]])
+    leaps = np.flatnonzero((steps > 20) & ((swapped > 0) & (swapped <= 4)).any(axis=0))
+    # One such leap within the dates may be a real gap.
+    if (len(leaps) > 1 or len(steps) - 1 in leaps) and np.mean(steps <= 7) > 0.7:
+        before, cell = cells[leaps[0]], cells[leaps[0] + 1]
+        raise TailcastError(
+            f"line {lines[cell]}: the order of day and month seems to change between {before!r} "
+            f"and {cell!r}: write all dates in one order, or insist with --date-order {order}"
+        )
 
 
 def _refuse_half_converted(written: dict[Cell, DateFields], order: DateOrder | None) -> None:

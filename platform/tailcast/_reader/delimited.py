@@ -20,6 +20,7 @@ _CODE_PAGES = ["cp1251", "cp1253", "cp1250", "cp1252", "cp932", "gb18030", "cp94
 # In order of preference: a comma or a space may well lie inside a cell.
 _SEPARATORS = "\t;|, "
 _SAMPLED_LINES = 60
+_QUOTED_ROW = re.compile(r'^"(?=.*[,;\t|].*")((?:[^"\n]|"")*+)"[,;]*$', re.MULTILINE)
 
 
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
@@ -71,12 +72,21 @@ def _code_page(content: bytes) -> str:
 
 def split(text: str, separator: str | None) -> tuple[list[list[str]], str]:
     """Split `text` into rows of cells. Returns them and the separator, detected if None."""
+    text = _without_outer_quotes(text)
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
     separator = {"tab": "\t", "\\t": "\t"}.get(separator or "", separator) or _separator(text)
     if len(separator) != 1 or separator in '"\n\r':
         raise TailcastError(f"the separator must be one character, or tab, not {separator!r}")
     return _rows(text, separator), separator
+
+
+def _without_outer_quotes(text: str) -> str:
+    """Undo the quotes around whole rows, which a spreadsheet adds if it took each for one cell."""
+    sample = [line for line in text[:20_000].split("\n")[:_SAMPLED_LINES] if line]
+    if 2 * sum(_QUOTED_ROW.fullmatch(line) is not None for line in sample) <= len(sample):
+        return text
+    return _QUOTED_ROW.sub(lambda row: row[1].replace('""', '"'), text)
 
 
 def _separator(text: str) -> str:

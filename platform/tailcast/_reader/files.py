@@ -14,6 +14,7 @@ from tailcast._reader.layout import NoTableError, RawTable, find_tables
 from tailcast._reader.options import ReadingOptions
 from tailcast._reader.reading import Reading
 from tailcast._reader.series import daily_series
+from tailcast._reader.sheets import side_sheets
 
 
 def read_files(
@@ -24,7 +25,7 @@ def read_files(
     return join(
         [(path, read_content(content_of(path), path, options)) for path in map(Path, paths)],
         options,
-    )
+    ).repair(options.repair)
 
 
 def content_of(path: Path) -> bytes:
@@ -60,9 +61,15 @@ def _read_sheets(grids: list[Grid], options: ReadingOptions, stem: str) -> Readi
     # A contents or notes sheet may hold a release date beside a number or two.
     lengths = {name: max(len(table.lines) for table in tables) for name, tables in sheets.items()}
     used = [name for name, length in lengths.items() if length >= min(max(lengths.values()), 5)]
-    reading = join([(Path(name), _read_tables(sheets[name], options)) for name in used], options)
+    readings = {name: _read_tables(sheets[name], options) for name in used}
+    aside = side_sheets(readings) if len(used) > 1 else []
+    used = [name for name in used if name not in aside]
+    reading = join([(Path(name), readings[name]) for name in used], options)
     if others := [grid.sheet for grid in grids if grid.sheet not in used]:
         reading.notes.insert(0, f"read the sheet {listed(used)}, and not {listed(others)}")
+        reading.notes[0] += "; --sheet chooses" * bool(aside)
+    elif len(used) > 1:
+        reading.notes.insert(0, f"joined the sheets {listed(used)} by date; --sheet reads one")
     return reading
 
 

@@ -12,7 +12,10 @@ from tailcast._base.days import AFTER_ALL, BEFORE_ALL, EARLIEST, LATEST, Days, F
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
 from tailcast._base.validation import convert
+from tailcast._reader import words
+from tailcast._reader.dates import parse_dates
 from tailcast._reader.files import read_files
+from tailcast._reader.frame_shapes import SERIES_IDS, as_pandas, with_flat_columns
 from tailcast._reader.hourly_frames import hourly_reading, with_time_index
 from tailcast._reader.options import ReadingOptions
 from tailcast._reader.reading import Reading
@@ -30,6 +33,12 @@ def reading_of(
     columns of text tell those rows apart. With `hours`, the rows may be hourly, and the series that
     are `known` already say how long their periods are.
     """
+    data = as_pandas(data)
+    if isinstance(data, pd.DataFrame) and isinstance(data.columns, pd.MultiIndex):
+        flat, aliases = with_flat_columns(data)
+        reading = reading_of(flat, series_column, hours, known)
+        reading.aliases |= aliases
+        return reading
     if hours is not None:
         return _by_hours(data, convert({"hours": hours}, ReadingOptions, "argument"), known)
     if series_column is None and (plain := _plain_reading(data)):
@@ -44,9 +53,13 @@ def reading_of(
     texts = {str(name): column for name, column in frame.items() if str(name) not in numbers}
     if series_column is not None and series_column in frame.columns:
         return _long(days, numbers, {series_column: frame[series_column]})
+    if ids := {n: frame[n] for n in SERIES_IDS if n in frame.columns and frame[n].nunique() > 1}:
+        return _long(days, numbers, ids)
     if reading.faults and (keys := _series_columns(days, texts)):
         return _long(days, numbers, keys)
     reading.left_out = dict(_columns_of_text(texts))
+    shared = [str(own.iloc[0]) for own in texts.values() if own.astype(str).nunique() == 1]
+    reading.aliases = dict.fromkeys(numbers, shared)
     return reading
 
 
@@ -95,7 +108,15 @@ def _by_date(data: Any) -> pd.DataFrame:
         data = data.reset_index(allow_duplicates=True)
     named = [name for name in data.columns if str(name).casefold() == "date"]
     if not named and pd.api.types.is_numeric_dtype(data.index):
-        timed = list(data.select_dtypes(["datetime", "datetimetz"]))
+        timed = [
+            n
+            for n, kind in data.dtypes.items()
+            if kind.kind == "M" or isinstance(kind, pd.PeriodDtype)
+        ] or [
+            name
+            for name in data.select_dtypes(exclude="number")
+            if words.SERIAL_DATE.matches(str(name))
+        ]
         named = timed if len(timed) == 1 else []
     return data.set_index(named[0]) if named else data
 
@@ -105,6 +126,7 @@ def _numbers(frame: pd.DataFrame) -> dict[str, Floats]:
     return {
         str(name): column.to_numpy(float, na_value=np.nan)
         for name, column in frame.select_dtypes("number").items()
+        if name not in SERIES_IDS
     }
 
 
@@ -115,12 +137,22 @@ def _local_times(index: Any) -> pd.DatetimeIndex:
         try:
             if pd.api.types.is_numeric_dtype(index):
                 raise ValueError
-            index = pd.to_datetime(index, format="ISO8601").tz_localize(None)
+            index = _parsed(index)
         except (ValueError, TypeError):
             raise TailcastError(
                 "the data needs dates: a DatetimeIndex, or a column `date`"
             ) from None
     return index
+
+
+def _parsed(index: Any) -> pd.DatetimeIndex:
+    """ISO dates, or else any others that a file may have."""
+    try:
+        return pd.to_datetime(index, format="ISO8601").tz_localize(None)
+    except ValueError:
+        stamps, _ = parse_dates([*map(str, index)], range(len(index)), None, [])
+    minutes = pd.to_timedelta(np.nan_to_num(stamps.minutes), "min")
+    return pd.DatetimeIndex(stamps.days.view("datetime64[D]")) + minutes
 
 
 def _days(index: Any) -> Days:

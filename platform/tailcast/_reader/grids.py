@@ -12,6 +12,7 @@ import msgspec
 
 from tailcast._base.errors import TailcastError, describe, unknown
 from tailcast._reader.delimited import decode, split
+from tailcast._reader.html_tables import html_tables
 from tailcast._reader.numbers import Cell
 from tailcast._reader.options import ReadingOptions
 
@@ -42,9 +43,7 @@ def grids_of(content: bytes, options: ReadingOptions, notes: list[str]) -> list[
     if text.lstrip().startswith(('{"', "{ ", "{\n", "{\r", "[{", "[\n", "[\r", "[ {")):
         return [_grid(_records(_json(text)))]
     if text.lstrip().startswith("<"):
-        raise TailcastError(
-            "it is HTML or XML, perhaps an error page: save the table as CSV or xlsx"
-        )
+        return _parsed("HTML page", lambda: _html(text, options.sheet))
     rows, separator = split(text, options.separator)
     return [Grid(_padded(rows), separator=separator)]
 
@@ -77,6 +76,20 @@ def _sheets(content: bytes, wanted: str | None) -> Iterator[Grid]:
         sheet = workbook.get_sheet_by_name(name)
         _require_small(sheet.total_height * sheet.total_width, MOST_CELLS, "cells")
         yield _grid(sheet.to_python(skip_empty_area=False), name)
+
+
+def _html(text: str, wanted: str | None) -> list[Grid]:
+    """Each table counts as a sheet."""
+    tables = {f"table {n}": rows for n, rows in enumerate(html_tables(text, MOST_CELLS), 1)}
+    if not tables:
+        raise TailcastError(
+            "it is HTML or XML without a table, perhaps an error page: save it as CSV or xlsx"
+        )
+    if wanted is not None and wanted.casefold() not in tables:
+        raise unknown("sheet", wanted, tables)
+    return [
+        Grid(_padded(tables[name]), name) for name in ([wanted.casefold()] if wanted else tables)
+    ]
 
 
 def _parquet(content: bytes) -> Iterator[Iterable[Any]]:

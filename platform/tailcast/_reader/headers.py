@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from tailcast._reader import words
 from tailcast._reader.numbers import Cell, is_missing
@@ -58,6 +58,15 @@ def column_names(
         if name and seen[name] > 1:
             names[column] = f"{name} ({seen[name]})"
     aliases = {c: [row[c] for row in rows if row[c] not in ("", names[c])] for c in filled}
+    for row in rows:
+        # A merged cell over a Low and a Close names both.
+        for left, column in pairwise(others):
+            is_field = words.AUXILIARY.matches(names[column]) or any(
+                kind.matches(names[column]) for kind in words.PRICE
+            )
+            if is_field and not row[column] and row[left] not in ("", names[left]):
+                row[column] = row[left]
+                aliases[column].append(row[left])
     return names, aliases
 
 

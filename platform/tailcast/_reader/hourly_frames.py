@@ -42,7 +42,9 @@ def hourly_reading(
         try:
             if np.isinf(values).any():
                 raise TailcastError(f"{name} is infinite at {times[np.isinf(values)][0]}")
-            reading.table |= to_series(name, values, timing, options, _length(name, known))[0]
+            own = to_series(name, values, timing, options, _length(name, known))
+            reading.table |= own.table
+            reading.incomplete |= own.incomplete
         except TailcastError as error:
             reading.faults[name] = str(error)
     return reading

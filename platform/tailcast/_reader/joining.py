@@ -27,6 +27,8 @@ def join(parts: Sequence[tuple[Path, Reading]], options: ReadingOptions) -> Read
     for path, part in parts:
         joined.notes += [f"{path.name}: {note}" for note in part.notes]
         joined.aliases |= part.aliases
+        for name, days in part.incomplete.items():
+            joined.incomplete[name] = np.union1d(days, joined.incomplete.get(name, days))
         for name in part.names():
             sources[name.casefold()].append((path.stem if stems_differ else str(path), name, part))
     for shared in sources.values():
@@ -57,6 +59,7 @@ def merge_tables(parts: Sequence[Reading]) -> Reading:
         whole.table |= part.table
         whole.faults |= part.faults
         whole.aliases |= part.aliases
+        whole.incomplete |= part.incomplete
         whole.order += part.order
         whole.notes += [note for note in part.notes if note not in whole.notes]
     return whole

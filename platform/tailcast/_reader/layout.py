@@ -8,7 +8,7 @@ from tailcast._base.errors import TailcastError, listed
 from tailcast._reader import words
 from tailcast._reader.date_columns import date_columns, series_by_dates, share_of_dates
 from tailcast._reader.dated_rows import dated_rows, first_row
-from tailcast._reader.dates import looks_like_date
+from tailcast._reader.dates import looks_like_date, month_start
 from tailcast._reader.grids import Grid
 from tailcast._reader.headers import Rows, column_names, header_rows, text_of
 from tailcast._reader.numbers import Cell, looks_like_number
@@ -116,6 +116,10 @@ def _with_dates_in_a_column(rows: Rows, notes: list[str]) -> Rows:
     ) > 0.7 * len(rows):
         notes.append("took the first three columns as year, month and day")
         return joined
+    monthly = [[*map(month_start, row[:1]), *row[1:]] for row in rows]
+    if date_columns(monthly, numeric=False):
+        notes.append("each month is dated by its first day")
+        return monthly
     shown = next((row for row in rows if any(cell != "" for cell in row)), [])
     raise NoTableError(
         "found no column of daily dates, such as 2024-03-01, beside a column of numbers; "

@@ -29,6 +29,8 @@ _GROUPED = {
 _MISSING = re.compile(
     r"[\W_]*|#.*|[-+]?(?:n[./]?[ade]\.?|nan|nat|null|none|nil|missing|k\.a\.)", re.I
 )
+# Digits that make no number, an infinity, or the hashes of a column that was too narrow.
+_DAMAGED = re.compile(r"\d|^[-+]?(?:inf(?:inity)?|∞)$|^#{3,}$", re.I)
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?", re.ASCII)
 _SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -99999.0, -999999.0)
 _SIGNS = str.maketrans("−–’", "--'")
@@ -42,7 +44,7 @@ class Numbers(NamedTuple):
     words: list[int]
     """The rows that hold a word, such as "holiday", or a code for no value."""
     malformed: list[int]
-    """The rows that hold digits but no number."""
+    """The rows that hold digits but no number, or a number that has overflowed."""
 
 
 def is_missing(cell: Cell) -> bool:
@@ -139,8 +141,8 @@ def parse_numbers(column: Sequence[Cell], decimal: Decimal | None) -> Numbers:
             values[row] = float(cell)
         elif (value := _parse(cell, decimal)) is not None:
             values[row] = value
-        elif not is_missing(cell):
-            (malformed if any(map(str.isdigit, cell)) else words).append(row)
+        elif cell.startswith("###") or "∞" in cell or not is_missing(cell):
+            (malformed if _DAMAGED.search(cell) else words).append(row)
     malformed += np.flatnonzero(np.abs(values) > LARGEST_VALUE).tolist()
     coded = np.isin(values, _SENTINELS)
     if coded.any() and not (values[~coded] < -600).any():

@@ -28,10 +28,12 @@ def read_observations(
     """
     from tailcast._reader.files import read_content
 
-    reading = read_content(content, Path(name), options or ReadingOptions())
+    options = options or ReadingOptions()
+    reading = read_content(content, Path(name), options).repair(options.repair)
     observations = []
     for wanted in columns or reading.names():
         for series, (days, values) in reading.series_called(wanted).items():
             rows = zip(to_dates(days).tolist(), values.tolist(), strict=True)
             observations += [Observation(series, when, value) for when, value in rows]
-    return sorted(observations, key=lambda one: one.date), reading.notes
+    used = [series for wanted in columns or reading.names() for series in reading.columns(wanted)]
+    return sorted(observations, key=lambda one: one.date), [*reading.notes, *reading.warnings(used)]

@@ -7,6 +7,7 @@ from msgspec import Meta
 
 from tailcast._base.errors import TailcastError
 from tailcast._contracts.component import Options
+from tailcast._health.findings import Repair
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Decimal = Literal["point", "comma"]
@@ -37,6 +38,7 @@ class ReadingOptions(Options, frozen=True, kw_only=True):
     sheet: Annotated[str | None, Meta(description="The sheet of a workbook")] = None
     encoding: Annotated[str | None, Meta(description="The text encoding")] = None
     separator: Annotated[str | None, Meta(description="The character between cells")] = None
+    repair: Annotated[tuple[Repair, ...], Meta(description="The remedies for suspect prices")] = ()
 
     def __post_init__(self) -> None:
         try:

@@ -17,6 +17,7 @@ from tailcast._base.prices import PriceTable
 from tailcast._reader.daily import RowTimes, to_daily, without_repeats
 from tailcast._reader.hours import DAY
 from tailcast._reader.options import ReadingOptions
+from tailcast._reader.reading import Reading
 
 _HOUR, _SHORTEST = 60, 15
 # A day with fewer rows does not show how long its periods are.
@@ -29,7 +30,7 @@ _USUAL_ZONES = ("Europe/Berlin", "America/New_York", "Australia/Sydney", "Pacifi
 
 def to_series(
     name: str, values: Floats, timing: RowTimes, options: ReadingOptions, length: int = 0
-) -> tuple[PriceTable, list[str]]:
+) -> Reading:
     """The rows of `name` as one daily series or, with `hours` each, as one for each period.
 
     `length` is that of its periods in minutes, if earlier rows have shown it: a few rows cannot.
@@ -37,9 +38,10 @@ def to_series(
     """
     known = np.flatnonzero(~np.isnan(values))
     if options.hours == "each" and len(known) and (length or _has_periods(timing.select(known))):
-        return _by_period(name, values[known], timing.select(known), options, length)
-    days, prices, notes = to_daily(name, values, timing, options)
-    return PriceTable({name: (days, prices)} if len(days) else {}), notes
+        return Reading(*_by_period(name, values[known], timing.select(known), options, length))
+    days, prices, notes, lacking = to_daily(name, values, timing, options)
+    table = PriceTable({name: (days, prices)} if len(days) else {})
+    return Reading(table, notes, incomplete={name: lacking} if len(lacking) else {})
 
 
 def _has_periods(timing: RowTimes) -> bool:
@@ -74,8 +76,6 @@ def _by_period(
         notes.append(f"periods shorter than {length} minutes are averaged")
     for row in _short_days(days, options.timezone):
         _fill_skipped_hour(table[row], _HOUR // length)
-    if len(gaps := days[np.isnan(table).any(axis=1)]):
-        notes.append(f"{len(gaps)} of the days lack some periods, such as {to_date(int(gaps[0]))}")
     series = {
         period_name(name, offset + period * length): (days[~np.isnan(own)], own[~np.isnan(own)])
         for period, own in enumerate(table.T)

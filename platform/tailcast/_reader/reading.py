@@ -4,10 +4,16 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
+import numpy as np
+
+from tailcast._base.days import Days
 from tailcast._base.delivery import bare_names, delivery_period, periods_of, split_block, stem_of
 from tailcast._base.errors import TailcastError, listed, unknown
 from tailcast._base.prices import PriceTable
+from tailcast._health.findings import Repair, incomplete_days
+from tailcast._health.repair import repaired
 from tailcast._reader import words
+from tailcast._reader.typed_names import is_beside_price, price_among, series_about
 
 
 @dataclass
@@ -27,6 +33,30 @@ class Reading:
     """As `faults`, for a DataFrame's columns of text, which are never taken for the price."""
     series_column: str | None = None
     """In a long table, the column that names each row's series, if a single one does."""
+    incomplete: dict[str, Days] = field(default_factory=dict)
+    """For each series of daily means, the days whose mean lacks some hours."""
+
+    def repair(self, kinds: Collection[Repair]) -> "Reading":
+        """Apply the remedies that a user has asked for, and note them. Returns the reading."""
+        if "incomplete" in kinds:
+            for name in self.incomplete.keys() & self.table.keys():
+                days, values = self.table[name]
+                whole = ~np.isin(days, self.incomplete.pop(name))
+                self.table[name] = days[whole], values[whole]
+                self.notes.append(
+                    f"{name}: --repair incomplete left out {sum(~whole)} of its dates"
+                )
+        if kinds:
+            self.table = repaired(self.table, kinds, self.notes)
+        return self
+
+    def warnings(self, names: Iterable[str]) -> list[str]:
+        """The incomplete days of these series, which their daily means no longer show."""
+        return [
+            incomplete_days(name, self.incomplete[name].tolist()).warning
+            for name in dict.fromkeys(names)
+            if name in self.incomplete
+        ]
 
     def names(self) -> list[str]:
         """Every series, readable or not, in the file's order."""
@@ -54,7 +84,8 @@ class Reading:
         """As `column`, but the name may also be a bare name or a block of hours."""
         if wanted not in self.table:
             bare, block = split_block(wanted)
-            name = self._closest(bare, bare_names(self.names()))
+            names = bare_names(self.names())
+            name = self._closest(bare, names) or self._price_of(bare, names)
             if name and periods_of(name + block, self.table):
                 return name + block
         return self.column(wanted)
@@ -62,16 +93,39 @@ class Reading:
     def column(self, wanted: str) -> str:
         """Find the series that a user means by `wanted`. Raises if it is unknown or unreadable.
 
-        The name may differ in case, lack its unit, or come from another header row.
+        The name may differ in case, lack its unit, or come from another header row. A hub,
+        product, ticker or contract stands for its price.
         """
-        if (name := self.find(wanted)) is None:
+        if (name := self.find(wanted) or self._price_of(wanted, self._daily_names())) is None:
             names = self.names()
             if periods := periods_of(stem_of(wanted), names):
                 raise TailcastError(f"{wanted!r} is not one of the periods {listed(periods)}")
-            raise unknown("column", wanted, bare_names(names))
+            raise self._unknown(wanted, bare_names(names))
         if fault := self.fault(name):
             raise TailcastError(fault)
         return name
+
+    def _daily_names(self) -> list[str]:
+        return [name for name in self.names() if stem_of(name) == name]
+
+    def _price_of(self, wanted: str, names: Sequence[str]) -> str | None:
+        about = series_about(wanted, names, self.aliases)
+        if len(about) == 1 and is_beside_price(wanted):
+            return next(iter(about))
+        return price_among(about)
+
+    def _unknown(self, wanted: str, names: Sequence[str]) -> TailcastError:
+        """It names the prices first, and suggests a volume or the like only to one who typed it."""
+        names = sorted(names, key=is_beside_price)
+        if len(about := series_about(wanted, names, self.aliases)) > 1:
+            return TailcastError(
+                f"{wanted!r} could be several columns: choose from {listed(about)}"
+            )
+        likely = [name for name in names if is_beside_price(wanted) or not is_beside_price(name)]
+        others = [name for name in names if name not in likely]
+        if not (likely and others):
+            return unknown("column", wanted, names)
+        return TailcastError(f"{unknown('column', wanted, likely)}, or else {listed(others)}")
 
     def find(self, wanted: str, besides: Collection[str] = ()) -> str | None:
         """The name that `column` would give, readable or not. Those `besides` are no near match."""
@@ -116,10 +170,10 @@ class Reading:
             return [name for wanted in requested for name in self.columns(wanted)]
         inputs = set(used_as_inputs)
         names = bare_names(name for name in self.names() if name not in inputs)
-        if (price := obvious_price(names)) is None:
+        if (price := obvious_price(names) or _likely_price(names)) is None:
             raise TailcastError(
                 f"several columns could be the price: choose with --target from "
-                f"{listed(names or inputs)}"
+                f"{listed(sorted(names, key=is_beside_price) or inputs)}"
             )
         return self.columns(price)
 
@@ -147,6 +201,11 @@ def obvious_price(names: Sequence[str]) -> str | None:
     if len(rest) == 1 or (len(priced) == 1 and len(rest) == 2):
         return (priced or rest)[0]
     return None
+
+
+def _likely_price(names: Sequence[str]) -> str | None:
+    """As `obvious_price`, by looser rules. A long table's series are named by the stricter ones."""
+    return "y" if "y" in names else price_among({name: name for name in names})
 
 
 def _competing_columns(names: Sequence[str], chosen: str) -> list[str]:

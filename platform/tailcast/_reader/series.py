@@ -39,8 +39,9 @@ def daily_series(found: RawTable, options: ReadingOptions) -> Reading:
     if keys:
         reading.notes.append(f"each {' and '.join(key.name for key in keys)} is a series")
         reading.series_column = keys[0].name if len(keys) == 1 else None
-        if reading.faults:
-            raise TailcastError(next(iter(reading.faults.values())))
+        # A fault of a column belongs to each series that comes from it.
+        for column in list(reading.faults):
+            bad_cells[column] = dict.fromkeys(range(len(labels)), reading.faults.pop(column))
     if values is not parsed:  # The hours are now one column.
         bad_cells = {"price": {row: why for own in bad_cells.values() for row, why in own.items()}}
     remarks: dict[str, list[str]] = defaultdict(list)
@@ -48,13 +49,14 @@ def daily_series(found: RawTable, options: ReadingOptions) -> Reading:
         try:
             for row in np.intersect1d(rows, list(bad_cells[source])) if bad_cells[source] else ():
                 raise TailcastError(bad_cells[source][row])
-            table, made = to_series(name, own[rows], timing.select(rows), options)
+            made = to_series(name, own[rows], timing.select(rows), options)
         except TailcastError as error:
             reading.faults[name] = str(error)
             continue
-        for remark in made:
+        for remark in made.notes:
             remarks[remark].append(name)
-        reading.table |= table
+        reading.table |= made.table
+        reading.incomplete |= made.incomplete
     for remark, names in remarks.items():
         reading.notes.append(
             remark if len(names) == len(bare_names(reading.table)) else f"{listed(names)}: {remark}"
@@ -62,7 +64,13 @@ def daily_series(found: RawTable, options: ReadingOptions) -> Reading:
     if not reading.table:
         raise TailcastError(next(iter(reading.faults.values()), "it has dates but no numbers"))
     reading.order = [name for name in values if not keys]
-    reading.aliases = {c.name: c.aliases for c in numeric if c.name not in reading.faults}
+    # A label that every row shares, such as the one contract of a table, names all its columns.
+    shared = [
+        text_of(c.cells[0])
+        for c in (*columns, *found.other_dates)
+        if c not in numeric and len(set(c.cells)) == 1 and not words.REMARK.occurs_in(c.name)
+    ]
+    reading.aliases = {c.name: [*c.aliases, *shared] for c in numeric}
     return reading
 
 

@@ -72,5 +72,5 @@ def _is_row(series: pd.Series) -> bool:
     """Whether it is one row of a DataFrame, as `iloc` and `iterrows` give it."""
     if isinstance(series.index, pd.DatetimeIndex | pd.PeriodIndex):
         return False
-    has_date = any(str(label).casefold() == "date" for label in series.index)
+    has_date = any(str(label).casefold() in ("date", "ds") for label in series.index)
     return has_date or isinstance(series.name, date | pd.Period)

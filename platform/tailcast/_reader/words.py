@@ -12,6 +12,11 @@ def plain(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", bare))
 
 
+def without_unit(name: str) -> str:
+    """The name less a unit at its end, such as EUR/MWh, with or without brackets."""
+    return _UNIT_AT_END.sub("", f" {name[:200]}").strip() + name[200:]
+
+
 class NamePattern:
     """A regular expression for whole words, applied to the `plain` form of a column's name."""
 
@@ -82,6 +87,23 @@ AUXILIARY = NamePattern(
     r"|open interest|open int|oi|trades|turnover|adj close|dividends|stock splits|apertura|maximo"
     r"|minimo|var|eroffnung|eroffn|hoch|tief|volumen|ouv|ouverture|plus haut|plus bas|variation"
     r"|massimo|abertura|maxima|minima|)(?: price)?"
+)
+#: The day's price where a market publishes an index. Forecasting libraries call their target `y`.
+BENCHMARK = NamePattern(
+    r"(?:daily )?(?:index|reference|(?:volume )?weighted average|wtd avg|average|avg|vwap|fixing)"
+    r"(?: price)?|referenzpreis|y|target"
+)
+#: A word that makes a column, whatever else its name says, something other than the price.
+BESIDE_PRICE = NamePattern(
+    r"open|opening|high|highest|low|lowest|max|maximum|min|minimum|bid|ask|offer|change|chg"
+    r"|volume(?! weighted)|vol|volumen|quantity|oi|trades|deals|count|number of|turnover|previous"
+    r"|dividends|splits|capital gains"
+)
+PLAN = NamePattern(r"budget\w*|plan\w*|forecasts?|scenarios?|projections?|outlook|prognose\w*")
+_UNIT_AT_END = re.compile(
+    r"(?:[ ,_]+in)?[ ,_]+[(\[]?(?:(?:EUR|USD|GBP|[€$£]|p|ct?|pence)(?: ?/ ?| per |_)[a-z]+\d?"
+    r"|EUR|USD|GBP|[€$£%]|[kMGT]Wh?(?:/\w+)?)[)\]]?$",
+    re.IGNORECASE,
 )
 UNIT = re.compile(
     r"[(\[].*[)\]]|[%€$£]|°?[CF]|(?:EUR|USD|GBP|[€$£]|p|ct|pence) ?(?:/|per ).*"

@@ -33,7 +33,7 @@ def series(reading, name=None):
         ("", "empty"),
         ("date,gas\n", "no column of daily dates"),
         ("date,gas\n2024-01-02,1\0\n2024-01-03,2\n", "line 2 has a NUL byte"),
-        ("date,gas\n2024-01,5\n2024-02,6\n", "no column of daily dates"),
+        ("date,gas\n2024-Q1,5\n2024-Q2,6\n", "no column of daily dates"),
         ("<html><body>Not found</body></html>", "HTML"),
         (b"\x1f\x8b\x08\x00\x00\x00\x01\x02\xff\xfe\x00\x03" * 9, "not (text|CSV)"),
         (b"PK\x03\x04 cut short", "not a readable workbook"),

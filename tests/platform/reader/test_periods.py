@@ -6,6 +6,7 @@ from support.harness import cli
 from support.power import by_period, hourly_market
 from tailcast import TailcastError
 from tailcast._base.days import to_dates
+from tailcast._health.check import check
 from tailcast._reader.files import read_files
 from tailcast._reader.frames import reading_of
 from tailcast.plugin import ReadingOptions, read_observations
@@ -98,7 +99,7 @@ def test_five_minutes_are_averaged_and_a_missing_hour_stays_missing(read):
     prices = local("2024-06-03", 3)
     reading = read(prices.drop(prices.index[[26, 70, 71]]).to_csv())
     assert frame_of(reading).isna().sum(axis=1).tolist() == [0, 1, 2]
-    assert "2 of the days lack some periods, such as 2024-06-04" in reading.notes
+    assert "lacks some of its hours on 2024-06-04" in check(reading.table)[0].warning
 
 
 def test_periods_that_do_not_divide_a_day_are_refused(read):
