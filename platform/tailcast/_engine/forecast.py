@@ -14,7 +14,7 @@ from tailcast._contracts.history import Ahead
 from tailcast._contracts.model import Context
 from tailcast._contracts.results import Prediction
 from tailcast._engine.averages import Average
-from tailcast._engine.health import is_repeat
+from tailcast._engine.health import with_findings
 from tailcast._engine.job import Job
 from tailcast._engine.marginal import Marginal
 from tailcast._engine.rolls import JobRoll
@@ -75,8 +75,7 @@ def checked_forecast(
     paths = checked_paths(job, ahead, prediction, context) if ahead.wants_paths else None
     warnings = [*state.warnings, state.fit_warning, *map(str, prediction.warnings)]
     if state.findings:
-        warnings = [text for text in warnings if not is_repeat(text, state.findings, job.targets)]
-        warnings += [one.warning for one in state.findings]
+        warnings = with_findings(warnings, state.findings, job.targets)
     assert state.fitted_through is not None
     return CheckedForecast(
         to_date(state.origin),

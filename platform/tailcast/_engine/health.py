@@ -34,6 +34,18 @@ def of_concern(findings: Sequence[Finding], targets: Sequence[str]) -> list[Find
     return [one for one in findings if one.kind != "frequency" or stem_of(one.series) in names]
 
 
+def with_findings(
+    warnings: Sequence[str], findings: Sequence[Finding], targets: Sequence[str]
+) -> list[str]:
+    """`warnings` and then the findings, each of which replaces the warnings that it repeats."""
+    merged = [text for text in warnings if not is_repeat(text, findings, targets)]
+    hidden = [text for text in warnings if "is left out" in text or "is taken as" in text]
+    for one in findings:
+        is_hidden = any(is_repeat(text, [one], targets) for text in hidden)
+        merged.append(one.warning + "; the model has itself left out the newest" * is_hidden)
+    return merged
+
+
 def is_repeat(warning: str, findings: Sequence[Finding], targets: Sequence[str]) -> bool:
     """Whether `warning`, from the alarm on new prices or `robust`, says what a finding does."""
     if not warning.startswith(SUSPECT):

@@ -87,7 +87,9 @@ def test_html_is_bounded(read, monkeypatch):
         read("<table><tr><td>2024-03-01<td>1")
 
 
-@pytest.mark.parametrize(("sheet", "step", "count"), [("B", 30, 120), ("Plan", 1, 120), ("B", 1, 126)])
+@pytest.mark.parametrize(
+    ("sheet", "step", "count"), [("B", 30, 120), ("Plan", 1, 120), ("B", 1, 126)]
+)
 def test_only_a_sheet_that_continues_the_history_is_joined(tmp_path, sheet, step, count):
     later = pd.date_range("2024-09-02", periods=6, freq=f"{step}D")
     with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
