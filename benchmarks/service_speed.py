@@ -25,7 +25,7 @@ import tempfile
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -238,8 +238,11 @@ def peak_megabytes(process: int) -> float:
 
 
 def workers() -> list[psutil.Process]:
-    started = psutil.Process().children(recursive=True)
-    return [one for one in started if "tailcast._workers.child" in one.cmdline()]
+    found = []
+    for one in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):  # It has ended.
+            found += [one] * ("tailcast._workers.child" in one.cmdline())
+    return found
 
 
 def processor_seconds(processes: list[psutil.Process]) -> float:
