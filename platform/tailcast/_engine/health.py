@@ -9,7 +9,7 @@ from tailcast._base.days import BEFORE_ALL, to_dates
 from tailcast._base.delivery import stem_of
 from tailcast._base.prices import PriceTable
 from tailcast._engine.align import Aligner
-from tailcast._engine.suspects import SUSPECT
+from tailcast._engine.suspects import SUSPECT, Suspect
 from tailcast._health.check import check
 from tailcast._health.findings import Finding
 
@@ -32,6 +32,16 @@ def of_concern(findings: Sequence[Finding], targets: Sequence[str]) -> list[Find
     """An input is carried forward to its targets' dates, so it need not be daily."""
     names = {*map(stem_of, targets)}
     return [one for one in findings if one.kind != "frequency" or stem_of(one.series) in names]
+
+
+def beyond_alarms(findings: Sequence[Finding], suspects: Sequence[Suspect]) -> list[Finding]:
+    """In the service an alarm's words stand, since its operator sees and acknowledges those."""
+    alarms = {(stem_of(one.series), (one.day, one.day)) for one in suspects}
+    return [
+        one
+        for one in findings
+        if not (one.spans and alarms >= {(stem_of(one.series), span) for span in one.spans})
+    ]
 
 
 def with_findings(

@@ -21,7 +21,7 @@ from tailcast._contracts.model import Model
 from tailcast._engine.engine import Blocked, Engine
 from tailcast._engine.fitting import FitReport, FitRequest, FitTask
 from tailcast._engine.forecast import CheckedForecast
-from tailcast._engine.health import job_findings
+from tailcast._engine.health import beyond_alarms, job_findings
 from tailcast._engine.job import Job
 from tailcast._engine.publishing import Publication, PublicationBuilder, PublishingInputs
 from tailcast._engine.state import JobState
@@ -117,7 +117,8 @@ def compute_in_stages(turn: Turn, result: TurnResult) -> Iterator[None]:
             break
         if step.fit and turn.checks_health:
             aligner = engine.aligner(turn.prices, step.state.calendar)
-            step.state.findings = job_findings(aligner, step.state.origin)
+            findings = job_findings(aligner, step.state.origin)
+            step.state.findings = beyond_alarms(findings, step.state.suspects if builder else ())
         if builder:
             yield from builder.take_step(result.state, step)
         elif turn.defers_forecasts:

@@ -14,6 +14,7 @@ import numpy as np
 from tailcast._base.days import EARLIEST, LATEST, Dates, Floats, parse_date
 from tailcast._base.errors import TailcastError, unknown
 from tailcast.calendars._calendar import calendar
+from tailcast.calendars._expiry_files import read_expiries
 
 #: The type for a model's `roll` option. In a config, a file is found relative to the config.
 RollOption = Annotated[
@@ -103,7 +104,7 @@ def roll_rule(name: str) -> RollRule:
     - `ice-ttf`: until two English business days before that month.
     - `nymex-gas`: until three NYMEX business days before that month.
     - A date such as `2024-10-29`: the last trading day of a single contract.
-    - A file: each line that begins with a date such as 2024-03-27 gives a last trading day.
+    - A file: the last trading days are in its first column, or else in its column of dates.
 
     >>> rule = roll_rule("nymex-gas")
     >>> dates = np.array(["2024-03-26", "2024-03-27"], "datetime64[D]")
@@ -118,23 +119,4 @@ def roll_rule(name: str) -> RollRule:
         return RollRule(name, np.array([parse_date(name, "a roll rule")], "datetime64[D]"))
     if not Path(name).is_file():
         raise unknown("roll rule or expiry file", name, NAMED_RULES)
-    return RollRule(name, _read_expiries(Path(name)))
-
-
-def _read_expiries(path: Path) -> Dates:
-    content = path.read_bytes()
-    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    expiries = []
-    for number, line in enumerate(content.decode(encoding, "replace").splitlines(), 1):
-        cell = re.split(r"[,;\t]", line)[0].strip(' "')
-        if not cell[:1].isdigit():
-            continue
-        try:
-            expiries.append(msgspec.convert(cell[:10], date))
-        except msgspec.ValidationError:
-            raise TailcastError(
-                f"{path}, line {number}: {cell!r} is not a date in the form 2024-03-27"
-            ) from None
-    if not expiries:
-        raise TailcastError(f"{path} has no line that begins with a date such as 2024-03-27")
-    return np.unique(np.array(expiries, "datetime64[D]"))
+    return RollRule(name, read_expiries(Path(name)))
