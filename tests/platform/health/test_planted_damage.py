@@ -107,7 +107,7 @@ def test_every_front_door_tells_of_a_misprint_once(command, tmp_path):
     prices.to_csv(tmp_path / "gas.csv", index_label="date")
     model, start = {"model": "random-walk"}, prices.index[-8]
     for messages in (
-        told(lambda: tailcast.forecast(prices, model="day-ahead")),
+        told(lambda: tailcast.forecast(prices, **model)),
         told(lambda: tailcast.fit(prices, **model)),
         told(lambda: tailcast.Forecaster(prices, **model).forecast()),
         tailcast.backtest(prices, start=start, workers=1, **model).notes,

@@ -62,7 +62,7 @@ def test_the_printed_form_takes_every_price():
     usual, _ = forecast("day-ahead", CLEAN, robust=False)
     found, said = forecast("day-ahead", FAULTS["times 100"][0], robust=False)
     assert found["q95"] - found["q05"] > 10 * (usual["q95"] - usual["q05"])
-    assert "misprint" not in said
+    assert "left out" not in said
 
 
 @each_model
