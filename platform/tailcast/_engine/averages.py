@@ -9,7 +9,7 @@ import numpy as np
 from tailcast._base.days import Floats, to_date, to_day
 from tailcast._engine.job import LONGEST_HORIZON, Job
 from tailcast._engine.marginal import Marginal
-from tailcast._engine.periods import OpenPeriod, Period, dates_to_end, period_at
+from tailcast._engine.periods import OpenPeriod, Period, dates_to_end, first_open_day, period_at
 from tailcast._engine.state import JobState
 from tailcast.calendars import calendar
 from tailcast.distributions import LEVELS, Distribution, Quantiles
@@ -60,16 +60,19 @@ def wanted_periods(job: Job, state: JobState) -> WantedPeriods:
         period = period_at(name, origin, market)
         if period.last_open < period.first:
             wanted.left_out.append(f"the period {name} has no open day in {market.name!r}")
-        elif period.last_open <= origin:
+        elif not (horizon := dates_to_end(period, origin, market)):
             wanted.left_out.append(f"the period {name} is over: the prices have reached its end")
-        elif (horizon := dates_to_end(period, origin, market)) > LONGEST_HORIZON:
+        elif horizon > LONGEST_HORIZON:
             wanted.left_out.append(
                 f"the period {name} is out of reach: "
                 f"it ends more than {LONGEST_HORIZON:,} dates after the newest price"
             )
         else:
             wanted.horizons.append((one := open_periods[period], horizon))
-            if one.first_priced is not None and one.first_priced > period.first + _LONGEST_CLOSURE:
+            if (
+                one.first_priced is not None
+                and one.first_priced > first_open_day(period, market) + _LONGEST_CLOSURE
+            ):
                 wanted.warnings.append(
                     f"the period {name} has no prices before {to_date(one.first_priced)}, "
                     "so its average is of the dates from then on"

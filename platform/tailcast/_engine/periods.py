@@ -125,8 +125,14 @@ def _month_start(when: date, months_later: int) -> date:
 
 
 def dates_to_end(period: Period, origin: int, market: Calendar) -> int:
-    """The horizon of the period's last open day."""
-    return int(market.is_open(to_dates(np.arange(origin + 1, period.last_open + 1))).sum())
+    """The horizon of the period's last open day, or 0 if no date ahead is that early."""
+    # The dates ahead skip an open day whose weekly or monthly price a holiday has brought forward.
+    first_ahead = to_day(market.after(to_date(origin), 1)[0])
+    return int(market.is_open(to_dates(np.arange(first_ahead, period.last_open + 1))).sum())
+
+
+def first_open_day(period: Period, market: Calendar) -> int:
+    return int(market.shift(to_dates(np.array([period.first - 1])), 1).view(np.int64).item())
 
 
 def first_open_periods(

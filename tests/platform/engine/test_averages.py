@@ -159,6 +159,24 @@ def test_a_period_that_begins_before_the_prices_says_so():
     assert f"has no prices before {WALK.index[0]:%F}" in warning
 
 
+def test_a_weekly_price_that_a_holiday_brought_forward_is_still_that_of_its_week():
+    fridays = WALK.set_axis(pd.date_range(end="2024-03-29", periods=len(WALK), freq="W-FRI"))
+    early = fridays.rename({fridays.index[-1]: pd.Timestamp("2024-03-28")})
+    (average,) = forecast(early, averages=("next-week",)).averages
+    assert average.horizon == 1
+    expected = stats.norm.ppf(LEVELS, LAST, SIGMA)
+    np.testing.assert_allclose(average.quantiles, expected, atol=0.15 * SIGMA)
+    with pytest.raises(TailcastError, match="is over"):
+        forecast(early, averages=("2024-03..2024-03",))
+
+
+def test_a_series_of_month_ends_lacks_no_price_at_the_start_of_a_period():
+    monthly = WALK.set_axis(pd.date_range(end="2024-03-31", periods=len(WALK), freq="ME"))
+    found = forecast(monthly, averages=("2024..2024",))
+    assert found.averages[0].horizon == 9
+    assert not [warning for warning in found.warnings if "no prices before" in warning]
+
+
 def backtest(gas, *averages, models=("random-walk",)):
     start = gas.index[-60].date()
     jobs = [Job(name, name, ("gas",), horizon=2, start=start, averages=averages) for name in models]
@@ -216,6 +234,7 @@ def test_live_averages_and_their_scores_are_the_backtests_and_follow_a_correctio
         live.wait_for("a", gas.index[first + 4])
     live.send(misprinted[-20:])
     live.wait_for("a", gas.index[-1])
+    eventually(lambda: actuals().keys() == set(tested.index))
     assert actuals() != tested["actual"].to_dict()
     scored = len(live.stream("a", "scores"))
     live.send(gas[-20:-19])
