@@ -31,18 +31,33 @@ class AverageResults(NamedTuple):
     market: Calendar
 
 
-def require_outcomes(job: Job, first_origin: int, last_day: int, market: Calendar) -> None:
-    """Refuse a period with fixed dates that the backtest could never score."""
-    for name in filter(fixed_dates, job.averages):
-        period = period_at(name, first_origin, market)
-        if period.last_open <= first_origin:
-            raise TailcastError(
-                f"the period {name} is over by the first origin, {to_date(first_origin)}"
-            )
-        if period.last_open > last_day:
-            raise TailcastError(
-                f"the period {name} has no outcome: the prices end on {to_date(last_day)}"
-            )
+class Span(NamedTuple):
+    """The days over which a job is replayed."""
+
+    job: Job
+    first_origin: int
+    last_day: int
+    market: Calendar
+
+
+def require_outcomes(spans: Sequence[Span]) -> None:
+    """Refuse a period with fixed dates that no job could score.
+
+    If some can, the others only get a note, so that one short series does not stop the rest.
+    """
+    for name in dict.fromkeys(name for span in spans for name in span.job.averages):
+        reasons = [_why_unscored(name, span) for span in spans if name in span.job.averages]
+        if fixed_dates(name) and all(reasons):
+            raise TailcastError(f"the period {name} {reasons[0]}")
+
+
+def _why_unscored(name: str, span: Span) -> str:
+    last_open = period_at(name, span.first_origin, span.market).last_open
+    if last_open <= span.first_origin:
+        return f"is over by the first origin, {to_date(span.first_origin)}"
+    if last_open > span.last_day:
+        return f"has no outcome: the prices end on {to_date(span.last_day)}"
+    return ""
 
 
 def average_results(runs: Runs, notes: list[str]) -> Iterator[AverageResults]:

@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 from threadpoolctl import threadpool_limits
 
-from tailcast._backtest.averages import average_results, require_outcomes
+from tailcast._backtest.averages import Span, average_results, require_outcomes
 from tailcast._backtest.job_results import JobResults
 from tailcast._backtest.notes import details_of, notes_on
 from tailcast._backtest.one_job import FEWEST_SIMULATED_DAYS, replay_spread
@@ -131,7 +131,7 @@ def _first_segments(engines: Sequence[Engine], plan: BacktestPlan) -> tuple[list
     for engine in engines:
         for series in engine.job.targets:
             needed[series] = max(needed.get(series, 0), engine.model.min_history)
-    segments, total = [], 0
+    segments, spans, total = [], [], 0
     for engine in engines:
         job, table = engine.job, plan.table.only(engine.job.series(), end)
         days = engine.aligner(table, engine.calendar_name(table)).targets()[0]
@@ -144,9 +144,10 @@ def _first_segments(engines: Sequence[Engine], plan: BacktestPlan) -> tuple[list
         start = int(days[first]) if first < len(days) else end
         state = engine.initial_state(table, start)
         if first < len(days):
-            require_outcomes(job, start, int(days[-1]), calendar(state.calendar))
+            spans.append(Span(job, start, int(days[-1]), calendar(state.calendar)))
         segments.append(Segment(job, table, state, plan.scorers, plan.disable))
         total += max(len(days) - 1 - first, 0)
+    require_outcomes(spans)
     return segments, total
 
 

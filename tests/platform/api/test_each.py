@@ -65,6 +65,13 @@ def test_unreadable_columns_are_reported_and_stop_nothing():
     assert all(any(name in note for note in result.notes) for name in ("NG2", "NG3", "NG4", "NG5"))
 
 
+def test_a_series_that_ends_before_a_period_stops_no_other_in_a_backtest():
+    table = WIDE.assign(NG2=WIDE["CL1"][:80])
+    result = tailcast.backtest(table, each="NG*", averages="2019-05..2019-05", **WALK)
+    assert set(result.averages["series"]) == {"NG1", "NG3"}
+    assert "random-walk on NG2 has no average of 2019-05..2019-05 with an outcome" in result.notes
+
+
 @pytest.mark.filterwarnings("ignore:skipped")
 def test_fits_and_scenarios_come_by_series():
     fits = tailcast.fit(WIDE, each="NG*", options={"errors": "normal"}, **WALK)
