@@ -14,6 +14,7 @@ from tailcast._base.prices import PriceTable
 from tailcast._engine.documents import forecast_json
 
 ENDINGS = (".csv", ".parquet", ".json", ".jsonl", ".xlsx")
+_TABLES = ("forecasts", "averages", "probabilities")
 
 
 def check_destination(path: Path, sources: Sequence[Path]) -> None:
@@ -22,8 +23,10 @@ def check_destination(path: Path, sources: Sequence[Path]) -> None:
         raise TailcastError(f"--out takes a file that ends in {listed(ENDINGS)}, not {path}")
     if not path.parent.is_dir():
         raise TailcastError(f"cannot write {path}: there is no folder {path.parent}")
-    if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
-        raise TailcastError(f"--out would overwrite the prices in {path}: choose another name")
+    tables = _TABLES if path.suffix.lower() in (".csv", ".parquet") else _TABLES[:1]
+    for file in (_file_of(name, path) for name in tables):
+        if file.exists() and any(source.exists() and file.samefile(source) for source in sources):
+            raise TailcastError(f"--out would overwrite the prices in {file}: choose another name")
 
 
 def write_forecasts(
@@ -44,12 +47,16 @@ def write_forecasts(
     else:
         encode = _csv if ending == ".csv" else _parquet
         contents = {
-            path if name == "forecasts" else path.with_stem(f"{path.stem}.{name}"): encode(table)
-            for name, table in _tables(forecasts).items()
+            _file_of(name, path): encode(table) for name, table in _tables(forecasts).items()
         }
     for file, content in contents.items():
         write_atomically(file, content)
     return list(contents)
+
+
+def _file_of(table: str, path: Path) -> Path:
+    """In a format that holds one table a file, the others go beside the forecasts."""
+    return path if table == "forecasts" else path.with_stem(f"{path.stem}.{table}")
 
 
 def _tables(forecasts: Forecasts) -> dict[str, pd.DataFrame]:

@@ -130,6 +130,12 @@ def test_nonsense_is_refused_and_writes_nothing(forecast, flags, cause, tmp_path
     assert [path.name for path in tmp_path.iterdir()] == ["prices.csv"]
 
 
+def test_a_table_beside_the_forecasts_does_not_overwrite_the_prices_either(command):
+    FRAME.to_csv("gas.averages.csv")
+    with pytest.raises(TailcastError, match=r"overwrite the prices in gas\.averages\.csv"):
+        command("forecast", "gas.averages.csv", *FLAGS, *QUESTIONS, "--out", "gas.csv")
+
+
 @pytest.mark.parametrize("level", ["high", np.nan, -np.inf, True, [None], 10**400])
 def test_python_refuses_a_level_that_is_no_number(level):
     with pytest.raises(TailcastError, match="above takes a number"):
