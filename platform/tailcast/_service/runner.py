@@ -114,6 +114,9 @@ class JobRunner:
                 self.busy_since = None
                 until_journal = self._journal_due - time.monotonic()
                 self.wake.wait(min(self._schedule.seconds_until_due(), until_journal))
+        for _, outcome in [*self._new_configs]:  # A reload that waited on would hold up a takeover.
+            if outcome.set_running_or_notify_cancel():
+                outcome.set_exception(TailcastError("the service is no longer active: try again"))
 
     def _load(self) -> None:
         """Build everything that is kept in memory from the store."""
@@ -298,6 +301,8 @@ class JobRunner:
     ) -> None:
         computed = []
         for step, live in batch.jobs.items():
+            if self.jobs.get(live.job.name) is not live:
+                continue  # A new series has replaced it, while the next batch was being started.
             if step not in outcomes or live.is_turn_outdated:
                 self._put_back(live)
             elif isinstance(outcome := outcomes[step], str):
