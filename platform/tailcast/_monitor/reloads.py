@@ -31,11 +31,14 @@ _WAIT_SECONDS = 300.0
 class Outcome(msgspec.Struct):
     error: str = ""
     """Why nothing was changed."""
-    jobs: JobChanges = msgspec.field(default_factory=JobChanges)
+    jobs: JobChanges | None = None
+    """None in a standby, which runs no job."""
     need_restart: list[str] = []
     """The top-level keys whose new values are not in use."""
 
     def summary(self) -> str:
+        if self.jobs is None:
+            return "this standby will use it when it takes over; reload the active service too"
         changes = msgspec.structs.asdict(self.jobs)
         parts = [f"{verb} {listed(names)}" for verb, names in changes.items() if names]
         return "; ".join(parts) or "no job has changed"
@@ -49,7 +52,7 @@ class Reloader:
     """In the service. It gives each new config to `apply`, and reads one when `hangup` is set."""
 
     def __init__(
-        self, config: Config, apply: Callable[[Config], JobChanges], hangup: Event
+        self, config: Config, apply: Callable[[Config], JobChanges | None], hangup: Event
     ) -> None:
         self.config = config
         """The newest that was applied."""

@@ -82,10 +82,10 @@ class Role:
         self._service = self.monitor = None
         self._while_active.close()
 
-    def apply(self, new: Config) -> JobChanges:
-        """Go on with another config. A standby keeps it for when it takes over."""
+    def apply(self, new: Config) -> JobChanges | None:
+        """Go on with another config. A standby keeps it for its takeover, and returns None."""
         with self._changing:
-            changes = service.reconfigure(new) if (service := self._service) else JobChanges()
+            changes = service.reconfigure(new) if (service := self._service) else None
             self.config = new
             if monitor := self.monitor:
                 monitor.config = new

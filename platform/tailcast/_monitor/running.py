@@ -32,7 +32,7 @@ def running(config: Config, hangup: Event | None = None) -> Iterator[RunningServ
         role = stack.enter_context(Role(config))
         notifier = Notifier(config.notify, role.health)
 
-        def apply(new: Config) -> JobChanges:
+        def apply(new: Config) -> JobChanges | None:
             changes = role.apply(new)
             notifier.settings = new.notify
             return changes

@@ -42,12 +42,15 @@ def test_a_standby_is_alive_but_not_ready_and_send_finds_the_active_one(postgres
         assert "tailcast_standby 1.0" in standby.get("/metrics").text
         assert "standing by" in standby.get("/").text
         assert "a standby; the store's active service" in cli("status", standby.config).stdout
+        standby.configure(jobs + job("b"))
+        assert "this standby will use it" in cli("reload", standby.config).stdout
         active.close()
         nobody = Service(tmp_path / "nobody", jobs).endpoint
         sent = cli("send", tmp_path / "gas.csv", "--to", nobody, "--to", standby.endpoint)
         assert "110 prices accepted" in sent.stdout
         eventually(lambda: standby.health()["ready"], explain=standby.log)
         assert standby.wait_for("a", GAS.index[-1])["sequence"] == 10
+        standby.wait_for("b", GAS.index[-1])
 
         end_sessions(postgres, url)  # Alone, it takes the store again.
         eventually(lambda: standby.log().count("ready with") == 2, explain=standby.log)
