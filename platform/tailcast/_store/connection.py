@@ -12,6 +12,8 @@ from tailcast._base.errors import TailcastError
 Location = Path | str
 #: What a failed statement raises. PostgreSQL's errors are turned into it.
 StoreError = sqlite3.Error
+#: A reader can keep a store from shrinking. It is tried so many times, 0.2 seconds apart.
+SHRINKING_ATTEMPTS = 10
 
 Item = TypeVar("Item")
 

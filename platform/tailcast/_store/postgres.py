@@ -15,7 +15,7 @@ from tailcast._base.errors import TailcastError
 from tailcast._base.secrets import hidden, remember
 from tailcast._base.serialisation import pack, unpack
 from tailcast._store import schema
-from tailcast._store.connection import Rows, StoreError, in_chunks
+from tailcast._store.connection import SHRINKING_ATTEMPTS, Rows, StoreError, in_chunks
 
 try:
     import psycopg
@@ -207,7 +207,14 @@ def vacuum_documents(store: PostgresConnection) -> None:
         "pg_total_relation_size('documents') FROM documents"
     ).fetchone()
     if needed < min(taken / 2, _MOST_REWRITTEN):
-        store.execute("VACUUM (FULL, SKIP_LOCKED) documents")
+        # It is skipped if a query is using the table just then. A rewritten table has a new file.
+        file = "SELECT pg_relation_filenode('documents')"
+        old_file = store.execute(file).fetchone()
+        for _ in range(SHRINKING_ATTEMPTS):
+            store.execute("VACUUM (FULL, SKIP_LOCKED) documents")
+            if store.execute(file).fetchone() != old_file:
+                return
+            time.sleep(0.2)
 
 
 def describe(url: str) -> str:

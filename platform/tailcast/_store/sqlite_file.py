@@ -11,7 +11,7 @@ from typing import Any
 
 from tailcast._base.errors import TailcastError
 from tailcast._store import schema
-from tailcast._store.connection import Connection, marks
+from tailcast._store.connection import SHRINKING_ATTEMPTS, Connection, marks
 from tailcast._store.copying import copy_store
 from tailcast._store.folder_lock import lock_folder
 
@@ -95,12 +95,14 @@ class SqliteWriter:
             with turn():
                 store.executescript(f"PRAGMA incremental_vacuum({_PAGES_FREED_AT_ONCE})")
         # The file shrinks at a checkpoint. A reader may put that off, and is not waited for long.
-        with turn():
-            store.execute("PRAGMA busy_timeout = 200")
-            try:
-                store.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
-            finally:
-                store.execute(f"PRAGMA busy_timeout = {_BUSY_MILLISECONDS}")
+        for _ in range(SHRINKING_ATTEMPTS):
+            with turn():
+                store.execute("PRAGMA busy_timeout = 200")
+                try:
+                    if not store.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()[0][0]:
+                        return
+                finally:
+                    store.execute(f"PRAGMA busy_timeout = {_BUSY_MILLISECONDS}")
 
     def abandon(self) -> None:
         """An open transaction is undone, and the lock freed, when the process ends."""
