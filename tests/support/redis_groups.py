@@ -85,6 +85,9 @@ class Cluster(_Group):
         self.nodes = first, second, replica = [
             self._start_data_server(*clustered, n) for n in buses
         ]
+        # A replica that happened to get its primary's epoch could never take over from it.
+        for epoch, node in enumerate(self.nodes, 1):
+            node.redis.execute_command("CLUSTER", "SET-CONFIG-EPOCH", epoch)
         first.redis.execute_command("CLUSTER", "ADDSLOTSRANGE", 0, 8191)
         second.redis.execute_command("CLUSTER", "ADDSLOTSRANGE", 8192, 16383)
         for node, bus in zip(self.nodes[1:], buses[1:], strict=True):

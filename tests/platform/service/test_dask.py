@@ -97,7 +97,7 @@ def test_a_turn_that_fails_on_dask_costs_only_its_own_job(cluster, mood, cause):
     live, moods, dask = cluster
     live.send(pd.DataFrame(dict.fromkeys(QUEUED, GAS)))
     day = prices(131 + (mood == "abort"))[-1:]
-    local = live.workers()
+    local, begun = live.workers(), len(live.log().encode())
     moods.set("s1.update", mood)
     live.send(pd.DataFrame(dict.fromkeys(QUEUED, day)))
     assert cause in live.trouble("s1", "stalled")
@@ -105,7 +105,7 @@ def test_a_turn_that_fails_on_dask_costs_only_its_own_job(cluster, mood, cause):
         live.wait_for(name, day.index[0])
     moods.clear()
     live.wait_for("s1", day.index[0])
-    assert live.log().count("is set aside") == live.log().count("job s1 is set aside")
+    assert (log := live.log(begun)).count("is set aside") == log.count("job s1 is set aside") > 0
     # It was a child of the Dask worker that was lost, and none of the service's own.
     assert live.workers() == local and psutil.Process(dask.processes[1].pid).children()
 

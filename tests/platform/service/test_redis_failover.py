@@ -45,7 +45,8 @@ def assert_whole(server, name, count):
 def test_nothing_is_lost_or_repeated_when_sentinel_promotes_a_replica_that_is_behind(
     publishing, tmp_path
 ):
-    with Sentinels(tmp_path) as group, Client(group.start(down_after_ms=3000).url) as client:
+    # Sentinel promotes no replica that has been cut off for over ten times `down_after_ms`.
+    with Sentinels(tmp_path) as group, Client(group.start(down_after_ms=6000).url) as client:
         live = publishing(group.url)
         followed = client.follow("a", after=0, timeout=120)
         assert origins(followed, 3) == list(DATES[100:103])

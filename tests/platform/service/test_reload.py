@@ -45,6 +45,7 @@ def live(tmp_path_factory):
         steady = [(one["origin"], one["revision"]) for one in live.stream("steady")]
         assert steady == [(f"{when:%F}", 0) for when in DATES[110 : live.row + 1]]
         live.stop()
+        live.configure(STEADY)
         assert "no service is running" in cli("reload", live.config, expect=2).stderr
     finally:
         live.kill()
@@ -95,7 +96,7 @@ def test_a_job_is_replaced_in_the_middle_of_its_turn(live):
     live.wait_for("c", DATES[live.row])
     live.moods.set("bad.predict", "wait")
     origin = live.next_day()
-    assert "still running" in live.trouble("c", "behind")
+    eventually(lambda: "still running" in live.trouble("c", "behind"), explain=live.log)
     live.reload(STEADY + job("c", "bad"))
     assert live.wait_for("c", origin)["model"] == "random-walk"
     live.moods.clear()

@@ -71,6 +71,8 @@ def test_a_service_forgets_old_documents_and_goes_on(service, location, tmp_path
         assert scored == [f"{when:%F}" for when in DATES[380:398]]
 
         live.send(GAS[399:] * 100)
+        for name in ("a", "quarter"):  # Only an alarm that is committed can be acknowledged.
+            live.wait_for(name, DATES[399])
         live.trouble("a", "suspect")
         operators.acknowledge(live.config, "gas")
         operators.history(live.config, "gas", f"{DATES[200]:%F}")
