@@ -64,6 +64,8 @@ def damage_in(table: PriceTable, names: list[str]) -> Damage:
     zeros, misprints = np.zeros((2, *values.shape), bool)
     counts = np.count_nonzero(~np.isnan(values), axis=1)
     is_whole = counts >= np.quantile(counts, 0.75, method="higher")
+    if not is_whole.all():
+        is_whole |= _has_longer_periods(names, values)
     if len(names) > 1:
         zeros, misprints = _zero_periods(values), prices.misprinted_periods(values)
     rows = np.flatnonzero(is_whole & ~(zeros | misprints).any(axis=1))
@@ -73,7 +75,11 @@ def damage_in(table: PriceTable, names: list[str]) -> Damage:
     zeros[rows[prices.placeholder_zeros(means[rows], is_lone_period)]] = True
     rows = rows[~zeros[rows].any(axis=1)]
     if not is_lone_period:
-        misprints[rows[prices.misprints(means[rows])]] = True
+        is_misprint = prices.misprints(means[rows])
+        # A spike of a few hours can multiply a day's mean, but only a slip moves all its periods.
+        if len(names) > 1 and is_misprint.any():
+            is_misprint &= prices.misprints(np.nanmedian(values[rows], axis=1))
+        misprints[rows[is_misprint]] = True
         rows = rows[~misprints[rows].any(axis=1)]
     kept, means = days[rows].tolist(), means[rows]
     return Damage(
@@ -86,6 +92,15 @@ def damage_in(table: PriceTable, names: list[str]) -> Damage:
         dates.gaps(days),
         days[~is_whole],
     )
+
+
+def _has_longer_periods(names: list[str], values: Floats) -> Flags:
+    """The days that have just the hours or half hours, as before a market had quarter hours."""
+    starts = np.array([delivery_period(name)[1] or 0 for name in names])
+    hours, half_hours = (
+        (np.isnan(values) == (starts % length > 0)).all(axis=1) for length in (60, 30)
+    )
+    return np.asarray(hours | half_hours)
 
 
 def _zero_periods(values: Floats) -> Flags:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import tailcast
+from support.power import by_period, hourly_market
 from tailcast._health.check import check
 from tailcast._reader.files import read_files
 from tailcast._reader.frames import reading_of
@@ -143,3 +144,23 @@ def test_a_weekly_series_is_called_so():
 def test_real_spikes_negative_prices_and_holidays_are_not_suspect(data, name):
     reading = read_files([data / f"{name}.csv"], ReadingOptions(hours="each"))
     assert not check(reading.table)
+
+
+def test_a_spike_of_some_hours_is_no_misprint_but_a_slip_in_a_whole_day_is():
+    frame = hourly(np.random.default_rng(0)).assign(price=lambda own: own["price"] + 50)
+    frame.loc["2024-05-20 17:00":"2024-05-20 19:00", "price"] = [2500, 4000, 3000]
+    frame.loc["2024-06-10", "price"] *= 100
+    (finding,) = check(reading_of(frame, hours="each").table)
+    assert "2024-06-10" in finding.warning
+    assert "2024-05-20" not in finding.warning
+
+
+def test_the_hourly_days_before_quarter_hours_began_are_complete():
+    wide = by_period(hourly_market(60)[["price"]].resample("15min").ffill()[:-93])
+    wide.loc[wide.index[:30], [name for name in wide if not name.endswith(":00")]] = np.nan
+    assert not check(reading_of(wide).table)
+    wide.loc["2021-01-10", "price@08:00"] = wide.loc["2021-02-10", "price@08:15"] = np.nan
+    (finding,) = check(reading_of(wide).table)
+    assert "lacks some of its hours on 2021-01-10, 2021-02-10;" in finding.warning.replace(
+        " and", ","
+    )
