@@ -34,6 +34,8 @@ class Parameters(Fields):
     grid: Grid
     drivers: list[Driver]
     fuels: list[str]
+    fuel_columns: list[Days]
+    """For each fuel, the places of its series among those of the role."""
 
 
 class RecentPrices(Fields):

@@ -39,7 +39,9 @@ class Drivers(NamedTuple):
     is_known: Flags
 
     def late(self, recent: RecentInputs) -> Flags:
-        """Which are missing, although they have been coming."""
+        """Which are missing although they have been coming, or have left no other to serve."""
+        if not self.is_known.any():
+            return np.asarray(recent.days_seen > 0)
         return np.asarray(~self.is_known & (recent.days_missing < _LONGEST_ABSENCE))
 
 
@@ -81,6 +83,18 @@ def drivers_of(
     return Drivers(values, is_known)
 
 
+def fuels_of(parameters: Parameters, row: Floats) -> Floats:
+    """One price for each fuel, from one date's `row` of the role, or NaN.
+
+    A fuel has periods if its day is not the file's, as with a gas day or another time zone. Their
+    median is the price that holds for most of the day.
+    """
+    if len(row) == len(parameters.fuels):
+        return row
+    known = (row[own][~np.isnan(row[own])] for own in parameters.fuel_columns)
+    return np.array([np.median(prices) if len(prices) else np.nan for prices in known])
+
+
 def input_terms(
     parameters: Parameters, recent: RecentInputs, prices: RecentPrices, drivers: Drivers
 ) -> tuple[list[Floats], list[Floats]]:
@@ -90,7 +104,8 @@ def input_terms(
     fuel_terms = list(fuels.clip(-_LARGEST_FUEL_TERM, _LARGEST_FUEL_TERM)[:, None])
     if not parameters.drivers:
         return fuel_terms, []
-    both_days = np.array([drivers.values, recent.yesterday])
+    # On its first day a driver is in no past residual load, and so must not be in today's.
+    both_days = np.array([drivers.values * (recent.days_seen > 0)[:, None], recent.yesterday])
     today, yesterday = _standardised(
         both_days, daily_mean(recent.usual), 2 * recent.spreads[:, None]
     )
@@ -151,6 +166,9 @@ def _with_drivers(
     deviation = np.abs(residual - residual_level).mean()
     on_curve = prices is not None and drivers.is_known.any() and not drivers.late(recent).any()
     unknown = np.full(len(residual), np.nan)
+    # The supply curve's past days take such a driver at its first day's mean.
+    shift = _residual_load(parameters, daily_mean(values) * (recent.days_seen == 0)[:, None])
+    past_loads = recent.curve_loads[:-1] + shift
     return recent.replace(
         yesterday=values,
         usual=averaged(recent.usual, values, days.clip(1, _USUAL_DAYS)),
@@ -159,7 +177,7 @@ def _with_drivers(
         days_missing=np.where(drivers.is_known, 0, recent.days_missing + 1),
         residual_level=float(residual_level),
         residual_spread=float(recent.residual_spread + (deviation - recent.residual_spread) / age),
-        curve_loads=np.vstack([residual if on_curve else unknown, recent.curve_loads[:-1]]),
+        curve_loads=np.vstack([residual if on_curve else unknown, past_loads]),
         curve_prices=np.vstack([unknown if prices is None else prices, recent.curve_prices[:-1]]),
     )
 

@@ -22,23 +22,29 @@ def layout_of(history: History) -> Parameters:
     grid = _grid(history.series, range(len(history.series)))
     drivers = []
     for role in DRIVER_SIGNS:
-        names, columns = history.input_series.get(role, ()), defaultdict(list)
-        for column, name in enumerate(names):
-            columns[delivery_period(name)[0]].append(column)
-        for name, own in columns.items():
+        names = history.input_series.get(role, ())
+        for name, own in _columns_by_bare_name(names).items():
             own_grid = _grid([names[column] for column in own], own)
             drivers.append(
                 Driver(name=name, role=role, grid=own_grid, shares=_shares(grid, own_grid))
             )
-    fuels = list(history.input_series.get("fuel", ()))
+    fuels = _columns_by_bare_name(history.input_series.get("fuel", ()))
     for what, count, most in (
         ("periods of a day", len(history.series), _MOST_PERIODS),
         ("series of load and renewables", len(drivers), _MOST_DRIVERS),
-        ("fuel prices, each with one value a day", len(fuels), _MOST_FUELS),
+        ("fuel prices", len(fuels), _MOST_FUELS),
     ):
         if count > most:
             raise TailcastError(f"power takes at most {most} {what}, not {count}")
-    return Parameters(grid=grid, drivers=drivers, fuels=fuels)
+    fuel_columns = [np.array(own) for own in fuels.values()]
+    return Parameters(grid=grid, drivers=drivers, fuels=list(fuels), fuel_columns=fuel_columns)
+
+
+def _columns_by_bare_name(names: Sequence[str]) -> dict[str, list[int]]:
+    columns = defaultdict(list)
+    for column, name in enumerate(names):
+        columns[delivery_period(name)[0]].append(column)
+    return columns
 
 
 def _grid(names: Sequence[str], columns: Sequence[int]) -> Grid:
@@ -54,7 +60,10 @@ def _grid(names: Sequence[str], columns: Sequence[int]) -> Grid:
         raise TailcastError(f"power forecasts the periods of one price, not of {mixed}")
     order = np.argsort(starts)
     minutes = np.array(starts)[order]
-    length = int(np.diff(minutes).min(initial=_HOUR))
+    steps = np.diff(minutes)
+    # Periods are taken to be longer than an hour only if they then fill the day.
+    fills_day = len(steps) > 0 and (steps * len(minutes) == _DAY).all()
+    length = int(steps.min(initial=_DAY if fills_day else _HOUR))
     return Grid(columns=np.array(columns)[order], minutes=minutes, length=length)
 
 

@@ -9,7 +9,14 @@ from tailcast.calendars import calendar
 from tailcast.plugin import Day, Floats, History, day_number
 from tailcast_power._equation import Terms, first_equation, learned
 from tailcast_power._fields import Parameters, RecentInputs, RecentPrices, State
-from tailcast_power._inputs import Drivers, drivers_of, first_inputs, input_terms, with_inputs
+from tailcast_power._inputs import (
+    Drivers,
+    drivers_of,
+    first_inputs,
+    fuels_of,
+    input_terms,
+    with_inputs,
+)
 from tailcast_power._layout import filled
 from tailcast_power._prices import first_prices, price_terms, scaled, with_prices
 
@@ -50,7 +57,7 @@ def next_state(parameters: Parameters, state: State, day: Day, holidays: str) ->
         if from_inputs is not None and not drivers.late(state.inputs).any():
             terms = terms_with_inputs(parameters, state.prices, state.inputs, drivers, terms)
             from_inputs = learned(from_inputs, terms, actual)
-    fuels = day.inputs.get("fuel", state.inputs.fuel_prices)
+    fuels = fuels_of(parameters, day.inputs.get("fuel", state.inputs.fuel_prices))
     return State(
         day=day_number(day.date),
         prices=with_prices(state.prices, prices, day.date.weekday()),

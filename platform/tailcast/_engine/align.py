@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Days, Flags, Floats, to_date, to_dates
+from tailcast._base.delivery import shared_bare_name
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable, side_by_side
 from tailcast._contracts.history import History
@@ -117,8 +118,9 @@ class Aligner:
         history = History(to_dates(days), self.job.targets, targets, inputs, names)
         history, note = self._once_inputs_begin(history, through)
         if len(history) < self.model.min_history:
+            series = shared_bare_name(self.job.targets) or ", ".join(self.job.targets)
             raise TailcastError(
-                f"{', '.join(self.job.targets)} has {len(history)} usable prices up to "
+                f"{series} has {len(history)} usable prices up to "
                 f"{to_date(through)}, and {self.job.model} needs {self.model.min_history}"
                 + (f" ({note})" if note else "")
             )

@@ -120,6 +120,35 @@ def test_an_input_that_has_ended_is_done_without_and_a_misprinted_one_is_held_in
     assert np.abs(found["q50"].to_numpy() - SHORT["price"][-24:]).mean() < 3 * NOISE
 
 
+@pytest.mark.filterwarnings("ignore:the input", "ignore:there is no")
+def test_once_load_and_renewables_have_all_ended_the_forecast_is_from_prices_alone():
+    frame = before_the_auction(SHORT)
+    frame.loc[frame.index[-24 * 9 :], ["load", "wind"]] = np.nan
+    np.testing.assert_array_equal(forecast(frame)[QUANTILES], forecast(frame, inputs={})[QUANTILES])
+
+
+@pytest.mark.filterwarnings("ignore:the input")
+def test_an_input_changes_nothing_on_its_first_day():
+    frame = before_the_auction(SHORT)
+    frame.loc[frame.index[:-24], "wind"] = np.nan
+    without = forecast(frame, inputs={"load": "load", "fuel": "gas"})
+    np.testing.assert_allclose(forecast(frame)[QUANTILES], without[QUANTILES], rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:suspect dates")
+def test_a_fuel_whose_day_starts_at_six_counts_at_the_price_of_most_of_the_day():
+    frame = before_the_auction(SHORT)
+    gas_days = frame.assign(gas=frame["gas"].shift(6))
+    np.testing.assert_array_equal(forecast(gas_days)[QUANTILES], forecast(frame)[QUANTILES])
+
+
+def test_a_load_in_blocks_of_three_hours_stands_for_each_of_them():
+    frame = before_the_auction(SHORT)
+    blocks = frame.assign(load=frame["load"].where(frame.index.hour % 3 == 0))
+    expected = forecast(frame.assign(load=blocks["load"].ffill()))
+    np.testing.assert_allclose(forecast(blocks)[QUANTILES], expected[QUANTILES])
+
+
 @pytest.mark.parametrize("role", INPUTS)
 def test_any_one_input_will_do(role):
     found = forecast(before_the_auction(SHORT), inputs={role: INPUTS[role]}, target="price")
@@ -157,6 +186,11 @@ def test_auto_pools_it_for_a_daily_price_with_inputs_that_are_known_ahead():
         for name, inputs in (("with", INPUTS), ("without", {}))
     }
     assert scores["with"] < 0.7 * scores["without"]
+
+
+def test_too_short_a_history_is_refused_by_its_bare_name():
+    with pytest.raises(TailcastError, match="price has 40 usable prices"):
+        forecast(SHORT[: 24 * 40])
 
 
 def test_it_refuses_the_periods_of_two_prices():
