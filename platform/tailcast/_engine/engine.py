@@ -192,16 +192,21 @@ class Engine:
         horizons, has_levels = [horizon for _, horizon in wanted.horizons], job.above or job.below
         wants_paths |= bool(has_levels) or any(horizon <= job.horizon for horizon in horizons)
         forecast = checked_forecast(job, state, *self._predict(state, job.horizon, wants_paths))
-        longer_paths, warnings = None, [*forecast.warnings, *wanted.warnings]
+        longer_paths, refusal, warnings = None, "", [*forecast.warnings, *wanted.warnings]
         if (longest := max(horizons, default=0)) > job.horizon:
-            ahead, prediction, context = self._predict(state, longest, wants_paths=True)
-            longer_paths = checked_paths(job, ahead, prediction, context)
-            warnings += [text for text in map(str, prediction.warnings) if text not in warnings]
+            try:
+                ahead, prediction, context = self._predict(state, longest, wants_paths=True)
+                longer_paths = checked_paths(job, ahead, prediction, context)
+                warnings += [text for text in map(str, prediction.warnings) if text not in warnings]
+            except TailcastError as error:  # The daily forecast is sound all the same.
+                refusal = f"{job.model} could not simulate {longest} dates: {error}"
         averages: list[Average] = []
         for period, horizon in wanted.horizons:
             paths = forecast.paths if horizon <= job.horizon else longer_paths
-            assert paths is not None
-            averages += averages_over(period, horizon, job, state, paths)
+            if paths is None:
+                wanted.left_out.append(f"the period {period.period.name} is left out, as {refusal}")
+            else:
+                averages += averages_over(period, horizon, job, state, paths)
         odds = []
         if has_levels:
             assert forecast.paths is not None

@@ -39,6 +39,12 @@ def to_series(
     known = np.flatnonzero(~np.isnan(values))
     if options.hours == "each" and len(known) and (length or _has_periods(timing.select(known))):
         return Reading(*_by_period(name, values[known], timing.select(known), options, length))
+    if options.hours == "each" and len(known) < _FEWEST_ROWS and (timing.minutes[known] > 0).any():
+        # Taken for a day's price, the correction of one hour would never reach that hour's series.
+        raise TailcastError(
+            f"{name} has too few rows to show how long its periods are: give the whole day, or "
+            f"plain dates and a column for each period, named like {period_name(name, 480)}"
+        )
     days, prices, notes, lacking = to_daily(name, values, timing, options)
     table = PriceTable({name: (days, prices)} if len(days) else {})
     return Reading(table, notes, incomplete={name: lacking} if len(lacking) else {})

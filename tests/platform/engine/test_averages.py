@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -11,9 +12,11 @@ from tailcast import Forecast, TailcastError
 from tailcast._backtest import charts
 from tailcast._backtest.run import BacktestPlan, run_backtest
 from tailcast._base.days import to_date, to_day
+from tailcast._engine.engine import Engine
 from tailcast._engine.job import Job
 from tailcast._engine.once import forecast_once
 from tailcast._engine.periods import period_at
+from tailcast._engine.turn import Turn, compute
 from tailcast._reader.frames import reading_of
 from tailcast.calendars import calendar
 from tailcast.distributions import LEVELS
@@ -152,6 +155,18 @@ def test_a_spread_combines_averages_that_are_each_over_their_own_open_days():
 def test_nonsense_is_refused_with_its_cause(keys, cause):
     with pytest.raises(TailcastError, match=cause):
         forecast(**keys)
+
+
+def test_a_model_that_cannot_reach_a_period_still_gives_the_daily_forecast(monkeypatch):
+    engine = Engine(Job("a", "random-walk", ("gas",), averages=("next-week",)))
+    table, predict = reading_of(WALK).table, type(engine.model).predict
+    state = engine.initial_state(table, to_day(WALK.index[-1].date()))
+    monkeypatch.setattr(
+        type(engine.model), "predict", lambda *given: replace(predict(*given), paths=None)
+    )
+    (found,) = compute(Turn(engine.job, state, table)).forecasts.values()
+    assert len(found.marginals) == 1 and not found.averages
+    assert "next-week is left out, as random-walk could not simulate 7" in found.all_warnings()[0]
 
 
 def test_a_period_that_begins_before_the_prices_says_so():

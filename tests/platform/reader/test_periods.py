@@ -102,6 +102,12 @@ def test_five_minutes_are_averaged_and_a_missing_hour_stays_missing(read):
     assert "lacks some of its hours on 2024-06-04" in check(reading.table)[0].warning
 
 
+def test_a_single_hour_is_not_taken_for_a_days_price(read):
+    with pytest.raises(TailcastError, match="too few rows to show how long its periods are"):
+        read("time,price\n2024-06-03 08:00,51.5\n")
+    assert list(read("date,price@08:00\n2024-06-03,51.5\n").table) == ["price@08:00"]
+
+
 def test_periods_that_do_not_divide_a_day_are_refused(read):
     with pytest.raises(TailcastError, match="periods of 50 minutes"):
         read(local("2024-06-03", 2, "50min").to_csv())
