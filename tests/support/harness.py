@@ -207,12 +207,18 @@ class Service:
         return [json.loads(fields[b"json"]) for _, fields in entries]
 
     def wait_for(self, job, origin, revision=0):
-        """The job's latest document, once it is from `origin`."""
+        """The job's latest document, once it is from `origin` and the stream has it too.
+
+        While a sink catches up, `latest` is ahead of the stream.
+        """
 
         def arrived():
             latest = self.latest(job)
             wanted = latest and latest["origin"] == str(origin)[:10]
-            return latest if wanted and latest["revision"] >= revision else None
+            if not (wanted and latest["revision"] >= revision):
+                return None
+            key, entry = f"tailcast:{{{job}}}:forecasts", f"{latest['sequence']}-0"
+            return latest if self.redis.xrange(key, entry, entry) else None
 
         return eventually(arrived, explain=self.log)
 

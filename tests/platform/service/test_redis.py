@@ -114,12 +114,20 @@ def test_latest_is_refilled_first_and_is_never_an_old_forecast(service, server, 
     live.redis = redis.Redis.from_url(server.url)
     live.send(GAS)
     newest = live.wait_for("a", DATES[-1])
+    path = live.folder / "state" / "tailcast.db"
+    with closing(sqlite3.connect(path)) as store:
+        # The sink is past its last batch, and has a saved cursor to change below.
+        query = (
+            "SELECT 1 FROM meta WHERE key LIKE 'sink gated %' "
+            "AND value + 0 = (SELECT max(id) FROM documents)"
+        )
+        eventually(lambda: store.execute(query).fetchall())
     (tmp_path / "gate").touch()
     server.restart_empty()
     eventually(lambda: len(sequences(live)) == 250)
     assert live.latest("a") == newest
     live.kill()
-    with closing(sqlite3.connect(live.folder / "state" / "tailcast.db")) as store, store:
+    with closing(sqlite3.connect(path)) as store, store:
         # As if the cursor had been saved just before the kill.
         store.execute("UPDATE meta SET value = 500 WHERE key LIKE 'sink gated %'")
     live.start(wait=False)

@@ -60,7 +60,7 @@ def test_a_misprint_is_left_out_and_february_2021_is_not(market):
     series = market("ttf_day_ahead.csv", "2019-06-28")["day_ahead"].dropna()
     clean = width(series)
     series.iloc[-5] *= 100
-    with pytest.warns(match="2019-06-24 is left out"):
+    with pytest.warns(match="misprint, on 2019-06-24.*the model has itself left out"):
         assert width(series) < 1.5 * clean
     spot = market("henry_hub.csv", "2021-02-22")["spot"].dropna()
     assert width(spot) > 2 * width(spot[:"2021-02-09"])
