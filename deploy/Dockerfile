@@ -6,9 +6,9 @@ ENV UV_PROJECT_ENVIRONMENT=/opt/tailcast UV_PYTHON_DOWNLOADS=never UV_NO_CACHE=1
 WORKDIR /source
 # The libraries get a layer of their own, which a change to the source does not rebuild.
 COPY pyproject.toml uv.lock ./
-RUN uv sync --frozen --no-dev --extra dask --extra postgres --no-install-project
+RUN uv sync --frozen --no-dev --extra dask --extra postgres --extra sql --no-install-project
 COPY . .
-RUN uv sync --frozen --no-dev --extra dask --extra postgres --no-editable
+RUN uv sync --frozen --no-dev --extra dask --extra postgres --extra sql --no-editable
 
 FROM python:3.11-slim-bookworm
 RUN groupadd --gid 10001 tailcast \

@@ -1,17 +1,18 @@
 """The base of the feeds that poll a public data service over HTTP."""
 
+import logging
 import os
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
-from email.utils import parsedate_to_datetime
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
-from urllib.parse import quote, quote_plus
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
-import msgspec
 from msgspec import Meta
 
 from tailcast.plugin import Feed, Intake, Observation, Options, Site, TailcastError, lazy_import
+from tailcast_feeds._bookmark import Bookmark
+from tailcast_feeds._http import Endpoint, RetryingClient, StoppingError
+from tailcast_feeds._secrets import masked, secrets_in
 from tailcast_feeds._upload import finish_upload, upload
 
 if TYPE_CHECKING:
@@ -19,11 +20,15 @@ if TYPE_CHECKING:
 else:
     httpx = lazy_import("httpx")
 
-Prices = Iterable[tuple[date, float | None]]
+PaceOption = Annotated[
+    float, Meta(ge=0, le=240, description="Seconds between requests to the service")
+]
 
-_LONGEST_PAUSE = 900.0
-_LONGEST_RETRY_AFTER = 86_400.0
-_LARGEST_REPLY = 64 << 20
+_LONGEST_PROBLEM = 400
+# A history that begins within this time of `start` is not worth a warning.
+_USUAL_DELAY = timedelta(31)
+
+log = logging.getLogger("tailcast")
 
 
 class PollerOptions(Options, frozen=True, kw_only=True):
@@ -35,94 +40,45 @@ class PollerOptions(Options, frozen=True, kw_only=True):
     ] = 14
     timeout: Annotated[float, Meta(gt=0, le=3600, description="Seconds to wait for a reply")] = 30.0
     url: Annotated[str, Meta(pattern="^(https?://|$)", description="A mirror or proxy")] = ""
-
-
-class _StoppingError(Exception):
-    """The service was asked to stop while a request was being retried."""
-
-
-class RetryingClient:
-    """Sends GET requests to a poller's service, and retries after temporary failures."""
-
-    def __init__(self, client: "httpx.Client", intake: Intake, poller: "Poller") -> None:
-        self._client, self._intake, self._poller = client, intake, poller
-
-    def get(self, query: Mapping[str, Any], headers: Mapping[str, str] | None = None) -> bytes:
-        """Return the body of a successful reply.
-
-        Network errors and HTTP 408, 429 and 5xx are reported and retried, with a pause that
-        doubles. Any other failure raises `TailcastError`.
-        """
-        pause = min(1.0, self._poller.options.every)
-        while not self._intake.stopping.is_set():
-            retry_after = 0.0
-            try:
-                reply, content = self._request(query, headers)
-                if reply.is_success:
-                    return content
-                text = self._poller.without_key(content.decode(errors="replace"))
-                fault = f"HTTP {reply.status_code}: {' '.join(text.split())[:200]}"
-                if reply.status_code < 500 and reply.status_code not in (408, 429):
-                    raise TailcastError(fault)
-                retry_after = _seconds(reply.headers.get("Retry-After", ""))
-            except httpx.RequestError as error:
-                fault = f"no reply ({type(error).__name__}: {error})"
-            self._intake.report(self._poller.without_key(f"{self._poller.options.series}: {fault}"))
-            self._intake.stopping.wait(max(pause, retry_after))
-            pause = min(2 * pause, _LONGEST_PAUSE)
-        raise _StoppingError
-
-    def json(self, query: Mapping[str, Any], headers: Mapping[str, str] | None = None) -> Any:
-        return msgspec.json.decode(self.get(query, headers))
-
-    def _request(
-        self, query: Mapping[str, Any], headers: Mapping[str, str] | None
-    ) -> tuple["httpx.Response", bytes]:
-        url = self._poller.options.url or self._poller.address()
-        parameters = {name: str(value) for name, value in query.items()}
-        content = bytearray()
-        with self._client.stream("GET", url, params=parameters, headers=headers) as reply:
-            for chunk in reply.iter_bytes():
-                content += chunk
-                if len(content) > _LARGEST_REPLY:
-                    raise TailcastError(f"the reply is over {_LARGEST_REPLY >> 20} MB")
-        return reply, bytes(content)
-
-
-def _seconds(retry_after: str) -> float:
-    """The wait in seconds that a Retry-After header asks for, as a number or as a time."""
-    try:
-        if retry_after.strip().isdecimal():
-            return min(float(retry_after), _LONGEST_RETRY_AFTER)
-        wait = parsedate_to_datetime(retry_after) - datetime.now(UTC)
-    except (ValueError, TypeError):
-        return 0.0
-    return min(wait.total_seconds(), _LONGEST_RETRY_AFTER)
+    pace: PaceOption = 1.0
 
 
 class Poller(Feed):
     """A feed that fetches one series at intervals. A subclass gives `address` and `fetch`."""
 
     options: PollerOptions
-    #: The most days in one call of `fetch`.
-    window: ClassVar[int] = 100_000
-    #: The environment variable that holds the key, for a service that wants one.
+    #: The environment variable that holds the key, for a service that takes one.
     key_variable: ClassVar[str] = ""
+    is_key_required: ClassVar[bool] = True
+    #: The seconds for which the service shuts out a caller that it has answered with HTTP 429.
+    ban: ClassVar[float] = 0.0
+    largest_reply: ClassVar[int] = 64 << 20
 
     @abstractmethod
     def address(self) -> str:
         """The service's URL. The option `url` overrides it."""
 
     @abstractmethod
-    def fetch(self, client: RetryingClient, first: date, last: date) -> Prices:
-        """Fetch (date, value) pairs from `first` to `last` inclusive. A value may be None."""
+    def fetch(self, client: RetryingClient, first: date, last: date) -> Iterable[Observation]:
+        """Fetch the values from `first` to `last` inclusive. A value may be None."""
 
-    def observations(
-        self, client: RetryingClient, first: date, last: date
-    ) -> Iterable[Observation]:
-        """What `fetch` gives, under the name that the options state."""
-        fetched = self.fetch(client, first, last)
-        return (Observation(self.options.series, when, value) for when, value in fetched)
+    def now(self) -> datetime:
+        return datetime.now(UTC)
+
+    def window_days(self) -> int:
+        """The most days in one call of `fetch`."""
+        return 100_000
+
+    def advice_if_silent(self) -> str:
+        """What to add to the report that the service does not reply."""
+        return ""
+
+    def prepare(self, client: RetryingClient) -> None:
+        """Ask the service for whatever `dates` needs. It is called before each poll."""
+
+    def named(self, values: Iterable[tuple[date, object]]) -> list[Observation]:
+        """Pairs of a date and a value from a reply, as observations of the feed's series."""
+        return [Observation(self.options.series, when, number(value)) for when, value in values]
 
     def newest(self, intake: Intake) -> date | None:
         """The newest date that is stored."""
@@ -136,48 +92,127 @@ class Poller(Feed):
 
     def open(self, site: Site) -> None:
         self.key = os.environ.get(self.key_variable, "").strip()
+        self._secrets = [self.key, *secrets_in(self.options.url)]
+        self._bookmark = Bookmark(site, self.name, self.options.series)
+        logging.getLogger("httpx").addFilter(self._mask_record)
 
-    def without_key(self, text: str) -> str:
-        """Mask the API key in `text`. Some services repeat it in their errors."""
-        for form in (self.key, quote(self.key), quote_plus(self.key)) if self.key else ():
-            text = text.replace(form, "***")
-        return text
+    def close(self) -> None:
+        logging.getLogger("httpx").removeFilter(self._mask_record)
 
     def run(self, intake: Intake) -> None:
         options, pause = self.options, 0.0
         # A redirect could carry the key to another host.
         with httpx.Client(timeout=options.timeout, follow_redirects=not self.key) as http:
+            client = RetryingClient(http, intake, self._endpoint())
             while not intake.stopping.is_set():
                 try:
-                    self._poll(RetryingClient(http, intake, self), intake)
+                    self._poll(client, intake)
                     intake.report(None)
                     pause = 0.0
-                except _StoppingError:
+                except StoppingError:
                     return
                 except Exception as error:
-                    cause = (
-                        error if isinstance(error, TailcastError) else f"an odd reply: {error!r}"
-                    )
-                    intake.report(self.without_key(f"{options.series}: {cause}")[:400])
+                    intake.report(self._problem(_cause(error)))
                     pause = min(2 * pause or 2.0, options.every)
                 intake.stopping.wait(pause or options.every)
 
+    def _endpoint(self) -> Endpoint:
+        # Whoever asks for frequent polls has a mirror that allows them.
+        options = self.options
+        return Endpoint(
+            url=options.url or self.address(),
+            timeout=options.timeout,
+            spacing=min(options.pace, options.every),
+            first_pause=min(1.0, options.every),
+            ban=min(self.ban, options.every),
+            largest_reply=self.largest_reply,
+            advice_if_silent=self.advice_if_silent(),
+            describe=self._problem,
+        )
+
+    def _problem(self, fault: str) -> str:
+        """`fault` in one short line. Some services repeat the key in their errors."""
+        line = " ".join(masked(fault, self._secrets).split(maxsplit=_LONGEST_PROBLEM))
+        return f"{self.options.series}: {line}"[:_LONGEST_PROBLEM]
+
+    def _mask_record(self, record: logging.LogRecord) -> bool:
+        """httpx logs each URL, and some services take their key only there."""
+        record.msg, record.args = masked(record.getMessage(), self._secrets), ()
+        return True
+
     def _poll(self, client: RetryingClient, intake: Intake) -> None:
-        if self.key_variable and not self.key:
-            raise TailcastError(f"put the service's key in the variable {self.key_variable}")
-        prices: dict[tuple[date, str], Observation] = {}
-        newest = self.newest(intake)
-        first, last = self.dates(newest, datetime.now(UTC).date())
-        while first <= last:
-            end = first + timedelta(min(self.window - 1, (last - first).days))
-            for one in self.observations(client, first, end):
-                if one.value is not None and first <= one.date <= end:
-                    prices[one.date, one.series] = one
-            first = end + timedelta(1)
-        if not prices and newest is None:
-            raise TailcastError(f"the service has no values from {self.options.start} on")
-        upload(intake, [prices[key] for key in sorted(prices)])
+        self._require_key()
+        self.prepare(client)
+        start, newest = self.options.start, self.newest(intake)
+        first, last = self.dates(newest, self.now().date())
+        if unfinished := self._bookmark.read():
+            first = min(first, max(unfinished, start))
+        oldest = self._copy_windows(client, intake, _windows(first, last, self.window_days()))
+        self._bookmark.remove()
+        if newest is None and oldest is None:
+            raise TailcastError(f"the service has no values from {first} on")
+        if newest is None and oldest and oldest - first > _USUAL_DELAY:
+            message = "%s: the service's history begins on %s, although `start` is %s"
+            log.warning(message, self.options.series, oldest, start)
         finish_upload(intake)
+
+    def _require_key(self) -> None:
+        if self.key_variable and self.is_key_required and not self.key:
+            raise TailcastError(f"put the service's key in the variable {self.key_variable}")
+        if not (self.key.isascii() and self.key.isprintable()):
+            raise TailcastError(f"{self.key_variable} holds a character that no key has")
+
+    def _copy_windows(
+        self, client: RetryingClient, intake: Intake, windows: list[tuple[date, date]]
+    ) -> date | None:
+        """Store each window before the next is fetched. Returns the oldest date that was found.
+
+        The jobs on the series wait meanwhile, so that none forecasts from half a history.
+        """
+        oldest, empty = None, list[tuple[date, date]]()
+        for first, last in windows:
+            if len(windows) > 1 and not empty:
+                self._bookmark.move_to(first)
+            if found := self._copy(client, intake, first, last):
+                # A service that is briefly out of order can claim to have no data.
+                for gap in empty:
+                    if not self._copy(client, intake, *gap):
+                        message = "%s: the service has no values from %s to %s"
+                        log.warning(message, self.options.series, *gap)
+                oldest, empty = oldest or found, []
+            elif oldest:
+                empty.append((first, last))
+        return oldest
+
+    def _copy(self, client: RetryingClient, intake: Intake, first: date, last: date) -> date | None:
+        """Fetch and store one window. Returns its oldest date that has a value."""
+        by_date = {
+            (one.date, one.series): one
+            for one in self.fetch(client, first, last)
+            if one.value is not None and first <= one.date <= last
+        }
+        prices = [by_date[key] for key in sorted(by_date)]
+        try:
+            upload(intake, prices)
+        except TailcastError:
+            # The next request may be far off, so a brief fault of the store should not cost one.
+            intake.stopping.wait(min(1.0, self.options.every))
+            upload(intake, prices)
+        return prices[0].date if prices else None
+
+
+def _windows(first: date, last: date, days: int) -> list[tuple[date, date]]:
+    """The dates from `first` to `last` inclusive, in ranges of at most `days`."""
+    count = (last - first).days + 1
+    return [
+        (first + timedelta(begin), first + timedelta(min(begin + days, count) - 1))
+        for begin in range(0, count, days)
+    ]
+
+
+def _cause(error: Exception) -> str:
+    is_plain = isinstance(error, TailcastError | OSError)
+    return str(error) if is_plain else f"an odd reply: {type(error).__name__}: {error}"
 
 
 def number(value: object) -> float | None:

@@ -1,14 +1,18 @@
 """FRED and the Energy Information Administration."""
 
 import csv
+from collections.abc import Iterable
 from datetime import date
 from typing import Annotated
+from urllib.parse import urlsplit
 
 from msgspec import Meta
 
-from tailcast.plugin import TailcastError
-from tailcast_feeds._polling import Poller, PollerOptions, Prices, RetryingClient, number
+from tailcast.plugin import Observation, TailcastError
+from tailcast_feeds._http import RetryingClient
+from tailcast_feeds._polling import Poller, PollerOptions, number
 
+_FRED_API_PATH = "/series/observations"
 _EIA_PAGE = 5000
 
 
@@ -17,20 +21,38 @@ class FredOptions(PollerOptions, frozen=True, kw_only=True):
 
 
 class Fred(Poller):
-    """A daily series from FRED, of the Federal Reserve Bank of St. Louis. Needs no key."""
+    """A daily series from FRED, of the St. Louis Federal Reserve Bank. FRED_API_KEY is optional."""
 
     name = "fred"
     options: FredOptions
+    key_variable = "FRED_API_KEY"
+    is_key_required = False
 
     def address(self) -> str:
+        if self._uses_api():
+            return f"https://api.stlouisfed.org/fred{_FRED_API_PATH}"
         return "https://fred.stlouisfed.org/graph/fredgraph.csv"
 
-    def fetch(self, client: RetryingClient, first: date, last: date) -> Prices:
+    def advice_if_silent(self) -> str:
+        advice = ". FRED's chart download ignores some callers: set FRED_API_KEY to use its API"
+        return "" if self._uses_api() else advice
+
+    def fetch(self, client: RetryingClient, first: date, last: date) -> Iterable[Observation]:
+        if self._uses_api():
+            # A page has 100,000 rows, which is more than any daily series.
+            query = {"series_id": self.options.id, "observation_start": first, "file_type": "json"}
+            found = client.json(query | {"api_key": self.key})["observations"]
+            return self.named((date.fromisoformat(row["date"]), row["value"]) for row in found)
         content = client.get({"id": self.options.id, "cosd": first})
         header, *rows = csv.reader(content.decode("utf-8-sig").splitlines())
         if header[0].lower() not in ("date", "observation_date"):
-            raise TailcastError(f"the reply is no table of {self.options.id}: {header[0]!r:.60}")
-        return [(date.fromisoformat(row[0]), number(row[1])) for row in rows if row]
+            raise TailcastError(f"the reply is no table of {self.options.id}: {header[0]}")
+        return self.named((date.fromisoformat(row[0]), row[1]) for row in rows if row)
+
+    def _uses_api(self) -> bool:
+        """A mirror of the chart download stays one, even if the key is set for another program."""
+        url = self.options.url
+        return bool(self.key) and (not url or urlsplit(url).path.endswith(_FRED_API_PATH))
 
 
 class EiaOptions(PollerOptions, frozen=True, kw_only=True):
@@ -48,7 +70,7 @@ class Eia(Poller):
     def address(self) -> str:
         return f"https://api.eia.gov/v2/{self.options.route}/data/"
 
-    def fetch(self, client: RetryingClient, first: date, last: date) -> Prices:
+    def fetch(self, client: RetryingClient, first: date, last: date) -> Iterable[Observation]:
         query = {
             "api_key": self.key,
             "frequency": "daily",
@@ -63,7 +85,9 @@ class Eia(Poller):
         offset = 0
         while True:
             page = client.json(query | {"offset": offset})["response"]
-            yield from ((date.fromisoformat(r["period"]), number(r["value"])) for r in page["data"])
+            yield from self.named(
+                (date.fromisoformat(row["period"]), row["value"]) for row in page["data"]
+            )
             offset += len(page["data"])
             if not page["data"] or offset >= (number(page.get("total")) or offset + 1):
                 return

@@ -199,7 +199,7 @@ def test_every_config_loads(name, tmp_path, monkeypatch):
     if is_example:
         (feed,), (only,) = config.feeds, config.jobs
         assert only.series() == [feed.options.series]
-        assert not feed.key_variable
+        assert not (feed.key_variable and feed.is_key_required)
 
 
 def test_all_yaml_parses():

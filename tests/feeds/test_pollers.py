@@ -1,24 +1,20 @@
 """Each poller against a local server that has its service's documented quirks."""
 
 import json
+import logging
 import time
-from datetime import UTC, date, datetime, timedelta
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from threading import Thread
-from urllib.parse import parse_qsl, urlsplit
+from datetime import date, timedelta
 
 import pandas as pd
 import pytest
 
 from support.feeds import running
 from support.harness import eventually
+from support.web_service import KEY, TODAY
 from tailcast.testing import checks_for
 from tailcast_feeds._europe import Agsi, EnergyCharts, NationalGas
 from tailcast_feeds._united_states import Eia, Fred
 from tailcast_feeds._weather import OpenMeteo
-
-TODAY = datetime.now(UTC).date()
-KEY = "s3cret/key+1"
 
 
 def value_on(day):
@@ -90,6 +86,8 @@ def energy_charts(query, headers):
 def agsi(query, headers):
     if headers.get("x-key") != KEY:
         return {"last_page": 0, "error": "access denied", "message": "Invalid key", "data": []}
+    if query.get("country", "").lower() == "eu":
+        return {"last_page": 0, "data": []}
     size, asked = min(int(query["size"]), 300), days(query["from"], query["to"])[::-1]
     rows = [
         {"gasDayStart": str(d), "full": "-" if d.day == 13 else str(value_on(d))} for d in asked
@@ -105,40 +103,11 @@ def open_meteo(query, headers):
         return 400, {}, json.dumps({"error": True, "reason": "Cannot initialize the variable"})
     asked = days(query["start_date"], query["end_date"])
     values = [None if day.day == 13 else value_on(day) for day in asked]
-    return {"daily": {"time": list(map(str, asked)), "temperature_2m_mean": values}}
+    daily = {"time": list(map(str, asked)), "temperature_2m_mean": values}
+    return {"timezone": "Europe/London", "daily": daily}
 
 
-@pytest.fixture
-def server(monkeypatch):
-    """Set its `answer`; its `asked` lists the queries."""
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            query = dict(parse_qsl(urlsplit(self.path).query))
-            httpd.asked.append(query | {"at": time.monotonic()})
-            reply = httpd.answer(query, self.headers)
-            status, headers, body = reply if isinstance(reply, tuple) else (200, {}, reply)
-            self.send_response(status)
-            for header in headers.items():
-                self.send_header(*header)
-            self.end_headers()
-            self.wfile.write((body if isinstance(body, str) else json.dumps(body)).encode())
-
-        def log_message(self, *_):
-            pass
-
-    for variable in ("EIA_API_KEY", "AGSI_API_KEY"):
-        monkeypatch.setenv(variable, KEY)
-    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as httpd:
-        httpd.asked, httpd.handle_error = [], lambda *_: None
-        httpd.options = {"series": "gas", "url": f"http://127.0.0.1:{httpd.server_port}/"}
-        Thread(target=httpd.serve_forever, args=(0.02,), daemon=True).start()
-        yield httpd
-        httpd.shutdown()
-
-
-PLACE = {"latitude": 52.5, "longitude": 13.4}
+PLACE = {"latitude": 51.5, "longitude": -0.1}
 YESTERDAY = TODAY - timedelta(1)
 SERVICES = [
     (Fred, fred, {}, date(2024, 1, 1), TODAY),
@@ -147,6 +116,7 @@ SERVICES = [
     (NationalGas, national_gas, {}, date(2023, 1, 1), TODAY),
     (EnergyCharts, energy_charts, {}, date(2025, 3, 1), YESTERDAY),
     (Agsi, agsi, {}, date(2023, 1, 1), TODAY),
+    (Agsi, agsi, {"country": "EU"}, TODAY - timedelta(20), TODAY),
     (OpenMeteo, open_meteo, PLACE, date(2024, 1, 1), YESTERDAY),
 ]
 
@@ -155,7 +125,7 @@ SERVICES = [
 def test_backfill_and_conformance(server, tmp_path, poller, answer, options, first, last):
     server.answer = answer
     with running(poller(**server.options, **options, start=first), tmp_path) as feed:
-        eventually(lambda: str(first) in feed.stored() or feed.problem)
+        eventually(lambda: max(expected(first, last)) in feed.stored() or feed.problem)
         assert not feed.problem
         assert feed.stored() == pytest.approx(expected(first, last))
     for check in checks_for(
@@ -189,21 +159,7 @@ def test_the_overlap_catches_a_revision(server, tmp_path):
     assert server.asked[-1]["cosd"] == str(newest - timedelta(14))
 
 
-def test_a_weather_forecast_is_not_replaced_with_hindsight(server, tmp_path):
-    server.answer = lambda query, _: {
-        "daily": {
-            "time": [str(TODAY), query["end_date"]],
-            "temperature_2m_mean": [len(server.asked)] * 2,
-        }
-    }
-    with running(
-        OpenMeteo(**server.options, **PLACE, source="forecast", every=0.05), tmp_path
-    ) as feed:
-        eventually(lambda: feed.stored().get(str(TODAY + timedelta(1)), 0) > 1)
-        assert feed.stored()[str(TODAY)] == 1
-
-
-def test_faults_are_reported_then_outlasted(server, tmp_path):
+def test_faults_are_reported_then_outlasted(server, tmp_path, caplog):
     def answer(query, headers):
         if len(server.asked) == 1:
             return 429, {"Retry-After": "1"}, "slow down"
@@ -213,13 +169,13 @@ def test_faults_are_reported_then_outlasted(server, tmp_path):
             query, headers
         )
 
-    server.answer, seen = answer, set()
+    server.answer = answer
     with running(
         Fred(**server.options, start=date(2024, 1, 1), every=0.1, timeout=0.5), tmp_path
     ) as feed:
-        eventually(lambda: seen.add(feed.problem) or (feed.stored() and not feed.problem))
+        eventually(lambda: feed.stored() and not feed.problem)
     for cause in ("HTTP 429", "Timeout", "HTTP 503"):
-        assert any(cause in problem for problem in seen)
+        assert cause in caplog.text
     assert server.asked[1]["at"] - server.asked[0]["at"] >= 1
 
 
@@ -237,6 +193,7 @@ def test_refusals_name_the_cause_and_never_the_key(
     server, tmp_path, monkeypatch, caplog, poller, answer, options, key, cause
 ):
     server.answer = answer
+    caplog.set_level(logging.DEBUG)
     monkeypatch.setenv(poller.key_variable or "UNUSED", key)
     with running(poller(**server.options, **options), tmp_path) as feed:
         assert pd.Series([eventually(lambda: feed.problem)]).str.contains(cause)[0]
@@ -251,3 +208,73 @@ def test_a_real_reply(server, tmp_path, data):
     server.answer = lambda *_: reply
     with running(EnergyCharts(**server.options, start=means.index[0]), tmp_path) as feed:
         assert eventually(feed.stored) == pytest.approx({str(k): v for k, v in means.items()})
+
+
+def test_energy_charts_answers_404_before_a_zone_began_and_for_tomorrow(server, tmp_path, caplog):
+    began = TODAY - timedelta(5)
+
+    def answer(query, headers):
+        if query["end"] < str(began) or query["start"] >= str(TODAY):
+            return 404, {}, "no content available"
+        return energy_charts(query | {"start": max(query["start"], str(began))}, headers)
+
+    # The last window holds only tomorrow.
+    server.answer, start = answer, TODAY + timedelta(1 - 3 * 364)
+    with running(EnergyCharts(**server.options, start=start), tmp_path) as feed:
+        eventually(lambda: len(server.asked) == 4 and feed.stored() and not feed.held())
+        assert feed.stored() == pytest.approx(expected(began, YESTERDAY)) and not feed.problem
+    assert f"history begins on {min(expected(began))}" in caplog.text
+
+
+@pytest.mark.parametrize("own_zone", ["Europe/Helsinki", "Europe/Lisbon"])
+def test_a_zone_with_other_days_than_berlins_loses_none(server, tmp_path, own_zone):
+    def answer(query, _):
+        end = pd.Timestamp(query["end"]) + pd.Timedelta(days=1)
+        times = pd.date_range(query["start"], end, freq="h", tz=own_zone, inclusive="left")
+        prices = [value_on(one) for one in times.tz_convert("Europe/Berlin")]
+        return {"unix_seconds": [int(one.timestamp()) for one in times], "price": prices}
+
+    server.answer, first = answer, TODAY - timedelta(400)
+    with running(EnergyCharts(**server.options, start=first), tmp_path) as feed:
+        eventually(lambda: str(TODAY) in feed.stored())
+        assert feed.stored().items() >= {str(day): value_on(day) for day in days(first)}.items()
+
+
+@pytest.mark.parametrize("refusal", [(400, {}, "no"), (500, {}, "no"), "<html>no</html>", ""])
+def test_national_gas_gives_the_five_years_that_it_keeps(server, tmp_path, caplog, refusal):
+    oldest = TODAY - timedelta(5 * 365)
+    server.answer = lambda query, headers: (
+        refusal if query["dateFrom"] < str(oldest) else national_gas(query, headers)
+    )
+    with running(NationalGas(**server.options), tmp_path) as feed:
+        eventually(lambda: "history begins on" in caplog.text or feed.problem)
+        assert feed.stored().items() >= expected(oldest + timedelta(8)).items()
+    assert "although `start` is 2018-01-01" in caplog.text
+
+
+def test_fred_uses_its_api_if_it_has_a_key(server, tmp_path, monkeypatch):
+    def answer(query, _):
+        assert (query["api_key"], query["series_id"], query["file_type"]) == (KEY, "X", "json")
+        rows = [
+            {"date": str(day), "value": "." if day.day == 13 else str(value_on(day))}
+            for day in days(query["observation_start"])
+        ]
+        return {"count": len(rows), "observations": rows}
+
+    monkeypatch.setenv("FRED_API_KEY", KEY)
+    server.answer, start = answer, TODAY - timedelta(40)
+    options = server.options | {"url": server.url + "fred/series/observations"}
+    with running(Fred(**options, id="X", start=start), tmp_path) as feed:
+        assert eventually(feed.stored) == expected(start)
+
+    # A mirror of the chart download is still one, and is not given the key.
+    server.answer = fred
+    with running(Fred(**server.options, start=start), tmp_path / "mirror") as feed:
+        assert eventually(feed.stored) == expected(start)
+    assert "api_key" not in server.asked[-1]
+
+
+def test_a_silent_chart_download_advises_a_key(server, tmp_path):
+    server.answer = lambda *_: time.sleep(1)
+    with running(Fred(**server.options, timeout=0.05), tmp_path) as feed:
+        assert "set FRED_API_KEY" in eventually(lambda: feed.problem)

@@ -6,17 +6,32 @@ from threading import Thread
 from tailcast._service.health import ServiceHealth
 from tailcast._service.intake import FeedIntake
 from tailcast._store.database import Database
-from tailcast.plugin import Site
+from tailcast.plugin import Observation, Site
 
 
 class Running:
     def __init__(self, database, vitals):
         self._database, self.vitals = database, vitals
+        self._operator = FeedIntake("operator", None, database, vitals, lambda: None)
+
+    def correct(self, day, value, series="gas"):
+        """As an operator does, with a ZeroMQ message that names no sender."""
+        self._operator.submit([Observation(series, day, value)], force=True)
+
+    def held(self):
+        """The series whose jobs wait for an upload to end."""
+        with self._database.transaction():
+            return {name for (name,) in self._database.execute("SELECT series FROM holds")} - {""}
 
     def stored(self, series="gas"):
         query = "SELECT date(day * 86400, 'unixepoch'), value FROM prices WHERE series = ?"
         with self._database.transaction():
             return dict(self._database.execute(query, (series,)))
+
+    def everything(self):
+        with self._database.transaction():
+            names = self._database.execute("SELECT DISTINCT series FROM prices").fetchall()
+        return {name: self.stored(name) for (name,) in names}
 
     def changes(self):
         with self._database.transaction():

@@ -5,7 +5,7 @@ from typing import Any
 from urllib.parse import quote, quote_plus, unquote
 
 _SECRET_NAME = re.compile(r"secret|token|password|api_?key|^key$|^urls$", re.IGNORECASE)
-_IN_URL = re.compile(r"://[^/@:]*:(.+)@|[?&](?:(?:sentinel_)?password|api_key|token)=([^&]+)")
+_IN_URL = re.compile(r"://[^/@:]*:(.+)@|[?&](?:(?:sentinel_)?password|api_?key|token)=([^&]+)")
 # A shorter one would blank out ordinary words and dates.
 _SHORTEST = 5
 

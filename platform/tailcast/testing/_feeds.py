@@ -13,6 +13,7 @@ from tailcast._contracts.limits import checked_rows, require_sender
 from tailcast.testing._setup import CheckFailedError, CheckSetup, require
 
 _WAIT_SECONDS = 2.0
+_SOURCE_WAIT_SECONDS = 15.0
 _RETRY_SECONDS = 10.0
 _STOP_SECONDS = 3.0
 
@@ -86,7 +87,7 @@ def _running(
     thread = Thread(target=keep_running, daemon=True)
     thread.start()
     try:
-        intake.submitted.wait(_WAIT_SECONDS)
+        _wait_for_submission(intake, _longest_wait(setup))
         yield intake, thread
     finally:
         intake.stopping.set()
@@ -94,10 +95,24 @@ def _running(
         feed.close()
 
 
-def _require_submission(intake: _RecordingIntake) -> None:
+def _longest_wait(setup: CheckSetup[Feed]) -> float:
+    """Given options may point the feed at a real source, which can be slow to answer."""
+    return _SOURCE_WAIT_SECONDS if setup.options else _WAIT_SECONDS
+
+
+def _wait_for_submission(intake: _RecordingIntake, seconds: float) -> None:
+    """Wait for so long, or only briefly if the feed has said why it submits nothing."""
+    deadline = time.monotonic() + seconds
+    intake.submitted.wait(_WAIT_SECONDS)
+    while not (intake.submitted.is_set() or intake.problem) and time.monotonic() < deadline:
+        intake.submitted.wait(0.1)
+
+
+def _require_submission(setup: CheckSetup[Feed], intake: _RecordingIntake) -> None:
     if not intake.submitted.is_set():
         require(not intake.problem, f"it submitted nothing, and reported: {intake.problem}")
-        raise SkipTest(f"it submitted nothing in {_WAIT_SECONDS:g} s, as nobody sent it prices")
+        seconds = _longest_wait(setup)
+        raise SkipTest(f"it submitted nothing in {seconds:g} s, as nobody sent it prices")
 
 
 def stops_when_asked(setup: CheckSetup[Feed]) -> None:
@@ -115,7 +130,7 @@ def stops_when_asked(setup: CheckSetup[Feed]) -> None:
 def valid_observations(setup: CheckSetup[Feed]) -> None:
     """The service would accept what the feed submits."""
     with _running(setup) as (intake, _):
-        _require_submission(intake)
+        _require_submission(setup, intake)
         for fault in intake.faults:
             raise CheckFailedError(f"the service would refuse what it submits: {fault}")
 
@@ -123,7 +138,7 @@ def valid_observations(setup: CheckSetup[Feed]) -> None:
 def resubmits_after_refusal(setup: CheckSetup[Feed]) -> None:
     """Prices that could not be stored are submitted again."""
     with _running(setup, refusals=1) as (intake, _):
-        _require_submission(intake)
+        _require_submission(setup, intake)
         if intake.faults:
             raise SkipTest("its observations are not valid: see valid-observations")
         require(

@@ -11,6 +11,7 @@ COMPONENTS = [
     *REGISTRY.models.values(),
     *REGISTRY.scorers.values(),
     REGISTRY.feeds["file"],
+    REGISTRY.feeds["sql"],
     REGISTRY.sinks["jsonl"],
 ]
 SLOW = ("schwartz", "lucia-schwartz", "fourier", "two-factor", "d-vine", "heston", "random-forest")
