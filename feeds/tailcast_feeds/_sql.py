@@ -1,5 +1,6 @@
 """The `sql` feed, which polls a database for new and changed prices."""
 
+import hashlib
 import logging
 import math
 import sqlite3
@@ -13,7 +14,7 @@ from typing import Annotated, Any
 from msgspec import Meta
 
 from tailcast.plugin import Feed, Intake, Observation, Site, TailcastError
-from tailcast_feeds._sql_database import SINCE, Query
+from tailcast_feeds._sql_database import SINCE, Query, Result
 from tailcast_feeds._sql_rows import RowOptions, RowReader
 from tailcast_feeds._upload import finish_upload, upload
 
@@ -61,6 +62,7 @@ class SqlFeed(Feed):
         self._query = Query(options.url, options.query, options.parameters, site.config_dir)
         #: What the database last gave. The store knows it too, but asking costs far more.
         self._given: dict[tuple[str, date], float | None] = {}
+        self._last_digest, self._problem = b"", ""
         self._next_rescan = -math.inf
         self._oldest_fault: date | None = None
 
@@ -82,24 +84,35 @@ class SqlFeed(Feed):
         # A day early, since a comparison in another time zone would cut the first day in two.
         since = first - timedelta(first > date.min)
         result = self._query.run(since, options.timeout, options.max_rows, intake.stopping)
-        reader = RowReader(options, first)
-        observations = reader.read(result.columns, result.rows)
-        self._submit_changes(observations, intake)
+        # Reading the cells costs far more than the query, and most polls find nothing new.
+        digest = hashlib.blake2b(repr((first, _today(), result)).encode()).digest()
+        if digest != self._last_digest:
+            self._last_digest = b""
+            self._problem, self._last_digest = self._take(result, first, intake), digest
+        finish_upload(intake)
         if first == options.start:
             self._next_rescan = began + options.rescan
+        return self._problem
+
+    def _take(self, result: Result, first: date, intake: Intake) -> str:
+        """Submit the changes in `result`. Returns what is wrong with it, if anything."""
+        reader = RowReader(self.options, first, intake.stopping)
+        observations = reader.read(result.columns, result.rows)
+        self._submit_changes(observations, intake)
+        if first == self.options.start:
             self._log_removals(observations)
         self._oldest_fault = min((when for when, _ in reader.faults), default=None)
         if faults := [words for _, words in reader.faults]:
             more = len(faults) - _MOST_FAULTS_SHOWN
             return "; ".join(faults[:_MOST_FAULTS_SHOWN]) + f"; and {more:,} more" * (more > 0)
-        return "" if self._given else "the query gives no prices"
+        return "" if observations or self._given else "the query gives no prices"
 
     def _first_recent_date(self) -> date:
         """Where a poll between two rescans begins."""
         options = self.options
         if SINCE not in self._query.parameter_names or not self._given:
             return options.start
-        newest = min(max(when for _, when in self._given), datetime.now(UTC).date())
+        newest = max(when for _, when in self._given)
         # A row that could not be read is read again, so that its problem lasts until it is mended.
         first = min(newest - timedelta(options.overlap), self._oldest_fault or date.max)
         return max(first, options.start)
@@ -109,8 +122,9 @@ class SqlFeed(Feed):
         # Without `force` and always as the same sender, so that after a restart the store can
         # tell a repeat from a change, and an operator's correction stands.
         upload(intake, sorted(changed, key=lambda one: one.date))
-        finish_upload(intake)
-        self._given.update(((series, when), value) for series, when, value in changed)
+        # The store sets aside a date that is far ahead, and takes it only if it is sent again.
+        today = _today()
+        self._given.update(((name, when), value) for name, when, value in changed if when <= today)
 
     def _is_repeat(self, one: Observation) -> bool:
         known = self._given.get((one.series, one.date))
@@ -125,3 +139,7 @@ class SqlFeed(Feed):
         if removed:
             message = "the query no longer gives %d stored prices, such as %s on %s: they stay"
             log.info(message, len(removed), *max(removed, key=lambda key: key[1]))
+
+
+def _today() -> date:
+    return datetime.now(UTC).date()

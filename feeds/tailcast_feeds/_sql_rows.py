@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time
 from statistics import fmean
+from threading import Event
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
@@ -55,8 +56,8 @@ class RowReader:
     does not fit the options raises `TailcastError`.
     """
 
-    def __init__(self, options: RowOptions, first: date) -> None:
-        self._options, self._first = options, first
+    def __init__(self, options: RowOptions, first: date, stopping: Event) -> None:
+        self._options, self._first, self._stopping = options, first, stopping
         self._zone = ZoneInfo(options.timezone) if options.timezone else None
         self.faults: list[tuple[date, str]] = []
         """Each with its row's date, or with `first` if that is not known."""
@@ -74,6 +75,7 @@ class RowReader:
                 spoiled[series].add(moment.date())
         observations = []
         for series, own in values.items():
+            self._require_running()
             if not own and not options.series_column:
                 raise TailcastError(
                     f"{self._first_fault_of(series)}. If that column names each row's series, give "
@@ -85,6 +87,11 @@ class RowReader:
             found = self._by_period(series, own) if options.hours else self._by_day(series, own)
             observations += [one for one in found if one.date not in spoiled[series]]
         return observations
+
+    def _require_running(self) -> None:
+        """A large result takes a while, and a feed that ignores `stopping` counts as stuck."""
+        if self._stopping.is_set():
+            raise TailcastError("the service is stopping")
 
     def _first_fault_of(self, series: str) -> str:
         return next(words for _, words in self.faults if words.startswith(f"{series} on "))
@@ -122,6 +129,7 @@ class RowReader:
 
     def _dated(self, rows: list[Row], place: int) -> Iterator[tuple[datetime, Row]]:
         for row in rows:
+            self._require_running()
             try:
                 moment = moment_in(row[place], self._options.date_format)
                 if not _EARLIEST <= moment.date() <= _LATEST:

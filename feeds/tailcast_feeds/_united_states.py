@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from msgspec import Meta
 
-from tailcast.plugin import Observation, TailcastError
+from tailcast.plugin import Observation, Site, TailcastError
 from tailcast_feeds._http import RetryingClient
 from tailcast_feeds._polling import Poller, PollerOptions, number
 
@@ -28,17 +28,23 @@ class Fred(Poller):
     key_variable = "FRED_API_KEY"
     is_key_required = False
 
+    def open(self, site: Site) -> None:
+        super().open(site)
+        # A mirror of the chart download stays one, even if the key is set for another program.
+        if self.options.url and not urlsplit(self.options.url).path.endswith(_FRED_API_PATH):
+            self.key = ""
+
     def address(self) -> str:
-        if self._uses_api():
+        if self.key:
             return f"https://api.stlouisfed.org/fred{_FRED_API_PATH}"
         return "https://fred.stlouisfed.org/graph/fredgraph.csv"
 
     def advice_if_silent(self) -> str:
         advice = ". FRED's chart download ignores some callers: set FRED_API_KEY to use its API"
-        return "" if self._uses_api() else advice
+        return "" if self.key else advice
 
     def fetch(self, client: RetryingClient, first: date, last: date) -> Iterable[Observation]:
-        if self._uses_api():
+        if self.key:
             # A page has 100,000 rows, which is more than any daily series.
             query = {"series_id": self.options.id, "observation_start": first, "file_type": "json"}
             found = client.json(query | {"api_key": self.key})["observations"]
@@ -48,11 +54,6 @@ class Fred(Poller):
         if header[0].lower() not in ("date", "observation_date"):
             raise TailcastError(f"the reply is no table of {self.options.id}: {header[0]}")
         return self.named((date.fromisoformat(row[0]), row[1]) for row in rows if row)
-
-    def _uses_api(self) -> bool:
-        """A mirror of the chart download stays one, even if the key is set for another program."""
-        url = self.options.url
-        return bool(self.key) and (not url or urlsplit(url).path.endswith(_FRED_API_PATH))
 
 
 class EiaOptions(PollerOptions, frozen=True, kw_only=True):

@@ -115,6 +115,15 @@ def test_a_correction_stands_until_the_database_changes_its_own_value(desk):
         eventually(lambda: feed.stored() == {"2024-03-01": 26.4, "2024-03-04": 26.9})
 
 
+def test_a_date_that_was_set_aside_is_taken_once_the_series_reaches_it(sqlite):
+    days = [str(TODAY + timedelta(ahead)) for ahead in (0, 5, 10)]
+    sqlite.fill("day, gas", [(days[0], 1), (days[2], 3)])
+    with sqlite.feed() as feed:
+        assert eventually(feed.stored) == {days[0]: 1}
+        sqlite.execute(f"INSERT INTO prices VALUES ('{days[1]}', 2)")
+        eventually(lambda: feed.stored() == dict(zip(days, [1, 2, 3], strict=True)))
+
+
 def test_a_long_result_with_bound_parameters(desk):
     odd = "x'; DROP TABLE prices; --"
     desk.fill(
