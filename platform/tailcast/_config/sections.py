@@ -18,6 +18,8 @@ class HttpSettings(Options, frozen=True):
     bind: str = "127.0.0.1:8080"
     token: str | None = None
     allow_insecure: bool = False
+    units: dict[str, Annotated[str, Meta(max_length=40)]] = {}
+    """For the dashboard, by the name of a series or a pattern such as `NG*`."""
 
     def __post_init__(self) -> None:
         if self.token is not None and len(self.token) < _SHORTEST_TOKEN:

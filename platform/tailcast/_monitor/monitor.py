@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 
 from tailcast._base.secrets import hidden
 from tailcast._config.config import Config
-from tailcast._monitor.health import FeedHealth, Health, SinkHealth
+from tailcast._monitor.health import FeedHealth, Health, JobHealth, SinkHealth
 from tailcast._monitor.jobs import JobInspector
 from tailcast._service.delivery import CHECK_SECONDS, SinkDelivery
 from tailcast._service.health import ServiceHealth
 from tailcast._service.intake import FeedIntake
+from tailcast._service.live_job import LiveJob
 from tailcast._service.runner import JobRunner
 from tailcast._store.archive import Archive
 from tailcast._store.connection import Connection
@@ -81,6 +82,11 @@ class Monitor:
             latency.total / sum(latency.counts) if latency.total else None,
             jobs,
         )
+
+    def job_health(self, live: LiveJob, store: Connection) -> JobHealth:
+        """That of one job, without its track record. Unlike `health`, it reads no other job."""
+        inspector = JobInspector(self.config, self.runner, store, self.service_health.started)
+        return inspector.health(live, None)
 
     def _problems(self, feeds: list[FeedHealth]) -> dict[str, str]:
         silent = [feed for feed in feeds if feed.is_silent]

@@ -20,6 +20,8 @@ from tailcast._store.connection import StoreError, StoreInUseError
 from tailcast._store.database import Database
 from tailcast._store.folder_lock import FolderInUseError, lock_folder
 
+STANDBY = "this service is a standby: ask the active one"
+
 _POLL_SECONDS = 0.1
 _RETRY_SECONDS = 0.5
 

@@ -3,7 +3,7 @@
 import base64
 import hmac
 import socket
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from threading import Thread
 from typing import Any
@@ -13,28 +13,25 @@ import uvicorn
 from prometheus_client import generate_latest
 from starlette.applications import Starlette
 from starlette.requests import Request
-from starlette.responses import HTMLResponse, PlainTextResponse, Response
+from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 
 from tailcast._base.errors import TailcastError
 from tailcast._config.sections import HttpSettings, is_loopback
-from tailcast._monitor import dashboard
+from tailcast._monitor.dashboard.routes import Dashboard, Endpoint
 from tailcast._monitor.metrics import Metrics
-from tailcast._monitor.role import Role
-from tailcast._pictures.pages import pages
+from tailcast._monitor.role import STANDBY, Role
 from tailcast._service.health import Latency, log
 from tailcast._store.archive import Archive
 
-Endpoint = Callable[[Request], Response]
-
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; script-src 'self'; "
-    "connect-src 'self'; img-src data:; form-action 'self'; frame-ancestors 'none'",
+    "Content-Security-Policy": "default-src 'none'; style-src 'self' 'unsafe-inline'; "
+    "script-src 'self'; connect-src 'self'; img-src data:; form-action 'self'; "
+    "frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }
 _MOST_NAMED = 20
-_STANDBY = "this service is a standby: ask the active one"
 
 
 @contextmanager
@@ -46,7 +43,8 @@ def serving(settings: HttpSettings, role: Role) -> Iterator[str]:
         listener = socket.create_server((host, port), family=family)
     except OSError as error:
         raise TailcastError(f"cannot serve HTTP on {settings.bind}: {error.strerror}") from None
-    site = _Site(settings, role).application()
+    dashboard = Dashboard(role, settings.units)
+    site = _Site(settings, role).application(dashboard)
     server = uvicorn.Server(uvicorn.Config(site, log_config=None, access_log=False, lifespan="off"))
     thread = Thread(target=server.run, args=([listener],), daemon=True)
     thread.start()
@@ -58,17 +56,16 @@ def serving(settings: HttpSettings, role: Role) -> Iterator[str]:
         server.should_exit = server.force_exit = True
         thread.join(0.5)
         listener.close()
+        dashboard.close()
 
 
 class _Site:
     def __init__(self, settings: HttpSettings, role: Role) -> None:
         self._settings, self._role = settings, role
 
-    def application(self) -> Starlette:
+    def application(self, dashboard: Dashboard) -> Starlette:
         guarded: dict[str, Endpoint] = {
-            "/": self._overview,
-            "/job": self._job,
-            "/refresh.js": self._script,
+            **dashboard.routes(),
             "/metrics": self._metrics,
             "/api/status": lambda _: _json(self._role.health()),
             "/api/jobs/{name:path}/latest": self._latest,
@@ -121,26 +118,11 @@ class _Site:
     def _latest(self, request: Request) -> Response:
         name = request.path_params["name"]
         if (monitor := self._role.monitor) is None:
-            return _json({"error": _STANDBY}, 503)
+            return _json({"error": STANDBY}, 503)
         with closing(monitor.open_store()) as store:
             if name in monitor.runner.jobs and (body := Archive(store).latest(name)):
                 return Response(body, media_type="application/json")
         return _json({"error": f"there is no forecast of a job {name!r}"}, 404)
-
-    def _overview(self, request: Request) -> Response:
-        query = request.query_params
-        return HTMLResponse(
-            dashboard.overview(self._role.health(), query.get("q", ""), query.get("page", ""))
-        )
-
-    def _job(self, request: Request) -> Response:
-        if (monitor := self._role.monitor) is None:
-            return PlainTextResponse(_STANDBY, 503)
-        page = dashboard.job_page(monitor, request.query_params.get("name", ""))
-        return HTMLResponse(page) if page else PlainTextResponse("There is no such job.", 404)
-
-    def _script(self, request: Request) -> Response:
-        return Response(pages.get_template("refresh.js").render(), media_type="text/javascript")
 
 
 def _json(body: object, status: int = 200) -> Response:

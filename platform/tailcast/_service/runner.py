@@ -68,8 +68,8 @@ class JobRunner:
         self.scorer_faults: dict[str, str] = {}
         self._new_configs: deque[tuple[Config, Future[JobChanges]]] = deque()
         self._can_warm_up = True
-        self._guests = DroppedGuests(health)
-        self.refits = Refits(fit_workers, self._guests, health, self.wake)
+        self.guests = DroppedGuests(health)
+        self.refits = Refits(fit_workers, self.guests, health, self.wake)
         self._config, self._database, self._health = config, database, health
         self._workers, self._store = turn_workers, Store(database)
         self._load()
@@ -165,7 +165,7 @@ class JobRunner:
 
     def _warm_up(self) -> None:
         """Start a process and load the models in it, before it is given any job."""
-        work = WarmUp.of(self._config, self._guests.by_name)
+        work = WarmUp.of(self._config, self.guests.by_name)
         if not self._can_warm_up:
             work = replace(work, jobs=[])
         self._start(Batch(Queue(), {}, is_apart=False, is_warm_up=True), work)
@@ -193,7 +193,7 @@ class JobRunner:
                 return False
             turns = self._read_turns(queue)
         if turns:
-            settings = (self._config.disable, self._scorer_options, self._guests.by_name)
+            settings = (self._config.disable, self._scorer_options, self.guests.by_name)
             work = partial(compute_turns, pack(Turns([*turns.values()], *settings)))
             self._start(Batch(queue, dict(enumerate(turns)), queue.runs_apart), work)
         return True
@@ -263,7 +263,7 @@ class JobRunner:
     def _end_batch(self, batch: Batch, listeners: Sequence[Event]) -> None:
         error = loss_of(batch.future)
         if batch.is_warm_up:
-            if error and not self._guests.drop_culprit(error, is_repeat=False):
+            if error and not self.guests.drop_culprit(error, is_repeat=False):
                 log.error("the models failed to warm up: %s", error)
                 self._can_warm_up = False
             if not self._health.is_warm:
@@ -288,7 +288,7 @@ class JobRunner:
         # A job that has left the batch, as it does when a reload stops it, is not set aside.
         step = min(batch.jobs, default=STARTING) if error.step == STARTING else error.step
         culprit = batch.jobs.get(step)
-        if culprit and not self._guests.drop_culprit(error, is_repeat=culprit.losses > 0):
+        if culprit and not self.guests.drop_culprit(error, is_repeat=culprit.losses > 0):
             batch.queue.lost_last_batch = True
             culprit.set_aside(str(error))
             self._schedule.pause(culprit.job.name, pause_after(culprit.losses))

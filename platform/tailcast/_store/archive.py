@@ -69,6 +69,10 @@ class Archive:
         rows = self._execute(query, (origin, job, kind)).fetchall()
         return [json(job, kind, origin, record) for (record,) in rows]
 
+    def origins_among(self, job: str, days: Iterable[int]) -> set[int]:
+        """Those of `days` from which the job has a forecast."""
+        return {origin for origin, _ in self._rows_of(job, days, "id", "documents", "forecast")}
+
     def every(self, kind: DocumentKind) -> Iterator[bytes]:
         """The JSON of all documents of one kind, oldest first. Use it within a transaction."""
         query = "SELECT job, kind, origin, body FROM documents WHERE kind = ? ORDER BY id"

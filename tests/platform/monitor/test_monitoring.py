@@ -5,6 +5,7 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 import pytest
+from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 from scipy import stats
 
@@ -90,14 +91,14 @@ def test_a_token_guards_everything_but_the_bare_probes(service):
     live = service(
         job(), http='token = "${DASHBOARD_TOKEN}"', env={"DASHBOARD_TOKEN": "open-sesame"}
     )
-    for path in ("/", "/metrics", "/api/status", "/job?name=a"):
+    for path in ("/", "/metrics", "/api/status", "/job?name=a", "/assets/chart.js"):
         assert live.get(path).status_code == live.get(path, auth=("", "wrong")).status_code == 401
         assert live.get(path, headers={"Authorization": "Bearer open-sesame"}).status_code == 200
         assert live.get(path, auth=("anyone", "open-sesame")).status_code == 200
     assert live.get("/healthz").json() == {"ok": True} and "sesame" not in live.log()
 
 
-def test_the_dashboard_in_a_browser(service, page):
+def test_search_and_paging_among_10_000_jobs_and_a_page_that_stays_open(service, page):
     many = '[[jobs]]\nname = "z"\nmodel = "random-walk"\neach = "s*"\n'
     live = service(
         job(AWKWARD, model="day-ahead", start=DATES[150], more="horizon = 5")
@@ -111,17 +112,32 @@ def test_the_dashboard_in_a_browser(service, page):
     live.send([{"series": f"s{n}", "date": f"{DATES[-1]:%F}", "value": 1} for n in range(10_000)])
     eventually(lambda: "10,002" in live.get("/").text)
 
+    page.set_default_timeout(120_000)
+    expect.set_options(timeout=120_000)
     page.goto(live.http)
-    assert "needs attention" in page.inner_text("h1") and page.locator("tbody tr").count() == 100
-    assert "overdue" in page.locator("tbody tr").first.inner_text()
+    rows = page.locator("tbody tr")
+    assert "needs attention" in page.inner_text("h1") and rows.count() == 100
+    assert "overdue" in rows.first.inner_text()
+    page.fill("input", "z.s12")
+    expect(page.locator("#paging")).to_contain_text("111 jobs, page 1 of 2")
+    page.click("#next")
+    matching = sorted(f"z.s{n}" for n in range(10_000) if str(n).startswith("12"))
+    expect(rows.locator("a")).to_have_text(matching[100:])
+    page.fill("input", "walk OVERDUE")
+    expect(rows.locator("a")).to_have_text(["~late"])
     page.fill("input", "SCRIPT")
-    page.press("input", "Enter")
-    page.click("a:has-text('alert')")
-    assert page.inner_text("h1") == AWKWARD and page.locator("svg.fan polygon").count() == 6
+    expect(rows.locator("a")).to_have_text([AWKWARD])
+    rows.locator("a").click()
+    expect(page.locator("h1")).to_have_text(AWKWARD)
     for part in ("Track record", "Calibration", "omega", f"{DATES[-2]:%F}"):
-        assert part in page.inner_text("main")
-    live.send(GAS[-1:])
-    page.wait_for_selector(f".tile:has-text('{DATES[-1]:%F}')", timeout=60_000)
+        assert part in page.text_content("main")
+
+    # An open page follows new prices, and marks one that looks like a misprint.
+    live.send(100 * GAS[-1:])
+    expect(page.locator("#origin")).to_have_value(f"{DATES[-1]:%F}")
+    expect(page.locator("#events")).to_contain_text(f"▼ {DATES[-1]:%F} suspect price: gas went")
+    page.press("#chart", "ArrowLeft")
+    expect(page.locator(".readout .suspect")).to_contain_text(f"to {100 * GAS.iloc[-1]:g} on")
     live.stop()
     page.wait_for_selector("#lost")
     assert all(address.startswith(live.http) for address in page.requested)

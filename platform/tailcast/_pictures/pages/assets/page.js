@@ -1,0 +1,65 @@
+// Fetches the page again, and swaps in those of its "live" parts that have changed.
+// After a swap, the document gets the event "swapped".
+
+const TIMEOUT_MS = 20000;
+const liveParts = (root) => [...root.querySelectorAll(".live")];
+
+// The parts as the server sent them. Those on screen differ, once a chart is drawn in them.
+const sent = new Map(liveParts(document).map((part) => [part.id, part.innerHTML]));
+let shown = { address: null, tag: null };
+let newestRequest = 0;
+
+// An address with a password in it cannot be fetched, so `location.href` will not do.
+const addressWith = (query) => location.origin + location.pathname + query;
+
+/** Show this page with another query, such as "?page=2". */
+export function visit(query, { replace = false } = {}) {
+  history[replace ? "replaceState" : "pushState"](null, "", query);
+  return refresh();
+}
+
+export async function refresh() {
+  const request = ++newestRequest;
+  const address = addressWith(location.search);
+  const isSamePage = address === shown.address;
+  let isLost = false;
+  try {
+    const headers = isSamePage && shown.tag ? { "If-None-Match": shown.tag } : {};
+    const reply = await fetch(address, { headers, signal: AbortSignal.timeout(TIMEOUT_MS) });
+    const text = await reply.text();
+    if (request !== newestRequest) return;
+    if (reply.ok) {
+      swap(new DOMParser().parseFromString(text, "text/html"));
+      shown = { address, tag: reply.headers.get("ETag") };
+    } else if (reply.status !== 304) {
+      isLost = true;
+    }
+  } catch {
+    if (request !== newestRequest) return;
+    isLost = true;
+  }
+  document.getElementById("lost").hidden = !isLost;
+}
+
+function swap(fresh) {
+  for (const part of liveParts(fresh)) {
+    if (sent.get(part.id) === part.innerHTML) continue;
+    sent.set(part.id, part.innerHTML);
+    keepingPlace(document.getElementById(part.id), [...part.childNodes]);
+  }
+  document.dispatchEvent(new Event("swapped"));
+}
+
+/** Give `part` new children, but keep the reader's focus, open sections and scrolled tables. */
+function keepingPlace(part, children) {
+  const focused = part.contains(document.activeElement) ? document.activeElement : null;
+  const before = [...part.querySelectorAll("details[id], .scroll[id]")].map(
+    ({ id, open, scrollLeft, scrollTop }) => ({ id, open, scrollLeft, scrollTop }),
+  );
+  part.replaceChildren(...children);
+  for (const { id, ...place } of before) Object.assign(document.getElementById(id) ?? {}, place);
+  if (focused) {
+    const sameLink = [...part.querySelectorAll("a[href]")].find((a) => a.href === focused.href);
+    (document.getElementById(focused.id) ?? sameLink)?.focus({ preventScroll: true });
+  }
+}
