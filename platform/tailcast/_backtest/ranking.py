@@ -21,6 +21,7 @@ TITLES = {
 }
 
 _VOLATILITY_DAYS = 21
+_ROUNDING = 1e-9
 _CRISIS_SHARE, _CRISIS_MULTIPLE, _LEAST_LEAD = 0.01, 5, 0.005
 
 
@@ -59,6 +60,18 @@ class Ranking:
     def best_two(self) -> tuple[Floats, Floats]:
         """The losses of the best and of the second."""
         return self.losses[self.ranked[0]], self.losses[self.ranked[1]]
+
+    @property
+    def is_tie(self) -> bool:
+        """Whether the best two differ by no more than saving them in a spreadsheet would cause."""
+        best, second = self.best_two
+        return bool(np.abs(best - second).max() <= _ROUNDING * second.mean())
+
+    @cached_property
+    def lead_p_value(self) -> float:
+        """Of the best's lead over the second."""
+        best, second = self.best_two
+        return statistics.diebold_mariano(best - second, self.overlap).p_value
 
     @cached_property
     def standings(self) -> dict[JobResults, Standing]:

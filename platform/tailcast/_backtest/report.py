@@ -7,6 +7,7 @@ import pandas as pd
 
 from tailcast._backtest import charts
 from tailcast._backtest.comparison import Comparison
+from tailcast._backtest.decision import MOST_ROWS, decide
 from tailcast._backtest.job_results import OUTSIDE, JobResults
 from tailcast._backtest.notes import Details
 from tailcast._backtest.ranking import Ranking
@@ -37,6 +38,8 @@ def render(
         series=list(dict.fromkeys(comparison.series for comparison in comparisons)),
         first=min(results.dates("origin")[0] for results in jobs),
         last=max(results.dates()[-1] for results in jobs),
+        decision=decide(comparisons),
+        most_rows=MOST_ROWS,
         verdict=verdict(comparisons),
         losses={ranking.loss for comparison in comparisons for ranking in comparison.contested},
         notes=notes,

@@ -1,12 +1,11 @@
 """What a backtest found, in plain words."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from tailcast._backtest import coverage, statistics
+from tailcast._backtest.across_series import across_series
 from tailcast._backtest.comparison import Comparison
 from tailcast._backtest.job_results import OUTSIDE, JobResults
 from tailcast._backtest.ranking import Ranking
@@ -14,7 +13,6 @@ from tailcast._backtest.statistics import SIGNIFICANT
 from tailcast._base.errors import listed
 
 _MOST_SERIES_APART = 6
-_ROUNDING = 1e-9
 
 
 def verdict(comparisons: Sequence[Comparison]) -> list[str]:
@@ -59,21 +57,15 @@ def _figure(ranking: Ranking) -> str:
 
 def _lead(ranking: Ranking) -> str:
     best, second = (results.job.name for results in ranking.ranked[:2])
-    if _is_tie(ranking):
+    if ranking.is_tie:
         return f"{best} and {second} tie exactly, with {_figure(ranking)}."
-    if math.isnan(p_value := _p_value(ranking)):
+    if math.isnan(p_value := ranking.lead_p_value):
         weight = "There are too few forecasts to test that lead."
     elif p_value < SIGNIFICANT:
-        weight = f"That lead is statistically significant ({_p(p_value)})."
+        weight = f"That lead is statistically significant ({p_in_words(p_value)})."
     else:
-        weight = f"That lead is not significant, and could be chance ({_p(p_value)})."
+        weight = f"That lead is not significant, and could be chance ({p_in_words(p_value)})."
     return f"{best} is best, with {_figure(ranking)}: {_margin(ranking)}. {weight}"
-
-
-def _is_tie(ranking: Ranking) -> bool:
-    """Whether the best two differ by no more than saving them in a spreadsheet would make them."""
-    best, second = ranking.best_two
-    return bool(np.abs(best - second).max() <= _ROUNDING * second.mean())
 
 
 def _margin(ranking: Ranking) -> str:
@@ -87,7 +79,7 @@ def _margin(ranking: Ranking) -> str:
 
 def _on_calm_days(ranking: Ranking, scaled: Ranking) -> Iterator[str]:
     """Whether a crisis decides the ranking, and the scaled ranking if so or if that differs."""
-    if math.isnan(p_value := _p_value(scaled)) or _is_tie(ranking):
+    if math.isnan(p_value := scaled.lead_p_value) or ranking.is_tie:
         return
     if crisis := ranking.crisis():
         count, share = crisis
@@ -96,21 +88,15 @@ def _on_calm_days(ranking: Ranking, scaled: Ranking) -> Iterator[str]:
         reason = reversal if share > 1 else f"{share:.0%} of the lead comes from {days}"
         yield f"A few crisis days decide it: {reason}."
     clear, same_best = p_value < SIGNIFICANT, scaled.ranked[0] is ranking.ranked[0]
-    if crisis or not same_best or clear != (_p_value(ranking) < SIGNIFICANT):
+    if crisis or not same_best or clear != (ranking.lead_p_value < SIGNIFICANT):
         yield (
             f"With each loss scaled by the price's recent volatility, {scaled.ranked[0].job.name} "
             f"is {'still best' if same_best else 'best instead'}: {_margin(scaled)}, which is "
-            f"{'significant' if clear else 'not significant'} ({_p(p_value)})."
+            f"{'significant' if clear else 'not significant'} ({p_in_words(p_value)})."
         )
 
 
-def _p_value(ranking: Ranking) -> float:
-    """Of the best's lead over the second."""
-    best, second = ranking.best_two
-    return statistics.diebold_mariano(best - second, ranking.overlap).p_value
-
-
-def _p(value: float) -> str:
+def p_in_words(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
@@ -130,35 +116,15 @@ def _calibration(comparison: Comparison, results: JobResults) -> str:
 
 
 def _across(rankings: dict[Comparison, Ranking], ahead: str, title: str) -> str:
-    relative: dict[str, list[float]] = defaultdict(list)
-    findings: dict[str, Counter[str]] = defaultdict(Counter)
-    wins: Counter[str] = Counter()
-    clear_wins: Counter[str] = Counter()
-    for comparison, ranking in rankings.items():
-        best = ranking.ranked[0]
-        for results, losses in ranking.losses.items():
-            relative[_label(results)].append(
-                losses.mean() / (ranking.losses[best].mean() or 1) or 1
-            )
-            if finding := coverage.overall(comparison.calibration(results)):
-                findings[_label(results)][finding] += 1
-        wins[_label(best)] += 1
-        clear_wins[_label(best)] += len(ranking.losses) > 1 and _p_value(ranking) < SIGNIFICANT
-    means = {name: math.exp(np.log(ratios).mean()) for name, ratios in relative.items()}
-    name, *rest = sorted(means, key=means.__getitem__)
-    text = f"Over {len(rankings)} series, {ahead}, {name}"
-    if rest:
-        text += (
-            f" is best: its {title} is {1 - means[name] / means[rest[0]]:.1%} lower than that of "
-            f"{rest[0]} in the geometric mean. It wins {wins[name]} series, "
-            f"{clear_wins[name]} of them significantly."
-        )
-    else:
+    found = across_series(rankings)
+    text = f"Over {len(rankings)} series, {ahead}, {found.best}"
+    if found.second is None:
         text += " is the only model."
-    counts = ", ".join(f"{finding} for {count}" for finding, count in findings[name].most_common())
+    else:
+        text += (
+            f" is best: its {title} is {found.lead:.1%} lower than that of "
+            f"{found.second} in the geometric mean. It wins {found.wins} series, "
+            f"{found.clear_wins} of them significantly."
+        )
+    counts = ", ".join(f"{finding} for {count}" for finding, count in found.findings.most_common())
     return f"{text} Its intervals, by series: {counts}." if counts else text
-
-
-def _label(results: JobResults) -> str:
-    """A job that `each` made is called NAME.SERIES."""
-    return results.job.name.replace(f".{results.job.targets[0]}", "")
