@@ -3,7 +3,7 @@ PYTHON ?= python3
 UV := .uv/bin/uv
 BIN := .venv/bin
 
-.PHONY: setup demo test lint wheel
+.PHONY: setup demo test lint docs wheel
 
 setup: $(UV)
 	$(UV) sync --frozen --python $(PYTHON)
@@ -23,6 +23,10 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual, in site/. A broken link, or a page that is not in the navigation, fails the build.
+docs: setup
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 wheel: $(UV)
 	$(UV) build --wheel

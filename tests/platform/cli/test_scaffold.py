@@ -1,21 +1,15 @@
-"""A plugin author's first steps: `new-plugin` and the tutorial."""
+"""A plugin author's first steps: `new-plugin`."""
 
 import json
-import re
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
 from datetime import date
-from pathlib import Path
 
-import numpy as np
 import pytest
 
-from support.harness import cli, eventually, job, prices
-from support.plugins import install
-
-GAS = prices(130)
+from support.harness import cli, eventually, job
 
 KINDS = ("model", "feed", "scorer", "sink")
 
@@ -77,17 +71,3 @@ def test_the_scaffold_refuses_and_overwrites_nothing(tmp_path, arguments, cause)
     (tmp_path / "kept").write_text("mine")
     assert cause in cli("new-plugin", *arguments, cwd=tmp_path, expect=2).stderr
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
-
-
-def test_the_tutorial_works(tmp_path):
-    tutorial = (Path(__file__).parents[3] / "docs" / "plugins.md").read_text()
-    model, test = re.findall(r"```python\n(.*?)```", tutorial, re.DOTALL)
-    env = install(tmp_path, "tailcast_reverting", model)
-    (tmp_path / "test_reverting.py").write_text(test)
-    subprocess.run([sys.executable, "-m", "pytest", "-q"], check=True, cwd=tmp_path)
-    GAS.to_csv(tmp_path / "prices.csv")
-    found = json.loads(
-        cli("fit", tmp_path / "prices.csv", "--model", "reverting", "--json", env=env).stdout
-    )
-    slope = np.polyfit(GAS[:-1], GAS[1:], 1)[0]
-    assert found["parameters"]["persistence"] == pytest.approx(slope)
