@@ -4,6 +4,7 @@ strict: true
 # Pages are plain files, so that the site also opens from a folder.
 use_directory_urls: false
 hooks: [docs/hooks.py]
+extra_css: [style.css]
 exclude_docs: |
   hooks.py
   __pycache__/

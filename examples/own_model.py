@@ -1,6 +1,6 @@
 """Write a model, run the conformance checks on it, and call it on WTI oil prices.
 
-To use a model by name in backtests and the service, put it in a package: see docs/plugins.md.
+To use a model by name in backtests and the service, package it: see docs/how-to/plugin.md.
 """
 
 import numpy as np
