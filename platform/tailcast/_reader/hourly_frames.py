@@ -11,6 +11,7 @@ from tailcast._base.delivery import delivery_period, periods_of
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
 from tailcast._reader.daily import RowTimes
+from tailcast._reader.hours import DAY
 from tailcast._reader.options import ReadingOptions
 from tailcast._reader.periods import to_series
 from tailcast._reader.reading import Reading
@@ -51,6 +52,8 @@ def hourly_reading(
 
 
 def _length(bare: str, known: Sequence[str]) -> int:
-    """Of the `known` periods of `bare`, in minutes; or 0 if it has none."""
+    """Of the `known` periods of `bare`, in minutes. A whole day if it is daily; 0 if unknown."""
+    if bare in known:
+        return DAY
     starts = [delivery_period(name)[1] or 0 for name in periods_of(bare, known)]
     return int(np.diff(starts).min(initial=60)) if starts else 0

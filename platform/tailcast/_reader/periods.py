@@ -37,9 +37,11 @@ def to_series(
     Returns those that have any value, and notes of what was assumed.
     """
     known = np.flatnonzero(~np.isnan(values))
+    is_daily, length = length == DAY, length % DAY
     if options.hours == "each" and len(known) and (length or _has_periods(timing.select(known))):
         return Reading(*_by_period(name, values[known], timing.select(known), options, length))
-    if options.hours == "each" and len(known) < _FEWEST_ROWS and (timing.minutes[known] > 0).any():
+    has_lone_hours = len(known) < _FEWEST_ROWS and (timing.minutes[known] > 0).any()
+    if options.hours == "each" and has_lone_hours and not is_daily:
         # Taken for a day's price, the correction of one hour would never reach that hour's series.
         raise TailcastError(
             f"{name} has too few rows to show how long its periods are: give the whole day, or "
