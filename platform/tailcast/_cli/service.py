@@ -36,7 +36,8 @@ def _stop_signal() -> Event:
 
 def run(config: ConfigPath) -> None:
     """Run the live service until it is told to stop."""
-    stop, hangup = _stop_signal(), _event_set_by(signal.SIGHUP)
+    stop = _stop_signal()
+    hangup = _event_set_by(signal.SIGHUP) if sys.platform != "win32" else None
 
     from tailcast._config.config import load_config
     from tailcast._monitor.running import running

@@ -5,11 +5,10 @@ store is. The service holds a lock there while it listens. The command leaves a 
 and the service writes the outcome beside it.
 """
 
-import fcntl
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from threading import Event
 
@@ -22,6 +21,7 @@ from tailcast._config.reloading import read_again
 from tailcast._service.health import log
 from tailcast._service.roster import JobChanges
 from tailcast._service.service import threads
+from tailcast._store.folder_lock import is_shared, share_lock
 
 _LOCK = "reload.lock"
 _POLL_SECONDS = 0.2
@@ -60,10 +60,8 @@ class Reloader:
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        with (self.config.state_dir / _LOCK).open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_SH)
-            with threads([self._listen]):
-                yield
+        with closing(share_lock(self.config.state_dir / _LOCK)), threads([self._listen]):
+            yield
 
     def _listen(self, stopping: Event) -> None:
         while not stopping.wait(_POLL_SECONDS):
@@ -72,7 +70,7 @@ class Reloader:
                 self._reload(self.config.path)
             try:
                 for request in self.config.state_dir.glob("reload.*.asked"):
-                    path = Path(request.read_text())
+                    path = Path(request.read_text("utf-8"))
                     request.unlink()
                     outcome = msgspec.json.encode(self._reload(path))
                     _write_whole(request.with_suffix(".json"), outcome)
@@ -100,13 +98,13 @@ def ask_to_reload(folder: Path, config: Path) -> Outcome:
     """Have the service on the state folder `folder` read `config`, and wait for the outcome."""
     request = folder / f"reload.{uuid.uuid4().hex}.asked"
     answer = request.with_suffix(".json")
-    if not _is_listening(folder):
+    if not is_shared(folder / _LOCK):
         raise TailcastError(f"no service is running on {folder} (a new state_dir needs a restart)")
     deadline = time.monotonic() + _WAIT_SECONDS
     try:
         _write_whole(request, str(config.absolute()).encode())
         while not answer.exists():
-            if not _is_listening(folder):
+            if not is_shared(folder / _LOCK):
                 raise TailcastError("the service stopped before it answered")
             if time.monotonic() > deadline:
                 raise TailcastError("the service does not answer: see its log, and the disk")
@@ -115,17 +113,6 @@ def ask_to_reload(folder: Path, config: Path) -> Outcome:
     finally:
         request.unlink(missing_ok=True)
         answer.unlink(missing_ok=True)
-
-
-def _is_listening(folder: Path) -> bool:
-    try:
-        with (folder / _LOCK).open() as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return True
-    except FileNotFoundError:
-        pass
-    return False
 
 
 def _write_whole(path: Path, content: bytes) -> None:

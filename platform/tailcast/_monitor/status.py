@@ -1,5 +1,6 @@
 """How `tailcast status` asks the service, through two files, so that it needs no port or token."""
 
+import os
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -36,6 +37,10 @@ def ask(folder: Path) -> Health | None:
     while time.monotonic() < deadline:
         try:
             return msgspec.json.decode((folder / _ANSWER).read_bytes(), type=Health)
+        except PermissionError:
+            if os.name == "posix":
+                raise
+            time.sleep(0.05)  # Windows refuses a file while it is being replaced.
         except FileNotFoundError:
             (folder / _QUESTION).touch()
             time.sleep(0.05)

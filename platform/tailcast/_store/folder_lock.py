@@ -1,4 +1,4 @@
-"""The lock that shows a service to be running on a state folder."""
+"""The locks that show a service to be running on a state folder."""
 
 import sqlite3
 from contextlib import closing
@@ -32,6 +32,26 @@ def is_in_use(folder: Path) -> bool:
     with closing(sqlite3.connect(folder / "lock", timeout=0)) as probe:
         try:
             probe.execute("SELECT 1 FROM sqlite_master")
+        except sqlite3.OperationalError as error:
+            return error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+    return False
+
+
+def share_lock(path: Path) -> sqlite3.Connection:
+    """A lock that several processes may hold. SQLite's locks work alike on every system."""
+    lock = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+    lock.execute("BEGIN")
+    lock.execute("SELECT 1 FROM sqlite_master")
+    return lock
+
+
+def is_shared(path: Path) -> bool:
+    """Whether any process holds a `share_lock` on `path`."""
+    if not path.exists():
+        return False
+    with closing(sqlite3.connect(path, timeout=0, isolation_level=None)) as probe:
+        try:
+            probe.execute("BEGIN EXCLUSIVE")
         except sqlite3.OperationalError as error:
             return error.sqlite_errorcode == sqlite3.SQLITE_BUSY
     return False

@@ -211,6 +211,8 @@ def _migrate(old: SqliteConnection, path: Path) -> None:
     old.execute("BEGIN EXCLUSIVE")
     with new_file(path) as new:
         copy_store(old, new)
+        if os.name != "posix":  # Windows replaces no file that is open.
+            old.close()
     log.info("the store is migrated, and now has %.0f MB", path.stat().st_size / 1e6)
 
 

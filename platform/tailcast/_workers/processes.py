@@ -68,6 +68,16 @@ def _widen(pipe: Any) -> None:
             fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 2**20)
 
 
+def _copy_and_close(memory: mmap.mmap) -> mmap.mmap:
+    """Windows deletes no file that is mapped, and the last activity may still be asked for."""
+    if os.name == "posix":
+        return memory
+    copy = mmap.mmap(-1, activity.SIZE)
+    copy[:] = memory[:]
+    memory.close()
+    return copy
+
+
 class _Child:
     def __init__(self, forwards_log: bool) -> None:
         with tempfile.NamedTemporaryFile(prefix="tailcast-", delete=False) as file:
@@ -79,7 +89,9 @@ class _Child:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            start_new_session=True,  # Ctrl-C is for the parent, which then ends its children.
+            # Ctrl-C is for the parent, which then ends its children. Windows heeds the second.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         _widen(self.process.stdout)
         self._watch: _Watch | None = None
@@ -141,6 +153,7 @@ class _Child:
         with suppress(OSError):
             self.process.__exit__(None, None, None)
         self.process.wait()
+        self._activity = _copy_and_close(self._activity)
         with suppress(OSError):
             self._file.unlink()
 
