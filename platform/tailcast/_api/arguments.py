@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from numbers import Integral
@@ -15,6 +15,7 @@ from tailcast._base.days import parse_date
 from tailcast._base.errors import TailcastError
 from tailcast._base.validation import convert
 from tailcast._config.arguments import JobArguments, checked_combinations, checked_levels, jobs_for
+from tailcast._config.closed_days import closed_days_from
 from tailcast._config.jobs import inputs_from
 from tailcast._contracts.loader import installed
 from tailcast._engine.job import DEFAULT_MODEL, Job
@@ -26,6 +27,7 @@ from tailcast._reader.reading import Reading
 Names = str | Sequence[str] | None
 Levels = float | Sequence[float] | None
 Roll = str | date | os.PathLike[str] | None
+ClosedDays = str | os.PathLike[str] | Iterable[date | str] | None
 Settings = Mapping[str, Any] | None
 Combinations = Mapping[str, Mapping[str, float]] | None
 
@@ -111,6 +113,8 @@ def job_fields(given: Mapping[str, Any]) -> dict[str, Any]:
         fields[name] = fields[name] and int(fields[name])
     if (roll := fields.get("roll")) is not None:
         fields["roll"] = f"{roll:%Y-%m-%d}" if isinstance(roll, date) else str(roll)
+    if "closed_days" in fields:
+        fields["closed_days"] = closed_days_from(fields["closed_days"])
     if "averages" in fields:
         fields["averages"] = tuple(listed(fields["averages"]))
     for side in fields.keys() & {"above", "below"}:

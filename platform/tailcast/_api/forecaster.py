@@ -10,6 +10,7 @@ import pandas as pd
 
 from tailcast._api import forecaster_file
 from tailcast._api.arguments import (
+    ClosedDays,
     Combinations,
     Levels,
     Names,
@@ -67,6 +68,7 @@ class Forecaster:
         options: Settings = None,
         horizon: int = 1,
         calendar: str | None = None,
+        closed_days: ClosedDays = None,
         seed: int = 0,
         roll: Roll = None,
         averages: Names = None,
@@ -84,6 +86,7 @@ class Forecaster:
         fields: dict[str, Any] = {
             "horizon": horizon,
             "calendar": calendar,
+            "closed_days": closed_days,
             "seed": seed,
             "roll": roll,
         }

@@ -58,6 +58,8 @@ def forecast_frame(forecasts: Forecasts, prices: PriceTable) -> pd.DataFrame:
     frame, rolls = forecast_rows(checked), {one.roll for one in checked}
     if len(rolls) == 1 and (roll := rolls.pop()):
         frame.attrs["roll"] = roll.name
+    if len(calendars := {one.calendar for one in checked}) == 1:
+        frame.attrs["calendar"] = calendars.pop()
     _add_plot(frame, forecasts, prices)
     vars(frame).update(
         averages=partial(average_rows, checked), probabilities=partial(probability_rows, checked)

@@ -11,6 +11,7 @@ import numpy as np  # noqa: F401 (The examples in the docstrings use it.)
 import pandas as pd
 
 from tailcast._api.arguments import (
+    ClosedDays,
     Combinations,
     Levels,
     Names,
@@ -32,6 +33,7 @@ from tailcast._backtest.results import BacktestResult
 from tailcast._backtest.run import BacktestPlan, run_backtest
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
+from tailcast._config.closed_days import closed_days_from
 from tailcast._contracts.loader import installed
 from tailcast._engine.job import DEFAULT_REFIT_EVERY, Job
 from tailcast._engine.once import forecast_once, health_warnings
@@ -48,6 +50,7 @@ def forecast(
     options: Settings = None,
     horizon: int = 1,
     calendar: str | None = None,
+    closed_days: ClosedDays = None,
     seed: int = 0,
     roll: Roll = None,
     averages: Names = None,
@@ -69,7 +72,9 @@ def forecast(
         inputs: For each of the model's roles, the column or columns that fill it.
         options: The model's options.
         horizon: Forecast each of the next so many dates, from 1 to 1,000.
-        calendar: Which dates those are: `weekdays`, `daily` or a market. By default, as in `data`.
+        calendar: Which dates those are: `weekdays`, `daily` or a market. By default, the week
+            and the holidays that `data` shows.
+        closed_days: Further days without a price: dates, or the path of a file that lists them.
         seed: Fixes the random draws.
         roll: How the futures roll: `month-start`, `ice-ttf`, `nymex-gas`, one contract's last
             trading day, a file of such days, or `none`. By default, as the history shows.
@@ -90,8 +95,9 @@ def forecast(
     Returns:
         The columns `series`, `origin`, `horizon`, `date`, `mean`, `q01` to `q99`, `distribution`
         and, if the model has its own point forecast, `point`. Prices are in the data's units.
-        `attrs["roll"]` names the roll rule, if one was used. The frame also has the methods
-        `averages()` and `probabilities()`, which give those tables, and `plot()` for a fan chart.
+        `attrs["calendar"]` names the calendar, and `attrs["roll"]` the roll rule if one was used.
+        The frame also has the methods `averages()` and `probabilities()`, which give those tables,
+        and `plot()` for a fan chart.
 
     >>> dates = pd.bdate_range("2024-01-01", periods=300)
     >>> gas = pd.Series(30 + np.sin(np.arange(300)), dates, name="gas")
@@ -101,9 +107,8 @@ def forecast(
     """
     fields: dict[str, Any] = {"horizon": horizon, "calendar": calendar, "seed": seed, "roll": roll}
     fields |= {"averages": averages, "above": above, "below": below, "combinations": combinations}
-    request = request_of_one_model(
-        data, target, model, inputs, options, fields | {"hours": hours, "repair": repair}, each
-    )
+    fields |= {"closed_days": closed_days, "hours": hours, "repair": repair}
+    request = request_of_one_model(data, target, model, inputs, options, fields, each)
     forecasts, failures = _run(forecast_once, request, workers)
     _warn_of(forecasts, request.has_each)
     frame = forecast_frame(forecasts, request.reading.table)
@@ -121,6 +126,7 @@ def scenarios(
     options: Settings = None,
     horizon: int = 1,
     calendar: str | None = None,
+    closed_days: ClosedDays = None,
     seed: int = 0,
     roll: Roll = None,
     combinations: Combinations = None,
@@ -142,9 +148,8 @@ def scenarios(
     """
     fields: dict[str, Any] = {"horizon": horizon, "calendar": calendar, "seed": seed, "roll": roll}
     fields |= {"combinations": combinations}
-    request = request_of_one_model(
-        data, target, model, inputs, options, fields | {"hours": hours, "repair": repair}, each
-    )
+    fields |= {"closed_days": closed_days, "hours": hours, "repair": repair}
+    request = request_of_one_model(data, target, model, inputs, options, fields, each)
     forecasts, _ = _run(partial(forecast_once, wants_paths=True), request, workers)
     _warn_of(forecasts, request.has_each)
     frames = {
@@ -157,14 +162,16 @@ def scenarios(
 @overload
 def fit(
     data: Any, target: Names = None, *, model: Any = None, inputs: Settings = None,
-    options: Settings = None, calendar: str | None = None, seed: int = 0, roll: Roll = None,
-    each: None = None, hours: str | None = None, repair: Names = None, workers: int | None = None,
+    options: Settings = None, calendar: str | None = None, closed_days: ClosedDays = None,
+    seed: int = 0, roll: Roll = None, each: None = None, hours: str | None = None,
+    repair: Names = None, workers: int | None = None,
 ) -> FitResult: ...  # fmt: skip
 @overload
 def fit(
     data: Any, target: None = None, *, model: Any = None, inputs: Settings = None,
-    options: Settings = None, calendar: str | None = None, seed: int = 0, roll: Roll = None,
-    each: str, hours: str | None = None, repair: Names = None, workers: int | None = None,
+    options: Settings = None, calendar: str | None = None, closed_days: ClosedDays = None,
+    seed: int = 0, roll: Roll = None, each: str, hours: str | None = None,
+    repair: Names = None, workers: int | None = None,
 ) -> dict[str, FitResult]: ...  # fmt: skip
 def fit(
     data: Any,
@@ -174,6 +181,7 @@ def fit(
     inputs: Settings = None,
     options: Settings = None,
     calendar: str | None = None,
+    closed_days: ClosedDays = None,
     seed: int = 0,
     roll: Roll = None,
     each: str | None = None,
@@ -192,9 +200,8 @@ def fit(
     {'sigma': 5.0}
     """
     fields: dict[str, Any] = {"calendar": calendar, "seed": seed, "roll": roll}
-    request = request_of_one_model(
-        data, target, model, inputs, options, fields | {"hours": hours, "repair": repair}, each
-    )
+    fields |= {"closed_days": closed_days, "hours": hours, "repair": repair}
+    request = request_of_one_model(data, target, model, inputs, options, fields, each)
     for job in request.jobs:
         for message in health_warnings(job, request.reading.table):
             warnings.warn(message, stacklevel=2)
@@ -211,6 +218,7 @@ def backtest(
     options: Mapping[str, Mapping[str, Any]] | None = None,
     horizon: int = 1,
     calendar: str | None = None,
+    closed_days: ClosedDays = None,
     seed: int = 0,
     start: str | date | None = None,
     end: str | date | None = None,
@@ -229,8 +237,8 @@ def backtest(
 ) -> BacktestResult:
     """Replay history through the engine that the service runs, and score each forecast.
 
-    `data`, `target`, `inputs`, `horizon`, `calendar`, `seed`, `roll`, `each`, `hours` and `repair`
-    are as in `forecast`.
+    `data`, `target`, `inputs`, `horizon`, `calendar`, `closed_days`, `seed`, `roll`, `each`,
+    `hours` and `repair` are as in `forecast`.
 
     Args:
         model: One or several, each NAME, LABEL=NAME or another library's forecaster; or a dict of
@@ -270,7 +278,8 @@ def backtest(
         "start": first,
     }
     fields |= {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
-    fields |= {"averages": averages, "hours": hours, "repair": repair}
+    closed = closed_days_from(closed_days)
+    fields |= {"averages": averages, "closed_days": closed, "hours": hours, "repair": repair}
     scorers = {k: dict(v) for k, v in (options or {}).items() if k in installed().registry.scorers}
     of_models = {k: v for k, v in (options or {}).items() if k not in scorers}
     targets = []
@@ -288,7 +297,7 @@ def backtest(
         label: read_forecasts(label, source, ReadingOptions())
         for label, source in (forecasts or {}).items()
     }
-    outside = OutsideForecasts(tables, targets, first, calendar)
+    outside = OutsideForecasts(tables, targets, first, calendar, closed)
     table, workers = request.reading.table, request.workers(workers)
     plan = BacktestPlan(request.jobs, table, last, scorers, (), ablate, workers, scheduler, outside)
     with nullcontext() if each is None else progress_bar("backtest") as show_progress:

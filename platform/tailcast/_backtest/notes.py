@@ -7,7 +7,7 @@ from datetime import date
 from tailcast._backtest.replay import SegmentResult
 from tailcast._base.errors import listed
 from tailcast._engine.health import is_repeat
-from tailcast._engine.job import Job
+from tailcast._engine.job import Job, calendar_note
 from tailcast._engine.suspects import SUSPECT
 from tailcast._health.findings import Finding
 
@@ -15,6 +15,10 @@ Runs = Sequence[tuple[Job, Sequence[SegmentResult]]]
 Details = Mapping[tuple[str, tuple[str, ...]], Mapping[date, Mapping[str, float]]]
 
 _MOST_OF_A_KIND = 3
+
+
+class Assumption(str):
+    """A note that says what was inferred, and warns of nothing."""
 
 
 def details_of(runs: Runs) -> Details:
@@ -34,7 +38,19 @@ def notes_on(runs: Runs, findings: Sequence[Finding] = ()) -> list[str]:
         *(f"the scorer {scorer} failed: {fault}" for scorer, fault in faults.items()),
         *(f"the prices: {one.warning}" for one in findings),
         *_warnings(runs, findings),
+        *_calendars(runs),
     ]
+
+
+def _calendars(runs: Runs) -> Iterator[str]:
+    """Outcomes are dated by the prices, so a plain week is not worth a note here."""
+    jobs_by_note: dict[str, dict[str, None]] = defaultdict(dict)
+    for job, segments in runs:
+        for taken in {result.state.calendar for result in segments[-1:]} - {"weekdays", "daily"}:
+            if job.calendar is None:
+                jobs_by_note[calendar_note(job, taken)][job.name] = None
+    for note, jobs in list(jobs_by_note.items())[:_MOST_OF_A_KIND]:
+        yield Assumption(f"{listed(jobs)}: {note}")
 
 
 def _failures(job: Job, segments: Sequence[SegmentResult]) -> Iterator[str]:

@@ -21,6 +21,7 @@ from tailcast._engine.job import Job
 from tailcast._reader.forecasts import ForecastTable
 from tailcast._reader.reading import Reading
 from tailcast.calendars import calendar
+from tailcast.calendars._calendar import with_closed_days
 
 MOST_FORECASTERS = 50
 
@@ -38,6 +39,7 @@ class OutsideForecasts:
     start: date | None = None
     calendar: str | None = None
     """Whose open days a horizon counts, where no job of ours decides that."""
+    closed_days: Sequence[date] = ()
 
     def results(
         self,
@@ -119,7 +121,7 @@ class OutsideForecasts:
         """The dates that a horizon may count. A joint model counts those of all its series, and a
         model of working days leaves out the others."""
         own = [prices[series][0], np.unique(np.concatenate([prices[name][0] for name in joint]))]
-        market = calendar(self.calendar or "weekdays")
+        market = calendar(with_closed_days(self.calendar or "weekdays", self.closed_days))
         working = [days[market.is_open(to_dates(days))] for days in own]
         usual = working[0] if self.calendar else own[0]
         return [job_days.get(series, usual), *own, *working]

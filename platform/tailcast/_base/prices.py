@@ -6,6 +6,7 @@ import numpy as np
 
 from tailcast._base.days import Days, Floats
 
+LARGEST_VALUE = 1e15
 _NOTHING = (np.empty(0, np.int64), np.empty(0))
 
 

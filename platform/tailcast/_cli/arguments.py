@@ -70,7 +70,13 @@ class JobFlags:
     inputs: Annotated[list[str] | None, _job("A column for a role.", "ROLE=COL", "--input")] = None
     lag: Annotated[list[str] | None, _job("A role is published N days late.", "ROLE=N")] = None
     options: Annotated[list[str] | None, _job("An option.", "MODEL.OPTION=VALUE", "--set")] = None
-    calendar: Annotated[str | None, _job("weekdays, daily or an exchange.", "NAME")] = None
+    calendar: Annotated[
+        str | None,
+        _job("weekdays, daily, mon-sat or an exchange. Default: as the history shows.", "NAME"),
+    ] = None
+    closed_days: Annotated[Path | None, _job("A file of further days without a price.", "FILE")] = (
+        None
+    )
     roll: Annotated[
         str | None,
         _job("month-start, ice-ttf, nymex-gas, an expiry, a file of them, or none.", "RULE"),

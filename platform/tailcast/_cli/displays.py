@@ -142,8 +142,10 @@ def show_backtest(result: "BacktestResult") -> None:
         averages = averages.filter(["job", "series", "period", *shown[3:]]).head(60)
         print_table("Averages", list(averages), averages.itertuples(index=False))
     print(result.verdict)
+    from tailcast._backtest.notes import Assumption
+
     for remark in result.notes:
-        note(remark, "warning")
+        note(remark, "note" if isinstance(remark, Assumption) else "warning")
 
 
 def _title(job: "Job") -> str:

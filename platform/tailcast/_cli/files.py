@@ -54,6 +54,7 @@ def forecast(
     """Forecast from the last date."""
     from tailcast._cli.inputs import command_inputs, question_fields
     from tailcast._engine.documents import forecast_json
+    from tailcast._engine.job import calendar_note
     from tailcast._engine.once import forecast_once
 
     if out:
@@ -61,7 +62,7 @@ def forecast(
 
         check_destination(out, files)
     given = command_inputs(files, file_flags, flags, questions=question_fields(questions))
-    forecasts, warnings = [], list[str]()
+    forecasts, warnings, calendar_notes = [], list[str](), set[str]()
     work = partial(forecast_once, disable=given.disable)
     for number, (job, checked) in enumerate(_results(work, given, workers, warnings)):
         forecasts.append((job, checked._replace(paths=None)))
@@ -72,6 +73,11 @@ def forecast(
         else:
             displays.show_forecast(job, checked)
         whose = f"{job.name}: " * given.has_each
+        if job.calendar is None:
+            taken = calendar_note(job, checked.calendar, "--calendar", "--closed-days")
+            if not given.has_each or taken not in calendar_notes:
+                note(whose + taken)
+            calendar_notes.add(taken)
         if checked.roll and checked.roll.inferred:
             note(whose + checked.roll.note())
         for warning in checked.all_warnings():
@@ -139,6 +145,7 @@ def backtest(
     from tailcast._backtest.run import BacktestPlan, run_backtest
     from tailcast._base.days import parse_date
     from tailcast._cli.inputs import command_inputs, forecast_files, reading_options
+    from tailcast._config.closed_days import closed_days_from
     from tailcast._reader.forecasts import read_forecasts
 
     schedule = {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
@@ -152,7 +159,9 @@ def backtest(
     }
     if not (given.jobs or tables):
         raise TailcastError("--model none leaves nothing to score: add --forecasts LABEL=FILE")
-    outside = OutsideForecasts(tables, given.targets, first, flags.calendar)
+    outside = OutsideForecasts(
+        tables, given.targets, first, flags.calendar, closed_days_from(flags.closed_days)
+    )
     plan = BacktestPlan(
         given.jobs,
         given.table,

@@ -18,6 +18,7 @@ from tailcast._cli.arguments import FileFlags, JobFlags, QuestionFlags
 from tailcast._cli.compiling import watch_for_compiling
 from tailcast._cli.terminal import note
 from tailcast._config.arguments import JobArguments, checked_combinations, checked_levels, jobs_for
+from tailcast._config.closed_days import closed_days_from
 from tailcast._config.config import load_config
 from tailcast._contracts.loader import installed
 from tailcast._engine.job import Input, Job
@@ -71,6 +72,7 @@ def command_inputs(
     """
     shared = {
         "calendar": flags.calendar,
+        "closed_days": closed_days_from(flags.closed_days) or None,
         "horizon": flags.horizon,
         "seed": flags.seed,
         "roll": flags.roll,

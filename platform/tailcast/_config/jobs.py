@@ -15,6 +15,7 @@ from msgspec import Meta, inspect
 from tailcast._base.delivery import period_name, stem_of
 from tailcast._base.errors import TailcastError
 from tailcast._base.validation import convert
+from tailcast._config.closed_days import closed_days_from
 from tailcast._config.toml_file import errors_in
 from tailcast._contracts.component import Component, Options, options_type
 from tailcast._contracts.model import Registry
@@ -37,6 +38,7 @@ class _JobTable(Options, frozen=True):
     options: dict[str, Any] = {}
     calendar: str | None = None
     calendars: dict[str, str] = {}
+    closed_days: str | list[date] = []
     open_days_only: bool | None = None
     horizon: int = 1
     start: date | None = None
@@ -131,6 +133,7 @@ def _job(stated: _JobTable, registry: Registry, folder: Path) -> Job:
         fields[key] = fields[key] if isinstance(fields[key], tuple) else (fields[key],)
     fields["inputs"] = {role: inputs_from(role, given) for role, given in stated.inputs.items()}
     fields["options"] = _with_files(stated.options, registry.models.find(stated.model), folder)
+    fields["closed_days"] = closed_days_from(stated.closed_days, folder)
     if stated.roll is not None:  # TOML reads a last trading day without quotes as a date.
         roll = str(stated.roll)
         fields["roll"] = str(folder / roll) if os.path.isfile(folder / roll) else roll  # noqa: PTH113

@@ -6,13 +6,13 @@ from datetime import date
 
 from tailcast._base.days import EARLIEST, LATEST, to_day
 from tailcast._base.errors import TailcastError
+from tailcast._base.prices import LARGEST_VALUE
 from tailcast._contracts.feed import Observation
 
 MOST_OBSERVATIONS = 100_000
 MOST_SERIES = 100_000
 LONGEST_NAME = 200
 LONGEST_SENDER = 1000
-LARGEST_VALUE = 1e15
 
 Row = tuple[str, int, float | None]
 

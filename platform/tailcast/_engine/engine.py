@@ -30,8 +30,9 @@ from tailcast._engine.state import JobState
 from tailcast._engine.suspects import first_usual_move, gap_suspect
 from tailcast._engine.watched import Watched, watched_series
 from tailcast.calendars import calendar, roll_rule
-from tailcast.calendars._calendar import infer_calendar
+from tailcast.calendars._calendar import base_of, with_closed_days
 from tailcast.calendars._frequencies import spacing_of
+from tailcast.calendars._inference import inferred_calendar, weekdays_or_daily
 
 _PRICES_FOR_USUAL_MOVE = 60
 # A job looks for misprints in so many dates before its first, since they sway its first forecast.
@@ -71,11 +72,20 @@ class Engine:
     def aligner(self, prices: PriceTable, calendar_name: str) -> Aligner:
         return Aligner(self.job, self.model, calendar(calendar_name), prices)
 
-    def calendar_name(self, prices: PriceTable, start: int = AFTER_ALL) -> str:
-        """The job's calendar: as stated, or else as the dates before `start` suggest."""
-        if self.job.calendar or keeps_open_days(self.job, self.model):
-            return self.job.calendar or "weekdays"
-        return infer_calendar(self.aligner(prices, "daily").targets(last=start - 1)[0]).name
+    def calendar_name(
+        self, prices: PriceTable, start: int = AFTER_ALL, infers_holidays: bool = True
+    ) -> str:
+        """The calendar that is stated, or that the dates before `start` show, less closed days."""
+        name = self.job.calendar or "weekdays"
+        if self.infers_calendar:
+            days, _ = self.aligner(prices, "daily").targets(last=start - 1)
+            name = inferred_calendar(days) if infers_holidays else weekdays_or_daily(days)
+        return with_closed_days(name, self.job.closed_days)
+
+    @property
+    def infers_calendar(self) -> bool:
+        """A job that drops the prices of closed days must be told which days those are."""
+        return not (self.job.calendar or keeps_open_days(self.job, self.model))
 
     def newest_origin(self, prices: PriceTable, final: bool = False) -> tuple[int, list[str]]:
         """The newest closed date, and the series that keep the next one from closing.
@@ -89,11 +99,14 @@ class Engine:
         aligner.history(int(closed.days[-1]))
         return int(closed.days[-1]), closed.awaited
 
-    def initial_state(self, prices: PriceTable, start: int) -> JobState:
+    def initial_state(
+        self, prices: PriceTable, start: int, infers_holidays: bool = True
+    ) -> JobState:
         """The state of a job whose first origin will be the first target date from `start` on."""
-        calendar_name = self.calendar_name(prices, start)
+        calendar_name = self.calendar_name(prices, start, infers_holidays)
         days, targets = self.aligner(prices, calendar_name).targets(last=start - 1)
         state = JobState(calendar_name, start - 1, [_newest(own) for own in targets.T], [])
+        state.infers_holidays = infers_holidays
         return self._with_first_periods(state, days, targets)
 
     def advance(
@@ -113,16 +126,13 @@ class Engine:
         watched = watched_series(self.job, self.model)
         for row, day in enumerate(closed.days.tolist()):
             # A start before the history leaves the calendar to be judged as the dates come in.
-            if (
-                has_history
-                and state.parameters is None
-                and (judged := self.calendar_name(prices, day + 1)) != state.calendar
-            ):
-                past = self.aligner(prices, judged).targets(last=state.origin)
-                state = self._with_first_periods(replace(state, calendar=judged), *past)
-                yield from self.advance(state, prices, True, get_fit, final)
-                return
             if has_history and state.parameters is None:
+                judged = self.calendar_name(prices, day + 1, state.infers_holidays)
+                if judged != state.calendar:
+                    past = self.aligner(prices, judged).targets(last=state.origin)
+                    state = self._with_first_periods(replace(state, calendar=judged), *past)
+                    yield from self.advance(state, prices, True, get_fit, final)
+                    return
                 state = self._with_first_roll(state, day, aligner)
             # A state of the first release watches only the targets.
             if state.parameters is None or len(state.usual_moves) < len(watched):
@@ -372,7 +382,7 @@ def _watching_from_history(state: JobState, watched: list[Watched], aligner: Ali
 
 
 def _is_suspect_gap(days: int, calendar_name: str) -> bool:
-    return days > _SUSPECT_GAP and days > _SUSPECT_GAP + (spacing_of(calendar_name) or 0)
+    return days > _SUSPECT_GAP and days > _SUSPECT_GAP + (spacing_of(base_of(calendar_name)) or 0)
 
 
 def _newest(prices: Floats) -> float:

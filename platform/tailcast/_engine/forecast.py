@@ -43,6 +43,8 @@ class CheckedForecast(NamedTuple):
     probabilities: Sequence[ProbabilityEntry] = ()
     periods_left_out: Sequence[str] = ()
     """For each period that has no average, such as one that is over, the reason."""
+    calendar: str = ""
+    """The name of the calendar that dates the forecasts."""
 
     def all_warnings(self) -> list[str]:
         """The warnings, followed by one for each period left out and each stale input."""
@@ -87,6 +89,7 @@ def checked_forecast(
         [warning for warning in warnings if warning],
         {str(k): float(v) for k, v in prediction.details.items() if math.isfinite(v)},
         state.roll,
+        calendar=state.calendar,
     )
 
 

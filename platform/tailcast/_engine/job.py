@@ -8,7 +8,7 @@ import msgspec
 
 from tailcast._base.delivery import periods_of, shared_bare_name
 from tailcast._base.errors import TailcastError, listed, unknown
-from tailcast._contracts.limits import LARGEST_VALUE
+from tailcast._base.prices import LARGEST_VALUE
 from tailcast._contracts.model import Model, Registry, takes_roll_option
 from tailcast._engine.periods import fixed_dates
 from tailcast._engine.rolls import NO_ROLL
@@ -56,6 +56,7 @@ class Job(msgspec.Struct, frozen=True, omit_defaults=True):
     above: tuple[float, ...] = ()
     below: tuple[float, ...] = ()
     hours: str | None = None
+    closed_days: tuple[date, ...] = ()
 
     def sources(self) -> Iterator[tuple[str, Input]]:
         """Each input with its role."""
@@ -68,6 +69,15 @@ class Job(msgspec.Struct, frozen=True, omit_defaults=True):
     def series_and_combinations(self) -> tuple[str, ...]:
         """Everything that the job forecasts."""
         return (*self.targets, *self.combinations)
+
+
+def calendar_note(
+    job: Job, calendar_name: str, key: str = "`calendar`", closed_key: str = "`closed_days`"
+) -> str:
+    """What to tell the user of a job that names no calendar, and has taken this one."""
+    taken = " ".join(word for word in calendar_name.split() if not word[0].isdigit())
+    taken = taken.removesuffix(" less") + ", less the closed days given" * bool(job.closed_days)
+    return f"took the calendar {taken}; {key} names another, and {closed_key} adds holidays"
 
 
 def with_delivery_periods(job: Job, available: Collection[str]) -> Job:

@@ -57,6 +57,8 @@ class JobState(Struct):
     """The periods of the job's averages that had not ended before the origin."""
     findings: list[Finding] = []
     """What was suspect in the job's history when it last had a fit."""
+    infers_holidays: bool = False
+    """Whether its calendar is inferred in full. A job of the first release keeps a plain week."""
 
     def observe(self, watched: Sequence[Watched], prices: list[float], rolled: bool) -> None:
         """Take in the origin's price of each watched series, and judge whether it is a misprint.

@@ -2,10 +2,10 @@
 
 `files` runs the steps in this order:
 
-1. `grids` turns the bytes of any format into rows of cells, with `delimited` for text.
+1. `_base.tables` turns the bytes of any format into rows of cells.
 2. `layout` finds the table in the grid, with `date_columns`, `dated_rows` and `headers`.
-3. `timing` gives each row its day and time, with `dates` and `hours`.
-4. `series` parses the `numbers` and names the series, and `daily` makes one price a day.
+3. `timing` gives each row its day and time, with `hours`.
+4. `series` parses the numbers and names the series, and `daily` makes one price a day.
 5. `joining` combines sheets and files into one `Reading`.
 
 `frames` does the same job for pandas objects, `updates` reads further rows of known series, and

@@ -7,8 +7,8 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from tailcast._base.errors import TailcastError, listed
-from tailcast._reader.dates import parse_dates
-from tailcast._reader.grids import LARGEST_FILE, Grid, grids_of
+from tailcast._base.tables.dates import parse_dates
+from tailcast._base.tables.grids import LARGEST_FILE, Grid, grids_of
 from tailcast._reader.joining import join, merge_tables
 from tailcast._reader.layout import NoTableError, RawTable, find_tables
 from tailcast._reader.options import ReadingOptions
@@ -40,7 +40,8 @@ def read_content(content: bytes, path: Path, options: ReadingOptions) -> Reading
     """Read the bytes of one file. `path` names it in errors, and names an unnamed column."""
     notes: list[str] = []
     try:
-        reading = _read_sheets(grids_of(content, options, notes), options, path.stem)
+        grids = grids_of(content, notes, options.sheet, options.encoding, options.separator)
+        reading = _read_sheets(grids, options, path.stem)
     except TailcastError as error:
         raise TailcastError(f"{path}: {error}") from None
     reading.notes[:0] = notes

@@ -12,15 +12,20 @@ import pandas as pd
 
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
 from tailcast._base.errors import TailcastError, listed
-from tailcast._contracts.limits import LARGEST_VALUE
+from tailcast._base.prices import LARGEST_VALUE
+from tailcast._base.tables.dates import parse_dates
+from tailcast._base.tables.grids import grids_of
+from tailcast._base.tables.numbers import (
+    decimal_marks,
+    is_missing,
+    looks_like_number,
+    parse_numbers,
+)
 from tailcast._reader import words
 from tailcast._reader.dated_rows import dated_rows
-from tailcast._reader.dates import parse_dates
 from tailcast._reader.files import content_of
-from tailcast._reader.grids import grids_of
 from tailcast._reader.headers import text_of
 from tailcast._reader.hours import local_times
-from tailcast._reader.numbers import decimal_marks, is_missing, looks_like_number, parse_numbers
 from tailcast._reader.options import ReadingOptions
 
 VALUE_COLUMNS = ("point", "mean", *QUANTILE_COLUMNS)
@@ -93,7 +98,9 @@ def _read(source: Any, options: ReadingOptions) -> ForecastTable:
 def _of_file(path: Path, options: ReadingOptions, notes: list[str]) -> _Cells:
     tables = [
         (grid, number, names.index("origin"))
-        for grid in grids_of(content_of(path), options, notes)
+        for grid in grids_of(
+            content_of(path), notes, options.sheet, options.encoding, options.separator
+        )
         for number, row in enumerate(grid.rows[:50])
         if "origin" in (names := [words.plain(text_of(cell)) for cell in row])
     ]

@@ -11,9 +11,9 @@ import pandas as pd
 from tailcast._base.days import AFTER_ALL, BEFORE_ALL, EARLIEST, LATEST, Days, Floats, to_date
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
+from tailcast._base.tables.dates import parse_dates
 from tailcast._base.validation import convert
 from tailcast._reader import words
-from tailcast._reader.dates import parse_dates
 from tailcast._reader.files import read_files
 from tailcast._reader.frame_shapes import SERIES_IDS, as_pandas, with_flat_columns
 from tailcast._reader.hourly_frames import hourly_reading, with_time_index

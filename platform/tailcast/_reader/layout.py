@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tailcast._base.errors import TailcastError, listed
+from tailcast._base.tables.dates import looks_like_date, month_start
+from tailcast._base.tables.grids import Grid
+from tailcast._base.tables.numbers import Cell, looks_like_number
 from tailcast._reader import words
 from tailcast._reader.date_columns import date_columns, series_by_dates, share_of_dates
 from tailcast._reader.dated_rows import dated_rows, first_row
-from tailcast._reader.dates import looks_like_date, month_start
-from tailcast._reader.grids import Grid
 from tailcast._reader.headers import Rows, column_names, header_rows, text_of
-from tailcast._reader.numbers import Cell, looks_like_number
 from tailcast._reader.options import ReadingOptions
 
 

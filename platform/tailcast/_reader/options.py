@@ -6,11 +6,11 @@ from zoneinfo import ZoneInfo
 from msgspec import Meta
 
 from tailcast._base.errors import TailcastError
+from tailcast._base.tables.dates import DateOrder
+from tailcast._base.tables.numbers import Decimal
 from tailcast._contracts.component import Options
 from tailcast._health.findings import Repair
 
-DateOrder = Literal["dmy", "mdy", "ymd"]
-Decimal = Literal["point", "comma"]
 Hours = Literal["base", "peak", "each"]
 
 

@@ -9,11 +9,16 @@ from tailcast._base.days import Floats
 from tailcast._base.delivery import bare_names
 from tailcast._base.errors import TailcastError, listed, unknown
 from tailcast._base.prices import PriceTable
+from tailcast._base.tables.numbers import (
+    decimal_marks,
+    is_missing,
+    looks_like_number,
+    parse_numbers,
+)
 from tailcast._reader import words
 from tailcast._reader.daily import RowTimes
 from tailcast._reader.headers import text_of
 from tailcast._reader.layout import Column, RawTable
-from tailcast._reader.numbers import decimal_marks, is_missing, looks_like_number, parse_numbers
 from tailcast._reader.options import ReadingOptions
 from tailcast._reader.periods import to_series
 from tailcast._reader.reading import Reading, obvious_price

@@ -10,6 +10,7 @@ from tailcast._base.days import BEFORE_ALL, to_day
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
 from tailcast._engine.engine import Engine
+from tailcast._engine.job import calendar_note
 from tailcast._engine.publishing import PublishedForecast, PublishingInputs
 from tailcast._engine.state import JobState
 from tailcast._engine.turn import TurnResult
@@ -80,6 +81,7 @@ class LiveJob:
                 "job %s or its model has changed: rebuilding it from the journal", self.job.name
             )
         progress.fingerprint = fingerprint
+        progress.infers_holidays |= not progress.sequence
         self._rewind(BEFORE_ALL, outdates_forecast=True)
 
     def notice(self, change: Change) -> bool:
@@ -144,6 +146,9 @@ class LiveJob:
         publication = result.publication
         assert publication is not None
         self._store.commit_turn(self.job.name, self.progress, publication)
+        is_first_fit = self.state is not None and self.state.parameters is None
+        if is_first_fit and result.state.parameters is not None and self.engine.infers_calendar:
+            log.info("job %s %s", self.job.name, calendar_note(self.job, result.state.calendar))
         self.state, self.awaited = result.state, awaited
         if self.losses and (result.dates_taken or result.ending == "caught up"):
             log.info("job %s has recovered", self.job.name)
@@ -185,7 +190,7 @@ class LiveJob:
         if self.job.start is not None:
             progress.start = to_day(self.job.start)
             self.waiting = f"waiting for a price dated {self.job.start} or later"
-            return self.engine.initial_state(prices, progress.start)
+            return self.engine.initial_state(prices, progress.start, progress.infers_holidays)
         try:
             newest, _ = self.engine.newest_origin(prices)
         except TailcastError as error:
@@ -196,7 +201,7 @@ class LiveJob:
         # A remembered start stands, unless its price has since been retracted.
         progress.start = newest if progress.start is None else min(progress.start, newest)
         self.waiting = "waiting for its first fit"
-        return self.engine.initial_state(prices, progress.start)
+        return self.engine.initial_state(prices, progress.start, progress.infers_holidays)
 
     def _read_new_prices(self, state: JobState) -> PriceTable:
         """The prices that the dates after the origin need, however long the history."""

@@ -30,6 +30,8 @@ class JobProgress(Numbering, omit_defaults=True):
     start: int | None = None
     checkpoints: list[Checkpoint] = []
     """Oldest first."""
+    infers_holidays: bool = False
+    """As in `JobState`. It is false for a job that the first release began."""
 
 
 class Checkpoints:

@@ -1,17 +1,19 @@
 """Trading calendars: the days on which a market is open."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 from functools import cache, lru_cache
 
 import numpy as np
 
-from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Dates, Days, to_dates
+from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Dates, to_dates
 from tailcast._base.errors import unknown
-from tailcast.calendars._frequencies import periodic_dates, periodic_name, spacing_of
+from tailcast.calendars._frequencies import periodic_dates, spacing_of
+from tailcast.calendars._holiday_rules import WEEKDAYS, holiday_dates
 from tailcast.calendars._holidays import MARKETS
 
-_DATES_FOR_INFERENCE = 56
+# In a calendar's name, this comes before further closed days.
+_LESS = " less "
 
 
 class Calendar:
@@ -62,11 +64,18 @@ class Calendar:
         return _days_after(self, day, count)
 
 
-class _PeriodicCalendar(Calendar):
-    """It is open once a week, month or quarter, which is about every `spacing` days."""
+class _CalendarOfWeek(Calendar):
+    """It is open on the days of the week that are true in `week`, from Monday on."""
 
-    def __init__(self, name: str, spacing: int) -> None:
-        closed = np.setdiff1d(to_dates(np.arange(BEFORE_ALL, AFTER_ALL)), periodic_dates(name))
+    def __init__(self, name: str, week: Iterable[bool], closed: Dates) -> None:
+        self.name, self._open_days = name, np.busdaycalendar([*map(int, week)], closed)
+
+
+class _PeriodicCalendar(Calendar):
+    """It is open on `dates`, which are about `spacing` days apart."""
+
+    def __init__(self, name: str, dates: Dates, spacing: int) -> None:
+        closed = np.setdiff1d(to_dates(np.arange(BEFORE_ALL, AFTER_ALL)), dates)
         super().__init__(name, weekends=True, holidays=closed)
         self._early = timedelta(spacing // 3)
 
@@ -87,27 +96,46 @@ def calendar(name: str) -> Calendar:
 
     `weekdays` is open from Monday to Friday and `daily` on every day. `nymex`, `ice-endex`, `eex`
     and `england` are weekdays less that market's holidays from 1970 to 2100. Names such as
-    `weekly-fri`, `monthly-1` and `monthly-last` are for series that are not daily.
+    `weekly-fri`, `monthly-1` and `monthly-last` are for series that are not daily. Other weeks
+    are named like `mon-sat`. After `less` come further closed days, yearly ones or single dates.
 
     >>> calendar("eex").after(date(2024, 12, 23), 1)
     (datetime.date(2024, 12, 27),)
+    >>> calendar("mon-sat less dec-25 2024-12-27").after(date(2024, 12, 24), 2)
+    (datetime.date(2024, 12, 26), datetime.date(2024, 12, 28))
     """
-    if name in ("weekdays", "daily"):
-        return Calendar(name, weekends=name == "daily")
-    if spacing := spacing_of(name):
-        return _PeriodicCalendar(name, spacing)
-    if name not in MARKETS:
-        raise unknown("calendar", name, ["weekdays", "daily", *MARKETS])
-    return Calendar(name, holidays=MARKETS[name]())
+    base, _, rules = name.partition(_LESS)
+    closed = np.concatenate([np.empty(0, "datetime64[D]"), *map(holiday_dates, rules.split())])
+    if spacing := spacing_of(base):
+        return _PeriodicCalendar(name, np.setdiff1d(periodic_dates(base), closed), spacing)
+    if base in MARKETS:
+        closed = np.concatenate([np.array([*MARKETS[base]()], "datetime64[D]"), closed])
+    return _CalendarOfWeek(name, _week("weekdays" if base in MARKETS else base), closed)
 
 
-def infer_calendar(days: Days) -> Calendar:
-    """Choose `daily` if over a fifth of the newest `days` are at weekends, else `weekdays`.
+def less(name: str, closed: Iterable[str]) -> str:
+    """The name of the calendar `name` with further `closed` days, each a date or a yearly rule."""
+    further = " ".join(closed)
+    return f"{name}{' ' if _LESS in name else _LESS}{further}" if further else name
 
-    A weekly, monthly or quarterly series gets a calendar of its own dates.
-    """
-    if name := periodic_name(days):
-        return calendar(name)
-    newest = to_dates(days[-_DATES_FOR_INFERENCE:])
-    weekend_days = np.count_nonzero(~calendar("weekdays").is_open(newest))
-    return calendar("daily" if weekend_days > len(newest) / 5 else "weekdays")
+
+def with_closed_days(name: str, closed: Sequence[date]) -> str:
+    """The name of the calendar `name`, less those of the dates `closed` on which it is open."""
+    if not closed:
+        return name
+    dates = np.array(closed, "datetime64[D]")
+    return less(name, map(str, dates[calendar(name).is_open(dates)]))
+
+
+def base_of(name: str) -> str:
+    """A calendar's name without its further closed days."""
+    return name.partition(_LESS)[0]
+
+
+def _week(name: str) -> list[bool]:
+    """From Monday on, whether each day is in the week `name`, such as `sun-thu`."""
+    first, _, last = {"weekdays": "mon-fri", "daily": "mon-sun"}.get(name, name).partition("-")
+    if first not in WEEKDAYS or last not in WEEKDAYS:
+        raise unknown("calendar", name, ["weekdays", "daily", "mon-sat", "sun-thu", *MARKETS])
+    start = WEEKDAYS.index(first)
+    return [(day - start) % 7 <= (WEEKDAYS.index(last) - start) % 7 for day in range(7)]

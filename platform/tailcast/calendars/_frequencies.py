@@ -9,15 +9,15 @@ import re
 import numpy as np
 
 from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Dates, Days, to_dates
+from tailcast.calendars._holiday_rules import WEEKDAYS
 
 #: The usual number of days from one price to the next.
 SPACINGS = {"weekly": 7, "monthly": 30, "quarterly": 91}
 
-_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _QUARTER_MONTHS = ("jan", "feb", "mar")
 _DAYS_OF_MONTH = (*map(str, range(1, 29)), "last", "first-weekday", "last-weekday")
 _NAME = re.compile(
-    rf"weekly-(?P<weekday>{'|'.join(_WEEKDAYS)})"
+    rf"weekly-(?P<weekday>{'|'.join(WEEKDAYS)})"
     rf"|(?:monthly|quarterly-(?P<month>{'|'.join(_QUARTER_MONTHS)}))"
     rf"-(?P<day>{'|'.join(_DAYS_OF_MONTH)})"
 )
@@ -42,7 +42,7 @@ def periodic_name(days: Days) -> str | None:
     if (frequency := frequency_of(days)) is None:
         return None
     names = {
-        "weekly": [f"weekly-{day}" for day in _WEEKDAYS],
+        "weekly": [f"weekly-{day}" for day in WEEKDAYS],
         "monthly": [f"monthly-{day}" for day in _DAYS_OF_MONTH],
         "quarterly": [f"quarterly-{m}-{day}" for m in _QUARTER_MONTHS for day in _DAYS_OF_MONTH],
     }[frequency]

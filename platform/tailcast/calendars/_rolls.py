@@ -14,7 +14,7 @@ import numpy as np
 from tailcast._base.days import EARLIEST, LATEST, Dates, Floats, parse_date
 from tailcast._base.errors import TailcastError, unknown
 from tailcast.calendars._calendar import calendar
-from tailcast.calendars._expiry_files import read_expiries
+from tailcast.calendars._date_files import read_expiries
 
 #: The type for a model's `roll` option. In a config, a file is found relative to the config.
 RollOption = Annotated[
@@ -104,7 +104,7 @@ def roll_rule(name: str) -> RollRule:
     - `ice-ttf`: until two English business days before that month.
     - `nymex-gas`: until three NYMEX business days before that month.
     - A date such as `2024-10-29`: the last trading day of a single contract.
-    - A file: the last trading days are in its first column, or else in its column of dates.
+    - A file: the last trading days are in its column of expiries, or its first column of dates.
 
     >>> rule = roll_rule("nymex-gas")
     >>> dates = np.array(["2024-03-26", "2024-03-27"], "datetime64[D]")

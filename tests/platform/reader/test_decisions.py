@@ -6,7 +6,7 @@ import pytest
 
 from support.harness import cli
 from tailcast import TailcastError
-from tailcast._reader import grids
+from tailcast._base.tables import grids
 from tailcast._reader.files import read_files
 from tailcast.plugin import ReadingOptions
 

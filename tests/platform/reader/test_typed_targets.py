@@ -6,7 +6,7 @@ import xlsxwriter
 
 import tailcast
 from tailcast import TailcastError
-from tailcast._reader import html_tables
+from tailcast._base.tables import html_tables
 from tailcast._reader.files import read_files
 from tailcast._reader.frames import reading_of
 

@@ -5,14 +5,15 @@ import unicodedata
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from functools import lru_cache
-from typing import NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from tailcast._base.days import EARLIEST, LATEST, Days, Floats, to_day
 from tailcast._base.errors import TailcastError
-from tailcast._reader.numbers import Cell
-from tailcast._reader.options import DateOrder
+from tailcast._base.tables.numbers import Cell
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
 
 # How each month begins in English, German, French, Spanish, Italian, Dutch and Portuguese.
 _MONTHS = [
@@ -41,6 +42,10 @@ _MONTH = re.compile(
 )
 _SERIAL_EPOCH = datetime(1899, 12, 30)
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
+
+
+class UnclearDateOrderError(TailcastError):
+    """The dates could be day first or month first."""
 
 
 class DateFields(NamedTuple):
@@ -214,7 +219,7 @@ def _order_of(written: dict[Cell, DateFields]) -> DateOrder:
             possible = ["ymd"] if spans["ymd"] == min(spans.values()) else possible[:-1]
     if not fewest_faults and any(days[order] != days[possible[0]] for order in possible):
         flags = " or ".join(f"--date-order {order}" for order in possible)
-        raise TailcastError(
+        raise UnclearDateOrderError(
             f"every date, such as {next(iter(written))!r}, can be read in more than one order "
             f"of day and month: say which with {flags}"
         )

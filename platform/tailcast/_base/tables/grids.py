@@ -11,10 +11,9 @@ from typing import Any
 import msgspec
 
 from tailcast._base.errors import TailcastError, describe, unknown
-from tailcast._reader.delimited import decode, split
-from tailcast._reader.html_tables import html_tables
-from tailcast._reader.numbers import Cell
-from tailcast._reader.options import ReadingOptions
+from tailcast._base.tables.delimited import decode, split
+from tailcast._base.tables.html_tables import html_tables
+from tailcast._base.tables.numbers import Cell
 
 LARGEST_FILE = 200 * 2**20
 MOST_CELLS = 30_000_000
@@ -30,21 +29,27 @@ class Grid:
     separator: str = ""
 
 
-def grids_of(content: bytes, options: ReadingOptions, notes: list[str]) -> list[Grid]:
+def grids_of(
+    content: bytes,
+    notes: list[str],
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+) -> list[Grid]:
     """Parse a file into a grid for each sheet. Its content, not its name, decides the format."""
     _require_small(len(content))
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _parsed("workbook", lambda: list(_sheets(content, options.sheet)))
+        return _parsed("workbook", lambda: list(_sheets(content, sheet)))
     if content.startswith(b"PAR1"):
         return _parsed("Parquet file", lambda: [_grid(_parquet(content))])
-    text = decode(content, options.encoding, notes)
+    text = decode(content, encoding, notes)
     if not text.strip():
         raise TailcastError("it is empty")
     if text.lstrip().startswith(('{"', "{ ", "{\n", "{\r", "[{", "[\n", "[\r", "[ {")):
         return [_grid(_records(_json(text)))]
     if text.lstrip().startswith("<"):
-        return _parsed("HTML page", lambda: _html(text, options.sheet))
-    rows, separator = split(text, options.separator)
+        return _parsed("HTML page", lambda: _html(text, sheet))
+    rows, separator = split(text, separator)
     return [Grid(_padded(rows), separator=separator)]
 
 

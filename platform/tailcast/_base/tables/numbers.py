@@ -4,15 +4,15 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from tailcast._base.days import Floats
 from tailcast._base.errors import TailcastError
-from tailcast._contracts.limits import LARGEST_VALUE
-from tailcast._reader.options import Decimal
+from tailcast._base.prices import LARGEST_VALUE
 
+Decimal = Literal["point", "comma"]
 Cell: TypeAlias = str | float
 
 _CURRENCY = r"(?:US|A|C|R)?[$€£¥₹]|EUR|USD|GBP|GBp|CHF|JPY|NOK|SEK|DKK|PLN|CZK|AUD|CAD"
