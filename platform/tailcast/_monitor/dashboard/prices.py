@@ -12,7 +12,7 @@ from tailcast._service.live_job import LiveJob
 from tailcast._store.connection import Connection
 from tailcast._store.price_ranges import prices_around
 from tailcast.calendars import Calendar, calendar
-from tailcast.calendars._calendar import infer_calendar
+from tailcast.calendars._inference import inferred_calendar
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def _own_markets(job: Job, table: PriceTable) -> dict[str, list[Calendar]]:
         if name in job.calendars:
             markets[name] = [calendar(job.calendars[name])]
         else:
-            markets[name] = [infer_calendar(days)] if len(days) else []
+            markets[name] = [calendar(inferred_calendar(days))] if len(days) else []
     for name, weights in job.combinations.items():
         markets[name] = [*{market for leg in weights for market in markets[leg]}]
     return markets
