@@ -1,7 +1,9 @@
 """The real command line and the real service, as the tests drive them."""
 
+import itertools
 import json
 import os
+import random
 import shutil
 import signal
 import socket
@@ -47,10 +49,21 @@ def program(name):
     return shutil.which(name) or missing(name)
 
 
+def _own_ports():
+    """Each process of a parallel run has ports of its own, and gives each out only once."""
+    number = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    ports = list(range(10_000 + number % 8, 30_000, 8))
+    random.SystemRandom().shuffle(ports)
+    return itertools.cycle(ports)
+
+
+_PORTS = _own_ports()
+
+
 def free_port():
     """Below the range that the system gives to clients, so that none takes it meanwhile."""
     while True:
-        port = 10_000 + int.from_bytes(os.urandom(2)) % 20_000
+        port = next(_PORTS)
         with socket.socket() as probe:
             try:
                 probe.bind(("127.0.0.1", port))
