@@ -14,7 +14,8 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from tailcast._backtest.statistics import SIGNIFICANT, cosine_weights, degrees_of_freedom
+from tailcast._backtest.statistics import SIGNIFICANT, degrees_of_freedom
+from tailcast._base.cosine_waves import cosine_weights
 from tailcast._base.days import Floats
 
 Finding = Literal["calibrated", "too wide", "too narrow", "not enough evidence"]

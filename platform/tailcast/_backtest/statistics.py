@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from tailcast._base.cosine_waves import cosine_weights
 from tailcast._base.days import Floats
 
 SIGNIFICANT = 0.05
@@ -44,15 +45,6 @@ def degrees_of_freedom(count: int, overlap: int) -> int:
     """
     degrees = int(min(0.25 * count ** (2 / 3), count / (2.5 * overlap)))
     return degrees if degrees >= _FEWEST_DEGREES else 0
-
-
-def cosine_weights(values: Floats, degrees: int) -> Floats:
-    """The weights of the slowest waves along the first axis, scaled so that their mean square
-    estimates the variance of the mean of `values`."""
-    # The discrete cosine transform by numpy, as scipy's takes longer to import than all the tests.
-    count, waves = len(values), np.arange(1, degrees + 1)
-    spectrum = np.fft.rfft(values.T, 2 * count)[..., waves] * np.exp(-0.5j * np.pi * waves / count)
-    return np.asarray(spectrum.real.T * (math.sqrt(2) / count))
 
 
 def diebold_mariano(differences: Floats, overlap: int) -> Test:

@@ -7,6 +7,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from tailcast._base.cosine_waves import cosine_weights
 from tailcast._base.days import Floats
 
 Estimates = Mapping[str, float]
@@ -108,12 +109,12 @@ class Uncertainty:
         terms (Lazarus, Lewis, Stock and Watson, 2018). So few terms leave it uncertain, so each
         error is widened until 1.96 times it gives the t distribution's 95% interval.
         """
-        from scipy import fft, special
+        from scipy import special
 
         def slowest(own: Floats) -> Floats:
             count = math.ceil(0.4 * len(own) ** (2 / 3))
             widening = special.stdtrit(count, 0.975) / special.ndtri(0.975)
-            return fft.dct(own, norm="ortho")[1 : count + 1] * widening * (len(own) / count) ** 0.5
+            return cosine_weights(own, count) * len(own) * widening / math.sqrt(count)
 
         influence = {k: slowest(own) if own.any() else own[:1] for k, own in self.influence.items()}
         return replace(self, influence=influence)
