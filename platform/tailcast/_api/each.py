@@ -11,7 +11,7 @@ from tailcast._base.days import AFTER_ALL
 from tailcast._base.errors import TailcastError, describe
 from tailcast._base.prices import PriceTable
 from tailcast._engine.job import Job
-from tailcast._workers.pool import WorkLostError, cores
+from tailcast._workers.pool import WorkLostError, cores, require_count
 from tailcast._workers.start import start_workers
 
 Result = TypeVar("Result")
@@ -42,8 +42,7 @@ def run_each(
     `unreadable` has the series that got no job, with the cause. `work` must be a function that
     another process can import.
     """
-    if workers is not None and workers < 1:
-        raise TailcastError(f"workers must be at least 1, not {workers}")
+    require_count(workers)
     tasks = [partial(_attempt, work, job, table.only(job.series(), AFTER_ALL)) for job in jobs]
     done: dict[int, Result | Failure] = {}
     with progress_bar("series") as show_progress:

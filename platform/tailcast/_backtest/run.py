@@ -29,7 +29,7 @@ from tailcast._engine.job import Job
 from tailcast._engine.scoring import Scorers
 from tailcast._health.check import check
 from tailcast._health.findings import Finding
-from tailcast._workers.pool import Workers, WorkLostError, cores
+from tailcast._workers.pool import Workers, WorkLostError, cores, require_count
 from tailcast._workers.start import start_workers
 from tailcast.calendars import calendar
 
@@ -57,8 +57,7 @@ def run_backtest(
     plan: BacktestPlan, progress: Callable[[int, int], object] | None = None
 ) -> BacktestResult:
     """Run every job. `progress` is told how many origins are done, and how many there are."""
-    if plan.workers is not None and plan.workers < 1:
-        raise TailcastError(f"workers must be at least 1, not {plan.workers}")
+    require_count(plan.workers)
     scorers = Scorers.from_registry(installed(plan.disable).registry, plan.scorers)
     jobs = list(_with_ablations(plan)) if plan.ablate else plan.jobs
     engines = [Engine(job, plan.disable) for job in jobs]

@@ -11,6 +11,7 @@ from tailcast._base.atomic import write_atomically
 from tailcast._base.csv_columns import as_text
 from tailcast._base.errors import TailcastError, listed
 from tailcast._base.prices import PriceTable
+from tailcast._cli.terminal import note
 from tailcast._engine.documents import forecast_json
 
 ENDINGS = (".csv", ".parquet", ".json", ".jsonl", ".xlsx")
@@ -51,6 +52,10 @@ def write_forecasts(
         }
     for file, content in contents.items():
         write_atomically(file, content)
+    if ending in (".csv", ".parquet"):
+        for file in (_file_of(name, path) for name in _TABLES):
+            if file not in contents and file.exists():
+                note(f"{file} is from an earlier run, and does not belong to {path}", "warning")
     return list(contents)
 
 

@@ -97,12 +97,17 @@ def jobs_from(
                 raise TailcastError("an earlier job has that name")
             names.add(stated.name)
             job = _job(stated, registry, folder)
-            model_for(with_delivery_periods(job, _assumed_periods(job)), registry)
+            model_for(before_any_price(job), registry)
         if stated.each is None:
             jobs.append(job)
         else:
             templates.append(JobTemplate(stated.each, job))
     return jobs, templates
+
+
+def before_any_price(job: Job) -> Job:
+    """The job as it can be checked without prices: if it is hourly, with every quarter hour."""
+    return with_delivery_periods(job, _assumed_periods(job))
 
 
 def _assumed_periods(job: Job) -> list[str]:

@@ -2,12 +2,14 @@
 
 import math
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tailcast._base.days import Dates, Floats
+from tailcast._base.delivery import stem_of
 from tailcast._contracts.history import History
 
 Row = dict[str, Any]
@@ -39,8 +41,7 @@ class Series(NamedTuple):
 
 
 def targets_of(history: History) -> list[Series]:
-    columns = zip(history.series, history.targets.T, strict=True)
-    return [Series.of(name, history.dates, values) for name, values in columns]
+    return _series(history.dates, dict(zip(history.series, history.targets.T, strict=True)))
 
 
 def inputs_of(history: History) -> list[Series]:
@@ -49,7 +50,20 @@ def inputs_of(history: History) -> list[Series]:
         for role, given in history.inputs.items()
         for name, values in zip(history.input_series[role], given.T, strict=True)
     }
-    return [Series.of(name, history.dates, values) for name, values in columns.items()]
+    return _series(history.dates, columns)
+
+
+def _series(dates: Dates, columns: dict[str, Floats]) -> list[Series]:
+    """A day's periods are described by their mean, since 96 tables would be read by nobody."""
+    groups = defaultdict(list)
+    for name, values in columns.items():
+        groups[stem_of(name)].append(Series(name, dates, values))
+    return [
+        Series.of(
+            bare if len(own) > 1 else own[0].name, dates, np.mean([one.values for one in own], 0)
+        )
+        for bare, own in groups.items()
+    ]
 
 
 def tables_of(history: History) -> dict[str, list[Row]]:

@@ -20,6 +20,7 @@ from tailcast._base.errors import describe
 from tailcast._base.prices import PriceTable
 from tailcast._base.serialisation import pack, unpack
 from tailcast._config.config import Config
+from tailcast._config.jobs import before_any_price
 from tailcast._contracts.loader import installed
 from tailcast._contracts.model import typed_parameters
 from tailcast._contracts.scorer import Scorer
@@ -140,7 +141,9 @@ class WarmUp:
     @classmethod
     def of(cls, config: Config, dropped: Mapping[str, Drop]) -> Self:
         stated = (*config.jobs, *(each.job for each in config.templates))
-        return cls([*{job.model: job for job in stated}.values()], config.disable, dropped)
+        # A model may hand the periods of a day to another.
+        by_model = {(job.model, job.hours): job for job in stated}
+        return cls([*map(before_any_price, by_model.values())], config.disable, dropped)
 
     def __call__(self) -> None:
         for step, job in enumerate(self.jobs):

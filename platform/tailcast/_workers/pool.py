@@ -3,10 +3,11 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import Future
+from numbers import Integral
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from tailcast._base.activity import STARTING
-from tailcast._base.errors import describe
+from tailcast._base.errors import TailcastError, describe
 
 Result = TypeVar("Result")
 
@@ -61,6 +62,12 @@ class Workers(Protocol):
 
     def close(self) -> None:
         """End at once, running work included."""
+
+
+def require_count(workers: object) -> None:
+    """Raise `TailcastError` unless a user's `workers` is None, or a number of processes."""
+    if workers is not None and not (isinstance(workers, Integral) and int(workers) >= 1):
+        raise TailcastError(f"workers must be at least 1, and a whole number, not {workers!r}")
 
 
 def cores() -> int:

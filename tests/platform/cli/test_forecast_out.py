@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import tailcast
-from support.harness import QUANTILES, prices
+from support.harness import QUANTILES, cli, prices
 from tailcast import TailcastError
 
 NAME = "=SUM(1,2)"
@@ -134,6 +134,13 @@ def test_a_table_beside_the_forecasts_does_not_overwrite_the_prices_either(comma
     FRAME.to_csv("gas.averages.csv")
     with pytest.raises(TailcastError, match=r"overwrite the prices in gas\.averages\.csv"):
         command("forecast", "gas.averages.csv", *FLAGS, *QUESTIONS, "--out", "gas.csv")
+
+
+def test_a_table_that_an_earlier_run_left_is_named(command):
+    FRAME.to_csv("prices.csv")
+    command("forecast", "prices.csv", *FLAGS, *QUESTIONS, "--out", "gas.csv")
+    done = cli("forecast", "prices.csv", *FLAGS, "--out", "gas.csv")
+    assert "gas.averages.csv is from an earlier run" in done.stderr
 
 
 @pytest.mark.parametrize("level", ["high", np.nan, -np.inf, True, [None], 10**400])

@@ -193,6 +193,12 @@ def test_too_short_a_history_is_refused_by_its_bare_name():
         forecast(SHORT[: 24 * 40])
 
 
+def test_a_fit_describes_the_mean_of_each_day():
+    found = tailcast.fit(SHORT[["price"]], hours="each").tables["Descriptive statistics"]
+    assert found["series"].tolist() == ["price", "changes in price"]
+    assert found["mean"][0] == pytest.approx(SHORT["price"].mean())
+
+
 def test_it_refuses_the_periods_of_two_prices():
     with pytest.raises(TailcastError, match="periods of one price, not of load and price"):
         tailcast.forecast(SHORT, ["price", "load"], model="power", hours="each")

@@ -19,6 +19,7 @@ def test_a_live_job_finds_its_periods_revises_for_late_inputs_and_equals_the_bac
     assert "73 series" in cli("send", path, "--hours", "each", "--to", live.endpoint).stdout
     early = live.wait_for("a", WIDE.index[-6])
     assert early["stale_inputs"] == ["load", "wind"] and "from prices alone" in early["warnings"][0]
+    assert "failed to warm up" not in live.log()
     # A day's inputs come before its prices, and then together with them.
     live.send(WIDE[-5:-4].drop(columns=PRICES))
     assert live.wait_for("a", WIDE.index[-6], revision=1)["warnings"] == []
