@@ -49,6 +49,7 @@ nav:
   - Forecasting reference:
       - Commands: commands.md
       - Data: data.md
+      - Calendars: calendars.md
       - Futures and rolls: rolls.md
       - Averages and odds: averages.md
       - Backtests: backtests.md
