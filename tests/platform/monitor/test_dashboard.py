@@ -20,6 +20,7 @@ GAS = prices(420, name="@gas")
 DATES = GAS.index
 START, CORRECTED = 300, 410
 OIL = prices(330, seed=1, name="Oil (USD/bbl)")
+COAL = prices(40, seed=4, name="coal")
 # Power has a price on every day. Both series end on a Thursday.
 POWER = pd.Series(prices(200, seed=2).to_numpy() * 3, pd.date_range(end="2019-10-03", periods=200))
 JOINT = pd.DataFrame({"ttf": prices(200, seed=3)[:"2019-10-03"], "power": POWER})[POWER.index[0] :]
@@ -32,6 +33,8 @@ JOBS = (
         start=DATES[START],
         more='horizon = 7\naverages = "next-week"\nabove = 20\nbelow = 15',
     )
+    + job("old", "@gas", start=DATES[40], more="refit_every = 0")
+    + job("mended", "coal")
     + job("new", OIL.name, more="horizon = 5")
     + job(
         "joint",
@@ -51,13 +54,14 @@ def live(tmp_path_factory):
     service = Service(tmp_path_factory.mktemp("dashboard"), JOBS, http=units)
     try:
         service.start()
-        for frame in (OIL, JOINT, HOURS, GAS[:CORRECTED], GAS[CORRECTED:][:1].round() + 1):
+        for frame in (OIL, COAL, JOINT, HOURS, GAS[:CORRECTED], GAS[CORRECTED:][:1].round() + 1):
             service.send(frame)
         service.wait_for(NAME, DATES[CORRECTED])
         service.send(GAS[CORRECTED:][:1])
         service.wait_for(NAME, DATES[CORRECTED], revision=1)
         service.send(GAS[CORRECTED + 1 :])
-        for name, frame in {NAME: GAS, "new": OIL, "joint": JOINT, "hourly": HOURS}.items():
+        ends = {NAME: GAS, "old": GAS, "mended": COAL, "new": OIL, "joint": JOINT, "hourly": HOURS}
+        for name, frame in ends.items():
             service.wait_for(name, frame.index[-1])
         yield service
     finally:
@@ -175,6 +179,14 @@ def test_a_past_origin_is_shown_beside_what_happened(live, page, visit):
     assert "Outcome" not in table(page, "#horizons")
 
 
+def test_an_origin_from_before_the_newest_year_can_be_chosen(live, page, visit):
+    visit("old", origin=f"{DATES[100]:%F}")
+    (entry,) = published(live, "old", DATES[100])["forecasts"]
+    row = table(page, "#horizons").iloc[0]
+    assert [row["Outcome"], row["99%"]] == shown([GAS.iloc[101], entry["quantiles"][98]])
+    assert page.locator("#replay-record").count() == 0
+
+
 def test_the_keyboard_reads_the_chart_and_chooses_an_origin(page, visit):
     visit(NAME)
     page.focus("#zoom-reset")
@@ -270,6 +282,17 @@ def test_a_new_job_has_a_replay_that_equals_a_backtest_and_is_not_published(live
     assert len(live.stream("new")) == 1 and not live.stream("new", "scores")
     assert live.query("SELECT count(*) FROM documents WHERE job = 'new'") == [(1,)]
     assert [one["outcomes"] for one in live.health()["jobs"] if one["name"] == "new"] == [0]
+
+
+def test_a_replay_is_run_again_when_its_history_is_corrected(live):
+    def last_price():
+        reply = live.get(f"/job.csv?name=mended&origin={COAL.index[-3]:%F}")
+        row = pd.read_csv(io.BytesIO(reply.content)).iloc[0]
+        return row["last"] if row["source"] == "replay" else None
+
+    assert eventually(last_price) == COAL.iloc[-3]
+    live.send(COAL[-3:-2].round())
+    eventually(lambda: last_price() == round(COAL.iloc[-3]))
 
 
 def test_each_series_of_a_joint_job_is_on_its_own_open_days(live, page, visit):

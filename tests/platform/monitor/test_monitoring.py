@@ -130,14 +130,20 @@ def test_search_and_paging_among_10_000_jobs_and_a_page_that_stays_open(service,
     rows.locator("a").click()
     expect(page.locator("h1")).to_have_text(AWKWARD)
     for part in ("Track record", "Calibration", "omega", f"{DATES[-2]:%F}"):
-        assert part in page.text_content("main")
+        expect(page.locator("main")).to_contain_text(part)
 
     # An open page follows new prices, and marks one that looks like a misprint.
     live.send(100 * GAS[-1:])
     expect(page.locator("#origin")).to_have_value(f"{DATES[-1]:%F}")
     expect(page.locator("#events")).to_contain_text(f"▼ {DATES[-1]:%F} suspect price: gas went")
-    page.press("#chart", "ArrowLeft")
-    expect(page.locator(".readout .suspect")).to_contain_text(f"to {100 * GAS.iloc[-1]:g} on")
+
+    def marks_at_the_origin():
+        """It is asked again, since the end of the replay may redraw the chart at any time."""
+        for key in ("Escape", "ArrowLeft"):
+            page.press("#chart", key)
+        return page.locator(".readout .suspect").all_text_contents()
+
+    assert f"to {100 * GAS.iloc[-1]:g} on" in eventually(marks_at_the_origin)[0]
     live.stop()
     page.wait_for_selector("#lost")
     assert all(address.startswith(live.http) for address in page.requested)

@@ -56,12 +56,13 @@ def run_demo(stop: Event, serve: bool) -> None:
 
 
 def _config(folder: Path, endpoint: str, start: int, serve: bool) -> Config:
+    http = {"bind": f"127.0.0.1:{_free_port(8080)}", "units": {"wti": "USD/barrel"}}
     settings = {
         "feeds": [{"use": "zeromq", "bind": endpoint}],
         "sinks": [{"use": "redis", "url": "embedded"}],
         "jobs": demo_jobs(installed().registry.models, to_date(start)),
         "monitoring": {"overdue_hours": math.inf},
-        "http": {"bind": f"127.0.0.1:{_free_port(8080)}"} if serve else None,
+        "http": http if serve else None,
     }
     return config_from(settings, folder)
 

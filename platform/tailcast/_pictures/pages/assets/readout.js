@@ -9,10 +9,16 @@ export function showReadout(chart, data, plot) {
   box.hidden = !point;
   if (!point) return;
   box.replaceChildren(...contents(data, point));
-  const cursor = plot.over.offsetLeft + plot.cursor.left;
-  const isOnLeft = cursor > chart.clientWidth / 2;
-  const left = isOnLeft ? cursor - GAP_PIXELS - box.offsetWidth : cursor + GAP_PIXELS;
+  const left = placeOf(box.offsetWidth, chart.clientWidth, plot, point.fan && data.origin);
   box.style.left = `${Math.max(Math.min(left, chart.clientWidth - box.offsetWidth), 0)}px`;
+}
+
+/** The box's left edge: before the `origin` if that leaves the fan clear, or else by the cursor. */
+function placeOf(width, chartWidth, plot, origin) {
+  const before = (left) => plot.over.offsetLeft + left - GAP_PIXELS - width;
+  if (origin && before(plot.valToPos(origin, "x")) >= 0) return before(plot.valToPos(origin, "x"));
+  const cursor = plot.over.offsetLeft + plot.cursor.left;
+  return cursor > chartWidth / 2 ? before(plot.cursor.left) : cursor + GAP_PIXELS;
 }
 
 function* contents({ unit, decimals, originDate }, point) {
