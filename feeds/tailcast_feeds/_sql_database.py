@@ -133,8 +133,9 @@ class Query:
 
 
 def _parsed(url: str) -> "sqlalchemy.URL":
-    # After a second @, part of the password would be taken for the host, and shown in errors.
-    if url.count("@") > 1 and not url.startswith("sqlite"):
+    # After an @ in the password, its rest would be taken for the host, and shown in errors.
+    has_stray_at = url.count("@") > 1 or re.search(r"[?&](passw(or)?d|pwd)=[^&]*@", url, re.I)
+    if has_stray_at and not url.startswith("sqlite"):
         raise TailcastError(_URL_ADVICE)
     try:
         return sqlalchemy.make_url(url)

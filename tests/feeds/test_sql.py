@@ -325,6 +325,7 @@ SECRET_URL = f"postgresql://desk:{PASSWORD}@127.0.0.1/prices"
         ({"url": SECRET_URL.replace("postgresql", "mysql+pymysql")}, "pymysql", "install pymysql"),
         ({"url": SECRET_URL.replace("postgresql", "other")}, "", "knows no database 'other'"),
         ({"url": SECRET_URL.replace("desk:", "desk:a@")}, "", "percent-encoded"),
+        ({"url": "postgresql://localhost:1/db?password=a@localhost"}, "", "percent-encoded"),
         ({"url": SECRET_URL.partition("@")[0]}, "", "must be like"),
         ({"url": f"password={PASSWORD}"}, "", "must be like"),
         ({"query": "DELETE FROM prices"}, "", "begins with SELECT"),
