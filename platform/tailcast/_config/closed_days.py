@@ -1,6 +1,7 @@
 """A job's `closed_days`, from a file or from the dates themselves."""
 
 import os
+import re
 from collections.abc import Iterable
 from datetime import date, datetime
 from pathlib import Path
@@ -15,6 +16,10 @@ MOST_CLOSED_DAYS = 1000
 
 def closed_days_from(given: Any, folder: Path = Path()) -> tuple[date, ...]:
     """The dates in order, given a path relative to `folder`, one date, or several."""
+    if isinstance(given, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", given):
+        given = [given]
+    if getattr(given, "years", None) == set():  # The `holidays` library fills in years on demand.
+        raise TailcastError("the closed days are empty: give `years` when you make the holidays")
     if isinstance(given, str | os.PathLike):
         given = read_closed_days(folder / Path(given).expanduser()).tolist()
     several = given if isinstance(given, Iterable) else () if given is None else [given]

@@ -1,6 +1,7 @@
 """Which calendar a series keeps, judging by the dates of its prices."""
 
-from datetime import date
+from collections.abc import Iterator
+from datetime import date, timedelta
 from functools import lru_cache
 
 import numpy as np
@@ -27,9 +28,18 @@ _COMMON = (
     "dec-26",
     "dec-31",
 )
+# Holidays of the United States, and of much of Europe.
+_FAMILIAR = (
+    *("jan-3rd-mon", "feb-3rd-mon", "may-last-mon", "jun-19", "jul-4", "sep-1st-mon"),
+    *("nov-4th-thu", "maundy-thursday", "ascension", "whit-monday"),
+)
+_TURN_OF_THE_YEAR = (*_ALMOST_EVERYWHERE, "dec-26")
 # About so many rules exist, and one of them could match missing days by chance.
 _RULES = 900
+# If a series lacks a larger share of its week's days, it is not daily and shows no holidays.
+_MOST_MISSING = 1 / 3
 _SIGNIFICANCE = 0.05
+_FEW_MISSING = 0.1
 
 
 def inferred_calendar(days: Days) -> str:
@@ -64,14 +74,17 @@ def _with_holidays(week: str, day_numbers: bytes) -> str:
     days = np.frombuffer(day_numbers, np.int64)
     due = _due(week, days)
     missing = due[~np.isin(due, to_dates(days))]
-    if not len(missing):
+    if not 0 < len(missing) <= _MOST_MISSING * len(due):
         return week
-    base = (week == "weekdays" and _market(due, missing)) or week
+    market = _market(due, missing) if week == "weekdays" else None
+    is_long = (due[-1] - due[0]).astype(int) >= _FEWEST_DAYS_FOR_MARKET
+    base = market if market and is_long else week
     is_open = calendar(base).is_open
-    rules = _yearly_rules(due[is_open(due)], missing[is_open(missing)])
-    if base == week and any(rule in _COMMON for rule in rules):
+    rules = _yearly_rules(due[is_open(due)], missing[is_open(missing)], week)
+    if base == week and (market or any(rule.removesuffix(OR_MONDAY) in _COMMON for rule in rules)):
         # A short history may not have had these on a day of its week yet.
-        rules += [one for one in _ALMOST_EVERYWHERE if not np.isin(holiday_dates(one), due).any()]
+        unseen = (one for one in _ALMOST_EVERYWHERE if not np.isin(holiday_dates(one), due).any())
+        rules += [one for one in unseen if one + OR_MONDAY not in rules]
     return less(base, sorted(rules, key=lambda rule: holiday_dates(rule)[-1]))
 
 
@@ -88,29 +101,35 @@ def _due(week: str, days: Days) -> Dates:
 def _market(due: Dates, missing: Dates) -> str | None:
     """The market that explains the most missing days, of those whose holidays have no prices."""
     best, most = None, 1
-    if (due[-1] - due[0]).astype(int) >= _FEWEST_DAYS_FOR_MARKET:
-        for name in MARKETS:
-            explained = np.count_nonzero(~calendar(name).is_open(missing))
-            with_price = np.count_nonzero(~calendar(name).is_open(due)) - explained
-            if 10 * with_price <= explained and (score := int(explained - 2 * with_price)) > most:
-                best, most = name, score
+    for name in MARKETS:
+        explained = np.count_nonzero(~calendar(name).is_open(missing))
+        with_price = np.count_nonzero(~calendar(name).is_open(due)) - explained
+        if 10 * with_price <= explained and (score := int(explained - 2 * with_price)) > most:
+            best, most = name, score
     return best
 
 
-def _yearly_rules(due: Dates, missing: Dates) -> list[str]:
+def _yearly_rules(due: Dates, missing: Dates, week: str) -> list[str]:
     """The rules whose newest dates are all missing, more often than chance would have it.
 
     Common holidays are taken first, and then the surest rule. A rule's dates then count neither
-    for another rule nor as chance.
+    for another rule nor as chance, and nor do the days off that stand in for them.
     """
     open_days, unexplained = set(due.tolist()), set(missing.tolist())
+    has_weekends_off = np.is_busday(due).all()
+
+    def set_aside(rule: str, own_dates: list[date]) -> None:
+        if has_weekends_off and _is_date(rule):
+            open_days.difference_update(unexplained.intersection(_days_in_lieu(rule)))
+        open_days.difference_update(own_dates)
+        unexplained.intersection_update(open_days)
 
     def dates_of(rule: str) -> list[date]:
         dates = holiday_dates(rule)
         return list(dates[(due[0] <= dates) & (dates <= due[-1])].tolist())
 
     candidates = {rule: dates_of(rule) for day in missing.tolist() for rule in rules_for(day)}
-    common = {day for rule in _COMMON for day in candidates.get(rule, ())}
+    common = {day for rule in (*_COMMON, *_FAMILIAR) for day in candidates.get(rule, ())}
 
     def chance(rule: str) -> float:
         lacking = [day in unexplained for day in candidates[rule][::-1] if day in open_days]
@@ -119,15 +138,44 @@ def _yearly_rules(due: Dates, missing: Dates) -> list[str]:
             return 1.0
         by_chance = len(unexplained - common - {*candidates[rule]})
         rate = (by_chance + 0.5) / len(open_days)
-        return rate**run * (len(_COMMON) if rule in _COMMON else _RULES)
+        # A market that closes at all is likely to close on these, so one such date is enough.
+        if rule in _ALMOST_EVERYWHERE and week != "daily" and all(lacking) and rate < _FEW_MISSING:
+            return 0.0
+        return rate**run * _rivals(rule)
 
+    for rule in _TURN_OF_THE_YEAR:
+        set_aside(rule, [])
     rules = []
     while likely := [rule for rule in candidates if chance(rule) < _SIGNIFICANCE]:
         rules.append(rule := min(likely, key=lambda rule: (rule not in _COMMON, chance(rule))))
-        open_days -= {*candidates[rule]}
-        unexplained &= open_days
-    for place, rule in enumerate(rules):
-        if rule[-1].isdigit() and not rule.startswith("easter") and np.is_busday(due).all():
-            mondays = open_days.intersection(dates_of(rule + OR_MONDAY))
-            rules[place] += OR_MONDAY if mondays and mondays <= unexplained else ""
+        set_aside(rule, candidates[rule])
+    ruled = {day for rule in rules for day in candidates[rule]}
+    for rule in dict.fromkeys([*rules, *_TURN_OF_THE_YEAR]) if has_weekends_off else ():
+        if _is_date(rule) and (rule in rules or not open_days.intersection(dates_of(rule))):
+            mondays = {*due.tolist()}.intersection(dates_of(rule + OR_MONDAY)) - ruled
+            if mondays - {*dates_of(rule)} and mondays <= {*missing.tolist()}:
+                rules = [*(other for other in rules if other != rule), rule + OR_MONDAY]
+                ruled |= mondays
     return rules
+
+
+def _rivals(rule: str) -> int:
+    """How many rules are as plausible as this one. With more of them it needs more evidence."""
+    if rule in _COMMON:
+        return len(_COMMON)
+    return len(_COMMON) + len(_FAMILIAR) if rule in _FAMILIAR else _RULES
+
+
+def _is_date(rule: str) -> bool:
+    return rule[-1].isdigit() and not rule.startswith("easter")
+
+
+def _days_in_lieu(rule: str) -> Iterator[date]:
+    """The weekdays that may be given off in the years when `rule` falls on a weekend."""
+    for day in holiday_dates(rule).tolist():
+        # The Tuesday is for Christmas, whose second day may have taken the Monday.
+        shifts = {5: (-1, 2), 6: (1, 2) if rule.startswith("dec-2") else (1,)}
+        for shift in shifts.get(day.weekday(), ()):
+            moved = day + timedelta(shift)
+            if (moved.month, moved.day) not in ((12, 25), (12, 26)):  # Holidays in their own right.
+                yield moved

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import holidays
 import pandas as pd
 import pytest
 
@@ -41,12 +42,23 @@ def test_an_unclear_order_of_day_and_month_is_refused(tmp_path):
         "date,name\n18 Apr 2025,Good Friday\n25 Dec 2025,Christmas\n\nPrinted 2025-01-02\n",
         "Friday, April 18, 2025\nThursday, December 25, 2025\n",
         '[{"date": "2025-04-18"}, {"date": "2025-12-25"}]',
+        "Holiday,Date,Observed\nA,2025-04-19,2025-04-18\nB,2025-12-25,2025-12-25\n",
+        "Date,Status\n2025-04-18,Closed\n2025-12-24,Early close\n2025-12-25,Closed\n",
+        "date,is_holiday\n2025-04-17,0\n2025-04-18,1\n2025-12-25,1\n",
+        "date,trading day\n2025-04-17,TRUE\n2025-04-18,FALSE\n2025-12-25,FALSE\n",
         "published,closed\n2024-11-01,2025-04-18\n2024-11-01,2025-12-25\n",
     ],
 )
 def test_closed_days_in_any_usual_form(tmp_path, content):
     (path := tmp_path / "closed.csv").write_text(content)
     assert closed_days_from(path) == (date(2025, 4, 18), date(2025, 12, 25))
+
+
+def test_closed_days_as_python_gives_them():
+    assert closed_days_from("2025-04-18") == (date(2025, 4, 18),)
+    assert date(2025, 1, 13) in closed_days_from(holidays.country_holidays("JP", years=2025))
+    with pytest.raises(TailcastError, match="give `years`"):
+        closed_days_from(holidays.country_holidays("JP"))
 
 
 def test_a_workbook_with_a_sheet_of_notes(tmp_path):
@@ -63,6 +75,8 @@ def test_a_workbook_with_a_sheet_of_notes(tmp_path):
     [
         ("date\n2025-04-18\n2025-13-25\n", "line 3: '2025-13-25' is not a date"),
         ("from,to\n2025-12-24,2025-12-26\n", "ranges of dates"),
+        ("2025-12-24 to 2025-12-26\n2026-01-01\n", "ranges of dates"),
+        ("2025-12-24,2025-12-25,2025-12-26\n", "several dates in a row"),
         ("Christmas\n", "no column of dates"),
         ("", "it is empty"),
         ("\n".join(pd.date_range("2020", periods=1001).astype(str)), "1,000 closed days"),

@@ -49,6 +49,26 @@ def test_another_country_gets_the_holidays_that_it_has_shown(country):
     assert taken <= real and len(real - taken) <= 1 < len(taken)
 
 
+@pytest.mark.parametrize(("country", "state"), [("AU", "NSW"), ("CA", "AB")])
+def test_days_off_in_lieu_of_christmas_close_no_day_of_other_years(country, state):
+    closed = holidays.country_holidays(country, subdiv=state, years=YEARS)
+    market = calendar(inferred(open_days(closed, last="2024-12-24")))
+    trading = open_days(closed, "2024-12-25", "2025-12-31")
+    assert market.is_open(trading.to_numpy("datetime64[D]")).all()
+
+
+@pytest.mark.parametrize("first", ["2024-06-20", "2023-12-01", "2022-12-01"])
+def test_a_short_history_with_other_holidays_is_closed_for_christmas(first):
+    closed = holidays.country_holidays("US", years=YEARS)
+    market = calendar(inferred(open_days(closed, first, "2024-12-24")))
+    assert market.after(date(2024, 12, 24), 1) == (date(2024, 12, 26),)
+    assert market.after(date(2024, 12, 31), 1) == (date(2025, 1, 2),)
+
+
+def test_a_series_of_two_days_a_week_shows_no_holidays():
+    assert inferred(open_days([], week="Tue Thu")) == "weekdays"
+
+
 def test_a_holiday_that_moves_to_the_monday():
     days = [pd.Timestamp(year, 7, 1) for year in YEARS]
     closed = [pd.offsets.BDay().rollforward(day) for day in days]
