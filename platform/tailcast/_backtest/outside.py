@@ -20,7 +20,7 @@ from tailcast._contracts.scorer import Outcomes, Scorer
 from tailcast._engine.job import Job
 from tailcast._reader.forecasts import ForecastTable
 from tailcast._reader.reading import Reading
-from tailcast.calendars import calendar
+from tailcast.calendars import Calendar, calendar
 from tailcast.calendars._calendar import with_closed_days
 
 MOST_FORECASTERS = 50
@@ -65,6 +65,9 @@ class OutsideForecasts:
                     f"none of the forecasts {name!r} has an outcome: {'; '.join(why)}"
                 )
             yield from scored
+
+    def market(self) -> Calendar:
+        return calendar(with_closed_days(self.calendar or "weekdays", self.closed_days))
 
     def names(self) -> list[str]:
         """Each forecaster's name: its table's label, or LABEL.JOB if that holds several jobs."""
@@ -121,7 +124,7 @@ class OutsideForecasts:
         """The dates that a horizon may count. A joint model counts those of all its series, and a
         model of working days leaves out the others."""
         own = [prices[series][0], np.unique(np.concatenate([prices[name][0] for name in joint]))]
-        market = calendar(with_closed_days(self.calendar or "weekdays", self.closed_days))
+        market = self.market()
         working = [days[market.is_open(to_dates(days))] for days in own]
         usual = working[0] if self.calendar else own[0]
         return [job_days.get(series, usual), *own, *working]

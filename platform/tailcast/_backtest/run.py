@@ -31,7 +31,7 @@ from tailcast._health.check import check
 from tailcast._health.findings import Finding
 from tailcast._workers.pool import Workers, WorkLostError, cores, require_count
 from tailcast._workers.start import start_workers
-from tailcast.calendars import calendar
+from tailcast.calendars import Calendar, calendar
 
 _USUAL_TRAINING = 750
 _ATTEMPTS = 3
@@ -72,7 +72,7 @@ def run_backtest(
         if progress:
             progress(done, total)
     runs = list(zip(jobs, results, strict=True))
-    notes += notes_on(runs, _findings(plan))
+    notes += notes_on(runs, _findings(plan, [calendar(one.state.calendar) for one in segments]))
     averages = list(average_results(runs, notes))
     return BacktestResult(
         [*(JobResults.of(*run) for run in runs), *outside],
@@ -84,12 +84,12 @@ def run_backtest(
     )
 
 
-def _findings(plan: BacktestPlan) -> list[Finding]:
+def _findings(plan: BacktestPlan, markets: Sequence[Calendar]) -> list[Finding]:
     """What is suspect in the prices up to the end. No forecast depends on it."""
     names = [name for job in plan.jobs for name in job.series()] or plan.outside.targets
     table = plan.table.only(names or plan.table, to_day(plan.end) if plan.end else AFTER_ALL)
     targets = [name for job in plan.jobs for name in job.targets]
-    return of_concern(check(table), targets or list(table))
+    return of_concern(check(table, markets or [plan.outside.market()]), targets or list(table))
 
 
 def _outside_results(

@@ -25,7 +25,7 @@ def job_findings(aligner: Aligner, origin: int) -> list[Finding]:
         published = aligner.market.shift(to_dates(np.array([origin])), -lag).view(np.int64)
         lasts.setdefault(source.series, published.item())
     table = PriceTable({name: aligner.prices.span(name, first, lasts[name]) for name in lasts})
-    return of_concern(check(table), job.targets)
+    return of_concern(check(table, [aligner.market]), job.targets)
 
 
 def of_concern(findings: Sequence[Finding], targets: Sequence[str]) -> list[Finding]:

@@ -1,7 +1,7 @@
 """Run every rule over a table of prices."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from tailcast._health.findings import (
     suspect_dates,
     suspect_prices,
 )
+from tailcast.calendars._calendar import Calendar
 from tailcast.calendars._frequencies import SPACINGS
 
 # Under this share of the mean of all periods, a period may well be zero, as solar is at dawn.
@@ -48,12 +49,15 @@ def by_bare_name(names: Iterable[str]) -> dict[str, list[str]]:
     return {bare if len(own) > 1 else own[0]: own for bare, own in groups.items()}
 
 
-def check(table: PriceTable) -> list[Finding]:
-    """At most one finding of each kind for each series. Delivery periods count as one series."""
+def check(table: PriceTable, markets: Sequence[Calendar] = ()) -> list[Finding]:
+    """At most one finding of each kind for each series. Delivery periods count as one series.
+
+    `markets` are the calendars in use, whose holidays are no gaps.
+    """
     return [
         finding
         for name, own in by_bare_name(name for name in table if len(table[name][0])).items()
-        for finding in _findings(name, damage_in(table, own))
+        for finding in _findings(name, damage_in(table, own), markets)
     ]
 
 
@@ -116,7 +120,7 @@ def _zero_periods(values: Floats) -> Flags:
     return found
 
 
-def _findings(name: str, damage: Damage) -> Iterator[Finding]:
+def _findings(name: str, damage: Damage, markets: Sequence[Calendar]) -> Iterator[Finding]:
     days = damage.days
     if found := days[damage.zeros.any(axis=1)].tolist():
         what = f"is 0, like a placeholder, on {named([str(to_date(day)) for day in found])}"
@@ -138,10 +142,10 @@ def _findings(name: str, damage: Damage) -> Iterator[Finding]:
         yield suspect_prices("stale", name, damage.stale, what, "leaves the repeats out")
     if damage.units:
         yield _unit_finding(name, damage.units)
-    if damage.gaps:
-        places = [f"between {to_date(first)} and {to_date(last)}" for first, last in damage.gaps]
+    if gaps := [gap for gap in damage.gaps if not dates.is_closure(gap, markets)]:
+        places = [f"between {to_date(first)} and {to_date(last)}" for first, last in gaps]
         what, effect = f"has a gap {named(places)}", f"starts on {to_date(damage.gaps[-1][1])}"
-        yield suspect_dates("gaps", name, damage.gaps, what, effect)
+        yield suspect_dates("gaps", name, gaps, what, effect)
     if len(damage.incomplete):
         yield incomplete_days(name, damage.incomplete.tolist())
     if frequency := dates.frequency(days):

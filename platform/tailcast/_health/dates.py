@@ -1,8 +1,11 @@
 """The rules for suspect dates. Each takes one series' ascending day numbers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tailcast._base.days import Days, to_dates
+from tailcast.calendars._calendar import Calendar
 from tailcast.calendars._frequencies import SPACINGS, frequency_of
 
 _NEWEST_STEPS, _FEWEST_STEPS = 24, 8
@@ -33,14 +36,25 @@ def gaps(days: Days) -> list[tuple[int, int]]:
         # A week may go without a price, as at Christmas.
         rows = rows[steps[rows] > 1.5 * spacing + 7]
     else:
-        rows = rows[_missing_days(days, rows) >= _FEWEST_MISSING]
+        # Weekly prices within a daily series lack only four days at a time, but several times over.
+        middles = rows[np.isin(rows - 1, rows) & np.isin(rows + 1, rows)]
+        in_stretch = np.add.outer(middles, [-1, 0, 1])
+        rows = np.union1d(rows[_missing_days(days, rows) >= _FEWEST_MISSING], in_stretch)
     firsts, lasts = rows[~np.isin(rows - 1, rows)], rows[~np.isin(rows + 1, rows)]
     return list(zip(days[firsts].tolist(), days[lasts + 1].tolist(), strict=True))
 
 
+def is_closure(gap: tuple[int, int], markets: Sequence[Calendar]) -> bool:
+    """Whether there are `markets`, and all of them are closed throughout the gap."""
+    between = to_dates(np.arange(gap[0] + 1, gap[1]))
+    return bool(markets) and not any(market.is_open(between).any() for market in markets)
+
+
 def _missing_days(days: Days, rows: Days) -> Days:
     """How many prices were due between each of `rows` and the next."""
-    counts = np.bincount((days + 3) % 7, minlength=7)  # From Monday on.
+    # Weekly prices would make theirs the only day that is due.
+    is_close = np.diff(days, prepend=days[0]) < _FEWEST_MISSING
+    counts = np.bincount((days[is_close] + 3) % 7, minlength=7)  # From Monday on.
     is_due = counts >= _DUE_SHARE * counts.max()
     firsts, ends = to_dates(days[rows] + 1), to_dates(days[rows + 1])
     new_years = np.unique((ends + 7).astype("datetime64[Y]")).astype("datetime64[D]")

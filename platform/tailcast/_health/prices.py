@@ -24,6 +24,8 @@ _LONGEST_MISPRINT = 3
 # not changed, only about the factor of a slipped decimal point is suspect.
 _TOO_HIGH, _TOO_LOW, _TOO_FAR_AT_AN_END = 5.0, 2.5, 8.0
 _SAME_LEVEL = 1.5
+# A price whose usual move is under this share of it does not cross zero for a day and come back.
+_CALM_SHARE = 0.1
 # Of a delivery period: its factor over the highest of the other periods on the days around it.
 _TOO_HIGH_FOR_A_PERIOD = 6.0
 # The closest pairs of units, such as pence a therm and euros a megawatt hour, differ by about 2.5.
@@ -106,8 +108,11 @@ def _is_misprint(prices: Floats, first: int, end: int) -> bool:
         return False
     high, low = (_TOO_HIGH, _TOO_LOW) if len(sides) == 2 else (_TOO_FAR_AT_AN_END,) * 2
     ratios = prices[first:end] / (sum(sides) / len(sides))
-    is_mirrored = np.abs(ratios + 1) < 0.15
-    return bool(((ratios > high) | ((ratios > 0) & (ratios < 1 / low)) | is_mirrored).all())
+    has_wrong_sign = np.abs(ratios + 1) < 0.15
+    if len(sides) == 2 and (ratios < 0).any():  # As with -1 or -99 for a missing price.
+        usual = _usual_moves(prices, np.array([first])).item()
+        has_wrong_sign |= (ratios < 0) & (usual < _CALM_SHARE * abs(sides[0]))
+    return bool(((ratios > high) | ((ratios > 0) & (ratios < 1 / low)) | has_wrong_sign).all())
 
 
 def misprinted_periods(prices: Floats) -> Flags:

@@ -1,5 +1,6 @@
 """The remedies. They drop or rescale prices, and never make one up."""
 
+import math
 from collections.abc import Collection
 
 import numpy as np
@@ -37,9 +38,13 @@ def _apply(kind: Repair, damage: Damage, values: Floats) -> None:
             for first, last in damage.stale:
                 values[(days > first) & (days <= last)] = np.nan
         case "units":
-            # Any other factor is known only up to that day's real move.
+            # Summed first, so that prices from before a change and its reversal stay as they are.
+            powers = np.zeros(len(days))
             for day, change in damage.units:
-                values[days < day] *= change.factor if change.is_power_of_ten else np.nan
+                # Any other factor is known only up to that day's real move.
+                power = round(math.log10(change.factor)) if change.is_power_of_ten else np.nan
+                powers[days < day] += power
+            values *= 10.0 ** powers[:, None]
         case "gaps":
             for _, first_after in damage.gaps:
                 values[days < first_after] = np.nan

@@ -22,6 +22,8 @@ from tailcast._reader.reading import Reading
 from tailcast._reader.series import series_of
 
 _PANDAS = (pd.Series, pd.DataFrame)
+_FRIDAY, _SUNDAY = 4, 6
+_FEWEST_MIDNIGHTS = 14
 
 
 def reading_of(
@@ -142,13 +144,31 @@ def _local_times(index: Any) -> pd.DatetimeIndex:
             raise TailcastError(
                 "the data needs dates: a DatetimeIndex, or a column `date`"
             ) from None
+        _refuse_local_midnights(index)
+        index = index.tz_localize(None)
     return index
+
+
+def _refuse_local_midnights(index: pd.DatetimeIndex) -> None:
+    """In UTC, Europe's midnights fall on the day before.
+
+    They are not moved, as a file's are, since a later update of one row would not show the pattern.
+    """
+    if len(index) < _FEWEST_MIDNIGHTS or str(index.tz) != "UTC" or not (index.hour >= 20).all():
+        return
+    weekdays, times = {*index.day_of_week}, {*index.time}
+    follows_summer_time = len(times) == 2 and not index.minute.any()
+    if _SUNDAY in weekdays and (_FRIDAY not in weekdays or follows_summer_time):
+        raise TailcastError(
+            f"times such as {index[-1]} look like local midnights given in UTC, so each date would "
+            "be a day early: use tz_convert with the market's zone, or normalize() for UTC days"
+        )
 
 
 def _parsed(index: Any) -> pd.DatetimeIndex:
     """ISO dates, or else any others that a file may have."""
     try:
-        return pd.to_datetime(index, format="ISO8601").tz_localize(None)
+        return pd.to_datetime(index, format="ISO8601")
     except ValueError:
         stamps, _ = parse_dates([*map(str, index)], range(len(index)), None, [])
     minutes = pd.to_timedelta(np.nan_to_num(stamps.minutes), "min")

@@ -18,7 +18,8 @@ def series_about(
     """
     # A unit that is typed first tells series apart. The file may also leave it out.
     unitless = words.without_unit(wanted)
-    for typed in (wanted.split(), unitless.split(), [words.plain(unitless)]):
+    unbracketed = re.sub(r"[()\[\]]", " ", wanted).split()
+    for typed in (wanted.split(), unbracketed, unitless.split(), [words.plain(unitless)]):
         found = {}
         for name in names if any(typed) else ():
             for text in (name, *(f"{alias} {name}" for alias in aliases.get(name, ()))):
@@ -26,7 +27,8 @@ def series_about(
                 if (rest := _without(typed, text)) is not None:
                     found[name] = rest
                     break
-        if found and (unitless == wanted or typed == wanted.split() or _agree(wanted, found)):
+        has_unit = typed in (wanted.split(), unbracketed)
+        if found and (unitless == wanted or has_unit or _agree(wanted, found)):
             return found
     return {}
 

@@ -132,6 +132,52 @@ def test_a_running_job_checks_at_each_fit_and_keeps_its_findings(tmp_path):
     assert f"like a placeholder, on {prices.index[-40].date()}" in message
 
 
+@pytest.mark.parametrize("code", [-1, -99])
+def test_a_negative_code_among_calm_prices_is_a_misprint(code):
+    prices = market(2)[0]
+    prices.iloc[50] = code
+    (finding,) = check(reading_of(prices).table)
+    assert f"misprint, on {prices.index[50].date()} ({code})" in finding.warning
+
+
+def test_weekly_prices_before_daily_ones_are_a_gap():
+    prices = market(2)[0][:200]
+    weeks = pd.date_range(end="2023-12-29", periods=100, freq="W-FRI")
+    (finding,) = check(
+        reading_of(prices.set_axis(weeks.append(pd.bdate_range("2024-01-01", periods=100)))).table
+    )
+    assert f"gap between {weeks[0].date()} and 2023-12-29" in finding.warning
+
+
+def test_a_week_of_closed_days_is_no_gap():
+    closed = pd.bdate_range("2019-04-29", "2019-05-06")
+    prices, model = market(2)[0].drop(closed, errors="ignore"), {"model": "random-walk"}
+    assert "has a gap" in told(lambda: tailcast.forecast(prices, **model))[0]
+    assert not told(lambda: tailcast.forecast(prices, closed_days=closed, **model))
+    result = tailcast.backtest(
+        prices, start=prices.index[-4], closed_days=closed, workers=1, **model
+    )
+    assert not any("gap" in note for note in result.notes)
+
+
+def test_mending_a_stretch_in_another_unit_leaves_the_other_prices_exact():
+    prices = market(2)[0]
+    damaged = prices.copy()
+    damaged.iloc[80:90] *= 100
+    reading = reading_of(damaged).repair(["units"])
+    assert reading.table["gas"][1][:80].tolist() == prices[:80].tolist()
+    assert reading.table["gas"][1] == pytest.approx(prices.to_numpy())
+
+
+@pytest.mark.parametrize("frequency", ["B", "D"])
+def test_local_midnights_in_utc_are_not_taken_a_day_early(frequency):
+    times = pd.date_range("2024-01-01", periods=150, freq=frequency, tz="Europe/Berlin")
+    local = market(2)[0][:150].set_axis(times)
+    with pytest.raises(tailcast.TailcastError, match="local midnights given in UTC"):
+        reading_of(local.tz_convert("UTC"))
+    assert reading_of(local).table["gas"][0][0] == np.datetime64("2024-01-01").astype(int)
+
+
 def test_a_weekly_series_is_called_so():
     weekly = market(2)[0].resample("W-FRI").last()
     (message,) = told(lambda: tailcast.fit(weekly, model="random-walk"))

@@ -44,6 +44,7 @@ BLOCKS = "Last,Date,Product,,Last,Date,Product\n1,2024-03-01,Cal 25,,2,2024-04-0
         (HUBS, "CEGH min", [3, 3]),
         (BLOCKS, "Cal 26", [2, 4]),
         ("date,JKM USD/MMBtu,PEG in EUR/MWh\n2024-03-01,9,25\n", "PEG", [25]),
+        ("date,NBP p/th,NBP EUR/MWh\n2024-03-01,80,31\n", "NBP (p/th)", [80]),
         ("date,JKM,PEG\n2024-03-01,9,25\n", "PEG EUR/MWh", [25]),
         ("date,PEG M1 settle,PEG M12 settle,PEG M1 high\n2024-03-01,1,2,3\n", "peg m1", [1]),
         ('"date;gas"\n"2024-03-01;""1,5"""\n"2024-03-04;2,5"\n', "gas", [1.5, 2.5]),
