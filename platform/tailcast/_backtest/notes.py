@@ -8,6 +8,7 @@ from tailcast._backtest.replay import SegmentResult
 from tailcast._base.errors import listed
 from tailcast._engine.health import is_repeat
 from tailcast._engine.job import Job, calendar_note
+from tailcast._engine.rolls import INFERRED
 from tailcast._engine.suspects import SUSPECT
 from tailcast._health.findings import Finding
 
@@ -74,6 +75,8 @@ def _warnings(runs: Runs, findings: Sequence[Finding]) -> Iterator[str]:
     for warning, jobs in jobs_by_warning.items():
         by_subject["the prices" if warning.startswith(SUSPECT) else listed(jobs)].append(warning)
     for subject, warnings in by_subject.items():
-        yield from (f"{subject}: {warning}" for warning in warnings[:_MOST_OF_A_KIND])
+        for warning in warnings[:_MOST_OF_A_KIND]:
+            note = f"{subject}: {warning}"
+            yield Assumption(note) if INFERRED in warning else note
         if len(warnings) > _MOST_OF_A_KIND:
             yield f"{subject}: and {len(warnings) - _MOST_OF_A_KIND} more"

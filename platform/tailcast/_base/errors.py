@@ -29,6 +29,11 @@ def listed(names: Iterable[str]) -> str:
     return f"{shown} and {hidden} more" if hidden > 0 else shown
 
 
+def counted(count: int, noun: str) -> str:
+    """The count and the noun, which takes an "s" unless there is one: "1 job", "1,200 jobs"."""
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
 def describe(error: BaseException) -> str:
     """An error in one line. Any but a `TailcastError` keeps its type, often the only clue."""
     if isinstance(error, TailcastError):

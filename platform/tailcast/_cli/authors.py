@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterator
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -39,7 +40,9 @@ def new_plugin(
     from tailcast._cli.scaffold import scaffold
 
     scaffold(name, kind, Path(name))
-    print(f"Wrote {name}. Next:\n\n    pip install -e ./{name}\n    tailcast check {name}")
+    # In an environment that uv made, a bare `pip` is missing, or belongs to another Python.
+    pip = "pip" if find_spec("pip") else "uv pip"
+    print(f"Wrote {name}. Next:\n\n    {pip} install -e ./{name}\n    tailcast check {name}")
 
 
 def check(

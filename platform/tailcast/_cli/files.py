@@ -79,7 +79,7 @@ def forecast(
                 note(whose + taken)
             calendar_notes.add(taken)
         if checked.roll and checked.roll.inferred:
-            note(whose + checked.roll.note())
+            note(whose + checked.roll.note("--roll"))
         for warning in checked.all_warnings():
             note(whose + warning, "warning")
             warnings.append(f"{job.name}: {warning}")

@@ -16,6 +16,8 @@ from tailcast.calendars._rolls import NAMED_RULES
 
 #: The value of a job's `roll` that switches inference off.
 NO_ROLL = "none"
+#: The words that mark a note on an inferred rule.
+INFERRED = "as the history shows"
 # A log-likelihood ratio. A series that does not roll reaches it, under any of the three rules,
 # with a chance of about one in a thousand.
 _EVIDENCE = 8.0
@@ -43,9 +45,9 @@ class JobRoll(NamedTuple):
         """The rule for users. A file's folder is nobody else's business."""
         return self.rule if self.rule in NAMED_RULES else Path(self.rule).name
 
-    def note(self) -> str:
+    def note(self, key: str = "`roll`") -> str:
         whose = "the prices roll" if self.targets_roll else "the future rolls"
-        return f"{whose} by the rule {self.name}, as the history shows; `roll` overrides that"
+        return f"{whose} by the rule {self.name}, {INFERRED}; {key} overrides that"
 
 
 def job_roll(stated: str | None, history: History) -> JobRoll | None:

@@ -14,7 +14,7 @@ from textwrap import shorten
 from threading import Event, Thread
 from typing import NamedTuple
 
-from tailcast._base.errors import describe
+from tailcast._base.errors import counted, describe
 from tailcast._base.secrets import hidden
 from tailcast._config.sections import NotifySettings
 from tailcast._monitor.health import FAULTS, Health
@@ -130,17 +130,14 @@ def message(before: Troubles, now: Troubles) -> tuple[str, str]:
     began = {trouble: words for trouble, words in now.items() if trouble not in before}
     ended = {trouble: "" for trouble in before if trouble not in now}
     counts = [
-        f"{_counted(len(troubles))} {verb}"
+        f"{counted(len(troubles), 'trouble')} {verb}"
         for verb, troubles in (("began", began), ("ended", ended))
         if troubles
     ]
-    state = f"The service is unwell, with {_counted(len(now))}." if now else "The service is well."
+    remaining = counted(len(now), "trouble")
+    state = f"The service is unwell, with {remaining}." if now else "The service is well."
     lines = [*_lines("Began", began), *_lines("Ended", ended), state]
     return f"Tailcast on {socket.gethostname()}: {', '.join(counts)}", "\n".join(lines)
-
-
-def _counted(count: int) -> str:
-    return "1 trouble" if count == 1 else f"{count:,} troubles"
 
 
 def _lines(verb: str, troubles: Troubles) -> Iterator[str]:

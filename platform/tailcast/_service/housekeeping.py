@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from threading import Event
 
-from tailcast._base.errors import describe
+from tailcast._base.errors import counted, describe
 from tailcast._service.delivery import SinkDelivery
 from tailcast._service.health import ServiceHealth, log
 from tailcast._store.database import Database
@@ -41,7 +41,9 @@ class Housekeeping:
                 continue
             try:
                 if count := self._retention.forget_older_than(days, stopping):
-                    log.info("forgot %d documents that are over %d days old", count, days)
+                    log.info(
+                        "forgot %s over %s old", counted(count, "document"), counted(days, "day")
+                    )
             except Exception as error:
                 self._health.report("retention", describe(error))
                 pause = _PAUSE_AFTER_FAILURE

@@ -4,7 +4,7 @@ import uuid
 from contextlib import closing
 from pathlib import Path
 
-from tailcast._base.errors import TailcastError
+from tailcast._base.errors import TailcastError, counted
 from tailcast._store.connection import Connection, Location, StoreError, StoreInUseError
 from tailcast._store.copying import copy_store
 from tailcast._store.database import IS_BACKUP, Database, snapshot
@@ -63,4 +63,5 @@ def _contents(store: Connection) -> str:
         store.execute(f"SELECT count(*) FROM {table}").fetchone()[0]
         for table in ("prices", "documents", "journal")
     )
-    return f"{prices:,} prices and {documents:,} documents" if documents or changes else ""
+    held = f"{counted(prices, 'price')} and {counted(documents, 'document')}"
+    return held if documents or changes else ""

@@ -10,6 +10,7 @@ from datetime import date
 import pytest
 
 from support.harness import cli, eventually, job
+from tailcast._cli import authors
 
 KINDS = ("model", "feed", "scorer", "sink")
 
@@ -71,3 +72,11 @@ def test_the_scaffold_refuses_and_overwrites_nothing(tmp_path, arguments, cause)
     (tmp_path / "kept").write_text("mine")
     assert cause in cli("new-plugin", *arguments, cwd=tmp_path, expect=2).stderr
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+@pytest.mark.parametrize(("found", "installer"), [(True, "pip"), (None, "uv pip")])
+def test_the_next_step_uses_uv_without_pip(found, installer, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(authors, "find_spec", lambda _: found)
+    authors.new_plugin("mine")
+    assert f"\n    {installer} install -e ./mine\n" in capsys.readouterr().out

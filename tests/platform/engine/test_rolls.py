@@ -68,8 +68,16 @@ def test_month_ahead_rolls_once_by_the_inferred_rule_which_is_named(tmp_path):
         )
         document = json.loads(done.stdout)
         assert document["roll"] == "nymex-gas" and "nymex-gas" in done.stderr
+        assert "--roll overrides" in done.stderr
         assert document["forecasts"][0]["mean"] == pytest.approx(MARKET[follows][origin], rel=0.01)
     assert document["expiry"] == f"{last_trading_days(MARKET)[-1]:%F}"
+
+
+def test_a_backtest_names_the_inferred_rule_in_a_note_and_not_a_warning(tmp_path):
+    MARKET["m1"].to_csv(tmp_path / "prices.csv")
+    flags = ("--model", "random-walk", "--start", f"{MARKET.index[-30]:%F}", "--workers", "1")
+    done = cli("backtest", "prices.csv", *flags, "--out", "results", cwd=tmp_path)
+    assert "note: random-walk: the prices roll by the rule nymex-gas" in done.stderr
 
 
 def test_a_roll_raises_no_alarm_but_a_misprint_on_its_day_does():
