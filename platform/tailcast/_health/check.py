@@ -21,6 +21,8 @@ from tailcast._health.findings import (
 from tailcast.calendars._calendar import Calendar
 from tailcast.calendars._frequencies import SPACINGS
 
+# In days: about what a mistyped month adds.
+_MISTYPED_GAP, _MOST_STRAY_PRICES = 25, 3
 # Under this share of the mean of all periods, a period may well be zero, as solar is at dawn.
 _QUIET_SHARE = 0.25
 
@@ -40,6 +42,13 @@ class Damage(NamedTuple):
     """Each with its first day in the new unit."""
     gaps: list[Span]
     incomplete: Days
+
+    def first_stray_day(self) -> int | None:
+        """The first of a few last prices that come so late that their date looks mistyped."""
+        for before, after in self.gaps:
+            if after - before > _MISTYPED_GAP and (self.days >= after).sum() <= _MOST_STRAY_PRICES:
+                return after
+        return None
 
 
 def by_bare_name(names: Iterable[str]) -> dict[str, list[str]]:
@@ -145,6 +154,8 @@ def _findings(name: str, damage: Damage, markets: Sequence[Calendar]) -> Iterato
     if gaps := [gap for gap in damage.gaps if not dates.is_closure(gap, markets)]:
         places = [f"between {to_date(first)} and {to_date(last)}" for first, last in gaps]
         what, effect = f"has a gap {named(places)}", f"starts on {to_date(damage.gaps[-1][1])}"
+        if (stray := damage.first_stray_day()) is not None:
+            effect = f"leaves out the prices from {to_date(stray)} on"
         yield suspect_dates("gaps", name, gaps, what, effect)
     if len(damage.incomplete):
         yield incomplete_days(name, damage.incomplete.tolist())

@@ -45,6 +45,8 @@ def _apply(kind: Repair, damage: Damage, values: Floats) -> None:
                 power = round(math.log10(change.factor)) if change.is_power_of_ten else np.nan
                 powers[days < day] += power
             values *= 10.0 ** powers[:, None]
+        case "gaps" if (stray := damage.first_stray_day()) is not None:
+            values[days >= stray] = np.nan
         case "gaps":
             for _, first_after in damage.gaps:
                 values[days < first_after] = np.nan

@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -144,12 +145,12 @@ def _local_times(index: Any) -> pd.DatetimeIndex:
             raise TailcastError(
                 "the data needs dates: a DatetimeIndex, or a column `date`"
             ) from None
-        _refuse_local_midnights(index)
+        _warn_of_local_midnights(index)
         index = index.tz_localize(None)
     return index
 
 
-def _refuse_local_midnights(index: pd.DatetimeIndex) -> None:
+def _warn_of_local_midnights(index: pd.DatetimeIndex) -> None:
     """In UTC, Europe's midnights fall on the day before.
 
     They are not moved, as a file's are, since a later update of one row would not show the pattern.
@@ -159,9 +160,11 @@ def _refuse_local_midnights(index: pd.DatetimeIndex) -> None:
     weekdays, times = {*index.day_of_week}, {*index.time}
     follows_summer_time = len(times) == 2 and not index.minute.any()
     if _SUNDAY in weekdays and (_FRIDAY not in weekdays or follows_summer_time):
-        raise TailcastError(
-            f"times such as {index[-1]} look like local midnights given in UTC, so each date would "
-            "be a day early: use tz_convert with the market's zone, or normalize() for UTC days"
+        warnings.warn(
+            f"suspect dates: times such as {index[-1]} look like local midnights given in UTC, and "
+            "then each date is a day early: use tz_convert with the market's zone, or normalize() "
+            "for UTC days",
+            stacklevel=2,
         )
 
 

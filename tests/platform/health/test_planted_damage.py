@@ -170,12 +170,20 @@ def test_mending_a_stretch_in_another_unit_leaves_the_other_prices_exact():
 
 
 @pytest.mark.parametrize("frequency", ["B", "D"])
-def test_local_midnights_in_utc_are_not_taken_a_day_early(frequency):
+def test_local_midnights_in_utc_get_a_warning(frequency):
     times = pd.date_range("2024-01-01", periods=150, freq=frequency, tz="Europe/Berlin")
     local = market(2)[0][:150].set_axis(times)
-    with pytest.raises(tailcast.TailcastError, match="local midnights given in UTC"):
+    with pytest.warns(match="local midnights given in UTC"):
         reading_of(local.tz_convert("UTC"))
     assert reading_of(local).table["gas"][0][0] == np.datetime64("2024-01-01").astype(int)
+
+
+def test_the_remedy_for_a_mistyped_last_year_keeps_the_history():
+    prices = market(2)[0]
+    damaged = prices.rename({prices.index[-1]: prices.index[-1] + pd.DateOffset(years=18)})
+    (finding,) = check(reading_of(damaged).table)
+    assert f"leaves out the prices from {damaged.index[-1]:%F} on" in finding.warning
+    assert reading_of(damaged).repair(["gaps"]).table["gas"][1].tolist() == prices[:-1].tolist()
 
 
 def test_a_weekly_series_is_called_so():
