@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tailcast._backtest.job_results import OUTSIDE, JobResults
+from tailcast._backtest.notes import Assumption
 from tailcast._backtest.outside_rows import OutsideRows
 from tailcast._backtest.pairs import FIELDS
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
@@ -89,7 +90,7 @@ class OutsideForecasts:
     def _forecasters(self, notes: list[str]) -> Iterator[tuple[str, pd.DataFrame, str]]:
         first = to_day(self.start) if self.start else BEFORE_ALL
         for label, table in self.tables.items():
-            notes += [f"the forecasts {label!r}: {note}" for note in table.notes]
+            notes += [Assumption(f"the forecasts {label!r}: {note}") for note in table.notes]
             for name, job in _jobs_of(label, table).items():
                 rows = table.rows if job is None else table.rows[table.rows["job"] == job]
                 yield name, rows[rows["origin"] >= first], table.unit

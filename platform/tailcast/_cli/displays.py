@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from tailcast._base.delivery import stem_of
-from tailcast._cli.terminal import note, price_format, print_table
+from tailcast._cli.terminal import note, price_format, print_table, with_flags
 
 if TYPE_CHECKING:
     from tailcast._backtest.results import BacktestResult
@@ -119,6 +119,8 @@ def fit_as_json(job: "Job", found: "FitAnalysis") -> dict[str, Any]:
 def show_backtest(result: "BacktestResult") -> None:
     import pandas as pd
 
+    from tailcast._backtest.notes import Assumption
+
     scores, days = result.scores, result.day_scores
     if len(days):  # They take the place of their periods.
         scores = pd.concat([days, scores[~scores["series"].map(stem_of).isin(days["series"])]])
@@ -142,10 +144,11 @@ def show_backtest(result: "BacktestResult") -> None:
         averages = averages.filter(["job", "series", "period", *shown[3:]]).head(60)
         print_table("Averages", list(averages), averages.itertuples(index=False))
     print(result.verdict)
-    from tailcast._backtest.notes import Assumption
-
     for remark in result.notes:
-        note(remark, "note" if isinstance(remark, Assumption) else "warning")
+        if isinstance(remark, Assumption):
+            note(with_flags(remark))
+        else:
+            note(remark, "warning")
 
 
 def _title(job: "Job") -> str:

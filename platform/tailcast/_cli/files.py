@@ -25,7 +25,7 @@ from tailcast._cli.arguments import (
     Targets,
     Workers,
 )
-from tailcast._cli.terminal import note
+from tailcast._cli.terminal import note, with_flags
 
 if TYPE_CHECKING:
     from tailcast._api.frames import Forecasts
@@ -74,12 +74,12 @@ def forecast(
             displays.show_forecast(job, checked)
         whose = f"{job.name}: " * given.has_each
         if job.calendar is None:
-            taken = calendar_note(job, checked.calendar, "--calendar", "--closed-days")
+            taken = with_flags(calendar_note(job, checked.calendar))
             if not given.has_each or taken not in calendar_notes:
                 note(whose + taken)
             calendar_notes.add(taken)
         if checked.roll and checked.roll.inferred:
-            note(whose + checked.roll.note("--roll"))
+            note(whose + with_flags(checked.roll.note()))
         for warning in checked.all_warnings():
             note(whose + warning, "warning")
             warnings.append(f"{job.name}: {warning}")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from tailcast._base.errors import TailcastError, counted
+from tailcast._base.errors import TailcastError
 from tailcast._base.secrets import hidden
 from tailcast._cli.arguments import AsJson, ConfigPath
 from tailcast._cli.terminal import print_table
@@ -64,19 +64,19 @@ def _active_elsewhere(config: Path) -> str:
 
 def _show(health: "Health") -> None:
     faulty = sum(job.is_faulty for job in health.jobs)
-    jobs = "1 job has" if len(health.jobs) == 1 else f"{len(health.jobs):,} jobs have"
-    print("well:" if health.well else "UNWELL:", f"{faulty:,} of {jobs} a fault")
+    print(
+        "well:" if health.well else "UNWELL:",
+        f"{faulty:,} of {len(health.jobs):,} jobs have a fault",
+    )
     for part, problem in health.problems.items():
         print(f"  {part}: {problem}")
     for feed in health.feeds:
         print(
-            f"feed {feed.name}: {counted(feed.observations, 'price')}, "
-            f"{counted(feed.rejected, 'message')} refused, "
+            f"feed {feed.name}: {feed.observations:,} prices, {feed.rejected:,} messages refused, "
             f"silent for {feed.silent_seconds / 3600:.1f} h"
         )
     for sink in health.sinks:
-        delivered = counted(sink.delivered, "document")
-        print(f"sink {sink.name}: {delivered} delivered, {sink.backlog:,} waiting")
+        print(f"sink {sink.name}: {sink.delivered:,} documents delivered, {sink.backlog:,} waiting")
     latency = (
         "" if health.latency_seconds is None else f"; mean latency {health.latency_seconds:.3f} s"
     )
@@ -177,7 +177,7 @@ def export(
     from tailcast._store.export import export as export_store
 
     for name, rows in export_store(store_of(config), out).items():
-        print(f"Wrote {counted(rows, 'row')} to {out / name}")
+        print(f"Wrote {rows:,} rows to {out / name}")
 
 
 def compile(

@@ -11,7 +11,7 @@ from typing import Annotated
 
 from typer import Option
 
-from tailcast._base.errors import TailcastError, counted
+from tailcast._base.errors import TailcastError
 from tailcast._base.secrets import hidden
 from tailcast._cli.arguments import ConfigPath, FileFlags, Paths, Targets
 
@@ -94,9 +94,10 @@ def send(
         table |= reading.series_called(wanted)
     secret_key = os.environ.get("TAILCAST_SECRET_KEY") if server_key else None
     counts = sender.send(table, sender.Destination(to, timeout, server_key, secret_key), name)
+    # Scripts read this line, so its words are the same whatever the counts.
     print(
-        f"{len(table)} series: {counted(counts['accepted'], 'price')} accepted, "
-        f"{counted(counts['duplicates'], 'duplicate')}, {counts['revised']:,} revised"
+        f"{len(table)} series: {counts['accepted']:,} prices accepted, "
+        f"{counts['duplicates']:,} duplicates, {counts['revised']:,} revised"
     )
 
 

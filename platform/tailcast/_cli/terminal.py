@@ -1,6 +1,7 @@
 """Tables on stdout, and remarks on stderr."""
 
 import math
+import re
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -15,6 +16,11 @@ _UNBOUNDED = 10_000
 
 def note(text: str, kind: str = "note") -> None:
     print(f"{kind}: {text}", file=sys.stderr)
+
+
+def with_flags(text: str) -> str:
+    """`text`, with each job key such as `closed_days` written as its flag."""
+    return re.sub(r"`(\w+)`", lambda key: "--" + key[1].replace("_", "-"), text)
 
 
 def cell(value: Any, digits: int = 5) -> str:

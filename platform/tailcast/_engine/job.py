@@ -71,13 +71,11 @@ class Job(msgspec.Struct, frozen=True, omit_defaults=True):
         return (*self.targets, *self.combinations)
 
 
-def calendar_note(
-    job: Job, calendar_name: str, key: str = "`calendar`", closed_key: str = "`closed_days`"
-) -> str:
+def calendar_note(job: Job, calendar_name: str) -> str:
     """What to tell the user of a job that names no calendar, and has taken this one."""
     taken = " ".join(word for word in calendar_name.split() if not word[0].isdigit())
     taken = taken.removesuffix(" less") + ", less the closed days given" * bool(job.closed_days)
-    return f"took the calendar {taken}; {key} names another, and {closed_key} adds holidays"
+    return f"took the calendar {taken}; `calendar` names another, and `closed_days` adds holidays"
 
 
 def with_delivery_periods(job: Job, available: Collection[str]) -> Job:

@@ -45,9 +45,9 @@ class JobRoll(NamedTuple):
         """The rule for users. A file's folder is nobody else's business."""
         return self.rule if self.rule in NAMED_RULES else Path(self.rule).name
 
-    def note(self, key: str = "`roll`") -> str:
+    def note(self) -> str:
         whose = "the prices roll" if self.targets_roll else "the future rolls"
-        return f"{whose} by the rule {self.name}, {INFERRED}; {key} overrides that"
+        return f"{whose} by the rule {self.name}, {INFERRED}; `roll` overrides that"
 
 
 def job_roll(stated: str | None, history: History) -> JobRoll | None:

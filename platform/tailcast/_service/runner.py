@@ -16,7 +16,7 @@ from functools import partial
 from threading import Event
 
 from tailcast._base.activity import STARTING
-from tailcast._base.errors import TailcastError, counted, describe
+from tailcast._base.errors import TailcastError, describe
 from tailcast._base.serialisation import pack
 from tailcast._config.config import Config
 from tailcast._contracts.loader import installed
@@ -268,7 +268,7 @@ class JobRunner:
                 self._can_warm_up = False
             if not self._health.is_warm:
                 self._health.is_warm = True
-                log.info("ready with %s", counted(len(self.jobs), "job"))
+                log.info("ready with %d jobs", len(self.jobs))
         elif error:
             self._lose(batch, error)
         else:

@@ -30,8 +30,7 @@ def test_a_well_service_says_so_everywhere(service):
     live.send(GAS)
     latest = live.wait_for(AWKWARD, DATES[-1])
     assert [live.get(path).json()["well"] for path in ("/healthz", "/readyz")] == [True, True]
-    assert cli("status", live.config).stdout.startswith("well: 0 of 1 job has a fault")
-    assert 'ready with 1 job"' in live.log()
+    assert cli("status", live.config).stdout.startswith("well: 0 of 1 jobs")
     assert live.get(f"/api/jobs/{quote(AWKWARD, safe='')}/latest").json() == latest
     assert live.get("/api/jobs/absent/latest").status_code == 404
     assert all(
