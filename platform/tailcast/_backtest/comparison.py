@@ -13,6 +13,7 @@ from tailcast._backtest.job_results import ALL_PERCENTS, OUTSIDE, JobResults, Pe
 from tailcast._backtest.ranking import SCALED, Ranking, recent_volatility, scale
 from tailcast._base.days import Days, Floats
 from tailcast._base.prices import PriceTable
+from tailcast.calendars._frequencies import SPACINGS, frequency_of, horizon_in_words
 
 _TAIL_PERCENTS = (1, 5, 95, 99)
 _DAYS_APART = 10**6
@@ -39,11 +40,16 @@ class Comparison:
     def rows_a_day(self) -> int:
         return len(self.minutes) or 1
 
-    @property
+    @cached_property
     def ahead(self) -> str:
         """What was forecast of the series, in words."""
-        days = "one day ahead" if self.horizon == 1 else f"{self.horizon} days ahead"
-        ahead = f"averaged over {self.period}" if self.period else days
+        frequency = frequency_of(self.prices[0])
+        # In a joint job with a daily series, the horizon of a weekly one counts days too.
+        spans = self.jobs[0].field("date") - self.jobs[0].field("origin")
+        if frequency and np.median(spans) < self.horizon * SPACINGS[frequency] / 2:
+            frequency = None
+        steps = horizon_in_words(self.horizon, frequency)
+        ahead = f"averaged over {self.period}" if self.period else steps
         return f"in all {len(self.minutes)} periods, {ahead}" if self.minutes else ahead
 
     @cached_property

@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 from scipy import special
 
@@ -121,7 +121,7 @@ def _tails(comparison: Comparison, results: JobResults) -> Answer:
         return Answer(_capitalised(overall), held, "fault")
     # A central interval can hold although nearly all of its misses are on one side.
     tails = [*comparison.tails(results)]
-    if failed := [tail for tail in tails if tail["kupiec_p"] < SIGNIFICANT / len(tails)]:
+    if failed := [tail for tail in tails if _fails(tail, SIGNIFICANT / len(tails))]:
         worst = min(failed, key=lambda tail: tail["kupiec_p"])
         side, place = ("Lower", "below") if worst["level"] < 0.5 else ("Upper", "above")
         counts = f"{worst['breaches']} {place} {worst['level']:.0%}"
@@ -135,6 +135,18 @@ def _tails(comparison: Comparison, results: JobResults) -> Answer:
     return Answer(
         TAILS_HOLD if shown == max(findings) else f"{TAILS_HOLD} at {shown}%", held, "good"
     )
+
+
+def _fails(tail: Mapping[str, Any], size: float) -> bool:
+    """Whether Kupiec's test rejects a quantile, and the exact binomial test of its count does too.
+
+    In a short sample the first may take evenly spread outcomes for more evidence than they are,
+    and reject no breach where one was expected.
+    """
+    count, breaches = tail["n"], tail["breaches"]
+    rate = tail["expected"] / count
+    exact = 2 * min(special.bdtr(breaches, count, rate), special.bdtrc(breaches - 1, count, rate))
+    return bool(tail["kupiec_p"] < size and exact < size)
 
 
 def row_across(rankings: dict[Comparison, Ranking], ahead: str, title: str) -> Row:

@@ -37,6 +37,16 @@ def frequency_of(days: Days) -> str | None:
     return None
 
 
+def horizon_in_words(horizon: int, frequency: str | None) -> str:
+    """How far ahead a horizon lies, for dates of that `frequency` or else for daily ones.
+
+    >>> horizon_in_words(1, None), horizon_in_words(4, "weekly")
+    ('one day ahead', '4 weeks ahead')
+    """
+    step = frequency.removesuffix("ly") if frequency else "day"
+    return f"one {step} ahead" if horizon == 1 else f"{horizon} {step}s ahead"
+
+
 def periodic_name(days: Days) -> str | None:
     """The periodic calendar with the most of the newest `days`, if they have such a frequency."""
     if (frequency := frequency_of(days)) is None:

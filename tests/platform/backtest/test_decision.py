@@ -78,6 +78,22 @@ def test_one_forecaster_is_no_winner_and_its_tails_are_judged(offsets, words):
     assert words in decision.rows[0].tails.words
 
 
+def test_a_count_of_breaches_that_chance_often_gives_is_no_fault():
+    """Of 250 right forecasts, none is breached at 1% in 0.99²⁵⁰ = 8% of samples."""
+    moves = stats.norm.ppf(0.011 + 0.989 * (np.arange(251) * 0.618034 % 1))
+    gas = pd.Series(500 + moves.cumsum(), walk(251).index, name="gas")
+    result = tailcast.backtest(gas, model=[], forecasts={"desk": around(gas)})
+    lowest = result.tails.query("level == 0.01").iloc[0]
+    assert lowest["breaches"] == 0 and lowest["kupiec_p"] < 0.05 / 4
+    assert decide(result._reported).rows[0].tails.tone != "fault"
+
+
+@pytest.mark.parametrize(("freq", "words"), [("W-FRI", "One week"), ("MS", "One month")])
+def test_a_horizon_counts_the_series_own_dates(freq, words):
+    gas = walk(60).set_axis(pd.date_range("2000-01-01", periods=60, freq=freq))
+    assert decision_on(gas, desk=around(gas)).rows[0].subject.words == f"{words} ahead"
+
+
 def test_a_point_forecast_that_wins_has_no_tails():
     gas = walk(500)
     point = around(gas)[["origin", "horizon"]].assign(point=gas.to_numpy()[:-1])
