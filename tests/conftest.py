@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from support.harness import Service, missing
+from support.harness import PATIENCE_MS, Service, missing
 from support.postgres import PostgresServer
 
 
@@ -68,7 +68,7 @@ def command(tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def page():
     """A page in the system's Chromium. Its `requested` lists the addresses that it has fetched."""
-    from playwright.sync_api import sync_playwright
+    from playwright.sync_api import expect, sync_playwright
 
     found = filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"]))
     if not (chromium := next(found, None)):
@@ -77,6 +77,8 @@ def page():
         offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
         browser = playwright.chromium.launch(executable_path=chromium, args=[offline])
         page = browser.new_page(viewport={"width": 1200, "height": 900})
+        page.set_default_timeout(PATIENCE_MS)
+        expect.set_options(timeout=PATIENCE_MS)
         page.requested, faults = [], []
         page.on("request", lambda request: page.requested.append(request.url))
         page.on("pageerror", lambda error: faults.append(error))

@@ -23,6 +23,8 @@ import zmq
 
 TAILCAST = [sys.executable, "-m", "tailcast"]
 QUANTILES = [f"q{percent:02}" for percent in range(1, 100)]
+#: How long a browser waits for anything. Playwright's own limits are too short for a busy machine.
+PATIENCE_MS = 120_000
 # Making a client takes far longer than a request.
 _HTTP = httpx.Client(trust_env=False, timeout=60, limits=httpx.Limits(max_keepalive_connections=0))
 
@@ -72,11 +74,11 @@ def free_port():
         return port
 
 
-def eventually(condition, seconds=120, explain=lambda: ""):
+def eventually(condition, seconds=120, explain=lambda: "", pause=0.02):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"still not so after {seconds} s\n{explain()}"
-        time.sleep(0.02)
+        time.sleep(pause)
     return result
 
 

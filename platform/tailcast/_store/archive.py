@@ -73,6 +73,15 @@ class Archive:
         """Those of `days` from which the job has a forecast."""
         return {origin for origin, _ in self._rows_of(job, days, "id", "documents", "forecast")}
 
+    def first_origin_after(self, job: str, day: int) -> int | None:
+        """The job's oldest origin after `day` from which a forecast is still stored."""
+        query = (
+            "SELECT origin FROM documents WHERE origin > ? AND job = ? AND kind = 'forecast' "
+            "ORDER BY origin LIMIT 1"
+        )
+        row = self._execute(query, (day, job)).fetchone()
+        return None if row is None else int(row[0])
+
     def every(self, kind: DocumentKind) -> Iterator[bytes]:
         """The JSON of all documents of one kind, oldest first. Use it within a transaction."""
         query = "SELECT job, kind, origin, body FROM documents WHERE kind = ? ORDER BY id"

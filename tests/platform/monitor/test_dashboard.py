@@ -11,7 +11,7 @@ import scoringrules
 from playwright.sync_api import expect
 
 import tailcast
-from support.harness import QUANTILES, Service, eventually, job, prices
+from support.harness import PATIENCE_MS, QUANTILES, Service, eventually, job, prices
 from support.power import by_period, hourly_market
 
 NAME = '=1+1 <img src=x onerror=alert(1)> & "ü" </script>'
@@ -31,21 +31,21 @@ JOBS = (
         NAME,
         "@gas",
         start=DATES[START],
-        more='horizon = 7\naverages = "next-week"\nabove = 20\nbelow = 15',
+        more='horizon = 7\naverages = "next-week"\nabove = 20\nbelow = 19',
     )
     + job("old", "@gas", start=DATES[40], more="refit_every = 0")
     + job("mended", "coal")
-    + job("new", OIL.name, more="horizon = 5")
+    + job("new", OIL.name, more='horizon = 5\naverages = "next-week"\nabove = 1')
     + job(
         "joint",
         ["ttf", "power"],
         "spatial-gaussian",
-        "horizon = 5\noptions = { paths = 500 }\ncombinations.spark = { power = 1, ttf = -2 }",
+        "horizon = 5\noptions = { paths = 500 }\ncombinations.spark = { power = 1, ttf = -2 }\n"
+        'averages = "next-week"',
         start=POWER.index[-8],
     )
     + job("hourly", "price", "power", 'hours = "each"', start=HOURS.index[-4])
 )
-PATIENCE = 120_000
 
 
 @pytest.fixture(scope="module")
@@ -71,12 +71,11 @@ def live(tmp_path_factory):
 @pytest.fixture
 def visit(live, page):
     """Call it to open a job's page, once that has stopped changing."""
-    page.set_default_timeout(PATIENCE)
-    expect.set_options(timeout=PATIENCE)
 
     def open_job(name, **query):
         path = f"/job?{urlencode({'name': name} | query)}"
-        eventually(lambda: 'id="replaying"' not in live.get(path).text, seconds=240)
+        # A replay has a low priority, so asking without a pause would starve it.
+        eventually(lambda: 'id="replaying"' not in live.get(path).text, seconds=240, pause=0.5)
         page.goto(live.http + path)
         page.wait_for_selector(".u-over")
 
@@ -278,6 +277,13 @@ def test_a_new_job_has_a_replay_that_equals_a_backtest_and_is_not_published(live
     assert {*replayed["source"]} == {"replay"} and "replay" in reply.headers["content-disposition"]
     page.click("#earlier")
     expect(page.locator("#about-origin")).to_contain_text("never published")
+    point_at(page, 1)
+    assert f"Replayed from {OIL.index[-2]:%F}" in readout(page)
+    assert "Outcome" not in table(page, "#averages")
+    assert table(page, "#odds").iloc[0, 1] == ">99.9%"
+    friday = OIL.index[OIL.index.day_of_week == 4][-3]
+    visit("new", origin=f"{friday:%F}")
+    assert table(page, "#averages")["Outcome"].tolist() == shown([OIL[friday:][1:6].mean()])
 
     assert len(live.stream("new")) == 1 and not live.stream("new", "scores")
     assert live.query("SELECT count(*) FROM documents WHERE job = 'new'") == [(1,)]
@@ -290,9 +296,9 @@ def test_a_replay_is_run_again_when_its_history_is_corrected(live):
         row = pd.read_csv(io.BytesIO(reply.content)).iloc[0]
         return row["last"] if row["source"] == "replay" else None
 
-    assert eventually(last_price) == COAL.iloc[-3]
+    assert eventually(last_price, seconds=240, pause=0.5) == COAL.iloc[-3]
     live.send(COAL[-3:-2].round())
-    eventually(lambda: last_price() == round(COAL.iloc[-3]))
+    eventually(lambda: last_price() == round(COAL.iloc[-3]), seconds=240, pause=0.5)
 
 
 def test_each_series_of_a_joint_job_is_on_its_own_open_days(live, page, visit):
@@ -316,6 +322,13 @@ def test_each_series_of_a_joint_job_is_on_its_own_open_days(live, page, visit):
     spark = (JOINT["power"] - 2 * JOINT["ttf"])[-7:-2].dropna()
     assert rows.loc["spark", "actual"].to_dict() == pytest.approx(spark.to_dict())
     assert (len(rows.loc["ttf"]), len(rows.loc["power"])) == (3, 5)
+
+    visit("joint", origin="2019-09-29")  # This is a Sunday.
+    assert "as of 2019-09-27" in page.inner_text(".tile")
+    visit("joint", series="spark", origin="2019-09-13")
+    means = JOINT["2019-09-16":"2019-09-22"].mean()
+    expected = shown([means["power"] - 2 * means["ttf"]])
+    assert table(page, "#averages")["Outcome"].tolist() == expected
 
 
 def test_an_hourly_job_shows_the_days_profile_and_scores_over_all_periods(live, page, visit):
@@ -344,9 +357,12 @@ def test_on_a_phone_a_touch_reads_values_and_no_number_is_broken(live, page, vis
             range.setEnd(node, number.index + number[0].length);
             return range.getClientRects().length > 1;
         })).map(String)"""
+    cut_off = """() => [...document.querySelectorAll("#horizons, #odds")]
+        .filter(table => table.scrollWidth > table.clientWidth).map(table => table.id)"""
     visit(NAME)
     size = {"width": 360, "height": 740}
     phone = page.context.browser.new_page(viewport=size, has_touch=True, is_mobile=True)
+    phone.set_default_timeout(PATIENCE_MS)
     for path in (
         "/",
         "/job?name=joint&series=spark",
@@ -355,7 +371,7 @@ def test_on_a_phone_a_touch_reads_values_and_no_number_is_broken(live, page, vis
     ):
         phone.goto(live.http + path)
         assert phone.evaluate("document.documentElement.scrollWidth") == 360
-        assert phone.evaluate(broken) == []
+        assert phone.evaluate(broken) == [] and phone.evaluate(cut_off) == []
     width = phone.locator(".u-over").bounding_box()["width"]
     phone.tap(".u-over", position={"x": width * 20 / 56, "y": 100})
     expect(phone.locator(".readout")).to_contain_text(f"{DATES[-30]:%F}")

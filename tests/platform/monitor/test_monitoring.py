@@ -110,14 +110,13 @@ def test_search_and_paging_among_10_000_jobs_and_a_page_that_stays_open(service,
     live.wait_for(AWKWARD, DATES[-2])
     live.wait_for("~late", DATES[-10])
     live.send([{"series": f"s{n}", "date": f"{DATES[-1]:%F}", "value": 1} for n in range(10_000)])
-    eventually(lambda: "10,002" in live.get("/").text)
+    eventually(lambda: "10,002" in live.get("/").text, pause=0.3)
 
-    page.set_default_timeout(120_000)
-    expect.set_options(timeout=120_000)
     page.goto(live.http)
     rows = page.locator("tbody tr")
     assert "needs attention" in page.inner_text("h1") and rows.count() == 100
-    assert "overdue" in rows.first.inner_text()
+    # On a slow machine, jobs that are behind come first for a while.
+    expect(rows.first).to_contain_text("overdue")
     page.fill("input", "z.s12")
     expect(page.locator("#paging")).to_contain_text("111 jobs, page 1 of 2")
     page.click("#next")
@@ -145,5 +144,5 @@ def test_search_and_paging_among_10_000_jobs_and_a_page_that_stays_open(service,
 
     assert f"to {100 * GAS.iloc[-1]:g} on" in eventually(marks_at_the_origin)[0]
     live.stop()
-    page.wait_for_selector("#lost")
+    expect(page.locator("#lost")).to_contain_text("not answering")
     assert all(address.startswith(live.http) for address in page.requested)

@@ -1,6 +1,7 @@
 """The limits on the dashboard's replays. `test_dashboard` checks their numbers."""
 
 import os
+import weakref
 from contextlib import closing
 from functools import partial
 from threading import Event
@@ -11,6 +12,7 @@ from tailcast._config.sections import WorkerSettings
 from tailcast._engine.job import Job
 from tailcast._monitor.dashboard.replay import Replay, Replayed
 from tailcast._monitor.dashboard.replays import Replays
+from tailcast._store.connection import StoreError
 
 GAS = prices(200)
 DAYS = GAS.index.to_numpy("datetime64[D]").astype("int64")
@@ -53,8 +55,23 @@ def test_replays_run_one_at_a_time_once_each_and_only_the_newest_wait():
         assert get("a") is None
         eventually(lambda: begun)
         assert [get(name) for name in "bcdefgh"] == [None] * 7 and begun == ["a"]
+        # Nothing is left of a request that has lost its place.
+        dropped = partial(prepare, "dropped")
+        replays.get("dropped", 1, dropped)
+        dropped = weakref.ref(dropped)
+        assert [get(name) for name in "efgh"] == [None] * 4 and dropped() is None
         release.set()
         assert "ValueError: h" in eventually(lambda: get("h")).shortfall
         assert get("a") and begun == [*"aefgh"]
         eventually(lambda: get("a", version=2))
         assert begun == [*"aefgha"]
+
+
+def test_a_replay_is_tried_again_after_a_failure_of_the_store():
+    errors = [ValueError("at last"), StoreError("it is down")]
+
+    def prepare():
+        raise errors.pop()
+
+    with closing(Replays(WorkerSettings())) as replays:
+        assert "at last" in eventually(lambda: replays.get("a", 1, prepare)).shortfall

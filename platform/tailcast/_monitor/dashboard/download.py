@@ -31,7 +31,8 @@ def forecasts_csv(reader: JobReader, view: View) -> str:
 
 
 def averages_csv(reader: JobReader, view: View) -> str:
-    averages = average_outcomes(view.document, reader.archive, reader.job.series_and_combinations())
+    series = reader.job.series_and_combinations()
+    averages = average_outcomes(view.document, view.prices, reader.archive, series)
     rows = (
         [entry.series, entry.period, entry.first, entry.last, actual, entry.mean, *own.tolist()]
         for entry, own, actual in averages

@@ -62,7 +62,13 @@ def _from_origin(reader: JobReader, view: View, subject: Subject) -> dict[str, A
     decimals = decimals_for(outlook, own_prices)
     entries = (*document.forecasts, *document.combinations)
     origins = [*map(to_date, view.origins)]
+    # A combination's last price is made of each series' newest, so it has no earlier date.
+    priced = view.origin
+    if not subject.is_combination:
+        priced = prices.newest_day(subject.series[0], view.origin)
     return {
+        "last_priced": to_date(priced),
+        "has_subject": any(one.series in subject.series for one in entries),
         "document": document,
         "is_newest": view.origin == reader.progress.newest_origin,
         "earlier": max((one for one in origins if one < document.origin), default=None),
@@ -71,7 +77,7 @@ def _from_origin(reader: JobReader, view: View, subject: Subject) -> dict[str, A
         "percents": PERCENTS,
         "outlook": outlook,
         "skips_closed_dates": len(outlook) < sum(one.series in subject.series for one in entries),
-        "averages": average_outcomes(document, reader.archive, subject.series),
+        "averages": average_outcomes(document, prices, reader.archive, subject.series),
         "odds": odds_of(document, subject.series),
         "events": marked,
         "records": track_records(forecasts, prices, subject, job.horizon),

@@ -57,17 +57,22 @@ def date_outcomes(
 
 
 def average_outcomes(
-    document: ForecastDocument, archive: Archive, series: Collection[str]
+    document: ForecastDocument, prices: JobPrices, archive: Archive, series: Collection[str]
 ) -> list[AverageOutcome]:
-    """The averages of `series`. Each has the outcome that it was scored on, once there is one."""
+    """The averages of `series`. Each has the outcome that it was scored on, once there is one.
+
+    A replayed forecast has no scores, and an old one may have lost them. Theirs is from `prices`.
+    """
     if not (entries := [entry for entry in document.averages if entry.series in series]):
         return []
     scores = map(decode_score, archive.bodies(document.job, "score", to_day(document.origin)))
     actuals = {(score.series, score.period): score.actual for score in scores}
-    return [
-        AverageOutcome(entry, entry.read_quantiles(), actuals.get((entry.series, entry.period)))
-        for entry in entries
-    ]
+    found = []
+    for entry in entries:
+        if (actual := actuals.get((entry.series, entry.period))) is None:
+            actual = prices.average(entry.series, to_day(entry.first), to_day(entry.last))
+        found.append(AverageOutcome(entry, entry.read_quantiles(), actual))
+    return found
 
 
 #: For each side and level, the probabilities by series and horizon.

@@ -1,11 +1,13 @@
 """A job's dates around one day, and the prices of its targets and combinations on them."""
 
 from bisect import bisect_right
+from collections.abc import Mapping
 from dataclasses import dataclass
+from statistics import fmean
 
 import numpy as np
 
-from tailcast._base.days import to_dates
+from tailcast._base.days import to_date, to_dates, to_day
 from tailcast._base.prices import PriceTable
 from tailcast._engine.job import Job
 from tailcast._service.live_job import LiveJob
@@ -25,11 +27,32 @@ class JobPrices:
     """The job's calendar."""
     own_markets: dict[str, list[Calendar]]
     """For each series or combination of a joint job, the calendars that must all be open."""
+    combinations: Mapping[str, Mapping[str, float]]
 
     def after(self, origin: int, count: int) -> list[int]:
         """The first `count` dates after `origin`, as far as they have come."""
         first = bisect_right(self.days, origin)
         return self.days[first : first + count]
+
+    def average(self, series: str, first: int, last: int) -> float | None:
+        """The mean price of a period, if that is over and lies within `days`.
+
+        As in the scores, a combination combines its series' means, each over its own dates.
+        """
+        if not self.days or first < self.days[0]:
+            return None
+        if to_day(self.market.after(to_date(self.days[-1]), 1)[0]) <= last:
+            return None
+        total = 0.0
+        for leg, weight in self.combinations.get(series, {series: 1.0}).items():
+            if not (own := [p for day, p in self.values[leg].items() if first <= day <= last]):
+                return None
+            total += weight * fmean(own)
+        return total
+
+    def newest_day(self, series: str, origin: int) -> int:
+        """The date of the last price up to `origin`. In a joint job it may be an earlier one."""
+        return max((day for day in self.values[series] if day <= origin), default=origin)
 
     def is_open(self, series: str, day: int) -> bool:
         dates = to_dates(np.array([day]))
@@ -56,7 +79,8 @@ def read_prices(
         name: dict(zip(days[~np.isnan(own)].tolist(), own[~np.isnan(own)].tolist(), strict=True))
         for name, own in columns.items()
     }
-    return JobPrices(days.tolist(), values, calendar(market), _own_markets(job, table))
+    own_markets = _own_markets(job, table)
+    return JobPrices(days.tolist(), values, calendar(market), own_markets, job.combinations)
 
 
 def _own_markets(job: Job, table: PriceTable) -> dict[str, list[Calendar]]:

@@ -51,9 +51,9 @@ class Dashboard:
     ) -> Response:
         query = request.query_params
         if (monitor := self._role.monitor) is None:
-            return PlainTextResponse(STANDBY, 503)
+            return PlainTextResponse(f"{STANDBY.capitalize()}.", 503)
         if (live := monitor.runner.jobs.get(query.get("name", ""))) is None:
-            return PlainTextResponse("There is no such job.", 404)
+            return PlainTextResponse("There is no such job in the service's config.", 404)
         try:
             origin = date.fromisoformat(query["origin"]) if query.get("origin") else None
         except ValueError:

@@ -12,6 +12,7 @@ from tailcast._monitor.dashboard.events import Event
 from tailcast._monitor.dashboard.outcomes import DateOutcome, date_outcomes
 from tailcast._monitor.dashboard.subjects import Subject
 from tailcast._monitor.dashboard.view import Issued, View
+from tailcast.calendars._frequencies import frequency_of, horizon_in_words
 
 #: The percentiles that bound the 98, 90 and 50% intervals, and the median.
 PERCENTS = (1, 5, 25, 50, 75, 95, 99)
@@ -81,6 +82,8 @@ def timeline(
         "unit": subject.unit,
         "decimals": decimals,
         "originDate": str(origin),
+        "isReplay": view.issued.is_replay,
+        "stepAhead": horizon_in_words(1, frequency_of(np.array(prices.days))),
         "origin": known - 1,
         "inSight": [max(known - in_sight * len(subject.series), 0), known + len(outlook) - 1],
         "points": [

@@ -85,6 +85,17 @@ class JobReader:
         found = self.archive.origins_among(self.job.name, prices.days)
         return sorted(found | (replayed.keys() & prices.days))
 
+    def first_origin_after(self, day: int) -> int | None:
+        """That of a live or replayed forecast. Retention may have forgotten earlier ones."""
+        replayed = self.replayed.forecasts if self.replayed else {}
+        # The search runs over every job's documents, so it begins no earlier than it must.
+        live = self.archive.first_origin_after(
+            self.job.name, max(day, (self.progress.start or day) - 1)
+        )
+        return min(
+            (one for one in (*replayed, live) if one is not None and one > day), default=None
+        )
+
     def issued(self, origin: int) -> Issued:
         """What was published from `origin` or, if nothing was, its replay."""
         if bodies := self.archive.bodies(self.job.name, "forecast", origin):
@@ -118,7 +129,7 @@ class View(NamedTuple):
 
 
 def view_from(reader: JobReader, day: int | None, revision: int | None) -> View | None:
-    """The view from the last origin up to `day`, or else from the first or the newest one.
+    """The view from the last origin up to `day`, or else from the first one after it.
 
     It is None until the job has a forecast.
     """
@@ -127,9 +138,10 @@ def view_from(reader: JobReader, day: int | None, revision: int | None) -> View 
     day = newest if day is None else min(day, newest)
     prices = reader.prices_near(day)
     if not (origins := reader.origins_among(prices)) and day != newest:
-        replayed = reader.replayed.forecasts if reader.replayed else {}
-        first = min(replayed, default=reader.progress.start)
-        return view_from(reader, first if first is not None and day < first else None, None)
+        # Only an origin with a price can be shown, apart from the newest.
+        last = max(prices.days, default=day)
+        later = reader.first_origin_after(last) if last > day else None
+        return view_from(reader, later, None)
     if day == newest and newest not in origins:  # Its price has been retracted.
         origins.append(newest)
     if origins[0] > day:

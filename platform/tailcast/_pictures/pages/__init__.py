@@ -30,6 +30,11 @@ def _percent(value: float | None, sign: str = "") -> str:
     return "–" if value is None or math.isnan(value) else f"{value:{sign}.1%}".replace("-", "−")
 
 
+def _chance(value: float) -> str:
+    """A forecast is never certain, so its odds are not rounded to nothing or to everything."""
+    return "<0.1%" if value < 0.001 else ">99.9%" if value > 0.999 else _percent(value)
+
+
 def _p_value(value: float) -> str:
     return "–" if math.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
 
@@ -51,6 +56,7 @@ pages.filters |= {
     "number": _number,
     "fixed": _fixed,
     "percent": _percent,
+    "chance": _chance,
     "p_value": _p_value,
     "unbroken": _unbroken,
 }

@@ -2,6 +2,7 @@
 // After a swap, the document gets the event "swapped".
 
 const TIMEOUT_MS = 20000;
+const NO_ANSWER = "The service is not answering.";
 const liveParts = (root) => [...root.querySelectorAll(".live")];
 
 // The parts as the server sent them. Those on screen differ, once a chart is drawn in them.
@@ -22,7 +23,7 @@ export async function refresh() {
   const request = ++newestRequest;
   const address = addressWith(location.search);
   const isSamePage = address === shown.address;
-  let isLost = false;
+  let problem = "";
   try {
     const headers = isSamePage && shown.tag ? { "If-None-Match": shown.tag } : {};
     const reply = await fetch(address, { headers, signal: AbortSignal.timeout(TIMEOUT_MS) });
@@ -32,13 +33,23 @@ export async function refresh() {
       swap(new DOMParser().parseFromString(text, "text/html"));
       shown = { address, tag: reply.headers.get("ETag") };
     } else if (reply.status !== 304) {
-      isLost = true;
+      problem = refusalIn(reply, text);
     }
   } catch {
     if (request !== newestRequest) return;
-    isLost = true;
+    problem = NO_ANSWER;
   }
-  document.getElementById("lost").hidden = !isLost;
+  const notice = document.getElementById("lost");
+  const words = notice.querySelector("span");
+  // A screen reader would read the same words out again.
+  if (words.textContent !== problem) words.textContent = problem;
+  notice.hidden = !problem;
+}
+
+/** The service says in a sentence why it has no page, such as that the job has been removed. */
+function refusalIn(reply, text) {
+  const isSentence = reply.headers.get("Content-Type")?.startsWith("text/plain") && text.endsWith(".");
+  return isSentence ? text : `The service answers with the error ${reply.status}.`;
 }
 
 function swap(fresh) {

@@ -4,12 +4,14 @@ import { drawMarks } from "./marks.js";
 
 const INK = "#1c2733";
 const BLUE = "#1f6fb2";
+const PURPLE = "#6b4bb0";
 // For each kind of forecast, the fill of one interval. Narrower ones lie on top, and so look darker.
 const FILLS = {
   past: "rgb(107 127 146 / 16%)",
   replayed: "rgb(122 92 184 / 15%)",
   fan: "rgb(31 111 178 / 21%)",
 };
+const REPLAY_FILLS = { ...FILLS, fan: "rgb(107 75 176 / 25%)" };
 // A forecast has seven quantiles. The first and the last bound its widest interval, and so on.
 const MEDIAN = 3;
 const LAST = 6;
@@ -24,13 +26,13 @@ export function drawPlot(element, data, { onCursor, onSelect }) {
     return series.push({ points: { show: false }, ...style }) - 1;
   };
 
-  for (const [kind, fill] of Object.entries(FILLS)) {
+  for (const [kind, fill] of Object.entries(data.isReplay ? REPLAY_FILLS : FILLS)) {
     const edge = (place) => add(quantiles(data, kind, place), { stroke: "transparent" });
     for (let place = 0; place < MEDIAN; place++) {
       bands.push({ series: [edge(LAST - place), edge(place)], fill });
     }
   }
-  add(quantiles(data, "fan", MEDIAN), { stroke: BLUE, width: 2 });
+  add(quantiles(data, "fan", MEDIAN), { stroke: data.isReplay ? PURPLE : BLUE, width: 2 });
   add(points.map((point) => point.price), { stroke: INK, width: 1.6, spanGaps: true });
 
   const options = {

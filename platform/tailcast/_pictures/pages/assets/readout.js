@@ -21,7 +21,7 @@ function placeOf(width, chartWidth, plot, origin) {
   return cursor > chartWidth / 2 ? before(plot.cursor.left) : cursor + GAP_PIXELS;
 }
 
-function* contents({ unit, decimals, originDate }, point) {
+function* contents({ unit, decimals, originDate, isReplay, stepAhead }, point) {
   const price = (value) => formatPrice(value, decimals);
   const withUnit = (value) => `${price(value)} ${unit}`.trim();
   const weekday = new Date(point.date).toLocaleString("en", { weekday: "short", timeZone: "UTC" });
@@ -30,8 +30,8 @@ function* contents({ unit, decimals, originDate }, point) {
 
   const quantiles = point.fan ?? point.past ?? point.replayed;
   if (quantiles) {
-    const dayBefore = point.past ? "Forecast one day ahead" : "Replayed one day ahead";
-    yield element("p", point.fan ? `Forecast from ${originDate}` : dayBefore);
+    const source = (point.fan ? isReplay : point.replayed) ? "Replayed" : "Forecast";
+    yield element("p", `${source} ${point.fan ? `from ${originDate}` : stepAhead}`);
     yield row("Median", withUnit(quantiles[3]));
     for (const [name, place] of [["50%", 2], ["90%", 1], ["98%", 0]]) {
       yield row(name, `${price(quantiles[place])} to ${price(quantiles[6 - place])}`);
