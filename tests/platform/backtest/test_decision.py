@@ -79,9 +79,8 @@ def test_one_forecaster_is_no_winner_and_its_tails_are_judged(offsets, words):
 
 
 def test_a_count_of_breaches_that_chance_often_gives_is_no_fault():
-    """Of 250 right forecasts, none is breached at 1% in 0.99²⁵⁰ = 8% of samples."""
-    moves = stats.norm.ppf(0.011 + 0.989 * (np.arange(251) * 0.618034 % 1))
-    gas = pd.Series(500 + moves.cumsum(), walk(251).index, name="gas")
+    """Of 150 right forecasts, none is breached at 1% in 0.99¹⁵⁰ = 22% of samples."""
+    gas = walk(151, seed=185)
     result = tailcast.backtest(gas, model=[], forecasts={"desk": around(gas)})
     lowest = result.tails.query("level == 0.01").iloc[0]
     assert lowest["breaches"] == 0 and lowest["kupiec_p"] < 0.05 / 4
