@@ -29,6 +29,15 @@ _FEWEST_SEPARATE = 25
 def kupiec(excess: Floats, rate: float, overlap: int) -> float:
     """The p-value that breaches come at `rate`.
 
+    Outcomes that happen to be evenly spread count as no more evidence than independent ones.
+    """
+    if_independent = special.chdtrc(1, _likelihood_ratio(excess, rate))
+    return float(np.maximum(_with_clustering(excess, rate, overlap), if_independent))
+
+
+def _with_clustering(excess: Floats, rate: float, overlap: int) -> float:
+    """Kupiec's p-value, allowing for breaches that come together.
+
     A sample with few breaches cannot show how they cluster. So that is measured on the outcomes
     with the largest excess, twice as many as should breach.
     """
@@ -65,8 +74,10 @@ def christoffersen(excess: Floats, rate: float, overlap: int) -> float:
         # The squared autocorrelation a horizon apart, over Bartlett's variance of it.
         covariances = np.correlate(np.pad(centred, overlap), centred)
         dependence = len(centred) * covariances[0] ** 2 / np.sum(covariances[1:-1] ** 2)
-    smaller = min(of_rate, float(special.chdtrc(1, dependence)))
-    return smaller * (2 - smaller)
+    of_dependence = float(special.chdtrc(1, dependence))
+    smaller = min(_with_clustering(excess, rate, overlap), of_dependence)
+    # The limit that independent breaches set is cautious already, so it takes no correction.
+    return max(smaller * (2 - smaller), min(of_rate, of_dependence))
 
 
 def calibration(excesses: Mapping[int, Floats], overlap: int) -> dict[int, Finding]:
@@ -80,22 +91,16 @@ def calibration(excesses: Mapping[int, Floats], overlap: int) -> dict[int, Findi
     for percent, excess in excesses.items():
         rate, missed = 1 - percent / 100, np.mean(excess > 0)
         margin = _TOLERANCE * min(rate, 1 - rate)
-        if kupiec(excess, rate, overlap) < SIGNIFICANT / len(excesses):
+        is_rejected = _with_clustering(excess, rate, overlap) < SIGNIFICANT / len(excesses)
+        if is_rejected and kupiec(excess, rate, overlap) < SIGNIFICANT:
             findings[percent] = "too narrow" if missed > rate else "too wide"
         elif abs(missed - rate) < margin and all(
-            _rules_out(excess, rate + shift, overlap) for shift in (-margin, margin)
+            kupiec(excess, rate + shift, overlap) / 2 < SIGNIFICANT for shift in (-margin, margin)
         ):
             findings[percent] = "calibrated"
         else:
             findings[percent] = "not enough evidence"
     return findings
-
-
-def _rules_out(excess: Floats, rate: float, overlap: int) -> bool:
-    """A one-sided test. Breaches that happen to be evenly spread are not taken as more evidence
-    than independent ones would be."""
-    if_independent = float(special.chdtrc(1, _likelihood_ratio(excess, rate)))
-    return kupiec(excess, rate, overlap) / 2 < SIGNIFICANT and if_independent / 2 < SIGNIFICANT
 
 
 def overall(findings: Mapping[int, Finding]) -> Finding | None:

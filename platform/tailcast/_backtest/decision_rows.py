@@ -140,8 +140,7 @@ def _tails(comparison: Comparison, results: JobResults) -> Answer:
 def _fails(tail: Mapping[str, Any], size: float) -> bool:
     """Whether Kupiec's test rejects a quantile, and the exact binomial test of its count does too.
 
-    In a short sample the first may take evenly spread outcomes for more evidence than they are,
-    and reject no breach where one was expected.
+    The first is an approximation, which rejects too readily when only two or three are expected.
     """
     count, breaches = tail["n"], tail["breaches"]
     rate = tail["expected"] / count

@@ -83,7 +83,7 @@ def test_a_count_of_breaches_that_chance_often_gives_is_no_fault():
     gas = walk(151, seed=185)
     result = tailcast.backtest(gas, model=[], forecasts={"desk": around(gas)})
     lowest = result.tails.query("level == 0.01").iloc[0]
-    assert lowest["breaches"] == 0 and lowest["kupiec_p"] < 0.05 / 4
+    assert lowest["breaches"] == 0 and lowest["kupiec_p"] > 0.05
     assert decide(result._reported).rows[0].tails.tone != "fault"
 
 

@@ -17,10 +17,8 @@ def contests(market, horizon, length, count):
 @pytest.mark.parametrize(("market", "horizon"), [("wandering biases", 1), ("all three", 21)])
 def test_every_test_holds_its_size(market, horizon, monkeypatch):
     monkeypatch.setattr(statistics, "_SIMULATIONS", 200)
-    sizes = STUDY["sizes"](contests(market, horizon, 750, 500))
-    # This one is near 2.5% at 21 days, and 500 contests measure that only to ±1.4.
-    assert 1 <= sizes.pop("Christoffersen 1%") <= 10
-    assert len(sizes) == 7 and all(2 <= size <= 10 for size in sizes.values()), sizes
+    sizes = STUDY["sizes"](contests(market, horizon, 750, 1000))
+    assert len(sizes) == 8 and all(2 <= size <= 10 for size in sizes.values()), sizes
 
 
 def test_the_tests_find_what_is_there():
@@ -77,6 +75,14 @@ def test_christoffersen_needs_25_forecasts_that_do_not_overlap():
     excess = np.random.default_rng(0).normal(-1.6, 1, 525)
     assert np.isnan(coverage.christoffersen(excess[1:], 0.05, 21))
     assert coverage.christoffersen(excess, 0.05, 21) > 0 < coverage.kupiec(excess[1:], 0.05, 21)
+
+
+def test_no_breach_where_one_or_two_are_expected_is_no_evidence():
+    evenly_spread = -1.0 - np.arange(146) % 49
+    assert stats.binom.pmf(0, 146, 0.01) > 0.2
+    assert coverage.kupiec(evenly_spread, 0.01, 1) == pytest.approx(
+        stats.chi2.sf(-2 * 146 * np.log(0.99), 1)
+    )
 
 
 def test_evenly_spread_misses_are_no_proof_of_calibration():
