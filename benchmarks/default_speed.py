@@ -11,6 +11,7 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -60,13 +61,10 @@ def backtest() -> None:
 def workers() -> None:
     """Every origin from the 751st price, with the second worker's start."""
     tailcast.backtest(PRICES[:800], workers=1, **JOB)
-    times = {
-        f"{count} workers": seconds(
-            lambda count=count: tailcast.backtest(PRICES, workers=count, **JOB)
-        )
-        for count in (2, 1)
-    }
-    show_ratio("one job", times)
+    times: dict[int, list[float]] = {2: [], 1: []}
+    for count in [*times] * 5:
+        times[count].append(seconds(partial(tailcast.backtest, PRICES, workers=count, **JOB)))
+    show_ratio("one job", {f"{n} workers": float(np.median(own)) for n, own in times.items()})
 
 
 def seeds() -> None:

@@ -74,12 +74,12 @@ class Auto(plugin.Model[AutoParameters, AutoState]):
 
     def warm_up_later_kernels(self) -> None:
         """On a first run, another process calls this while the first compiles `linked`'s fit."""
+        models = plugin.context_for().registry.models
+        models.find("day-ahead")().warm_up()  # The first process needs this one soonest.
         _linked_simulation.warm_up()
         _binned_quantiles.warm_up()
         _pool.warm_up()
-        models = plugin.context_for().registry.models
-        for name in ("egarch", "day-ahead"):
-            models.find(name)().warm_up()
+        models.find("egarch")().warm_up()
 
     def fit(
         self, history: History, previous: AutoParameters | None, context: Context

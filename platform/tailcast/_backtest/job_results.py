@@ -34,8 +34,9 @@ class JobResults:
     def of(cls, job: Job, segments: Sequence["ScoredForecasts | JobResults"]) -> "JobResults":
         # Sorted, as the order in which names first appear depends on where segments end.
         names = sorted({name for result in segments for name in result.scores})
+        with_blanks = [(one, np.full(len(one.forecasts), np.nan)) for one in segments]
         scores = {
-            name: np.concatenate([r.scores.get(name, r.forecasts[:, 0] * np.nan) for r in segments])
+            name: np.concatenate([one.scores.get(name, blank) for one, blank in with_blanks])
             for name in names
         }
         return cls(job, np.concatenate([result.forecasts for result in segments]), scores)

@@ -20,8 +20,10 @@ from tailcast._workers.pool import Workers, WorkLostError
 FEWEST_SIMULATED_DAYS = 10_000
 _DAYS_PER_BATCH = 1600
 _BATCHES_PER_WORKER = 3
+# While the workers start, this process does the part that only it can do, and queues the batches.
+_BATCHES_AHEAD = 24
 # Shorter than the batches that are waiting take, so that no worker runs out meanwhile.
-_OWN_SECONDS = 0.4
+_OWN_SECONDS = 0.2
 
 _Work = Callable[[], SegmentResult]
 
@@ -30,9 +32,9 @@ def replay_spread(segment: Segment, pool: Workers) -> Iterator[SegmentResult]:
     """The results of the whole job, in the order of their origins."""
     waiting: deque[tuple[_Work, Future[SegmentResult]]] = deque()
     work: _Work
-    finished = False
+    finished, enough = False, _BATCHES_AHEAD + _BATCHES_PER_WORKER * pool.capacity
     while not finished:
-        if sum(not future.done() for _, future in waiting) < _BATCHES_PER_WORKER * pool.capacity:
+        if sum(not future.done() for _, future in waiting) < enough:
             turn = _next_states(segment)
             work = partial(segment.score_states, turn.states)
             future, state, finished = pool.submit(work), turn.state, turn.ending == "caught up"
