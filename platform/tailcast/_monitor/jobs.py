@@ -86,7 +86,8 @@ class JobInspector:
                 f"the forecast from {due} is overdue",
             )
             if not live.behind_since and state.origin == published:
-                words += f": it waits for {listed(live.awaited or live.job.targets)}"
+                awaited = with_bare_names(live.awaited or live.job.targets, live.job.series())
+                words += f": it waits for {listed(awaited)}"
         else:
             return 0.0, ""
         return max(late, 0), words * (late > 0)

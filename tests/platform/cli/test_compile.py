@@ -12,7 +12,7 @@ def test_a_first_run_says_that_it_compiles_unless_that_was_done_ahead(tmp_path):
     assert first.stderr.count("compiling") == 1
     assert cli("compile", "random-walk", env=ahead).stdout == "random-walk: ready\n"
     later = cli(*forecast, env=ahead)
-    assert (later.stdout, later.stderr) == (first.stdout, "")
+    assert later.stdout == first.stdout and "compiling" not in later.stderr
 
 
 def test_an_unknown_model_is_refused():

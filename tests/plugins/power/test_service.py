@@ -38,7 +38,7 @@ def test_a_live_job_finds_its_periods_revises_for_late_inputs_and_equals_the_bac
     assert (
         page.count('class="chart"') == 1
         and "each of 120 outcomes" in page
-        and "04-21 23:00" in page
+        and "2021-04-21</span> 23:00" in page
     )
 
     times = pd.date_range(MARKET.index[-1] + pd.Timedelta("1h"), periods=96, freq="15min")
