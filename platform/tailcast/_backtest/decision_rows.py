@@ -14,6 +14,7 @@ from tailcast._backtest.job_results import JobResults
 from tailcast._backtest.ranking import Ranking
 from tailcast._backtest.statistics import SIGNIFICANT
 from tailcast._backtest.verdict import p_in_words
+from tailcast._base.errors import counted
 
 
 class Answer(NamedTuple):
@@ -48,7 +49,7 @@ def row_of(comparison: Comparison, names_series: bool) -> Row:
     ranking, ahead = comparison.main, _capitalised(comparison.ahead)
     best = ranking.ranked[0]
     count = len(ranking.losses[best])
-    sample = f"{count:,} {'day' if comparison.minutes else 'forecast'}{'s' * (count > 1)}"
+    sample = counted(count, "day" if comparison.minutes else "forecast")
     subject = Answer(ahead, f"{comparison.series}, {sample}" if names_series else sample)
     tails = _tails(comparison, best)
     if len(ranking.losses) == 1:

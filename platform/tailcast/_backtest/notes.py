@@ -47,8 +47,9 @@ def _calendars(runs: Runs) -> Iterator[str]:
     """Outcomes are dated by the prices, so a plain week is not worth a note here."""
     jobs_by_note: dict[str, dict[str, None]] = defaultdict(dict)
     for job, segments in runs:
-        for taken in {result.state.calendar for result in segments[-1:]} - {"weekdays", "daily"}:
-            if job.calendar is None:
+        if job.calendar is None and segments:
+            taken = segments[-1].state.calendar
+            if taken not in ("weekdays", "daily"):
                 jobs_by_note[calendar_note(job, taken)][job.name] = None
     for note, jobs in list(jobs_by_note.items())[:_MOST_OF_A_KIND]:
         yield Assumption(f"{listed(jobs)}: {note}")

@@ -2,15 +2,14 @@
 
 import math
 import warnings
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tailcast._base.days import Dates, Floats
-from tailcast._base.delivery import stem_of
 from tailcast._contracts.history import History
+from tailcast._health.check import by_bare_name
 
 Row = dict[str, Any]
 
@@ -55,14 +54,9 @@ def inputs_of(history: History) -> list[Series]:
 
 def _series(dates: Dates, columns: dict[str, Floats]) -> list[Series]:
     """A day's periods are described by their mean, since 96 tables would be read by nobody."""
-    groups = defaultdict(list)
-    for name, values in columns.items():
-        groups[stem_of(name)].append(Series(name, dates, values))
     return [
-        Series.of(
-            bare if len(own) > 1 else own[0].name, dates, np.mean([one.values for one in own], 0)
-        )
-        for bare, own in groups.items()
+        Series.of(name, dates, np.mean([columns[period] for period in periods], axis=0))
+        for name, periods in by_bare_name(columns).items()
     ]
 
 

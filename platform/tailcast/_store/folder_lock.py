@@ -27,14 +27,7 @@ def lock_folder(folder: Path) -> sqlite3.Connection:
 
 def is_in_use(folder: Path) -> bool:
     """Whether a service is running on `folder`."""
-    if not (folder / "lock").exists():
-        return False
-    with closing(sqlite3.connect(folder / "lock", timeout=0)) as probe:
-        try:
-            probe.execute("SELECT 1 FROM sqlite_master")
-        except sqlite3.OperationalError as error:
-            return error.sqlite_errorcode == sqlite3.SQLITE_BUSY
-    return False
+    return _is_blocked(folder / "lock", "SELECT 1 FROM sqlite_master")
 
 
 def share_lock(path: Path) -> sqlite3.Connection:
@@ -47,11 +40,16 @@ def share_lock(path: Path) -> sqlite3.Connection:
 
 def is_shared(path: Path) -> bool:
     """Whether any process holds a `share_lock` on `path`."""
+    return _is_blocked(path, "BEGIN EXCLUSIVE")
+
+
+def _is_blocked(path: Path, statement: str) -> bool:
+    """Whether another's lock on the file keeps `statement` from running."""
     if not path.exists():
         return False
     with closing(sqlite3.connect(path, timeout=0, isolation_level=None)) as probe:
         try:
-            probe.execute("BEGIN EXCLUSIVE")
+            probe.execute(statement)
         except sqlite3.OperationalError as error:
             return error.sqlite_errorcode == sqlite3.SQLITE_BUSY
     return False
