@@ -3,9 +3,7 @@
 import pytest
 
 from support.harness import cli
-from support.released import commands, components, lost, pinned
-
-COMMANDS, COMPONENTS = pinned("commands"), pinned("components")
+from support.released import commands, components, each_pinned, lost
 
 
 @pytest.fixture(scope="module")
@@ -29,16 +27,16 @@ def without(entries, *keys):
     }
 
 
-@pytest.mark.parametrize("name", COMMANDS)
-def test_command_is_kept(name, commands_today):
-    released, today = COMMANDS[name], commands_today[name]
+@pytest.mark.parametrize(("release", "name", "released"), each_pinned("commands"))
+def test_command_is_kept(release, name, released, commands_today):
+    today = commands_today[name]
     assert not lost(without(released, "required"), today)
     assert required(today) <= required(released)
 
 
-@pytest.mark.parametrize("name", COMPONENTS)
-def test_component_is_kept(name, components_today):
-    released, today = COMPONENTS[name], components_today[name]
+@pytest.mark.parametrize(("release", "name", "released"), each_pinned("components"))
+def test_component_is_kept(release, name, released, components_today):
+    today = components_today[name]
     assert (today["plugin"], today["joint"]) == (released["plugin"], released["joint"])
 
     assert not lost(without(released["roles"], "required", "many"), today["roles"])
@@ -54,7 +52,7 @@ def test_component_is_kept(name, components_today):
 
 
 def test_a_config_may_name_a_scheduler(tmp_path):
-    """The other keys are in every-key.toml. `plugins` reads a config and connects to nothing."""
+    """The service is run without this key. `plugins` reads a config and connects to nothing."""
     config = tmp_path / "tailcast.toml"
     config.write_text('[workers]\nscheduler = "tcp://127.0.0.1:8786"')
     assert "random-walk" in cli("plugins", "--config", config).stdout

@@ -2,10 +2,8 @@
 
 import pytest
 
-from support.released import lost, pinned
+from support.released import each_pinned, lost
 from support.released.python_api import describe, takes_the_same_calls
-
-RELEASED = pinned("python")
 
 
 @pytest.fixture(scope="module")
@@ -27,9 +25,9 @@ def breaks(released, today, name):
     return lost(released, today, name)
 
 
-@pytest.mark.parametrize("name", RELEASED)
-def test_name_is_kept(name, today):
-    assert not breaks(RELEASED[name], today.get(name), name)
+@pytest.mark.parametrize(("release", "name", "released"), each_pinned("python"))
+def test_name_is_kept(release, name, released, today):
+    assert not breaks(released, today.get(name), name)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""A plugin of each kind, exactly as the release's `new-plugin` wrote it, still works."""
+"""A plugin of each kind, exactly as a release's `new-plugin` wrote it, still works."""
 
 import json
 import os
@@ -10,15 +10,20 @@ from datetime import date, timedelta
 import pytest
 
 from support.harness import cli, eventually, job
-from support.released import RELEASE
+from support.released import RECORDS, RELEASES
 
-PLUGINS = [RELEASE / "plugins" / f"my-{kind}" for kind in ("model", "feed", "scorer", "sink")]
+KINDS = ("model", "feed", "scorer", "sink")
+
+
+@pytest.fixture(params=RELEASES)
+def plugins(request):
+    return [RECORDS / request.param / "plugins" / f"my-{kind}" for kind in KINDS]
 
 
 @pytest.fixture
-def installed(tmp_path):
+def installed(plugins, tmp_path):
     """The environment in which the plugins are found, as after an editable install."""
-    for plugin in PLUGINS:
+    for plugin in plugins:
         project = tomllib.loads((plugin / "pyproject.toml").read_text())["project"]
         ((name, package),) = project["entry-points"]["tailcast"].items()
         (details := tmp_path / f"{package}-{project['version']}.dist-info").mkdir()
@@ -26,14 +31,14 @@ def installed(tmp_path):
             f"Metadata-Version: 2.1\nName: {project['name']}\nVersion: {project['version']}\n"
         )
         (details / "entry_points.txt").write_text(f"[tailcast]\n{name} = {package}\n")
-    folders = [tmp_path, *(plugin / "src" for plugin in PLUGINS)]
+    folders = [tmp_path, *(plugin / "src" for plugin in plugins)]
     return {"PYTHONPATH": os.pathsep.join(map(str, folders))}
 
 
-def test_they_load_and_pass_their_checks(installed):
-    report = cli("check", *(plugin.name for plugin in PLUGINS), env=installed).stdout
+def test_they_load_and_pass_their_checks(plugins, installed):
+    report = cli("check", *(plugin.name for plugin in plugins), env=installed).stdout
     assert "0 failed, 0 skipped" in report
-    assert all(f"{plugin.name.removeprefix('my-')} {plugin.name}\n" in report for plugin in PLUGINS)
+    assert all(f"{plugin.name.removeprefix('my-')} {plugin.name}\n" in report for plugin in plugins)
 
 
 def test_they_run_together_in_the_service(service, installed):

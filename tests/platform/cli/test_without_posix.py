@@ -1,12 +1,11 @@
 """The file commands and `backup`, in a Python that lacks what Windows lacks."""
 
-import gzip
 import os
 
 import pytest
 
 from support.harness import cli, prices
-from support.released import RELEASE
+from support.released import RECORDS, store
 
 # Only Tailcast's own modules see the loss: libraries choose their ways by `sys.platform`.
 SITE = """
@@ -62,9 +61,7 @@ def test_many_series_on_worker_processes(run, tmp_path):
 
 
 def test_a_backup(run, tmp_path):
-    (tmp_path / "state").mkdir()
-    content = gzip.decompress((RELEASE / "store" / "tailcast.db.gz").read_bytes())
-    (tmp_path / "state" / "tailcast.db").write_bytes(content)
+    store.unpack(RECORDS / "1.0.0" / "store", tmp_path / "state")
     (tmp_path / "tailcast.toml").write_text("")
     run("backup", "tailcast.toml", "copy")
     assert (tmp_path / "copy" / "tailcast.db").read_bytes().startswith(b"SQLite")

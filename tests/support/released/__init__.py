@@ -7,12 +7,31 @@ records a release and, in the tests, describes today's code for comparison with 
 import json
 from pathlib import Path
 
-RELEASE = Path(__file__).parents[2] / "released" / "1.0.0"
+import pytest
+
+RECORDS = Path(__file__).parents[2] / "released"
+#: The versions that have a record, oldest first.
+RELEASES = sorted(
+    (folder.name for folder in RECORDS.glob("[0-9]*")),
+    key=lambda version: [int(part) for part in version.split(".")],
+)
 
 
-def pinned(name):
-    """What was recorded from the release under `name`."""
-    return json.loads((RELEASE / f"{name}.json").read_text())
+def pinned(release, name):
+    """What was recorded from a release under `name`."""
+    return json.loads((RECORDS / release / f"{name}.json").read_text())
+
+
+def each_pinned(name, since="1.0.0"):
+    """A test's parameters: the release, the key and the value of each entry under `name`.
+
+    `since` is the first release that had that surface.
+    """
+    return [
+        pytest.param(release, key, value, id=f"{release}-{key}")
+        for release in RELEASES[RELEASES.index(since) :]
+        for key, value in pinned(release, name).items()
+    ]
 
 
 def lost(released, today, place=""):

@@ -1,8 +1,12 @@
 """Record the installed Tailcast in a new folder. Run it with the Python of a release:
 
 PYTHONPATH=tests python -m support.released tests/released/VERSION
+
+It needs the configs every-key.toml and store/jobs.toml, and copies those that the folder lacks from
+the newest record. So for a release with new keys or models, first put extended copies there.
 """
 
+import gzip
 import json
 import re
 import shutil
@@ -11,7 +15,17 @@ import tempfile
 from pathlib import Path
 
 from support.harness import cli
-from support.released import RELEASE, commands, components, outputs, python_api, store
+from support.released import (
+    RECORDS,
+    RELEASES,
+    commands,
+    components,
+    files,
+    forecasters,
+    python_api,
+    service,
+    store,
+)
 
 
 def write(path, data):
@@ -24,19 +38,33 @@ def write(path, data):
 
 
 def record(folder, scratch):
-    (folder / "plugins").mkdir(parents=True)
-    (folder / "store").mkdir()
+    if (folder / "plugins").exists():
+        sys.exit(f"{folder} holds a record already, and a record never changes")
+    for part in ("plugins", "store", "forecasters"):
+        (folder / part).mkdir(parents=True, exist_ok=True)
+    newest = [release for release in RELEASES if release != folder.name][-1]
     for config in ("every-key.toml", "store/jobs.toml"):
-        shutil.copy(RELEASE / config, folder / config)
+        if not (folder / config).exists():
+            shutil.copy(RECORDS / newest / config, folder / config)
     for kind in ("model", "feed", "scorer", "sink"):
         cli("new-plugin", f"my-{kind}", "--kind", kind, cwd=folder / "plugins")
     write(folder / "python.json", python_api.describe())
     write(folder / "commands.json", commands.describe())
     write(folder / "components.json", components.describe())
-    write(folder / "service.json", outputs.of_service(scratch / "service"))
-    write(folder / "files.json", outputs.of_files(scratch / "files"))
+    write(folder / "service.json", service.describe(folder / "every-key.toml", scratch / "service"))
+    write(folder / "files.json", files.describe(scratch / "files"))
     write(folder / "store" / "expected.json", store.record(folder / "store", scratch / "store"))
+    write(folder / "forecasters" / "expected.json", forecasters.record(folder / "forecasters"))
+    require_no_paths(folder, [folder, scratch, RECORDS.parents[1], Path(sys.prefix)])
+
+
+def require_no_paths(folder, paths):
+    """A record is published, and must serve on any machine."""
+    for file in filter(Path.is_file, folder.rglob("*")):
+        content = gzip.decompress(file.read_bytes()) if file.suffix == ".gz" else file.read_bytes()
+        for path in paths:
+            assert bytes(path) not in content, f"{file} holds the path {path}"
 
 
 with tempfile.TemporaryDirectory() as temporary:
-    record(Path(sys.argv[1]), Path(temporary))
+    record(Path(sys.argv[1]).resolve(), Path(temporary))

@@ -6,13 +6,30 @@ import re
 from support.harness import cli
 from tailcast.plugin import TailcastError, context_for
 
-REQUIRED_OPTIONS = {"series": "gas", "path": "prices.csv", "latitude": 51.5, "longitude": 0.0}
+ROLE_FACTS = ("required", "many", "lead", "carry", "waits", "lag", "max_age")
+REQUIRED_OPTIONS = {
+    "series": "gas",
+    "path": "prices.csv",
+    "latitude": 51.5,
+    "longitude": 0.0,
+    "url": "sqlite:///prices.db",
+    "query": "SELECT day, gas FROM prices",
+}
 #: Values for the text options that do not take just any text.
 TEXT_VALUES = {
     "roll": ["month-start", "ice-ttf", "nymex-gas"],
     "timezone": ["Europe/Berlin"],
     "bind": ["tcp://127.0.0.1:5555"],
     "server_key": ["k" * 40],
+    "date_format": ["%d.%m.%Y"],
+    "estimator": ["sklearn.linear_model.Ridge(alpha=2.0)"],
+    "holidays": ["weekdays"],
+}
+#: The same for lists.
+LIST_VALUES = {
+    "repair": [["zeros", "stale", "misprints", "units", "gaps", "incomplete"]],
+    "horizons": [[1, 5, 21]],
+    "scores": [[], ["crps", "pit"]],
 }
 
 
@@ -32,7 +49,7 @@ def describe():
             "plugin": one["plugin"],
             "joint": one["joint"],
             "roles": {
-                role: {key: about[key] for key in ("required", "many", "lead", "carry")}
+                role: {key: about[key] for key in ROLE_FACTS}
                 for role, about in one["roles"].items()
             },
             "options": {
@@ -67,10 +84,12 @@ def _candidates(name, option):
         return words.removeprefix("one of ").split(", ")
     limits = [float(limit) for limit in re.findall(r"at (?:least|most) ([-+.e\d]+)", words)]
     values = [int(limit) for limit in limits] if "whole" in words else limits
+    if option["required"]:
+        return [REQUIRED_OPTIONS[name], *values]
     samples = {
         "true or false": [True, False],
         "text": TEXT_VALUES.get(name, ["FR"]),
-        "list": [[], [1.0, 2.0], [1, 1, 1]],
+        "list": LIST_VALUES.get(name, [[], [1.0, 2.0], [1, 1, 1]]),
         "table": [{}],
     }
     values += [value for kind, some in samples.items() if kind in words for value in some]

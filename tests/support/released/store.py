@@ -7,30 +7,18 @@ import tomllib
 
 import pandas as pd
 
-from support.harness import Service, observations
-from support.released.market import market
-from tailcast.plugin import context_for
+from support.harness import Service, cli, eventually
+from support.released import figures
+from support.released.market import every_series, known_on, news
 
-#: The percentiles that are compared.
-PERCENTILES = [1, 5, 25, 50, 75, 95, 99]
-LATER_DATES = 3
-
-
-def state_versions():
-    return {name: model.state_version for name, model in context_for().registry.models.items()}
+#: The newest origin in every release's store, and the last to which its jobs go on.
+SAVED, LAST = "2020-07-07", "2020-07-10"
+#: A vendor's price, which is corrected before the store is saved.
+VENDOR_PRICE = {"series": "corrected", "date": SAVED, "value": 1.0}
 
 
 def digest(documents):
     return hashlib.sha256(json.dumps(documents, sort_keys=True).encode()).hexdigest()
-
-
-def first_day_ahead(document):
-    """The `PERCENTILES` of each series, one date ahead."""
-    return {
-        entry["series"]: [entry["quantiles"][percent - 1] for percent in PERCENTILES]
-        for entry in document["forecasts"]
-        if entry["horizon"] == 1
-    }
 
 
 def job_models(folder):
@@ -38,51 +26,103 @@ def job_models(folder):
     return {job["name"]: job["model"] for job in jobs}
 
 
-def send_later_prices(live, folder):
-    """Send the prices that came after the store was saved, and wait for every job."""
+def unpack(folder, state):
+    """Make `state` a state folder with the store that is recorded in `folder`."""
+    state.mkdir()
+    (state / "tailcast.db").write_bytes(gzip.decompress((folder / "tailcast.db.gz").read_bytes()))
+
+
+def go_on(folder, scratch):
+    """Open the store in `folder`, send the later prices, and return what came of each job."""
+    jobs, live = job_models(folder), Service(scratch, (folder / "jobs.toml").read_text())
     later = pd.read_csv(folder / "later-prices.csv", index_col="date", parse_dates=True)
-    live.send(later)
-    for job in job_models(folder):
-        live.wait_for(job, later["spot"].last_valid_index())
+    unpack(folder, live.store)
+    try:
+        suspects_on_opening = _settled_suspects(live.start(), jobs, SAVED)
+        repeat = live.send([VENDOR_PRICE], sender="vendor")
+        live.send(later)
+        suspects_at_end = _settled_suspects(live, jobs, LAST)
+        return {
+            "a corrected sender's repeat": repeat,
+            "jobs": {
+                job: {
+                    "forecasts": live.stream(job),
+                    "scores": live.stream(job, "scores"),
+                    "alarm": {
+                        "on opening": job in suspects_on_opening,
+                        "at the end": job in suspects_at_end,
+                    },
+                }
+                for job in jobs
+            },
+        }
+    finally:
+        live.kill()
+
+
+def _settled_suspects(live, jobs, origin):
+    """Wait until Redis has all from this origin, and name the jobs that have a suspect price."""
+    for job in jobs:
+        live.wait_for(job, origin)
+    eventually(lambda: not any(sink["backlog"] for sink in live.health()["sinks"]))
+    return {job["name"] for job in live.health()["jobs"] if "suspect" in job["troubles"]}
+
+
+def outcomes(scores):
+    """The outcome and the main scores in these documents, by what was forecast."""
+    return {
+        "{series} from {origin} for ".format(**one) + one.get("period", one["date"]): {
+            "actual": one["actual"],
+            **{name: one["scores"][name] for name in ("crps", "energy") if name in one["scores"]},
+        }
+        for one in scores
+    }
 
 
 def record(folder, scratch):
     """Write the store and the later prices into `folder`, and return what to expect of them."""
-    prices = market(400)
-    # The demand models read day-ahead prices, which are known one date before the others.
-    known = prices[: -LATER_DATES - 1].combine_first(prices[["power"]][:-LATER_DATES])
-    known = known.join(prices["spot"].rename("day_ahead"))
-    later = prices.assign(day_ahead=prices["spot"])[-LATER_DATES - 1 :]
-    later.loc[later.index[0], ["power", "day_ahead"]] = None
-    later.loc[later.index[-1], later.columns.difference(["power", "day_ahead"])] = None
-    later.to_csv(folder / "later-prices.csv")
+    jobs, versions = job_models(folder), figures.state_versions()
+    assert set(jobs.values()) == set(versions), "every model needs a job"
+    stored = _write_store(folder, scratch / "before")
+    news(every_series(), SAVED, LAST).to_csv(folder / "later-prices.csv")
+    later = go_on(folder, scratch / "after")["jobs"]
+    return {
+        job: {"state_version": versions[model]} | _expected(*stored[job], later[job])
+        for job, model in jobs.items()
+    }
 
-    jobs = job_models(folder)
-    assert set(jobs.values()) == set(state_versions()), "every model needs a job"
-    live = Service(scratch, (folder / "jobs.toml").read_text())
+
+def _write_store(folder, scratch):
+    """Returns each job's stored forecasts and scores."""
+    jobs, live = job_models(folder), Service(scratch, (folder / "jobs.toml").read_text())
+    prices = known_on(SAVED, every_series())
     try:
-        live.start().send(observations(known))
-        for job in jobs:
-            live.wait_for(job, known.index[-2])
-        stored = {job: live.stream(job) for job in jobs}
+        live.start().send([VENDOR_PRICE], sender="vendor")
+        live.send([VENDOR_PRICE | {"value": 2.0}])
+        live.send(prices)
+        _settled_suspects(live, jobs, SAVED)
+        cli("acknowledge", live.config, "acknowledged")
+        stored = {job: (live.stream(job), live.stream(job, "scores")) for job in jobs}
         live.stop()
-        content = (scratch / "state" / "tailcast.db").read_bytes()
-        (folder / "tailcast.db.gz").write_bytes(gzip.compress(content, mtime=0))
-        send_later_prices(live.start(), folder)
-        return {
-            job: {
-                "state_version": state_versions()[model],
-                "stored": {"count": len(stored[job]), "sha256": digest(stored[job])},
-                "later": {
-                    one["origin"]: {
-                        "sequence": one["sequence"],
-                        "fitted_through": one["fitted_through"],
-                        "percentiles": first_day_ahead(one),
-                    }
-                    for one in live.stream(job)[len(stored[job]) :]
-                },
-            }
-            for job, model in jobs.items()
-        }
     finally:
         live.kill()
+    content = (live.store / "tailcast.db").read_bytes()
+    (folder / "tailcast.db.gz").write_bytes(gzip.compress(content, mtime=0))
+    return stored
+
+
+def _expected(forecasts, scores, later):
+    return {
+        "stored": {"count": len(forecasts), "sha256": digest(forecasts)},
+        "stored scores": {"count": len(scores), "sha256": digest(scores)},
+        "alarm": later["alarm"],
+        "later": {
+            one["origin"]: {key: one[key] for key in ("sequence", "fitted_through")}
+            | figures.of_document(one)
+            for one in later["forecasts"][len(forecasts) :]
+        },
+        # Those of stored forecasts, which need the stored paths and the open periods of averages.
+        "later scores": outcomes(
+            one for one in later["scores"][len(scores) :] if one["origin"] <= SAVED
+        ),
+    }

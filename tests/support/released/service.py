@@ -1,90 +1,96 @@
-"""What the service and the commands put out: keys, routes, metrics, JSON fields and CSV columns."""
+"""What the service puts out: replies, Redis keys, documents, routes, metrics and exports."""
 
+import csv
 import json
-from contextlib import chdir
+import re
+import tomllib
 
-import pandas as pd
 from prometheus_client.parser import text_string_to_metric_families
 
-import tailcast
 from support.harness import RedisServer, Service, cli, eventually, observations
-from support.released import RELEASE
-from support.released.market import identified, market
+from support.receiver import Receiver
+from support.released.market import delivery_periods, known_on, market
+from support.released.shapes import JSON_TYPES, columns, fields
 
 PRICES = market(200)
+HOURS = known_on(PRICES.index[-1], delivery_periods(110, "2019-10-08"))
 TOKEN = "a token for tests"
-JSON_TYPES = {str: "text", bool: "boolean", int: "whole number", float: "number"}
+CLOSED_DAYS = "date\n2019-12-25\n"
 
 
-def fields(*documents):
-    """Map the path of each field in these JSON documents to its type, leaving nulls out."""
-    found = {}
-
-    def visit(value, path):
-        if isinstance(value, dict):
-            for key, item in value.items():
-                visit(item, f"{path}.{key}" if path else key)
-        elif isinstance(value, list):
-            found.setdefault(path, "list")
-            for item in value:
-                visit(item, f"{path}[]")
-        elif value is not None:
-            found[path] = JSON_TYPES[type(value)]
-
-    for document in documents:
-        visit(document, "")
-    return found
-
-
-def columns(folder):
-    return {path.name: list(pd.read_csv(path, nrows=0)) for path in sorted(folder.glob("*.csv"))}
-
-
-def of_service(folder):
-    """Run the service on the config that has every key, and describe all that it puts out."""
+def describe(every_key, folder):
+    """Run the service on a release's every-key.toml, and describe all that it puts out."""
+    # These two keys need PostgreSQL and Dask, and have tests of their own.
+    config = re.sub(r"(?m)^(store|scheduler) = .*\n", "", every_key.read_text())
+    tables = tomllib.loads(config)
+    jobs = {job["name"] for job in tables["jobs"]} - {"walk", "waiting"} | {"walk.coal"}
     folder.mkdir()
-    with RedisServer(folder) as redis:
+    (folder / "closed-days.csv").write_text(CLOSED_DAYS)
+    with RedisServer(folder) as redis, Receiver() as receiver:
         live = Service(folder, "", redis.url)
-        live.config.write_text((RELEASE / "every-key.toml").read_text())
-        address = live.http.removeprefix("http://")
-        live.env = {"FEED": live.endpoint, "REDIS": redis.url, "HTTP": address, "TOKEN": TOKEN}
+        live.config.write_text(config)
+        live.env = {
+            "FEED": live.endpoint,
+            "REDIS": redis.url,
+            "HTTP": live.http.removeprefix("http://"),
+            "TOKEN": TOKEN,
+            "HOOK": f"127.0.0.1:{receiver.port}",
+        }
         updates = live.redis.pubsub(ignore_subscribe_messages=True)
         updates.subscribe("tailcast:updates")
         try:
             found = {"zeromq": _replies(live.start())}
-            for job in ("gas", "spread", "walk.coal", "normal", "plain"):
+            live.send(HOURS)
+            for job in jobs:
                 live.wait_for(job, PRICES.index[-1])
-            eventually(lambda: live.redis.exists("tailcast:{spread}:paths"))
+            eventually(lambda: _has_delivered_all(live))
             found |= {
                 "redis": _redis(live, updates),
-                "documents": _documents(live),
+                "documents": _documents(live, jobs),
                 "http": _routes(live),
                 "metrics": _metrics(live),
                 "status": _status(live),
                 "operations": _operations(live),
             }
+            # The config of the first release has no averages, second Redis sink or notifications.
+            if "odds" in jobs:
+                found["/job.csv"] = _downloads(live)
+                found["redis with less"] = _published_less(live)
+                found["notifies"] = bool(eventually(lambda: receiver.bodies))
             live.stop()
         finally:
             live.kill()
     stopped = cli("status", live.config, "--json", expect=1).stdout
     found["status"]["stopped"] = fields(json.loads(stopped))
-    found["log"] = fields(*(json.loads(line) for line in live.log().splitlines()))
+    found["log"] = fields(*_lines(folder / "log"))
     found["jsonl"] = {
-        name: fields(json.loads((folder / name).read_text().splitlines()[0]))
+        name: fields(*(one for one in _lines(folder / name) if one["job"] == "gas"))
         for name in ("forecasts.jsonl", "scores.jsonl")
     }
     return found
 
 
+def _lines(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
+
+
+def _has_delivered_all(live):
+    return not any(sink["backlog"] for sink in _get(live, "/api/status").json()["sinks"])
+
+
 def _replies(live):
     """Send each form of message, and keep each reply. An error's wording is not pinned."""
     one = {"series": "other", "date": "2019-01-02"}
+    vendor = {"sender": "vendor", "observations": [one | {"date": "2019-01-03", "value": 3}]}
     messages = {
         "new": {"id": "a", "observations": [one | {"value": 1.5}]},
         "the same again": {"id": "a", "observations": [one | {"value": 1.5}]},
         "correction": {"id": "b", "observations": [one | {"value": 2}]},
         "retraction without an id": {"observations": [one | {"value": None}]},
         "refused": {"id": "c", "observations": [one | {"date": "2019-02-30", "value": 1}]},
+        "from a sender": vendor | {"id": "f"},
+        "correction of a sender": {"observations": [one | {"date": "2019-01-03", "value": 4}]},
+        "a sender's repeat": vendor | {"id": "g"},
         "part of an upload": {"id": "d", "more": True, "observations": observations(PRICES[:9])},
         "end of an upload": {"id": "e", "more": False, "observations": observations(PRICES[9:])},
     }
@@ -108,10 +114,22 @@ def _redis(live, updates):
     return found
 
 
-def _documents(live):
+def _published_less(live):
+    """What the sink with `horizons` and `scores` left in, under a prefix of its own."""
+    latest = json.loads(live.redis.get("less:{odds}:latest"))
+    scores = [json.loads(one[b"json"]) for _, one in live.redis.xrange("less:{odds}:scores")]
+    # As text, since here an addition would be a break.
+    return {
+        "horizons": " ".join(str(entry["horizon"]) for entry in latest["forecasts"]),
+        "scores": " ".join(sorted({name for one in scores for name in one["scores"]})),
+    }
+
+
+def _documents(live, jobs):
     found = {"paths": fields(json.loads(live.redis.get("tailcast:{spread}:paths")))}
-    for job in ("gas", "spread", "normal"):
-        found[f"forecast of {job}"] = fields(live.latest(job))
+    for job in sorted(jobs - {"plain", "walk.coal"}):
+        # Which details a model gives, and whether it warns, is the model's own affair.
+        found[f"forecast of {job}"] = fields(live.latest(job) | {"details": {}, "warnings": []})
     plain = live.latest("plain")
     found["a job with only a name and a target"] = {
         **{key: plain[key] for key in ("v", "job", "model", "origin", "sequence", "revision")},
@@ -119,8 +137,19 @@ def _documents(live):
         "levels": plain["levels"],
         "types in details": sorted(set(fields(plain["details"]).values())),
     }
-    for job in ("gas", "spread"):
+    for job in sorted(jobs & {"gas", "spread", "hourly"}):
         found[f"score of {job}"] = fields(*live.stream(job, "scores"))
+    if "odds" in jobs:
+        average = next(one for one in live.stream("odds", "scores") if "period" in one)
+        found["score of an average"] = fields(average)
+        found["what marks the score of an average"] = {
+            key: average[key] for key in ("horizon", "period", "origin", "first", "date")
+        }
+        found["sides of odds"] = sorted(
+            {one["side"] for one in live.latest("odds")["probabilities"]}
+        )
+    if "hourly" in jobs:
+        found["series of hourly"] = [one["series"] for one in live.latest("hourly")["forecasts"]]
     return found
 
 
@@ -146,6 +175,18 @@ def _routes(live):
     return found
 
 
+def _downloads(live):
+    found = {}
+    for query in ("name=odds", "name=odds&table=averages"):
+        reply = _get(live, f"/job.csv?{query}")
+        found[query] = {
+            "type": reply.headers["content-type"].partition(";")[0],
+            "status without the token": live.get(f"/job.csv?{query}").status_code,
+            "columns": next(csv.reader(reply.content.decode("utf-8-sig").splitlines())),
+        }
+    return found
+
+
 def _metrics(live):
     return {
         sample.name: {"type": family.type, "labels": sorted(sample.labels)}
@@ -162,56 +203,11 @@ def _status(live):
 def _operations(live):
     cli("export", live.config, "--out", live.folder / "export")
     cli("backup", live.config, live.folder / "backup")
+    history = json.loads(cli("history", live.config, "other", "--json").stdout)
     return {
+        "history --json": fields(*history),
+        "states in history": sorted({row["state"] for row in history}),
         "export": columns(live.folder / "export"),
         "backup": [path.name for path in (live.folder / "backup").glob("*.db")],
         "keygen": [line.partition(" = ")[0] for line in cli("keygen").stdout.splitlines()],
-    }
-
-
-def of_files(folder):
-    """Describe the results of the commands and functions that work on a file."""
-    folder.mkdir()
-    PRICES.to_csv(folder / "prices.csv")
-    identified().to_csv(folder / "long.csv")
-    with chdir(folder):
-        return {"commands": _commands(folder), "python": _frames()}
-
-
-def _commands(folder):
-    job = ["prices.csv", "--target", "spot", "--model", "day-ahead", "--input", "coal=coal"]
-    more = ["--model", "walk=random-walk", "--set", "walk.errors=normal", "--lag", "coal=1"]
-    period = ["--start", f"{PRICES.index[-40]:%F}", "--refit-every", 0, "--horizon", 2]
-    cli("backtest", *job, *more, *period, "--workers", 1, "--out", "out")
-    plugins = json.loads(cli("plugins", "--json").stdout)
-    (statespace,) = (plugin for plugin in plugins if plugin["name"] == "statespace")
-    day_ahead = next(one for one in statespace["components"] if one["name"] == "day-ahead")
-    return {
-        "backtest": columns(folder / "out"),
-        "backtest writes": sorted(path.name for path in (folder / "out").iterdir()),
-        "forecast --json": fields(json.loads(cli("forecast", *job, "--json").stdout)),
-        "fit --json": fields(json.loads(cli("fit", "long.csv", *job[1:], "--json").stdout)),
-        "plugins --json": fields(statespace | {"components": [day_ahead]}),
-        "read": cli("read", "prices.csv", "--target", "spot").stdout.splitlines()[:2],
-    }
-
-
-def _frames():
-    job = {"data": PRICES, "target": "spot", "model": "day-ahead"}
-    fitted = tailcast.fit(**job)
-    tested = tailcast.backtest(
-        PRICES["spot"], model=["random-walk", "b=random-walk"], start=PRICES.index[-40], workers=1
-    )
-    frames = {
-        "forecast": tailcast.forecast(**job),
-        "scenarios": tailcast.scenarios(**job),
-        "FitResult.estimates": fitted.estimates,
-        "FitResult.tests": fitted.tests,
-        "BacktestResult.compare": tested.compare(),
-    }
-    for name in ("scores", "forecasts", "losses", "tails", "confidence_set"):
-        frames[f"BacktestResult.{name}"] = getattr(tested, name)
-    return {
-        name: {"index": list(frame.index.names), "columns": list(frame)}
-        for name, frame in frames.items()
     }
