@@ -3,8 +3,8 @@
 from contextlib import closing, contextmanager
 from threading import Thread
 
-from tailcast._service.health import ServiceHealth
 from tailcast._service.intake import FeedIntake
+from tailcast._service.reporting import Reporter
 from tailcast._store.database import Database
 from tailcast.plugin import Observation, Site
 
@@ -44,7 +44,7 @@ class Running:
 
 @contextmanager
 def running(feed, folder):
-    vitals = ServiceHealth()
+    vitals = Reporter()
     with closing(Database(folder / "state")) as database:
         feed.open(Site(folder, folder / "state", database.store_id))
         intake = FeedIntake("feed", feed, database, vitals, lambda: None)

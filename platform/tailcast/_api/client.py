@@ -7,7 +7,7 @@ from typing import Any, Self
 from tailcast._api.following import Follower, is_outage
 from tailcast._api.published import Forecast
 from tailcast._base.errors import TailcastError, listed
-from tailcast._base.redis_link import RedisLink
+from tailcast._redis.link import RedisLink
 
 _TIMEOUT_SECONDS = 30.0
 

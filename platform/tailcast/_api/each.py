@@ -23,7 +23,7 @@ class Failure(NamedTuple):
     cause: str
 
 
-class Outcomes(NamedTuple, Generic[Result]):
+class ResultsBySeries(NamedTuple, Generic[Result]):
     results: list[tuple[Job, Result]]
     """In the order of the jobs."""
     failures: dict[str, str]
@@ -36,7 +36,7 @@ def run_each(
     table: PriceTable,
     unreadable: Mapping[str, str],
     workers: int | None,
-) -> Outcomes[Result]:
+) -> ResultsBySeries[Result]:
     """Do `work` for each job. Raises `TailcastError` only if none succeeds.
 
     `unreadable` has the series that got no job, with the cause. `work` must be a function that
@@ -50,7 +50,7 @@ def run_each(
         for number, outcome in _as_they_finish(tasks, min(workers or cores(), len(tasks))):
             done[number] = outcome
             show_progress(len(done), len(tasks))
-    outcomes = Outcomes[Result]([], dict(unreadable))
+    outcomes = ResultsBySeries[Result]([], dict(unreadable))
     for number, job in enumerate(jobs):
         if isinstance(outcome := done[number], Failure):
             causes = (outcomes.failures.get(job.targets[0]), outcome.cause)

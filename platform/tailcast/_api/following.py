@@ -10,8 +10,8 @@ from redis import exceptions
 
 from tailcast._api.published import Forecast
 from tailcast._base.errors import TailcastError, describe
-from tailcast._base.redis_link import RedisLink
 from tailcast._contracts.documents import decode_forecast
+from tailcast._redis.link import RedisLink
 
 _ENTRIES_AT_ONCE = 50
 _BLOCK_SECONDS, _RETRY_SECONDS = 1.0, 0.25

@@ -32,8 +32,8 @@ from tailcast._base.errors import TailcastError, listed, unknown
 from tailcast._engine.averages import wanted_periods
 from tailcast._engine.engine import Engine
 from tailcast._engine.forecast import CheckedForecast
+from tailcast._engine.in_memory import InMemoryJob
 from tailcast._engine.job import DEFAULT_REFIT_EVERY
-from tailcast._engine.kept_job import KeptJob
 from tailcast._engine.once import awaiting, require_positive
 from tailcast._pictures.notebook import summary_html
 from tailcast._reader.updates import read_update
@@ -99,22 +99,22 @@ class Forecaster:
         prices = request.reading.table.only(engine.job.series(), AFTER_ALL)
         require_positive(engine, prices)
         days, _ = engine.aligner(prices, engine.calendar_name(prices)).targets()
-        kept = KeptJob.caught_up(engine, prices, int(days[-1]) if len(days) else AFTER_ALL)
-        if kept.state.failure:
-            raise TailcastError(kept.state.failure)
-        for reason in wanted_periods(engine.job, kept.state).left_out:
-            raise TailcastError(f"{reason} ({to_date(kept.state.origin)})")
-        self._kept, self._series_column = kept, request.reading.series_column
+        live = InMemoryJob.caught_up(engine, prices, int(days[-1]) if len(days) else AFTER_ALL)
+        if live.state.failure:
+            raise TailcastError(live.state.failure)
+        for reason in wanted_periods(engine.job, live.state).left_out:
+            raise TailcastError(f"{reason} ({to_date(live.state.origin)})")
+        self._live, self._series_column = live, request.reading.series_column
 
     @property
     def start(self) -> date:
         """The last date of the first history. Refits are counted from it."""
-        return to_date(self._kept.start)
+        return to_date(self._live.start)
 
     @property
     def origin(self) -> date:
         """The date of the newest price that the forecast rests on."""
-        return to_date(self._kept.state.origin)
+        return to_date(self._live.state.origin)
 
     def update(self, rows: Any) -> Self:
         """Take in new, repeated, late or corrected prices, and refit if that falls due.
@@ -122,42 +122,42 @@ class Forecaster:
         `rows` may have any form that `forecast` takes, or be one row of a DataFrame. Other columns
         and missing values are ignored. If it raises, nothing has changed. Returns the forecaster.
         """
-        job = self._kept.engine.job
+        job = self._live.engine.job
         prices = read_update(rows, job.series(), self._series_column, job.hours)
-        self._kept = self._kept.with_prices(prices)
+        self._live = self._live.with_prices(prices)
         return self
 
     def retract(self, series: str, when: str | date) -> Self:
         """Remove one price, such as one whose date was mistyped. Returns the forecaster."""
-        prices, day = self._kept.prices, date_of(when, "when")
+        prices, day = self._live.prices, date_of(when, "when")
         if series not in prices:
             raise unknown("series", series, prices)
         if day is None or to_day(day) not in prices[series][0]:
             raise TailcastError(f"{series} has no price on {day}")
-        self._kept = self._kept.without_price(series, to_day(day))
+        self._live = self._live.without_price(series, to_day(day))
         return self
 
     def forecast(self) -> pd.DataFrame:
         """The forecast from the origin, as `tailcast.forecast` gives it."""
-        return forecast_frame([(self._kept.engine.job, self._warned())], self._kept.prices)
+        return forecast_frame([(self._live.engine.job, self._warned())], self._live.prices)
 
     def scenarios(self) -> pd.DataFrame:
         """Joint paths from the origin, as `tailcast.scenarios` gives them."""
         forecast = self._warned(wants_paths=True)
-        return scenarios_frame(self._kept.engine.job, forecast, self._kept.prices)
+        return scenarios_frame(self._live.engine.job, forecast, self._live.prices)
 
     def averages(self) -> pd.DataFrame:
         """The forecasts of the job's `averages`, with a row for each period and series.
 
         A period with fixed dates is left out, with a warning, once it is over.
         """
-        if not self._kept.engine.job.averages:
+        if not self._live.engine.job.averages:
             raise TailcastError('this Forecaster has no periods: make it with averages="next-week"')
         return average_rows([self._warned()])
 
     def probabilities(self) -> pd.DataFrame:
         """The chances of being beyond the job's levels, with a row for each level and horizon."""
-        if not (self._kept.engine.job.above or self._kept.engine.job.below):
+        if not (self._live.engine.job.above or self._live.engine.job.below):
             raise TailcastError("this Forecaster has no levels: make it with `above` or `below`")
         return probability_rows([self._warned()])
 
@@ -167,17 +167,17 @@ class Forecaster:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the job, its prices and its state. The file is replaced whole or not at all."""
-        forecaster_file.save(Path(path), self._kept, self._series_column)
+        forecaster_file.save(Path(path), self._live, self._series_column)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """The forecaster that `save` wrote. A damaged or newer file raises `TailcastError`."""
         loaded = cls.__new__(cls)
-        loaded._kept, loaded._series_column = forecaster_file.load(Path(path))
+        loaded._live, loaded._series_column = forecaster_file.load(Path(path))
         return loaded
 
     def __repr__(self) -> str:
-        job = self._kept.engine.job
+        job = self._live.engine.job
         return (
             f"<Forecaster of {listed(bare_names(job.targets))} by {job.name}, from {self.origin}>"
         )
@@ -191,10 +191,10 @@ class Forecaster:
         return summary_html(title, list(all_tables(forecast).values()), forecast.all_warnings())
 
     def _checked(self, wants_paths: bool = False) -> CheckedForecast:
-        kept = self._kept
-        forecast = kept.engine.forecast(kept.state, wants_paths)
-        if awaited := kept.awaited():
-            forecast.warnings.insert(len(kept.state.warnings), awaiting(kept.state.origin, awaited))
+        live = self._live
+        forecast = live.engine.forecast(live.state, wants_paths)
+        if awaited := live.awaited():
+            forecast.warnings.insert(len(live.state.warnings), awaiting(live.state.origin, awaited))
         return forecast
 
     def _warned(self, wants_paths: bool = False) -> CheckedForecast:

@@ -15,8 +15,8 @@ from tailcast._base.prices import PriceTable
 from tailcast._base.serialisation import pack, unpack
 from tailcast._contracts.results import Values
 from tailcast._engine.engine import Engine
+from tailcast._engine.in_memory import Checkpoint, InMemoryJob
 from tailcast._engine.job import Job
-from tailcast._engine.kept_job import Checkpoint, KeptJob
 from tailcast._engine.state import JobState
 
 FORMAT = 1
@@ -49,15 +49,15 @@ def as_stored(job: Job) -> Job:
         raise TailcastError(f"these settings could not be saved: {error}") from None
 
 
-def save(path: Path, kept: KeptJob, series_column: str | None) -> None:
-    states = [one.restored() for one in kept.checkpoints]
+def save(path: Path, live: InMemoryJob, series_column: str | None) -> None:
+    states = [one.restored() for one in live.checkpoints]
     content = pack(
         _Content(
-            kept.engine.job,
-            kept.engine.model.state_version,
-            kept.start,
+            live.engine.job,
+            live.engine.model.state_version,
+            live.start,
             series_column,
-            dict(kept.prices),
+            dict(live.prices),
             [replace(state, parameters=None) for state in states],
             {
                 state.fitted_through: state.parameters
@@ -70,7 +70,7 @@ def save(path: Path, kept: KeptJob, series_column: str | None) -> None:
     write_atomically(path, head + hashlib.sha256(head + content).digest() + content)
 
 
-def load(path: Path) -> tuple[KeptJob, str | None]:
+def load(path: Path) -> tuple[InMemoryJob, str | None]:
     """The job and its `series_column`. Raises `TailcastError` with the cause if it cannot."""
     try:
         content: _Content = unpack(_checked_content(path), _Content)
@@ -88,8 +88,8 @@ def load(path: Path) -> tuple[KeptJob, str | None]:
         if state.fitted_through is not None:
             state.parameters = content.parameters[state.fitted_through]
     checkpoints = tuple(map(Checkpoint.of, states))
-    kept = KeptJob.caught_up(engine, PriceTable(content.prices), content.start, checkpoints)
-    return kept, content.series_column
+    live = InMemoryJob.caught_up(engine, PriceTable(content.prices), content.start, checkpoints)
+    return live, content.series_column
 
 
 def _checked_content(path: Path) -> bytes:

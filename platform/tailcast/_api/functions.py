@@ -24,7 +24,7 @@ from tailcast._api.arguments import (
     request_of,
     request_of_one_model,
 )
-from tailcast._api.each import Outcomes, Result, run_each, skipped
+from tailcast._api.each import Result, ResultsBySeries, run_each, skipped
 from tailcast._api.fit_result import FitResult, fit_result
 from tailcast._api.frames import Forecasts, forecast_frame, scenarios_frame
 from tailcast._api.progress import progress_bar
@@ -308,11 +308,11 @@ def backtest(
 
 def _run(
     work: Callable[[Job, PriceTable], Result], request: Request, workers: int | None
-) -> Outcomes[Result]:
+) -> ResultsBySeries[Result]:
     """The work of the one job, here; or that of each series, with a warning if one fails."""
     jobs, table = request.jobs, request.reading.table
     if not request.has_each:
-        return Outcomes([(jobs[0], work(jobs[0], table))], {})
+        return ResultsBySeries([(jobs[0], work(jobs[0], table))], {})
     outcomes = run_each(work, jobs, table, request.unreadable, request.workers(workers))
     for message in skipped(outcomes.failures):
         warnings.warn(message, stacklevel=3)

@@ -6,11 +6,11 @@ from datetime import date
 
 from tailcast._backtest.replay import SegmentResult
 from tailcast._base.errors import listed
-from tailcast._engine.health import is_repeat
+from tailcast._engine.findings import is_repeat
 from tailcast._engine.job import Job, calendar_note
 from tailcast._engine.rolls import INFERRED
 from tailcast._engine.suspects import SUSPECT
-from tailcast._health.findings import Finding
+from tailcast._screening.findings import Finding
 
 Runs = Sequence[tuple[Job, Sequence[SegmentResult]]]
 Details = Mapping[tuple[str, tuple[str, ...]], Mapping[date, Mapping[str, float]]]

@@ -24,11 +24,11 @@ from tailcast._base.garbage import collecting_rarely
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.loader import installed
 from tailcast._engine.engine import Engine
-from tailcast._engine.health import of_concern
+from tailcast._engine.findings import of_concern
 from tailcast._engine.job import Job
 from tailcast._engine.scoring import Scorers
-from tailcast._health.check import check
-from tailcast._health.findings import Finding
+from tailcast._screening.check import check
+from tailcast._screening.findings import Finding
 from tailcast._workers.pool import Workers, WorkLostError, cores, require_count
 from tailcast._workers.start import start_workers
 from tailcast.calendars import Calendar, calendar

@@ -19,19 +19,19 @@ class Activity(NamedTuple):
     """Which part of the work is running, such as a job's place in a batch."""
     progress: int = 0
     """It changes whenever the step gets further."""
-    guest: str = ""
+    plugin_call: str = ""
     """The call into a plugin that the job does not name, if one is running."""
 
     @classmethod
     def read(cls, memory: mmap) -> "Activity":
-        step, progress, guest = _LAYOUT.unpack_from(memory)
-        return cls(step, progress, guest.rstrip(b"\0").decode(errors="replace"))
+        step, progress, plugin_call = _LAYOUT.unpack_from(memory)
+        return cls(step, progress, plugin_call.rstrip(b"\0").decode(errors="replace"))
 
     def write(self, memory: mmap) -> None:
-        _LAYOUT.pack_into(memory, 0, self.step, self.progress, self.guest.encode())
+        _LAYOUT.pack_into(memory, 0, self.step, self.progress, self.plugin_call.encode())
 
 
-class _Reporter:
+class _ActivityWriter:
     def __init__(self) -> None:
         self.memory: mmap | None = None
 
@@ -42,16 +42,16 @@ class _Reporter:
     def made_progress(self) -> None:
         """Start the step's time limit anew."""
         if self.memory is not None:
-            step, progress, guest = _LAYOUT.unpack_from(self.memory)
-            _LAYOUT.pack_into(self.memory, 0, step, progress + 1, guest)
+            step, progress, plugin_call = _LAYOUT.unpack_from(self.memory)
+            _LAYOUT.pack_into(self.memory, 0, step, progress + 1, plugin_call)
 
-    def swap_guest(self, guest: str) -> str:
-        """Report `guest` as running, and return the one that was."""
+    def swap_plugin_call(self, plugin_call: str) -> str:
+        """Report `plugin_call` as running, and return the one that was."""
         if self.memory is None:
             return ""
         step, progress, before = Activity.read(self.memory)
-        Activity(step, progress, guest).write(self.memory)
+        Activity(step, progress, plugin_call).write(self.memory)
         return before
 
 
-this_process = _Reporter()
+this_process = _ActivityWriter()

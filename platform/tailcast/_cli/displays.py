@@ -10,8 +10,8 @@ from tailcast._cli.terminal import note, price_format, print_table, with_flags
 if TYPE_CHECKING:
     from tailcast._backtest.results import BacktestResult
     from tailcast._contracts.documents import ProbabilityEntry
+    from tailcast._diagnostics.analysis import FitAnalysis
     from tailcast._engine.averages import Average
-    from tailcast._engine.diagnostics import FitAnalysis
     from tailcast._engine.forecast import CheckedForecast
     from tailcast._engine.job import Job
     from tailcast._engine.marginal import Marginal
@@ -71,7 +71,7 @@ def _percent(probability: float) -> str:
 
 
 def show_fit(job: "Job", found: "FitAnalysis") -> None:
-    from tailcast._engine.descriptive import CORRELOGRAMS
+    from tailcast._diagnostics.descriptive import CORRELOGRAMS
 
     history, fit = found.task.history, found.fit
     print(f"{_title(job)} on {', '.join(job.targets)}")

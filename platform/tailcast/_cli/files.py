@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from tailcast._api.frames import Forecasts
     from tailcast._base.prices import PriceTable
     from tailcast._cli.inputs import CommandInputs
-    from tailcast._engine.diagnostics import FitAnalysis
+    from tailcast._diagnostics.analysis import FitAnalysis
     from tailcast._engine.job import Job
 
 Plot = Annotated[Path | None, Option(metavar="PNG", help="Draw it in this file.")]
@@ -196,7 +196,7 @@ def read(
     from tailcast._base.prices import side_by_side
     from tailcast._cli import inputs
     from tailcast._config.arguments import JobArguments
-    from tailcast._health.check import check
+    from tailcast._screening.check import check
 
     reading = inputs.read(files, file_flags)
     if each is not None:
@@ -242,7 +242,7 @@ def _analysed(
     disable: tuple[str, ...], plots: dict[str, Path], job: "Job", table: "PriceTable"
 ) -> "FitAnalysis":
     """The job's fit. It is drawn here, since a model's panels cannot leave a worker."""
-    from tailcast._engine.diagnostics import analyse_fit
+    from tailcast._diagnostics.analysis import analyse_fit
     from tailcast._engine.once import whole_history_fit
 
     found = analyse_fit(whole_history_fit(job, table, disable))

@@ -40,7 +40,7 @@ def run(config: ConfigPath) -> None:
     hangup = _event_set_by(signal.SIGHUP) if sys.platform != "win32" else None
 
     from tailcast._config.config import load_config
-    from tailcast._monitor.running import running
+    from tailcast._lifecycle.running import running
     from tailcast._service.service import probe_plugins
 
     handler = logging.StreamHandler()
@@ -50,14 +50,14 @@ def run(config: ConfigPath) -> None:
     log = logging.getLogger("tailcast")
     log.setLevel(logging.INFO)
     with running(load_config(config, probe=probe_plugins), hangup) as service:
-        service.role.follow(stop)
+        service.failover.follow(stop)
     log.info("stopped")
 
 
 def reload(config: ConfigPath) -> None:
     """Make the running service take up added, changed and removed jobs, as SIGHUP does."""
     from tailcast._config.config import state_dir_of
-    from tailcast._monitor.reloads import ask_to_reload
+    from tailcast._lifecycle.reloads import ask_to_reload
 
     outcome = ask_to_reload(state_dir_of(config), config)
     if outcome.error:

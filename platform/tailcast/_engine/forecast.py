@@ -14,7 +14,7 @@ from tailcast._contracts.history import Ahead
 from tailcast._contracts.model import Context
 from tailcast._contracts.results import Prediction
 from tailcast._engine.averages import Average
-from tailcast._engine.health import with_findings
+from tailcast._engine.findings import with_findings
 from tailcast._engine.job import Job
 from tailcast._engine.marginal import Marginal
 from tailcast._engine.rolls import JobRoll

@@ -6,9 +6,9 @@ from tailcast._base.days import AFTER_ALL, BEFORE_ALL, to_date
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
 from tailcast._engine.engine import Engine
+from tailcast._engine.findings import job_findings
 from tailcast._engine.fitting import FitRequest, FitTask
 from tailcast._engine.forecast import CheckedForecast
-from tailcast._engine.health import job_findings
 from tailcast._engine.job import Job
 from tailcast._engine.turn import Turn, compute
 

@@ -12,7 +12,7 @@ from tailcast._engine.periods import OpenPeriod
 from tailcast._engine.rolls import JobRoll
 from tailcast._engine.suspects import Suspect
 from tailcast._engine.watched import Watched
-from tailcast._health.findings import Finding
+from tailcast._screening.findings import Finding
 
 _MOST_WARNED = 3
 

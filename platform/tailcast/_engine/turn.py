@@ -19,9 +19,9 @@ from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.model import Model
 from tailcast._engine.engine import Blocked, Engine
+from tailcast._engine.findings import beyond_alarms, job_findings
 from tailcast._engine.fitting import FitReport, FitRequest, FitTask
 from tailcast._engine.forecast import CheckedForecast
-from tailcast._engine.health import beyond_alarms, job_findings
 from tailcast._engine.job import Job
 from tailcast._engine.publishing import Publication, PublicationBuilder, PublishingInputs
 from tailcast._engine.state import JobState

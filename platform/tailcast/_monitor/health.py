@@ -56,15 +56,15 @@ class Health(msgspec.Struct):
     uptime_seconds: float
     problems: dict[str, str]
     """By part of the service, its jobs aside."""
-    feeds: list[FeedHealth]
-    sinks: list[SinkHealth]
-    fits_refused: int
-    fits_lost: int
-    turns_lost: int
+    feeds: list[FeedHealth] = []
+    sinks: list[SinkHealth] = []
+    fits_refused: int = 0
+    fits_lost: int = 0
+    turns_lost: int = 0
     """How often a worker was killed, or died, while it computed a job's turn."""
-    latency_seconds: float | None
+    latency_seconds: float | None = None
     """The mean time from a stored price to its stored forecast."""
-    jobs: list[JobHealth]
+    jobs: list[JobHealth] = []
     """Those with the most serious troubles first."""
     standby: bool = False
     """Whether it is waiting to take over a shared store. It then has no feeds, sinks or jobs."""

@@ -12,7 +12,7 @@ from prometheus_client.core import (
 )
 
 from tailcast._monitor.health import Health
-from tailcast._service.health import Latency
+from tailcast._service.reporting import Latency
 
 Samples = Iterable[tuple[str, float | None]]
 

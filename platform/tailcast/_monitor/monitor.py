@@ -11,9 +11,9 @@ from tailcast._config.config import Config
 from tailcast._monitor.health import FeedHealth, Health, JobHealth, SinkHealth
 from tailcast._monitor.jobs import JobInspector
 from tailcast._service.delivery import CHECK_SECONDS, SinkDelivery
-from tailcast._service.health import ServiceHealth
 from tailcast._service.intake import FeedIntake
 from tailcast._service.live_job import LiveJob
+from tailcast._service.reporting import Reporter
 from tailcast._service.runner import JobRunner
 from tailcast._store.archive import Archive
 from tailcast._store.connection import Connection
@@ -28,7 +28,7 @@ _RECORDS_REUSE = 20
 class Monitor:
     config: Config
     open_store: Callable[[], Connection]
-    service_health: ServiceHealth
+    reporter: Reporter
     runner: JobRunner
     intakes: list[FeedIntake]
     deliveries: list[SinkDelivery]
@@ -42,34 +42,33 @@ class Monitor:
     def is_ready(self) -> bool:
         failing = (
             part.startswith(("store", "engine", "sink "))
-            for part in [*self.service_health.problems, *self._stuck_sinks()]
+            for part in [*self.reporter.problems, *self._stuck_sinks()]
         )
-        return self.service_health.is_warm and self.is_alive() and not any(failing)
+        return self.reporter.is_warm and self.is_alive() and not any(failing)
 
     def health(self) -> Health:
-        now, counts = time.time(), self.service_health.counts
+        now, counts = time.time(), self.reporter.counts
         with self._lock, closing(self.open_store()) as store:
             newest = Archive(store).newest_id()
             if (begun := time.monotonic()) >= self._records_good_until:
                 self._records = TrackRecords(store).by_job()
                 self._records_good_until = begun + _RECORDS_REUSE * (time.monotonic() - begun)
-            inspector = JobInspector(self.config, self.runner, store, self.service_health.started)
+            inspector = JobInspector(self.config, self.runner, store, self.reporter.started)
             jobs = [
                 inspector.health(live, self._records.get(name))
                 for name, live in [*self.runner.jobs.items()]
             ]
         jobs.sort(key=lambda job: (job.severity_rank, job.name))
         feeds = [
-            self._feed(name, now - heard)
-            for name, heard in [*self.service_health.last_heard.items()]
+            self._feed(name, now - heard) for name, heard in [*self.reporter.last_heard.items()]
         ]
         problems = self._problems(feeds)
-        latency = self.service_health.latency
+        latency = self.reporter.latency
         return Health(
             self.is_alive(),
             self.is_ready(),
             not problems and not any(job.is_faulty for job in jobs[:1]),
-            now - self.service_health.started,
+            now - self.reporter.started,
             problems,
             feeds,
             [
@@ -85,7 +84,7 @@ class Monitor:
 
     def job_health(self, live: LiveJob, store: Connection) -> JobHealth:
         """That of one job, without its track record. Unlike `health`, it reads no other job."""
-        inspector = JobInspector(self.config, self.runner, store, self.service_health.started)
+        inspector = JobInspector(self.config, self.runner, store, self.reporter.started)
         return inspector.health(live, None)
 
     def _problems(self, feeds: list[FeedHealth]) -> dict[str, str]:
@@ -96,7 +95,7 @@ class Monitor:
         problems |= {f"scorer {name}": why for name, why in {**self.runner.scorer_faults}.items()}
         if problem := self.runner.refits.workers.problem:
             problems["workers"] = problem
-        problems |= self._lagging_sinks() | self.service_health.problems
+        problems |= self._lagging_sinks() | self.reporter.problems
         problems |= self._stuck_sinks() | self._stuck_feeds()
         if not self.is_alive():
             problems["engine"] = "stuck for minutes"
@@ -121,7 +120,7 @@ class Monitor:
 
     def _feed(self, name: str, silence: float) -> FeedHealth:
         is_silent = silence > 3600 * self.config.monitoring.silence_hours
-        counts = self.service_health.counts
+        counts = self.reporter.counts
         return FeedHealth(
             name, silence, is_silent, counts["observations", name], counts["rejected", name]
         )

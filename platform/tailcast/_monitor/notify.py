@@ -18,7 +18,7 @@ from tailcast._base.errors import counted, describe
 from tailcast._base.secrets import hidden
 from tailcast._config.sections import NotifySettings
 from tailcast._monitor.health import FAULTS, Health
-from tailcast._service.health import log, pause_after
+from tailcast._service.reporting import log, pause_after
 
 _POLL_SECONDS = 1.0
 # Judging thousands of jobs is slow, so the pause is at least this many times as long as that took.

@@ -10,7 +10,7 @@ import msgspec
 
 from tailcast._base.errors import describe
 from tailcast._monitor.health import Health
-from tailcast._service.health import log
+from tailcast._service.reporting import log
 
 _QUESTION, _ANSWER = "status.asked", "status.json"
 _POLL_SECONDS = 0.2

@@ -17,11 +17,11 @@ from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 
 from tailcast._base.errors import TailcastError
-from tailcast._config.sections import HttpSettings, is_loopback
+from tailcast._config.sections import HttpSettings, WorkerSettings, is_loopback
 from tailcast._monitor.dashboard.routes import Dashboard, Endpoint
 from tailcast._monitor.metrics import Metrics
-from tailcast._monitor.role import STANDBY, Role
-from tailcast._service.health import Latency, log
+from tailcast._monitor.process import STANDBY, ProcessMonitor
+from tailcast._service.reporting import Latency, log
 from tailcast._store.archive import Archive
 
 _HEADERS = {
@@ -35,7 +35,9 @@ _MOST_NAMED = 20
 
 
 @contextmanager
-def serving(settings: HttpSettings, role: Role) -> Iterator[str]:
+def serving(
+    settings: HttpSettings, workers: WorkerSettings, process: ProcessMonitor
+) -> Iterator[str]:
     """Serve until the block ends. Gives the address."""
     host, port = settings.address()
     try:
@@ -43,8 +45,8 @@ def serving(settings: HttpSettings, role: Role) -> Iterator[str]:
         listener = socket.create_server((host, port), family=family)
     except OSError as error:
         raise TailcastError(f"cannot serve HTTP on {settings.bind}: {error.strerror}") from None
-    dashboard = Dashboard(role, settings.units)
-    site = _Site(settings, role).application(dashboard)
+    dashboard = Dashboard(process, workers, settings.units)
+    site = _Site(settings, process).application(dashboard)
     server = uvicorn.Server(uvicorn.Config(site, log_config=None, access_log=False, lifespan="off"))
     thread = Thread(target=server.run, args=([listener],), daemon=True)
     thread.start()
@@ -60,14 +62,14 @@ def serving(settings: HttpSettings, role: Role) -> Iterator[str]:
 
 
 class _Site:
-    def __init__(self, settings: HttpSettings, role: Role) -> None:
-        self._settings, self._role = settings, role
+    def __init__(self, settings: HttpSettings, process: ProcessMonitor) -> None:
+        self._settings, self._process = settings, process
 
     def application(self, dashboard: Dashboard) -> Starlette:
         guarded: dict[str, Endpoint] = {
             **dashboard.routes(),
             "/metrics": self._metrics,
-            "/api/status": lambda _: _json(self._role.health()),
+            "/api/status": lambda _: _json(self._process.health()),
             "/api/jobs/{name:path}/latest": self._latest,
         }
         routes = [Route(path, self._guarded(endpoint)) for path, endpoint in guarded.items()]
@@ -96,28 +98,28 @@ class _Site:
         return None
 
     def _alive(self, request: Request) -> Response:
-        return self._probe(request, self._role.is_alive())
+        return self._probe(request, self._process.is_alive())
 
     def _ready(self, request: Request) -> Response:
-        return self._probe(request, self._role.is_ready())
+        return self._probe(request, self._process.is_ready())
 
     def _probe(self, request: Request, ok: bool) -> Response:
         """A probe needs no token, but without one it gets only the yes or no."""
         body: dict[str, Any] = {"ok": ok}
         if self._refusal(request) is None:
-            health = self._role.health()
+            health = self._process.health()
             faulty = {job.name: job.troubles for job in health.jobs[:_MOST_NAMED] if job.is_faulty}
             body |= {"well": health.well, "problems": health.problems, "jobs": faulty}
         return _json(body, 200 if ok else 503)
 
     def _metrics(self, request: Request) -> Response:
-        latency = monitor.service_health.latency if (monitor := self._role.monitor) else Latency()
-        metrics: Any = Metrics(self._role.health(), latency)
+        latency = monitor.reporter.latency if (monitor := self._process.monitor) else Latency()
+        metrics: Any = Metrics(self._process.health(), latency)
         return Response(generate_latest(metrics), media_type="text/plain; version=0.0.4")
 
     def _latest(self, request: Request) -> Response:
         name = request.path_params["name"]
-        if (monitor := self._role.monitor) is None:
+        if (monitor := self._process.monitor) is None:
             return _json({"error": STANDBY}, 503)
         with closing(monitor.open_store()) as store:
             if name in monitor.runner.jobs and (body := Archive(store).latest(name)):

@@ -9,7 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from tailcast._base.days import Floats
-from tailcast._engine.descriptive import (
+from tailcast._diagnostics.analysis import FitAnalysis
+from tailcast._diagnostics.descriptive import (
     CORRELOGRAMS,
     Series,
     autocorrelation,
@@ -17,7 +18,6 @@ from tailcast._engine.descriptive import (
     parts_of,
     targets_of,
 )
-from tailcast._engine.diagnostics import FitAnalysis
 from tailcast._pictures.plots import BLUE, GREY, INK, Panel, save, show
 
 _MOST_SERIES = 4

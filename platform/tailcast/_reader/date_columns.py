@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from tailcast._base.errors import TailcastError, listed, unknown
-from tailcast._base.tables.dates import looks_like_date
-from tailcast._base.tables.numbers import Cell, is_missing, looks_like_number
 from tailcast._reader import words
 from tailcast._reader.headers import Rows, text_of
+from tailcast._tables.dates import looks_like_date
+from tailcast._tables.numbers import Cell, is_missing, looks_like_number
 
 _SAMPLED_ROWS = 200
 

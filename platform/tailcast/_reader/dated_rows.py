@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 
 from tailcast._base.errors import TailcastError
-from tailcast._base.tables.dates import looks_like_date
-from tailcast._base.tables.numbers import Cell, is_missing, looks_like_number
 from tailcast._reader import words
 from tailcast._reader.headers import Rows, text_of
+from tailcast._tables.dates import looks_like_date
+from tailcast._tables.numbers import Cell, is_missing, looks_like_number
 
 
 def first_row(rows: Rows, column: int) -> int:

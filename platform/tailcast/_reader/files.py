@@ -7,14 +7,14 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from tailcast._base.errors import TailcastError, listed
-from tailcast._base.tables.dates import parse_dates
-from tailcast._base.tables.grids import LARGEST_FILE, Grid, grids_of
 from tailcast._reader.joining import join, merge_tables
 from tailcast._reader.layout import NoTableError, RawTable, find_tables
 from tailcast._reader.options import ReadingOptions
 from tailcast._reader.reading import Reading
 from tailcast._reader.series import daily_series
 from tailcast._reader.sheets import side_sheets
+from tailcast._tables.dates import parse_dates
+from tailcast._tables.grids import LARGEST_FILE, Grid, grids_of
 
 
 def read_files(

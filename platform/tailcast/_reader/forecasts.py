@@ -13,20 +13,20 @@ import pandas as pd
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
 from tailcast._base.errors import TailcastError, listed
 from tailcast._base.prices import LARGEST_VALUE
-from tailcast._base.tables.dates import parse_dates
-from tailcast._base.tables.grids import grids_of
-from tailcast._base.tables.numbers import (
-    decimal_marks,
-    is_missing,
-    looks_like_number,
-    parse_numbers,
-)
 from tailcast._reader import words
 from tailcast._reader.dated_rows import dated_rows
 from tailcast._reader.files import content_of
 from tailcast._reader.headers import text_of
 from tailcast._reader.hours import local_times
 from tailcast._reader.options import ReadingOptions
+from tailcast._tables.dates import parse_dates
+from tailcast._tables.grids import grids_of
+from tailcast._tables.numbers import (
+    decimal_marks,
+    is_missing,
+    looks_like_number,
+    parse_numbers,
+)
 
 VALUE_COLUMNS = ("point", "mean", *QUANTILE_COLUMNS)
 

@@ -12,7 +12,6 @@ import pandas as pd
 from tailcast._base.days import AFTER_ALL, BEFORE_ALL, EARLIEST, LATEST, Days, Floats, to_date
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
-from tailcast._base.tables.dates import parse_dates
 from tailcast._base.validation import convert
 from tailcast._reader import words
 from tailcast._reader.files import read_files
@@ -21,6 +20,7 @@ from tailcast._reader.hourly_frames import hourly_reading, with_time_index
 from tailcast._reader.options import ReadingOptions
 from tailcast._reader.reading import Reading
 from tailcast._reader.series import series_of
+from tailcast._tables.dates import parse_dates
 
 _PANDAS = (pd.Series, pd.DataFrame)
 _FRIDAY, _SUNDAY = 4, 6

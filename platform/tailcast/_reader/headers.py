@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
 
-from tailcast._base.tables.numbers import Cell, is_missing
 from tailcast._reader import words
+from tailcast._tables.numbers import Cell, is_missing
 
 Rows = Sequence[Sequence[Cell]]
 

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from tailcast._base.days import Days, Floats, to_day
-from tailcast._base.tables.dates import Timestamps
-from tailcast._base.tables.numbers import Cell
 from tailcast._reader.headers import text_of
+from tailcast._tables.dates import Timestamps
+from tailcast._tables.numbers import Cell
 
 DAY = 1440
 _FRIDAY, _SUNDAY = 1, 3  # Day numbers modulo seven.

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tailcast._base.errors import TailcastError, listed
-from tailcast._base.tables.dates import looks_like_date, month_start
-from tailcast._base.tables.grids import Grid
-from tailcast._base.tables.numbers import Cell, looks_like_number
 from tailcast._reader import words
 from tailcast._reader.date_columns import date_columns, series_by_dates, share_of_dates
 from tailcast._reader.dated_rows import dated_rows, first_row
 from tailcast._reader.headers import Rows, column_names, header_rows, text_of
 from tailcast._reader.options import ReadingOptions
+from tailcast._tables.dates import looks_like_date, month_start
+from tailcast._tables.grids import Grid
+from tailcast._tables.numbers import Cell, looks_like_number
 
 
 class NoTableError(TailcastError):

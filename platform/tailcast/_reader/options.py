@@ -6,10 +6,10 @@ from zoneinfo import ZoneInfo
 from msgspec import Meta
 
 from tailcast._base.errors import TailcastError
-from tailcast._base.tables.dates import DateOrder
-from tailcast._base.tables.numbers import Decimal
 from tailcast._contracts.component import Options
-from tailcast._health.findings import Repair
+from tailcast._screening.findings import Repair
+from tailcast._tables.dates import DateOrder
+from tailcast._tables.numbers import Decimal
 
 Hours = Literal["base", "peak", "each"]
 

@@ -10,10 +10,10 @@ from tailcast._base.days import Days
 from tailcast._base.delivery import bare_names, delivery_period, periods_of, split_block, stem_of
 from tailcast._base.errors import TailcastError, listed, unknown
 from tailcast._base.prices import PriceTable
-from tailcast._health.findings import Repair, incomplete_days
-from tailcast._health.repair import repaired
 from tailcast._reader import words
 from tailcast._reader.typed_names import is_beside_price, price_among, series_about
+from tailcast._screening.findings import Repair, incomplete_days
+from tailcast._screening.repair import repaired
 
 
 @dataclass

@@ -9,12 +9,6 @@ from tailcast._base.days import Floats
 from tailcast._base.delivery import bare_names
 from tailcast._base.errors import TailcastError, listed, unknown
 from tailcast._base.prices import PriceTable
-from tailcast._base.tables.numbers import (
-    decimal_marks,
-    is_missing,
-    looks_like_number,
-    parse_numbers,
-)
 from tailcast._reader import words
 from tailcast._reader.daily import RowTimes
 from tailcast._reader.headers import text_of
@@ -23,6 +17,12 @@ from tailcast._reader.options import ReadingOptions
 from tailcast._reader.periods import to_series
 from tailcast._reader.reading import Reading, obvious_price
 from tailcast._reader.timing import row_times, stack_hours
+from tailcast._tables.numbers import (
+    decimal_marks,
+    is_missing,
+    looks_like_number,
+    parse_numbers,
+)
 
 _SAMPLED_CELLS = 200
 

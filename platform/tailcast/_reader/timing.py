@@ -7,14 +7,14 @@ import numpy as np
 
 from tailcast._base.days import Days, Floats
 from tailcast._base.errors import TailcastError, listed
-from tailcast._base.tables.dates import DateOrder, looks_like_date, minutes_of, parse_dates
-from tailcast._base.tables.numbers import looks_like_number, parse_numbers
 from tailcast._reader import words
 from tailcast._reader.daily import RowTimes
 from tailcast._reader.headers import text_of
 from tailcast._reader.hours import DAY, local_times, minutes_of_periods, period_length
 from tailcast._reader.layout import Column, RawTable
 from tailcast._reader.options import ReadingOptions
+from tailcast._tables.dates import DateOrder, looks_like_date, minutes_of, parse_dates
+from tailcast._tables.numbers import looks_like_number, parse_numbers
 
 _PERIOD_NAME = re.compile(
     r"(?:h|he|hr|hour|stunde|heure|hora|ora|sp|period)?[ _]?(\d{1,3})[ab]?(?: ?-.*)?h?", re.I

@@ -15,7 +15,7 @@ import msgspec
 
 from tailcast._base.errors import describe
 from tailcast._contracts.sink import DocumentsLostError, Sink
-from tailcast._service.health import ServiceHealth, log, pause_after
+from tailcast._service.reporting import Reporter, log, pause_after
 from tailcast._store.archive import Archive
 from tailcast._store.connection import StoreError
 from tailcast._store.database import Database
@@ -34,12 +34,12 @@ def _cursor_key(sink: Sink, options: dict[str, object]) -> str:
 class SinkDelivery:
     """The thread of one sink. `cursor` is the id of the last document that the sink took."""
 
-    def __init__(self, label: str, sink: Sink, database: Database, health: ServiceHealth) -> None:
+    def __init__(self, label: str, sink: Sink, database: Database, reporter: Reporter) -> None:
         self.label, self.sink = label, sink
         self.new_documents = Event()
         """Set it after documents are committed."""
         self.round_began_at = self.caught_up_at = time.monotonic()
-        self._database, self._health = database, health
+        self._database, self._reporter = database, reporter
         # Other options may mean another destination, which is then offered everything. Those that
         # are not set do not count, so that a sink can gain some. In the first release they did.
         options = msgspec.to_builtins(sink.options, enc_hook=repr)
@@ -81,10 +81,10 @@ class SinkDelivery:
             self._start_again(error)
             return None
         except (Exception, SystemExit) as error:
-            self._health.report(f"sink {self.label}", describe(error))
+            self._reporter.report(f"sink {self.label}", describe(error))
             self._checked_at, self._is_catching_up = -CHECK_SECONDS, True
             return None
-        self._health.report(f"sink {self.label}", self._repeated_loss or None)
+        self._reporter.report(f"sink {self.label}", self._repeated_loss or None)
         return delivered
 
     def _deliver(self, archive: Archive) -> int:
@@ -101,7 +101,7 @@ class SinkDelivery:
         if batch:
             self.sink.publish(batch)
             self.cursor = cursor
-            self._health.counts["delivered", self.label] += len(batch)
+            self._reporter.counts["delivered", self.label] += len(batch)
         else:
             self._is_catching_up, self.caught_up_at = False, time.monotonic()
             if is_check_due:
@@ -143,7 +143,7 @@ class SinkDelivery:
         if self._losses > _LOSSES_WITHOUT_PAUSE:
             self._resend_at = time.monotonic() + pause_after(self._losses - _LOSSES_WITHOUT_PAUSE)
             self._repeated_loss = f"it keeps losing documents: {error}"
-            self._health.report(f"sink {self.label}", self._repeated_loss)
+            self._reporter.report(f"sink {self.label}", self._repeated_loss)
         self.cursor = self._recent_cursors[0] if error.only_recent else 0
         self._recent_cursors, self._is_catching_up = deque([self.cursor], _RECENT_CHECKS), True
         self._latest, self._latest_as_of = {}, -1

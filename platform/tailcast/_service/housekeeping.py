@@ -7,7 +7,7 @@ from threading import Event
 
 from tailcast._base.errors import counted, describe
 from tailcast._service.delivery import SinkDelivery
-from tailcast._service.health import ServiceHealth, log
+from tailcast._service.reporting import Reporter, log
 from tailcast._store.database import Database
 from tailcast._store.retention import Retention
 
@@ -24,9 +24,9 @@ class Housekeeping:
         days: int | None,
         database: Database,
         deliveries: Sequence[SinkDelivery],
-        health: ServiceHealth,
+        reporter: Reporter,
     ) -> None:
-        self.days, self._deliveries, self._health = days, deliveries, health
+        self.days, self._deliveries, self._reporter = days, deliveries, reporter
         self._retention = Retention(database, self._delivered)
 
     def run(self, stopping: Event) -> None:
@@ -36,7 +36,7 @@ class Housekeeping:
             # Nothing more can go until the sinks have had more. Without a sink, any round may do.
             situation = (days, self._delivered())
             if days is None:
-                self._health.report("retention", None)
+                self._reporter.report("retention", None)
             if days is None or (self._deliveries and situation == done_for):
                 continue
             try:
@@ -45,10 +45,10 @@ class Housekeeping:
                         "forgot %s over %s old", counted(count, "document"), counted(days, "day")
                     )
             except Exception as error:
-                self._health.report("retention", describe(error))
+                self._reporter.report("retention", describe(error))
                 pause = _PAUSE_AFTER_FAILURE
             else:
-                self._health.report("retention", None)
+                self._reporter.report("retention", None)
                 taken, done_for = time.monotonic() - begun, situation
                 pause = min(max(pause, _PAUSE_PER_ROUND * taken), _LONGEST_PAUSE)
 

@@ -9,7 +9,7 @@ from tailcast._base.days import to_date
 from tailcast._base.errors import TailcastError, describe
 from tailcast._contracts.feed import Feed, Observation, Receipt
 from tailcast._contracts.limits import checked_rows, require_sender
-from tailcast._service.health import ServiceHealth, log, pause_after
+from tailcast._service.reporting import Reporter, log, pause_after
 from tailcast._store.connection import StoreError
 from tailcast._store.database import Database
 from tailcast._store.journal import Journal, Message
@@ -46,16 +46,16 @@ class FeedIntake:
         label: str,
         feed: Feed,
         database: Database,
-        health: ServiceHealth,
+        reporter: Reporter,
         on_stored: Callable[[], None],
     ) -> None:
         self.label = label
         self._stopping = _StopEvent()
         self.stopping: Event = self._stopping
-        self._feed, self._database, self._health = feed, database, health
+        self._feed, self._database, self._reporter = feed, database, reporter
         self._journal, self._on_stored = Journal(database), on_stored
         self._failed = False
-        health.last_heard[label] = health.started
+        reporter.last_heard[label] = reporter.started
 
     def submit(
         self,
@@ -74,8 +74,8 @@ class FeedIntake:
             self.reject(str(error))
             raise
         self._stopping.looked_at = time.monotonic()
-        self._health.last_heard[self.label] = time.time()
-        self._health.counts["observations", self.label] += len(observations)
+        self._reporter.last_heard[self.label] = time.time()
+        self._reporter.counts["observations", self.label] += len(observations)
         return receipt
 
     def newest(self, series: str) -> date | None:
@@ -84,11 +84,11 @@ class FeedIntake:
         return None if day is None else to_date(day)
 
     def reject(self, reason: str) -> None:
-        self._health.counts["rejected", self.label] += 1
+        self._reporter.counts["rejected", self.label] += 1
         log.warning("feed %s refused a message: %s", self.label, reason)
 
     def report(self, problem: str | None) -> None:
-        self._health.report(f"feed {self.label}", problem)
+        self._reporter.report(f"feed {self.label}", problem)
 
     def unresponsive_seconds(self) -> float:
         """For how long the feed has neither submitted anything nor looked at `stopping`."""
@@ -114,12 +114,12 @@ class FeedIntake:
             self._on_stored()
             self._database.sync()
         except (StoreError, OSError) as error:
-            self._health.report("store", str(error))
+            self._reporter.report("store", str(error))
             # A shared store may have committed just before the link to it failed.
             is_unsure = isinstance(error, OSError) or self._database.term
             state = "it may not be on disk" if is_unsure else "nothing was stored"
             raise TailcastError(f"{state}, so send it again later: {error}") from None
-        self._health.report("store", None)
+        self._reporter.report("store", None)
         if self._failed:
             self._failed = False
             self.report(None)

@@ -14,8 +14,8 @@ from tailcast._engine.job import calendar_note
 from tailcast._engine.publishing import PublishedForecast, PublishingInputs
 from tailcast._engine.state import JobState
 from tailcast._engine.turn import TurnResult
-from tailcast._service.health import log
 from tailcast._service.refits import Refits
+from tailcast._service.reporting import log
 from tailcast._service.work import LiveTurn
 from tailcast._store.journal import Change
 from tailcast._store.progress import JobProgress

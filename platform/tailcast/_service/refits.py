@@ -11,8 +11,8 @@ from threading import Event
 from tailcast._base.days import BEFORE_ALL
 from tailcast._base.errors import TailcastError
 from tailcast._engine.fitting import FitReport, FitTask
-from tailcast._service.guests import DroppedGuests
-from tailcast._service.health import ServiceHealth, log, pause_after
+from tailcast._service.dropping import DroppedPlugins
+from tailcast._service.reporting import Reporter, log, pause_after
 from tailcast._service.work import Refit
 from tailcast._workers.pool import Workers, loss_of
 
@@ -30,10 +30,10 @@ class Refits:
     """Each job's fit that is under way. Only the thread of the `JobRunner` may use it."""
 
     def __init__(
-        self, workers: Workers, guests: DroppedGuests, health: ServiceHealth, wake: Event
+        self, workers: Workers, dropped: DroppedPlugins, reporter: Reporter, wake: Event
     ) -> None:
         self.workers = workers
-        self._guests, self._health, self._wake = guests, health, wake
+        self._dropped, self._reporter, self._wake = dropped, reporter, wake
         self._attempts: dict[str, _Attempt] = {}
         self._running = 0
         self._finished: deque[tuple[str, _Attempt]] = deque()
@@ -99,7 +99,7 @@ class Refits:
             self._finished.append((job, attempt))
             self._wake.set()
 
-        attempt.future = self.workers.submit(Refit(task, self._guests.by_name))
+        attempt.future = self.workers.submit(Refit(task, self._dropped.by_name))
         self._running += 1
         attempt.future.add_done_callback(on_done)
 
@@ -109,9 +109,9 @@ class Refits:
             attempt.stalled = ""
             return 0.0
         attempt.future = None
-        self._health.counts["fits_lost", ""] += 1
+        self._reporter.counts["fits_lost", ""] += 1
         log.warning("job %s lost a fit: %s", job, error)
-        if self._guests.drop_culprit(error, is_repeat=attempt.losses > 0):
+        if self._dropped.drop_culprit(error, is_repeat=attempt.losses > 0):
             return 0.0
         attempt.losses += 1
         attempt.stalled = f"its fit was lost, and is tried again: {error}"

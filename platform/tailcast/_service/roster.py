@@ -10,9 +10,9 @@ from tailcast._base.errors import describe
 from tailcast._config.config import Config
 from tailcast._engine.engine import Engine
 from tailcast._engine.job import Job
-from tailcast._service.health import ServiceHealth, log
 from tailcast._service.live_job import LiveJob
 from tailcast._service.refits import Refits
+from tailcast._service.reporting import Reporter, log
 from tailcast._store.progress import JobProgress
 from tailcast._store.store import Store
 
@@ -28,9 +28,9 @@ class JobChanges(msgspec.Struct):
 class Roster:
     """Make it and call its methods within a transaction. It is empty until `configure`."""
 
-    def __init__(self, store: Store, refits: Refits, health: ServiceHealth) -> None:
+    def __init__(self, store: Store, refits: Refits, reporter: Reporter) -> None:
         self.jobs: dict[str, LiveJob] = {}
-        self._store, self._refits, self._health = store, refits, health
+        self._store, self._refits, self._reporter = store, refits, reporter
         self._by_series: defaultdict[str, list[LiveJob]] = defaultdict(list)
         self._series = set(store.journal.series())
         self._idle_progress = store.checkpoints.progress_by_job()
@@ -45,8 +45,8 @@ class Roster:
         A job whose settings have changed is in both lists. One whose settings have not is left
         as it is.
         """
-        for part in [part for part in [*self._health.problems] if part.startswith("job ")]:
-            del self._health.problems[part]
+        for part in [part for part in [*self._reporter.problems] if part.startswith("job ")]:
+            del self._reporter.problems[part]
         wanted = self._by_name(config.jobs_over(sorted(self._series)), {})
         stopped = [live for name, live in self.jobs.items() if live.job != wanted.get(name)]
         for live in stopped:
@@ -77,7 +77,9 @@ class Roster:
         found: dict[str, Job] = {}
         for job in jobs:
             if job.name in found or job.name in running:
-                self._health.report(f"job {job.name}", "two jobs have this name; the first is run")
+                self._reporter.report(
+                    f"job {job.name}", "two jobs have this name; the first is run"
+                )
             else:
                 found[job.name] = job
         return found
@@ -88,7 +90,7 @@ class Roster:
             try:
                 engine = Engine(job, config.disable)
             except Exception as error:  # `each` may match a series that the job cannot take.
-                self._health.report(f"job {job.name}", describe(error))
+                self._reporter.report(f"job {job.name}", describe(error))
                 continue
             progress = self._idle_progress.pop(job.name, JobProgress())
             live = self.jobs[job.name] = LiveJob(engine, progress, self._store, self._refits)

@@ -23,10 +23,10 @@ from tailcast._contracts.loader import installed
 from tailcast._engine.fitting import FitRequest, FitTask
 from tailcast._engine.scoring import Scorers
 from tailcast._engine.turn import dates_within
-from tailcast._service.guests import DroppedGuests
-from tailcast._service.health import ServiceHealth, log, pause_after
+from tailcast._service.dropping import DroppedPlugins
 from tailcast._service.live_job import LiveJob
 from tailcast._service.refits import Refits
+from tailcast._service.reporting import Reporter, log, pause_after
 from tailcast._service.roster import JobChanges, Roster
 from tailcast._service.schedule import Batch, Queue, Schedule
 from tailcast._service.turn_workers import TurnWorkers
@@ -58,7 +58,7 @@ class JobRunner:
         database: Database,
         turn_workers: TurnWorkers,
         fit_workers: Workers,
-        health: ServiceHealth,
+        reporter: Reporter,
     ) -> None:
         self.wake = Event()
         self.jobs: dict[str, LiveJob] = {}
@@ -68,9 +68,9 @@ class JobRunner:
         self.scorer_faults: dict[str, str] = {}
         self._new_configs: deque[tuple[Config, Future[JobChanges]]] = deque()
         self._can_warm_up = True
-        self.guests = DroppedGuests(health)
-        self.refits = Refits(fit_workers, self.guests, health, self.wake)
-        self._config, self._database, self._health = config, database, health
+        self.dropped = DroppedPlugins(reporter)
+        self.refits = Refits(fit_workers, self.dropped, reporter, self.wake)
+        self._config, self._database, self._reporter = config, database, reporter
         self._workers, self._store = turn_workers, Store(database)
         self._load()
 
@@ -104,13 +104,13 @@ class JobRunner:
                 must_reload = False
             except Exception as error:
                 # The transaction is undone, so what is in memory is now ahead of the store.
-                self._health.report("engine", describe(error))
+                self._reporter.report("engine", describe(error))
                 must_reload = True
                 stopping.wait(1)
                 continue
             if not (has_more or self.refits.has_room_for_queue()):
                 if not self._schedule.running:
-                    self._health.report("engine", None)
+                    self._reporter.report("engine", None)
                 self.busy_since = None
                 until_journal = self._journal_due - time.monotonic()
                 self.wake.wait(min(self._schedule.seconds_until_due(), until_journal))
@@ -126,10 +126,10 @@ class JobRunner:
         with self._database.transaction():
             self._cursor: int = self._database.get(_CURSOR, 0)
             self._saved_cursor = self._cursor
-            self._roster = Roster(self._store, self.refits, self._health)
+            self._roster = Roster(self._store, self.refits, self._reporter)
         self._configure(self._config)
         self.jobs = self._roster.jobs
-        if not self._health.is_warm:
+        if not self._reporter.is_warm:
             self._warm_up()
 
     def _take_new_configs(self) -> None:
@@ -165,7 +165,7 @@ class JobRunner:
 
     def _warm_up(self) -> None:
         """Start a process and load the models in it, before it is given any job."""
-        work = WarmUp.of(self._config, self.guests.by_name)
+        work = WarmUp.of(self._config, self.dropped.by_name)
         if not self._can_warm_up:
             work = replace(work, jobs=[])
         self._start(Batch(Queue(), {}, is_apart=False, is_warm_up=True), work)
@@ -193,7 +193,7 @@ class JobRunner:
                 return False
             turns = self._read_turns(queue)
         if turns:
-            settings = (self._config.disable, self._scorer_options, self.guests.by_name)
+            settings = (self._config.disable, self._scorer_options, self.dropped.by_name)
             work = partial(compute_turns, pack(Turns([*turns.values()], *settings)))
             self._start(Batch(queue, dict(enumerate(turns)), queue.runs_apart), work)
         return True
@@ -263,11 +263,11 @@ class JobRunner:
     def _end_batch(self, batch: Batch, listeners: Sequence[Event]) -> None:
         error = loss_of(batch.future)
         if batch.is_warm_up:
-            if error and not self.guests.drop_culprit(error, is_repeat=False):
+            if error and not self.dropped.drop_culprit(error, is_repeat=False):
                 log.error("the models failed to warm up: %s", error)
                 self._can_warm_up = False
-            if not self._health.is_warm:
-                self._health.is_warm = True
+            if not self._reporter.is_warm:
+                self._reporter.is_warm = True
                 log.info("ready with %d jobs", len(self.jobs))
         elif error:
             self._lose(batch, error)
@@ -284,15 +284,15 @@ class JobRunner:
         self._schedule.add(live)
 
     def _lose(self, batch: Batch, error: WorkLostError) -> None:
-        """Set the job that was running aside, unless a guest is to blame. The rest go again."""
+        """Set the job that was running aside, unless a plugin is to blame. The rest go again."""
         # A job that has left the batch, as it does when a reload stops it, is not set aside.
         step = min(batch.jobs, default=STARTING) if error.step == STARTING else error.step
         culprit = batch.jobs.get(step)
-        if culprit and not self.guests.drop_culprit(error, is_repeat=culprit.losses > 0):
+        if culprit and not self.dropped.drop_culprit(error, is_repeat=culprit.losses > 0):
             batch.queue.lost_last_batch = True
             culprit.set_aside(str(error))
             self._schedule.pause(culprit.job.name, pause_after(culprit.losses))
-        self._health.counts["turns_lost", ""] += 1
+        self._reporter.counts["turns_lost", ""] += 1
         for live in batch.jobs.values():
             self._put_back(live)
 
@@ -317,7 +317,7 @@ class JobRunner:
                 live.commit(outcome.result, outcome.awaited)
         for listener in listeners:
             listener.set()
-        self._health.report("engine", None)
+        self._reporter.report("engine", None)
         for live, outcome in computed:
             self._follow_up(live, outcome)
 
@@ -342,10 +342,10 @@ class JobRunner:
             self._request_turn(live)
         if request := result.wanted_fit:
             self.refits.request(name, request.through, partial(self._fit_task, live, request))
-        self._health.counts["fits_refused", ""] += sum(not taken for _, taken in result.fits)
+        self._reporter.counts["fits_refused", ""] += sum(not taken for _, taken in result.fits)
         self.scorer_faults |= result.publication.scorer_faults
         if None in result.publication.forecast_errors and name in self._price_received_at:
-            self._health.latency.observe(time.time() - self._price_received_at.pop(name))
+            self._reporter.latency.observe(time.time() - self._price_received_at.pop(name))
 
     def _fit_task(self, live: LiveJob, request: FitRequest) -> FitTask:
         with self._database.transaction():

@@ -14,9 +14,9 @@ from tailcast._contracts.component import Site
 from tailcast._contracts.feed import Feed
 from tailcast._contracts.sink import Sink
 from tailcast._service.delivery import SinkDelivery
-from tailcast._service.health import ServiceHealth, labels, log
 from tailcast._service.housekeeping import Housekeeping
 from tailcast._service.intake import FeedIntake
+from tailcast._service.reporting import Reporter, labels, log
 from tailcast._service.roster import JobChanges
 from tailcast._service.runner import JobRunner
 from tailcast._service.turn_workers import TurnWorkers, step_limits
@@ -35,7 +35,7 @@ class Service:
     """The parts of a service. Get one from `open_service`."""
 
     database: Database
-    health: ServiceHealth
+    reporter: Reporter
     runner: JobRunner
     intakes: list[FeedIntake]
     deliveries: list[SinkDelivery]
@@ -64,8 +64,8 @@ def open_service(
     config: Config, database: Database, turn_workers: TurnWorkers, fit_workers: Workers
 ) -> Iterator[Service]:
     """Open the feeds and the sinks, and load the jobs. Nothing runs until `running`."""
-    health = ServiceHealth()
-    health.problems |= {f"plugin {name}": cause for name, cause in config.fatal_plugins.items()}
+    reporter = Reporter()
+    reporter.problems |= {f"plugin {name}": cause for name, cause in config.fatal_plugins.items()}
     with ExitStack() as stack:
         site = Site(
             config.folder, config.state_dir, database.store_id, database.place, database.term
@@ -78,15 +78,15 @@ def open_service(
         with database.transaction():
             Uploads(database.connection).resume(list(feeds))
             deliveries = [
-                SinkDelivery(name, sink, database, health) for name, sink in sinks.items()
+                SinkDelivery(name, sink, database, reporter) for name, sink in sinks.items()
             ]
-        runner = JobRunner(config, database, turn_workers, fit_workers, health)
+        runner = JobRunner(config, database, turn_workers, fit_workers, reporter)
         intakes = [
-            FeedIntake(label, feed, database, health, runner.prices_arrived)
+            FeedIntake(label, feed, database, reporter, runner.prices_arrived)
             for label, feed in feeds.items()
         ]
-        housekeeping = Housekeeping(config.retention.days, database, deliveries, health)
-        yield Service(database, health, runner, intakes, deliveries, housekeeping)
+        housekeeping = Housekeeping(config.retention.days, database, deliveries, reporter)
+        yield Service(database, reporter, runner, intakes, deliveries, housekeeping)
 
 
 def probe_plugins(disable: tuple[str, ...], settings: WorkerSettings) -> dict[str, str]:

@@ -31,9 +31,9 @@ from tailcast._engine.publishing import PublishingInputs
 from tailcast._engine.scoring import Scorers
 from tailcast._engine.state import JobState
 from tailcast._engine.turn import Turn, TurnResult, compute_in_stages
-from tailcast._service.guests import Drop, begin_step
-from tailcast._service.health import log
-from tailcast._service.sealing import is_sealed, sealed, unsealed, unsealed_parameters
+from tailcast._service.dropping import Drop, begin_step
+from tailcast._service.pickling import is_pickled, pickled, unpickled, unpickled_parameters
+from tailcast._service.reporting import log
 from tailcast._store.packing import TurnRecords
 
 #: The time limit for reading a batch, and about how long computing it should take.
@@ -162,7 +162,7 @@ class Refit:
     def __call__(self) -> FitReport:
         task = self.task
         begin_step(0, task.model.name, self.dropped, task.contexts.disable)
-        request = task.request._replace(previous=unsealed(task.request.previous))
+        request = task.request._replace(previous=unpickled(task.request.previous))
         return replace(task, request=request).run()
 
 
@@ -171,8 +171,8 @@ def _stages(given: LiveTurn, batch: Turns) -> Iterator[tuple[TurnResult, list[st
     engine = _engine(given.pickled_job, batch.disable)
     scorers = _scorers(batch.disable, batch.pickled_scorer_options)
     state, parameters = given.state, given.state.parameters
-    state.parameters = unsealed_parameters(engine.job.name, parameters)
-    state.model_state = unsealed(state.model_state)
+    state.parameters = unpickled_parameters(engine.job.name, parameters)
+    state.model_state = unpickled(state.model_state)
     yield None
     records = TurnRecords(given.publishing.published)
     turn = Turn(
@@ -197,11 +197,11 @@ def _stages(given: LiveTurn, batch: Turns) -> Iterator[tuple[TurnResult, list[st
         documents[place] = document
         yield None
     state = result.state
-    if state.parameters is not None and (result.fits or not is_sealed(parameters)):
+    if state.parameters is not None and (result.fits or not is_pickled(parameters)):
         with suppress(Exception):  # The model's next operation reports it.
             state.parameters = typed_parameters(engine.model, state.parameters)
-        parameters = sealed(state.parameters)
-    state.parameters, state.model_state = parameters, sealed(state.model_state)
+        parameters = pickled(state.parameters)
+    state.parameters, state.model_state = parameters, pickled(state.model_state)
     if result.wanted_fit:
         result.wanted_fit = result.wanted_fit._replace(previous=parameters)
     awaited = []
@@ -212,8 +212,8 @@ def _stages(given: LiveTurn, batch: Turns) -> Iterator[tuple[TurnResult, list[st
 
 
 @lru_cache(_MOST_JOBS_KEPT)
-def _job(pickled: bytes) -> Job:
-    return pickle.loads(pickled)
+def _job(pickled_job: bytes) -> Job:
+    return pickle.loads(pickled_job)
 
 
 @lru_cache(_MOST_JOBS_KEPT)

@@ -23,7 +23,7 @@ class Limits(NamedTuple):
 
     seconds: float
     """For a step, since it last made progress."""
-    guest_seconds: float
+    plugin_seconds: float
     """For a call into a plugin that the job does not name."""
     megabytes: float
 
@@ -31,14 +31,14 @@ class Limits(NamedTuple):
 class WorkLostError(Exception):
     """The work was killed or timed out, so it says nothing about the data. It may be retried.
 
-    `step` and `guest` are its last `Activity`. It `is_own_fault` if nothing else can be the cause.
+    `step` and `plugin_call` are its last `Activity`. It `is_own_fault` if nothing else can be the cause.
     """
 
     def __init__(
-        self, cause: str, step: int = STARTING, guest: str = "", is_own_fault: bool = False
+        self, cause: str, step: int = STARTING, plugin_call: str = "", is_own_fault: bool = False
     ) -> None:
         super().__init__(cause)
-        self.step, self.guest, self.is_own_fault = step, guest, is_own_fault
+        self.step, self.plugin_call, self.is_own_fault = step, plugin_call, is_own_fault
 
 
 class ClusterError(WorkLostError):

@@ -39,13 +39,13 @@ class _Watch:
     def __init__(self, limits: Limits, on_slow: OnSlow | None) -> None:
         self.limits, self._on_slow = limits, on_slow
         self._seen = Activity()
-        self._step_since = self._guest_since = time.monotonic()
+        self._step_since = self._plugin_call_since = time.monotonic()
 
     def exceeded_seconds(self, doing: Activity) -> float | None:
         """The limit that the work has passed, if any."""
         now, limits = time.monotonic(), self.limits
         if doing != self._seen:
-            self._guest_since = now
+            self._plugin_call_since = now
         if (doing.step, doing.progress) != (self._seen.step, self._seen.progress):
             self._step_since = now
         self._seen, taken = doing, now - self._step_since
@@ -54,8 +54,8 @@ class _Watch:
         if self._on_slow and taken > min(_SLOW_SECONDS, limits.seconds / 2):
             self._on_slow(doing.step)
             self._on_slow = None
-        if doing.guest and now - self._guest_since > limits.guest_seconds:
-            return limits.guest_seconds
+        if doing.plugin_call and now - self._plugin_call_since > limits.plugin_seconds:
+            return limits.plugin_seconds
         return limits.seconds if taken > limits.seconds else None
 
 
@@ -159,7 +159,7 @@ class _Child:
 
     def _loss(self, cause: str, is_own_fault: bool) -> WorkLostError:
         doing = Activity.read(self._activity)
-        return WorkLostError(cause, doing.step, doing.guest, is_own_fault)
+        return WorkLostError(cause, doing.step, doing.plugin_call, is_own_fault)
 
 
 class Processes:

@@ -9,9 +9,9 @@ import numpy as np
 
 from tailcast._base.days import Dates, Flags, to_dates
 from tailcast._base.errors import TailcastError, listed
-from tailcast._base.tables.dates import UnclearDateOrderError, looks_like_date, parse_dates
-from tailcast._base.tables.grids import Grid, grids_of
-from tailcast._base.tables.numbers import Cell
+from tailcast._tables.dates import UnclearDateOrderError, looks_like_date, parse_dates
+from tailcast._tables.grids import Grid, grids_of
+from tailcast._tables.numbers import Cell
 
 _LARGEST_FILE = 2**20
 # The usual separator, then none, for dates such as "Jan 30, 2024", then a space before a remark.

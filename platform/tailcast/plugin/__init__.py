@@ -4,16 +4,17 @@ from tailcast._base.days import Dates, Days, Flags, Floats
 from tailcast._base.delivery import delivery_period
 from tailcast._base.errors import TailcastError
 from tailcast._base.lazy import lazy_import
-from tailcast._base.redis_link import RedisLink
 from tailcast._contracts.component import Options, Site
 from tailcast._contracts.feed import Feed, Intake, Observation, Receipt
 from tailcast._contracts.fields import Fields
 from tailcast._contracts.history import Ahead, Day, History
 from tailcast._contracts.hooks import hookimpl
 from tailcast._contracts.loader import context_for
-from tailcast._contracts.long_run import LongRun
 from tailcast._contracts.model import Context, Model, Registry, Role, typed_parameters
-from tailcast._contracts.model_kit import (
+from tailcast._contracts.results import Diagnosis, Fit, HypothesisTest, Prediction, Values
+from tailcast._contracts.scorer import Outcome, Outcomes, Scorer
+from tailcast._contracts.sink import Document, DocumentsLostError, Sink
+from tailcast._model_kit.helpers import (
     Ablations,
     PathsOption,
     ScaleOption,
@@ -24,13 +25,12 @@ from tailcast._contracts.model_kit import (
     fit_from,
     switch_off,
 )
-from tailcast._contracts.results import Diagnosis, Fit, HypothesisTest, Prediction, Values
-from tailcast._contracts.robust import RobustOption, robust
-from tailcast._contracts.scorer import Outcome, Outcomes, Scorer
-from tailcast._contracts.sink import Document, DocumentsLostError, Sink
+from tailcast._model_kit.long_run import LongRun
+from tailcast._model_kit.robust import RobustOption, robust
 from tailcast._reader.history import history_of
 from tailcast._reader.observations import read_observations
 from tailcast._reader.options import ReadingOptions
+from tailcast._redis.link import RedisLink
 
 __all__ = [
     "Ablations",

@@ -6,8 +6,8 @@ import pytest
 
 from support.harness import cli
 from tailcast import TailcastError
-from tailcast._base.tables import grids
 from tailcast._reader.files import read_files
+from tailcast._tables import grids
 from tailcast.plugin import ReadingOptions
 
 

@@ -6,9 +6,9 @@ from support.harness import cli
 from support.power import by_period, hourly_market
 from tailcast import TailcastError
 from tailcast._base.days import to_dates
-from tailcast._health.check import check
 from tailcast._reader.files import read_files
 from tailcast._reader.frames import reading_of
+from tailcast._screening.check import check
 from tailcast.plugin import ReadingOptions, read_observations
 
 MARKET = hourly_market(5)

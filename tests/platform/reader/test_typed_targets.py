@@ -6,9 +6,9 @@ import xlsxwriter
 
 import tailcast
 from tailcast import TailcastError
-from tailcast._base.tables import html_tables
 from tailcast._reader.files import read_files
 from tailcast._reader.frames import reading_of
+from tailcast._tables import html_tables
 
 DATES = pd.bdate_range("2024-03-01", periods=120)
 

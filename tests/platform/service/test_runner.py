@@ -10,7 +10,7 @@ from support.harness import job, prices
 from tailcast import TailcastError
 from tailcast._base.days import to_day
 from tailcast._config.config import load_config
-from tailcast._service.health import ServiceHealth
+from tailcast._service.reporting import Reporter
 from tailcast._service.runner import JobRunner
 from tailcast._store.database import Database
 from tailcast._store.journal import Journal, Message
@@ -43,7 +43,7 @@ def database(tmp_path):
 @pytest.fixture
 def runner(database, tmp_path):
     (path := tmp_path / "tailcast.toml").write_text(job("a", "price") + job("b"))
-    health = ServiceHealth()
+    health = Reporter()
     health.is_warm = True
     store(database, "price@00:00", "gas")
     return JobRunner(load_config(path), database, InlineWorkers(), InlineWorkers(), health)

@@ -88,7 +88,7 @@ def test_a_model_takes_down_only_its_own_job_which_recovers(market, operation, m
     live.wait_until_well()
 
 
-def test_a_worker_that_is_killed_from_outside_costs_no_guest_its_place(market):
+def test_a_worker_that_is_killed_from_outside_costs_no_plugin_its_place(market):
     market.moods.set("scorer", "wait")
     origin = market.next_day()
     eventually(lambda: "still running" in market.live.get("/api/status").text)

@@ -18,8 +18,8 @@ from tailcast._cli.terminal import print_table
 from tailcast._config.config import Config, config_from
 from tailcast._contracts.loader import installed
 from tailcast._engine.job import Job
-from tailcast._monitor.role import Role
-from tailcast._monitor.running import running
+from tailcast._lifecycle.running import running
+from tailcast._monitor.process import ProcessMonitor
 from tailcast.distributions import LEVELS, pinball_loss
 
 _STREAMED = 10
@@ -45,7 +45,7 @@ def run_demo(stop: Event, serve: bool) -> None:
             try:
                 with Client(url) as client:
                     _stream(table, days, sender.Destination([endpoint]), config.jobs)
-                    _await_forecasts(client, days[-1], service.role, stop)
+                    _await_forecasts(client, days[-1], service.failover.process, stop)
                     _show_wti(client, config.jobs[0], table)
                     _show_all(client, config.jobs, table)
             except _StoppedError:
@@ -89,9 +89,9 @@ def _stream(
         first = last + 1
 
 
-def _await_forecasts(client: Client, origin: int, role: Role, stop: Event) -> None:
+def _await_forecasts(client: Client, origin: int, process: ProcessMonitor, stop: Event) -> None:
     while not stop.wait(0.1):
-        jobs = role.health().jobs
+        jobs = process.health().jobs
         for job in jobs:
             if cause := job.troubles.get("stalled") or job.troubles.get("failing"):
                 raise TailcastError(f"the job {job.name} failed: {cause}")

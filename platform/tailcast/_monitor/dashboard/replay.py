@@ -12,7 +12,7 @@ from tailcast._engine.documents import forecast_json
 from tailcast._engine.engine import Engine
 from tailcast._engine.job import Job
 from tailcast._engine.turn import Turn, compute
-from tailcast._service.guests import Drop, begin_step
+from tailcast._service.dropping import Drop, begin_step
 
 #: Of processor time. A replay that has used it up ends with the forecasts that it has.
 BUDGET_SECONDS = 60.0

@@ -11,12 +11,13 @@ from pathlib import PurePath
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, PlainTextResponse, Response
 
+from tailcast._config.sections import WorkerSettings
 from tailcast._monitor.dashboard.download import averages_csv, forecasts_csv
 from tailcast._monitor.dashboard.job_page import Choice, job_page
 from tailcast._monitor.dashboard.overview import Overview
 from tailcast._monitor.dashboard.replays import Replays
 from tailcast._monitor.dashboard.view import JobReader
-from tailcast._monitor.role import STANDBY, Role
+from tailcast._monitor.process import STANDBY, ProcessMonitor
 from tailcast._pictures.pages import assets
 from tailcast._store.connection import StoreError
 
@@ -26,9 +27,11 @@ _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css"}
 
 
 class Dashboard:
-    def __init__(self, role: Role, units: Mapping[str, str]) -> None:
-        self._role, self._units = role, units
-        self._overview, self._replays = Overview(role.health), Replays(role.config.workers)
+    def __init__(
+        self, process: ProcessMonitor, workers: WorkerSettings, units: Mapping[str, str]
+    ) -> None:
+        self._process, self._units = process, units
+        self._overview, self._replays = Overview(process.health), Replays(workers)
 
     def routes(self) -> dict[str, Endpoint]:
         return {
@@ -50,7 +53,7 @@ class Dashboard:
         self, respond: Callable[[Request, JobReader, Choice], Response], request: Request
     ) -> Response:
         query = request.query_params
-        if (monitor := self._role.monitor) is None:
+        if (monitor := self._process.monitor) is None:
             return PlainTextResponse(f"{STANDBY.capitalize()}.", 503)
         if (live := monitor.runner.jobs.get(query.get("name", ""))) is None:
             return PlainTextResponse("There is no such job in the service's config.", 404)

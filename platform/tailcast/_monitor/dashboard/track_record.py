@@ -27,7 +27,7 @@ class Scores(NamedTuple):
     """The share of outcomes that fell in each tenth of their forecast."""
 
 
-class TrackRecord(NamedTuple):
+class RecentScores(NamedTuple):
     is_replay: bool
     first: date
     last: date
@@ -43,7 +43,7 @@ class TrackRecord(NamedTuple):
 
 def track_records(
     forecasts: Mapping[int, Issued], prices: JobPrices, subject: Subject, horizon: int
-) -> list[TrackRecord]:
+) -> list[RecentScores]:
     """The live record and then the replay's, each if it has any outcome."""
     horizons = {1, 5, 21, horizon}
     records = []
@@ -63,7 +63,7 @@ def track_records(
         for outcome in by_horizon[min(by_horizon)] if subject.is_hourly else ():
             by_period[subject.time_of(outcome.entry.series)].append(outcome)
         records.append(
-            TrackRecord(
+            RecentScores(
                 is_replay,
                 known[0][0],
                 known[-1][0],

@@ -175,4 +175,4 @@ def _replay_before(monitor: Monitor, job: Job, first: int) -> Replay:
             {n: prices_through(store, n, first - (n in job.targets)) for n in job.series()}
         )
     origins = _origins_to_read(job, _DATES_REPLAYED)
-    return Replay(job, prices, origins, monitor.config.disable, monitor.runner.guests.by_name)
+    return Replay(job, prices, origins, monitor.config.disable, monitor.runner.dropped.by_name)

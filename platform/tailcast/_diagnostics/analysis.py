@@ -11,9 +11,9 @@ import numpy as np
 
 from tailcast._base.days import Floats
 from tailcast._contracts.results import Diagnosis, Fit, HypothesisTest
-from tailcast._engine.descriptive import autocorrelation, tables_of, targets_of
+from tailcast._diagnostics.descriptive import autocorrelation, tables_of, targets_of
+from tailcast._diagnostics.independence import energy_test
 from tailcast._engine.fitting import FitTask
-from tailcast._engine.independence import energy_test
 
 _LAGS = (1, 5, 10, 20)
 # Degrees of freedom, as in `dof`, `spread_dof`, `dof:gas` or `egarch.dof`. Above four, the

@@ -7,16 +7,16 @@ from threading import Event
 from typing import NamedTuple
 
 from tailcast._config.config import Config, require_jobs
+from tailcast._lifecycle.failover import Failover
+from tailcast._lifecycle.reloads import Reloader
 from tailcast._monitor.notify import Notifier
-from tailcast._monitor.reloads import Reloader
-from tailcast._monitor.role import Role
 from tailcast._monitor.status import answer
 from tailcast._service.roster import JobChanges
 from tailcast._service.service import threads
 
 
 class RunningService(NamedTuple):
-    role: Role
+    failover: Failover
     dashboard: str | None
     """The dashboard's address, if the config asks for one."""
 
@@ -29,11 +29,11 @@ def running(config: Config, hangup: Event | None = None) -> Iterator[RunningServ
     """
     require_jobs(config)
     with ExitStack() as stack:
-        role = stack.enter_context(Role(config))
-        notifier = Notifier(config.notify, role.health)
+        failover = stack.enter_context(Failover(config))
+        notifier = Notifier(config.notify, failover.process.health)
 
         def apply(new: Config) -> JobChanges | None:
-            changes = role.apply(new)
+            changes = failover.apply(new)
             notifier.settings = new.notify
             return changes
 
@@ -42,9 +42,11 @@ def running(config: Config, hangup: Event | None = None) -> Iterator[RunningServ
         if config.http is not None:
             from tailcast._monitor.web import serving
 
-            dashboard = stack.enter_context(serving(config.http, role))
-        stack.enter_context(threads([partial(answer, config.state_dir, role.health), notifier.run]))
+            dashboard = stack.enter_context(serving(config.http, config.workers, failover.process))
+        stack.enter_context(
+            threads([partial(answer, config.state_dir, failover.process.health), notifier.run])
+        )
         stack.enter_context(Reloader(config, apply, hangup or Event()).listening())
-        role.start()
-        stack.callback(role.step_down)
-        yield RunningService(role, dashboard)
+        failover.start()
+        stack.callback(failover.step_down)
+        yield RunningService(failover, dashboard)

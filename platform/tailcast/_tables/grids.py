@@ -11,9 +11,9 @@ from typing import Any
 import msgspec
 
 from tailcast._base.errors import TailcastError, describe, unknown
-from tailcast._base.tables.delimited import decode, split
-from tailcast._base.tables.html_tables import html_tables
-from tailcast._base.tables.numbers import Cell
+from tailcast._tables.delimited import decode, split
+from tailcast._tables.html_tables import html_tables
+from tailcast._tables.numbers import Cell
 
 LARGEST_FILE = 200 * 2**20
 MOST_CELLS = 30_000_000

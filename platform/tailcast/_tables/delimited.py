@@ -7,8 +7,8 @@ import re
 from typing import Any
 
 from tailcast._base.errors import TailcastError
-from tailcast._base.tables.dates import looks_like_date
-from tailcast._base.tables.numbers import looks_like_number
+from tailcast._tables.dates import looks_like_date
+from tailcast._tables.numbers import looks_like_number
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -7,8 +7,8 @@ import numpy as np
 
 from tailcast._base.days import Floats
 from tailcast._base.prices import PriceTable
-from tailcast._health.check import Damage, by_bare_name, damage_in
-from tailcast._health.findings import Repair
+from tailcast._screening.check import Damage, by_bare_name, damage_in
+from tailcast._screening.findings import Repair
 
 
 def repaired(table: PriceTable, kinds: Collection[Repair], notes: list[str]) -> PriceTable:

@@ -9,7 +9,7 @@ import numpy as np
 
 from tailcast._base.days import Dates, Floats
 from tailcast._contracts.history import History
-from tailcast._health.check import by_bare_name
+from tailcast._screening.check import by_bare_name
 
 Row = dict[str, Any]
 

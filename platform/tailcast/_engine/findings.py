@@ -10,8 +10,8 @@ from tailcast._base.delivery import stem_of
 from tailcast._base.prices import PriceTable
 from tailcast._engine.align import Aligner
 from tailcast._engine.suspects import SUSPECT, Suspect
-from tailcast._health.check import check
-from tailcast._health.findings import Finding
+from tailcast._screening.check import check
+from tailcast._screening.findings import Finding
 
 
 def job_findings(aligner: Aligner, origin: int) -> list[Finding]:

@@ -1,8 +1,8 @@
-"""Keeping a job running when a guest hangs or crashes.
+"""Keeping a job running when a plugin that it does not name hangs or crashes.
 
-A guest is an installed plugin that runs in a job which does not name it: a member of an ensemble
-such as `auto`, or a scorer. Ensembles and scoring already go on without one that raises. So once a
-guest has taken a worker down it is dropped, which means that calls to it raise instead of running.
+That is a third party's member of an ensemble such as `auto`, or its scorer. Ensembles and scoring
+already go on without one that raises. So once such a plugin has taken a worker down it is dropped,
+which means that calls to it raise instead of running.
 """
 
 import inspect
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from tailcast._base.activity import this_process
 from tailcast._base.errors import TailcastError
 from tailcast._contracts.loader import installed, switched_off
-from tailcast._service.health import ServiceHealth
+from tailcast._service.reporting import Reporter
 from tailcast._workers.pool import WorkLostError
 
 # These still run after a failure in another, so that an ensemble's forecast warns of the member.
@@ -29,27 +29,27 @@ class Drop(NamedTuple):
     reason: str
 
 
-class DroppedGuests:
-    """In the service: the guests that are dropped until it restarts."""
+class DroppedPlugins:
+    """In the service: the plugins that are dropped until it restarts."""
 
-    def __init__(self, health: ServiceHealth) -> None:
-        self._health = health
+    def __init__(self, reporter: Reporter) -> None:
+        self._reporter = reporter
         self.by_name: Mapping[str, Drop] = {}
         """Names are like "model walk". It is replaced, never changed, as other threads read it."""
 
     def drop_culprit(self, error: WorkLostError, is_repeat: bool) -> bool:
-        """Drop the guest that caused the loss, if one did. Returns whether one did."""
-        if not (error.guest and (error.is_own_fault or is_repeat)):
+        """Drop the plugin that caused the loss, if one did. Returns whether one did."""
+        if not (error.plugin_call and (error.is_own_fault or is_repeat)):
             return False
-        name, _, operation = error.guest.rpartition(" ")
+        name, _, operation = error.plugin_call.rpartition(" ")
         reason = f"it is dropped until a restart, as it failed in `{operation}`: {error}"
         self.by_name = {**self.by_name, name: Drop(operation, reason)}
-        self._health.report(name, reason)
+        self._reporter.report(name, reason)
         return True
 
 
 class _Guard:
-    """In a worker: reports each call to a guest, and refuses those to one that is dropped."""
+    """In a worker: reports each call to a plugin, and refuses those to one that is dropped."""
 
     def __init__(self) -> None:
         self.own_model = ""
@@ -64,11 +64,11 @@ class _Guard:
             drop = self.dropped.get(name)
             if drop and (operation not in _JOINING or operation == drop.operation):
                 raise TailcastError(drop.reason)
-            before = this_process.swap_guest(f"{name} {operation}")
+            before = this_process.swap_plugin_call(f"{name} {operation}")
             try:
                 return method(component, *arguments, **keywords)
             finally:
-                this_process.swap_guest(before)
+                this_process.swap_plugin_call(before)
 
         return call
 

@@ -41,7 +41,7 @@ Checkpoints = tuple[DeferredState, ...]
 
 
 @dataclass(frozen=True, slots=True)
-class KeptJob:
+class InMemoryJob:
     """New prices give a new one in place of this, so that a failure leaves this one whole."""
 
     engine: Engine

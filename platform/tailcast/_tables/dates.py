@@ -11,7 +11,7 @@ import numpy as np
 
 from tailcast._base.days import EARLIEST, LATEST, Days, Floats, to_day
 from tailcast._base.errors import TailcastError
-from tailcast._base.tables.numbers import Cell
+from tailcast._tables.numbers import Cell
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 

@@ -9,8 +9,8 @@ import numpy as np
 from tailcast._base.days import Days, Flags, Floats, to_date
 from tailcast._base.delivery import delivery_period
 from tailcast._base.prices import PriceTable, side_by_side
-from tailcast._health import dates, prices
-from tailcast._health.findings import (
+from tailcast._screening import dates, prices
+from tailcast._screening.findings import (
     Finding,
     Span,
     incomplete_days,

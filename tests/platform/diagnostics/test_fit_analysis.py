@@ -9,8 +9,8 @@ from statsmodels.tsa.stattools import acf, pacf
 
 import tailcast
 from support.harness import prices
-from tailcast._engine.descriptive import tables_of
-from tailcast._engine.independence import energy_test
+from tailcast._diagnostics.descriptive import tables_of
+from tailcast._diagnostics.independence import energy_test
 from tailcast.plugin import context_for, history_of
 
 FRAME = pd.concat([prices(400), prices(400, 1, "coal")], axis=1)

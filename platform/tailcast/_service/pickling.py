@@ -18,7 +18,7 @@ _KEY = "\0pickled"
 _SMALL_BYTES = 2000
 
 
-def sealed(values: Values | None) -> Values | None:
+def pickled(values: Values | None) -> Values | None:
     if values is None:
         return None
     pickler = pickle.Pickler(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
@@ -27,24 +27,24 @@ def sealed(values: Values | None) -> Values | None:
     return {_KEY: file.getvalue()}
 
 
-def is_sealed(values: Values | None) -> bool:
+def is_pickled(values: Values | None) -> bool:
     return values is not None and _KEY in values
 
 
-def unsealed(values: Values | None) -> Values | None:
-    """Values that come straight from the store are not sealed, and are given back as they are."""
+def unpickled(values: Values | None) -> Values | None:
+    """Values that come straight from the store are not pickled, and are given back as they are."""
     return pickle.loads(values[_KEY]) if values and _KEY in values else values
 
 
-def unsealed_parameters(job: str, values: Values | None) -> Values | None:
+def unpickled_parameters(job: str, values: Values | None) -> Values | None:
     """They seldom change, and a model may have cached results on them, so they are kept."""
     if not (values and _KEY in values):
         return values
     return (_small if len(values[_KEY]) <= _SMALL_BYTES else _large)(job, values[_KEY])
 
 
-def _loaded(job: str, pickled: bytes) -> Values:
-    return pickle.loads(pickled)
+def _loaded(job: str, content: bytes) -> Values:
+    return pickle.loads(content)
 
 
 _small, _large = lru_cache(maxsize=2**14)(_loaded), lru_cache(maxsize=16)(_loaded)

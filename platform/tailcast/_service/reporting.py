@@ -30,7 +30,7 @@ class Latency:
         self.total += seconds
 
 
-class ServiceHealth:
+class Reporter:
     def __init__(self) -> None:
         self.started = time.time()
         self.is_warm = False

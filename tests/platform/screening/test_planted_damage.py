@@ -8,9 +8,9 @@ import pytest
 
 import tailcast
 from support.power import by_period, hourly_market
-from tailcast._health.check import check
 from tailcast._reader.files import read_files
 from tailcast._reader.frames import reading_of
+from tailcast._screening.check import check
 from tailcast.plugin import ReadingOptions
 
 

@@ -3,24 +3,20 @@
 Only a store in PostgreSQL has standbys. A standby has its workers ready, and opens no feed or sink.
 """
 
-import time
 from concurrent.futures import Future
 from contextlib import ExitStack, closing
 from threading import Event, Lock
 
-from tailcast._base.secrets import hidden
 from tailcast._config.config import Config, with_new_components
-from tailcast._monitor.health import Health
 from tailcast._monitor.monitor import Monitor
-from tailcast._service.health import ServiceHealth, log
+from tailcast._monitor.process import ProcessMonitor
+from tailcast._service.reporting import log
 from tailcast._service.roster import JobChanges
 from tailcast._service.service import Service, open_service
 from tailcast._service.turn_workers import open_workers
 from tailcast._store.connection import StoreError, StoreInUseError
 from tailcast._store.database import Database
 from tailcast._store.folder_lock import FolderInUseError, lock_folder
-
-STANDBY = "this service is a standby: ask the active one"
 
 _POLL_SECONDS = 0.1
 _RETRY_SECONDS = 0.5
@@ -31,21 +27,20 @@ def _log_warm_up(warm_up: Future[None]) -> None:
         log.info("the standby has loaded its models")
 
 
-class Role:
-    """Monitoring may ask it from any thread. The thread that enters it does everything else."""
+class Failover:
+    """The thread that enters it changes the role. Any thread may `apply` a config."""
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.monitor: Monitor | None = None
-        """That of the active service, or None in a standby."""
+        self.process = ProcessMonitor()
         self._has_folder = True
         """Whether the state folder is its own, and not that of another service on the store."""
         self._service: Service | None = None
-        self._standby_health, self._waiting_for = ServiceHealth(), ""
+        self._waiting_for = ""
         self._changing = Lock()
         self._for_good, self._while_active = ExitStack(), ExitStack()
 
-    def __enter__(self) -> "Role":
+    def __enter__(self) -> "Failover":
         """Open the store, or find it in use. A store that cannot be reached is an error."""
         with self._for_good, self._while_active:
             if isinstance(self.config.store, str):
@@ -81,7 +76,7 @@ class Role:
 
     def step_down(self) -> None:
         """Stop the feeds, jobs and sinks, and give up the store."""
-        self._service = self.monitor = None
+        self._service = self.process.monitor = None
         self._while_active.close()
 
     def apply(self, new: Config) -> JobChanges | None:
@@ -89,40 +84,9 @@ class Role:
         with self._changing:
             changes = service.reconfigure(new) if (service := self._service) else None
             self.config = new
-            if monitor := self.monitor:
+            if monitor := self.process.monitor:
                 monitor.config = new
         return changes
-
-    def is_alive(self) -> bool:
-        return (monitor := self.monitor) is None or monitor.is_alive()
-
-    def is_ready(self) -> bool:
-        return (monitor := self.monitor) is not None and monitor.is_ready()
-
-    def health(self) -> Health:
-        if (monitor := self.monitor) is None:
-            return self._health_without_jobs(self._standby_health.problems, is_standby=True)
-        try:
-            return monitor.health()
-        except StoreError as error:
-            return self._health_without_jobs({"store": str(error)}, is_standby=False)
-
-    def _health_without_jobs(self, problems: dict[str, str], is_standby: bool) -> Health:
-        return Health(
-            alive=self.is_alive(),
-            ready=False,
-            well=not problems,
-            uptime_seconds=time.time() - self._standby_health.started,
-            problems={part: hidden(problem) for part, problem in [*problems.items()]},
-            feeds=[],
-            sinks=[],
-            fits_refused=0,
-            fits_lost=0,
-            turns_lost=0,
-            latency_seconds=None,
-            jobs=[],
-            standby=is_standby,
-        )
 
     def _lock_folder(self) -> None:
         """The lock only tells `tailcast status` that a service runs here. It guards no store."""
@@ -147,10 +111,10 @@ class Role:
             config, self._waiting_for = with_new_components(self.config), ""
             opened = open_service(config, database, *self._workers)
             self._service = service = self._while_active.enter_context(opened)
-            self.monitor = Monitor(
+            self.process.monitor = Monitor(
                 config,
                 database.open_reader,
-                service.health,
+                service.reporter,
                 service.runner,
                 service.intakes,
                 service.deliveries,
@@ -166,7 +130,7 @@ class Role:
                 if not self._has_folder:
                     self._lock_folder()
         except StoreError as error:
-            self._standby_health.report("store", str(error))
+            self.process.standby.report("store", str(error))
             self.step_down()
         else:
-            self._standby_health.report("store", None)
+            self.process.standby.report("store", None)

@@ -18,7 +18,7 @@ from tailcast._base.errors import TailcastError, describe, listed
 from tailcast._base.secrets import hidden
 from tailcast._config.config import Config
 from tailcast._config.reloading import read_again
-from tailcast._service.health import log
+from tailcast._service.reporting import log
 from tailcast._service.roster import JobChanges
 from tailcast._service.service import threads
 from tailcast._store.folder_lock import is_shared, share_lock
@@ -28,7 +28,7 @@ _POLL_SECONDS = 0.2
 _WAIT_SECONDS = 300.0
 
 
-class Outcome(msgspec.Struct):
+class ReloadResult(msgspec.Struct):
     error: str = ""
     """Why nothing was changed."""
     jobs: JobChanges | None = None
@@ -77,16 +77,16 @@ class Reloader:
             except OSError as error:
                 log.warning("could not answer `tailcast reload`: %s", describe(error))
 
-    def _reload(self, path: Path | None) -> Outcome:
+    def _reload(self, path: Path | None) -> ReloadResult:
         own = self.config.path
         try:
             if not (own and path and own.resolve() == path.resolve()):
                 raise TailcastError(f"the service was started with {own}, not with {path}")
             config, need_restart = read_again(self.config)
-            outcome = Outcome("", self._apply(config), need_restart)
+            outcome = ReloadResult("", self._apply(config), need_restart)
         except (Exception, SystemExit) as error:
             log.error("the config was not reloaded: %s", describe(error))
-            return Outcome(hidden(describe(error)))
+            return ReloadResult(hidden(describe(error)))
         self.config = config
         log.info("reloaded the config: %s", outcome.summary())
         if need_restart:
@@ -94,7 +94,7 @@ class Reloader:
         return outcome
 
 
-def ask_to_reload(folder: Path, config: Path) -> Outcome:
+def ask_to_reload(folder: Path, config: Path) -> ReloadResult:
     """Have the service on the state folder `folder` read `config`, and wait for the outcome."""
     request = folder / f"reload.{uuid.uuid4().hex}.asked"
     answer = request.with_suffix(".json")
@@ -109,7 +109,7 @@ def ask_to_reload(folder: Path, config: Path) -> Outcome:
             if time.monotonic() > deadline:
                 raise TailcastError("the service does not answer: see its log, and the disk")
             time.sleep(0.05)
-        return msgspec.json.decode(answer.read_bytes(), type=Outcome)
+        return msgspec.json.decode(answer.read_bytes(), type=ReloadResult)
     finally:
         request.unlink(missing_ok=True)
         answer.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""What `fit` reports of a model and its data."""

@@ -1,0 +1,1 @@
+"""Connections to Redis, which the sink and `Client` share."""
