@@ -9,7 +9,7 @@ from tailcast import plugin
 from tailcast.plugin import Ahead, Context, Day, Diagnosis, Fit, History, Prediction, Role
 from tailcast_auto._fields import AutoParameters, AutoState, StoredMember
 from tailcast_auto._linked import ROLES
-from tailcast_auto._membership import choose_members, member_options
+from tailcast_auto._membership import LINKED, choose_members, member_options
 from tailcast_auto._scales import stays_positive
 
 if TYPE_CHECKING:
@@ -64,6 +64,7 @@ class Auto(plugin.Model[AutoParameters, AutoState]):
     }
     state_version = 2
     for_delivery_periods = "power"
+    on_rolls = "follows"
 
     @property
     def min_history(self) -> int:
@@ -73,13 +74,15 @@ class Auto(plugin.Model[AutoParameters, AutoState]):
         plugin.dry_run(self)
 
     def warm_up_later_kernels(self) -> None:
-        """On a first run, another process calls this while the first compiles `linked`'s fit."""
-        models = plugin.context_for().registry.models
-        models.find("day-ahead")().warm_up()  # The first process needs this one soonest.
+        models = plugin.context_for().registry.models.values()
+        simulating = [kind() for kind in models if kind.member_paths and kind.name != LINKED]
+        for model in simulating[:1]:  # The first process needs this one soonest.
+            model.warm_up()
         _linked_simulation.warm_up()
         _binned_quantiles.warm_up()
         _pool.warm_up()
-        models.find("egarch")().warm_up()
+        for model in simulating[1:]:
+            model.warm_up()
 
     def fit(
         self, history: History, previous: AutoParameters | None, context: Context
@@ -157,7 +160,12 @@ class Auto(plugin.Model[AutoParameters, AutoState]):
             return choose_members(history, context.registry, names, settings, positive)
         if previous.positive == positive:
             return previous.members
+        kinds = context.registry.models
         return [
-            member.replace(options=member_options(member.name, settings, positive), parameters=None)
-            for member in previous.members
+            one.replace(
+                options=member_options(kinds[one.name], settings, positive), parameters=None
+            )
+            if one.name in kinds
+            else one
+            for one in previous.members
         ]

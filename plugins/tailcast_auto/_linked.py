@@ -67,6 +67,13 @@ class Linked(plugin.Model[LinkedParameters, LinkedState]):
     options: LinkedOptions
     roles: ClassVar[Mapping[str, Role]] = ROLES
     state_version = 2
+    on_rolls = "follows"
+    # So many stratified paths are more precise than twice as many independent ones.
+    member_paths = 8000
+
+    @classmethod
+    def member_options(cls, stays_positive: bool) -> plugin.Values:
+        return {"robust": False}  # `auto` has screened the prices, and guards the pool.
 
     @property
     def min_history(self) -> int:

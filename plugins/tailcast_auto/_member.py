@@ -25,7 +25,7 @@ from tailcast.plugin import (
     typed_parameters,
 )
 from tailcast_auto._fields import StoredMember
-from tailcast_auto._membership import LINKED, routed_inputs
+from tailcast_auto._membership import routed_inputs
 from tailcast_auto._pool import are_in_order
 
 
@@ -37,9 +37,7 @@ class Member:
         self.parameters: Values | None = None
         self._context = context
         self._model = self._guarded(self._load)
-        self.knows_rolls = self.name == LINKED or hasattr(
-            getattr(self._model, "options", None), "roll"
-        )
+        self.knows_rolls = self._model is not None and self._model.on_rolls == "follows"
         """If not, `auto` shows it a series with the rolls taken out."""
         if context.targets_roll and not self.knows_rolls:
             self._context = copy(context)

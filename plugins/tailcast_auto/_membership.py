@@ -13,9 +13,6 @@ Column = TypeVar("Column")
 Settings = Mapping[str, Mapping[str, Any]]
 
 LINKED = "linked"
-# Beside `linked`, and for quantiles alone. So many stratified paths are more precise than twice as
-# many independent ones. The others need few, since they have little weight beyond a day.
-_QUANTILE_PATHS = {LINKED: 8000, "egarch": 1000, "day-ahead": 1000, "month-ahead": 1000}
 _KNOWN_AHEAD = ("load", "renewables")
 _PRICE_ROLES = ("related", "next", "gas", "coal", "carbon", "power", "oil")
 
@@ -31,18 +28,20 @@ def choose_members(
         candidates = [LINKED]  # Other models would put nearly all their weight on no change.
     chosen = []
     for name in names or candidates:
-        options = member_options(name, settings, positive)
         try:
+            options = member_options(registry.models[name], settings, positive)
             model = registry.models[name](**options)
             obstacle = _obstacle(model, history)
             if not obstacle and (names or model.suits(history)):
-                waits = not names and hasattr(model.options, "roll") and "roll" not in options
+                # Without the job's rule, it would fall back on one of its own.
+                needs_rule = model.on_rolls == "follows" and name != LINKED
+                waits = needs_rule and not names and "roll" not in options
                 saves_paths = LINKED in (names or candidates) and "paths" not in options
                 chosen.append(
                     StoredMember(
                         name=name,
                         options=options,
-                        quantile_paths=_QUANTILE_PATHS.get(name) if saves_paths else None,
+                        quantile_paths=model.member_paths if saves_paths else None,
                         waits_for_roll=waits,
                         parameters=None,
                         version=None,
@@ -55,16 +54,9 @@ def choose_members(
     return chosen
 
 
-def member_options(name: str, settings: Settings, positive: bool) -> dict[str, Any]:
-    """The user's `settings`, over options that keep a built-in model free of drift."""
-    scale = "log" if positive else "level"
-    preferred: dict[str, dict[str, Any]] = {
-        "egarch": {"scale": scale, "drift": False},
-        "day-ahead": {"scale": scale, "smoothing": False, "arma": False},
-        "month-ahead": {"scale": scale},
-    }
-    preferred[LINKED] = {"robust": False}  # `auto` has screened the prices, and guards the pool.
-    return {**preferred.get(name, {}), **settings.get(name, {})}
+def member_options(kind: type[Model], settings: Settings, positive: bool) -> dict[str, Any]:
+    """The user's `settings`, over the options with which the model joins an ensemble."""
+    return {**kind.member_options(positive), **settings.get(kind.name, {})}
 
 
 def routed_inputs(

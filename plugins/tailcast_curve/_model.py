@@ -53,6 +53,7 @@ class CurveModel(Model[Parameters, State]):
 
     options: CurveOptions
     joint = True
+    takes_curve = True
     roles = {
         "spot": Role("The spot price, for least squares; else the first contract is", carry=False)
     }

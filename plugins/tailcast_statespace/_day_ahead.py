@@ -2,6 +2,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
+from tailcast.plugin import Values
 from tailcast_statespace._model import StateSpace
 from tailcast_statespace._options import SharedOptions
 from tailcast_statespace._sample import Form
@@ -29,6 +30,12 @@ class DayAhead(StateSpace):
     name = "day-ahead"
     options: DayAheadOptions
     switches = ("smoothing", "arma", "monday")
+    member_paths = 1000
+
+    @classmethod
+    def member_options(cls, stays_positive: bool) -> Values:
+        """Without a smoothed level and ARMA errors, its forecast is free of drift."""
+        return {"scale": "log" if stays_positive else "level", "smoothing": False, "arma": False}
 
     @property
     def form(self) -> Form:

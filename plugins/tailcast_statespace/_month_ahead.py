@@ -4,7 +4,7 @@ import numpy as np
 from msgspec import Meta
 
 from tailcast.calendars import RollOption, roll_rule
-from tailcast.plugin import Days, Flags, Floats, History, Role
+from tailcast.plugin import Days, Flags, Floats, History, Role, Values
 from tailcast_statespace._fields import State
 from tailcast_statespace._inputs import INPUTS
 from tailcast_statespace._model import StateSpace
@@ -41,6 +41,11 @@ class MonthAhead(StateSpace):
     roles = INPUTS | {"next": Role("The two-month-ahead price")}
     switches = ("rollover", "risk", "first_day")
     year_before = staticmethod(month_a_year_before)
+    member_paths = 1000
+
+    @classmethod
+    def member_options(cls, stays_positive: bool) -> Values:
+        return {"scale": "log" if stays_positive else "level"}
 
     @property
     def form(self) -> Form:

@@ -57,6 +57,12 @@ class Egarch(plugin.Model[Parameters, State]):
 
     name = "egarch"
     options: EgarchOptions
+    on_rolls = "widens"
+    member_paths = 1000
+
+    @classmethod
+    def member_options(cls, stays_positive: bool) -> plugin.Values:
+        return {"scale": "log" if stays_positive else "level", "drift": False}
 
     @property
     def min_history(self) -> int:

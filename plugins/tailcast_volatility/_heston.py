@@ -50,6 +50,7 @@ class Heston(plugin.Model[Parameters, State]):
 
     name = "heston"
     options: HestonOptions
+    on_rolls = "widens"
 
     @classmethod
     def check_options(cls, folder: Path) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from tailcast._cli import app
 from tailcast._config import config, jobs, sections
 from tailcast._contracts.component import options_type
 from tailcast._contracts.loader import installed
+from tailcast._jobs.job import Job, settings_for
 
 FLAG = r"--[a-z][a-z-]*"
 PROGRAM = typer.main.get_command(app)
@@ -104,6 +105,7 @@ def test_the_prose_names_no_other_command_or_flag(page):
 def test_the_config_keys_are_listed_with_their_defaults():
     keys = {table: defaults_of(struct) for table, struct in TABLES.items()}
     keys |= {"": defaults_of(config._File), "jobs": defaults_of(jobs._JobTable)}
+    keys["jobs"] |= {name: defaults_of(Job)[name] for name in settings_for(None)}
     listed = defaultdict(set)
     for row in rows_with("Key", "docs/configuration.md"):
         table = re.sub(r"\W", "", row["Table"]) if "Table" in row else "jobs"

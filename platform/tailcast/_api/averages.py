@@ -6,19 +6,18 @@ from datetime import date
 import msgspec
 import pandas as pd
 
+from tailcast._api.distribution_column import DistributionArray
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
 from tailcast._contracts.documents import ProbabilityEntry
-from tailcast._engine.averages import Average
+from tailcast._engine.marginal import Marginal
 
 
-def averages_frame(origin: date, averages: Sequence[Average]) -> pd.DataFrame:
+def averages_frame(origin: date, averages: Sequence[Marginal]) -> pd.DataFrame:
     """A row for each period and series."""
-    rows = [
-        (a.series, origin, a.period, a.first, a.last, a.mean, *a.quantiles, a.distribution)
-        for a in averages
-    ]
+    rows = [(a.series, origin, a.period, a.first, a.date, a.mean, *a.quantiles) for a in averages]
     head = ["series", "origin", "period", "first", "last", "mean"]
-    frame = pd.DataFrame(rows, columns=[*head, *QUANTILE_COLUMNS, "distribution"])
+    frame = pd.DataFrame(rows, columns=[*head, *QUANTILE_COLUMNS])
+    frame["distribution"] = DistributionArray([one.distribution for one in averages])
     return frame.assign(**{key: pd.to_datetime(frame[key]) for key in ("origin", "first", "last")})
 
 

@@ -10,7 +10,7 @@ from tailcast._api.progress import progress_bar
 from tailcast._base.days import AFTER_ALL
 from tailcast._base.errors import TailcastError, describe
 from tailcast._base.prices import PriceTable
-from tailcast._engine.job import Job
+from tailcast._jobs.job import Job
 from tailcast._workers.pool import WorkLostError, cores, require_count
 from tailcast._workers.start import start_workers
 
@@ -61,11 +61,6 @@ def run_each(
         shown = list(dict.fromkeys(outcomes.failures.values()))[:_CAUSES_SHOWN]
         raise TailcastError(f"every series failed: {'; '.join(shown)}")
     return outcomes
-
-
-def skipped(failures: Mapping[str, str]) -> list[str]:
-    """A warning for each series that failed."""
-    return [f"skipped {series}: {cause}" for series, cause in failures.items()]
 
 
 def _as_they_finish(

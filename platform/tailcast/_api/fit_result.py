@@ -9,8 +9,8 @@ from tailcast._base.days import AFTER_ALL
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
 from tailcast._diagnostics.analysis import analyse_fit
-from tailcast._engine.job import Job
 from tailcast._engine.once import whole_history_fit
+from tailcast._jobs.job import Job
 from tailcast._pictures.notebook import summary_html
 
 if TYPE_CHECKING:

@@ -4,21 +4,12 @@ import os
 import warnings
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import pandas as pd
 
 from tailcast._api import forecaster_file
-from tailcast._api.arguments import (
-    ClosedDays,
-    Combinations,
-    Levels,
-    Names,
-    Roll,
-    Settings,
-    date_of,
-    request_of_one_model,
-)
+from tailcast._api.arguments import ByName, Names, date_of, request_of, takes_settings
 from tailcast._api.frames import (
     all_tables,
     average_rows,
@@ -29,12 +20,11 @@ from tailcast._api.frames import (
 from tailcast._base.days import AFTER_ALL, to_date, to_day
 from tailcast._base.delivery import bare_names
 from tailcast._base.errors import TailcastError, listed, unknown
-from tailcast._engine.averages import wanted_periods
 from tailcast._engine.engine import Engine
-from tailcast._engine.forecast import CheckedForecast
+from tailcast._engine.forecast import CheckedForecast, forecast_at, horizons_at
 from tailcast._engine.in_memory import InMemoryJob
-from tailcast._engine.job import DEFAULT_REFIT_EVERY
-from tailcast._engine.once import awaiting, require_positive
+from tailcast._engine.once import require_every_period, require_positive, with_awaited
+from tailcast._jobs.job import Settings
 from tailcast._pictures.notebook import summary_html
 from tailcast._reader.updates import read_update
 
@@ -46,8 +36,8 @@ class Forecaster:
     """A model that is fitted to `history`, and then kept up to date with new rows.
 
     It runs the service's engine, so its numbers are those of a backtest or a service whose `start`
-    is the last date of `history`. The arguments are those of `forecast` and `backtest`, and the
-    keys `calendars` and `open_days_only` of a job. `repair` applies to `history` alone.
+    is the last date of `history`. The arguments are those of `forecast`, with `refit_every` and
+    `refit_lag` as in `backtest`. `repair` applies to `history` alone.
 
     >>> import numpy as np
     >>> dates = pd.bdate_range("2024-01-01", periods=300)
@@ -58,53 +48,31 @@ class Forecaster:
     0 2025-02-21 2025-02-24  29.48
     """
 
+    @takes_settings("Forecaster")
     def __init__(
         self,
         history: Any,
         target: Names = None,
         *,
         model: Any = None,
-        inputs: Settings = None,
-        options: Settings = None,
-        horizon: int = 1,
-        calendar: str | None = None,
-        closed_days: ClosedDays = None,
-        seed: int = 0,
-        roll: Roll = None,
-        averages: Names = None,
-        above: Levels = None,
-        below: Levels = None,
-        combinations: Combinations = None,
-        refit_every: int = DEFAULT_REFIT_EVERY,
-        refit_lag: int = 1,
-        window: int | None = None,
-        calendars: dict[str, str] | None = None,
-        open_days_only: bool | None = None,
+        inputs: ByName = None,
+        options: ByName = None,
         hours: str | None = None,
         repair: Names = None,
+        **settings: Unpack[Settings],
     ) -> None:
-        fields: dict[str, Any] = {
-            "horizon": horizon,
-            "calendar": calendar,
-            "closed_days": closed_days,
-            "seed": seed,
-            "roll": roll,
-        }
-        fields |= {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
-        fields |= {"calendars": dict(calendars or {}), "open_days_only": open_days_only}
-        fields |= {"averages": averages, "above": above, "below": below}
-        fields |= {"combinations": combinations, "hours": hours, "repair": repair}
-        request = request_of_one_model(history, target, model, inputs, options, fields)
+        request, reading = request_of(
+            "Forecaster", history, target, model, inputs, options, settings, hours, repair
+        )
         engine = Engine(forecaster_file.as_stored(request.jobs[0]))
-        prices = request.reading.table.only(engine.job.series(), AFTER_ALL)
+        prices = request.table.only(engine.job.series(), AFTER_ALL)
         require_positive(engine, prices)
-        days, _ = engine.aligner(prices, engine.calendar_name(prices)).targets()
+        days, _ = engine.aligner(prices).targets()
         live = InMemoryJob.caught_up(engine, prices, int(days[-1]) if len(days) else AFTER_ALL)
         if live.state.failure:
             raise TailcastError(live.state.failure)
-        for reason in wanted_periods(engine.job, live.state).left_out:
-            raise TailcastError(f"{reason} ({to_date(live.state.origin)})")
-        self._live, self._series_column = live, request.reading.series_column
+        require_every_period(horizons_at(engine, live.state)[1], live.state)
+        self._live, self._series_column = live, reading.series_column
 
     @property
     def start(self) -> date:
@@ -192,10 +160,7 @@ class Forecaster:
 
     def _checked(self, wants_paths: bool = False) -> CheckedForecast:
         live = self._live
-        forecast = live.engine.forecast(live.state, wants_paths)
-        if awaited := live.awaited():
-            forecast.warnings.insert(len(live.state.warnings), awaiting(live.state.origin, awaited))
-        return forecast
+        return with_awaited(forecast_at(live.engine, live.state, wants_paths), live.awaited())
 
     def _warned(self, wants_paths: bool = False) -> CheckedForecast:
         forecast = self._checked(wants_paths)

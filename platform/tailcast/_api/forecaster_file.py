@@ -15,9 +15,9 @@ from tailcast._base.prices import PriceTable
 from tailcast._base.serialisation import pack, unpack
 from tailcast._contracts.results import Values
 from tailcast._engine.engine import Engine
-from tailcast._engine.in_memory import Checkpoint, InMemoryJob
-from tailcast._engine.job import Job
+from tailcast._engine.in_memory import InMemoryJob, checkpoint_of
 from tailcast._engine.state import JobState
+from tailcast._jobs.job import Job
 
 FORMAT = 1
 _SIGNATURE = b"TAILCAST FORECASTER\n"
@@ -87,7 +87,7 @@ def load(path: Path) -> tuple[InMemoryJob, str | None]:
     for state in states:
         if state.fitted_through is not None:
             state.parameters = content.parameters[state.fitted_through]
-    checkpoints = tuple(map(Checkpoint.of, states))
+    checkpoints = tuple(map(checkpoint_of, states))
     live = InMemoryJob.caught_up(engine, PriceTable(content.prices), content.start, checkpoints)
     return live, content.series_column
 

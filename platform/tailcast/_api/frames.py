@@ -15,12 +15,14 @@ import numpy as np
 import pandas as pd
 
 from tailcast._api.averages import averages_frame, probabilities_frame
+from tailcast._api.distribution_column import DistributionArray
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
 from tailcast._base.days import to_day
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.documents import ForecastDocument
 from tailcast._engine.forecast import CheckedForecast
-from tailcast._engine.job import Job
+from tailcast._engine.quantities import Quantities
+from tailcast._jobs.job import Job
 
 Forecasts = Sequence[tuple[Job, CheckedForecast]]
 #: Draws on the matplotlib axes that it is given, or else on a new figure. Returns the first axes.
@@ -73,16 +75,15 @@ def forecast_rows(forecasts: Sequence[CheckedForecast]) -> pd.DataFrame:
     pandas' usual constructors take longer than a day's update and forecast together, so this fills
     in the blocks that a frame is made of. Each has its values by column and row.
     """
-    rows = [row for one in forecasts for row in (*one.marginals, *one.combinations)]
-    origins = [to_day(one.origin) for one in forecasts for _ in (*one.marginals, *one.combinations)]
+    rows = [row for one in forecasts for row in (*one.marginals, *one.derived)]
+    origins = [to_day(one.origin) for one in forecasts for _ in (*one.marginals, *one.derived)]
     names, blank_dates, index = _blank_parts(tuple(row.series for row in rows))
     dates = blank_dates.copy()
     np.multiply([origins, [to_day(row.date) for row in rows]], _TICKS_A_DAY, out=dates.asi8)
     numbers = np.empty((1 + len(QUANTILE_COLUMNS), len(rows)))
-    distributions = np.empty((1, len(rows)), object)
+    distributions = DistributionArray([row.distribution for row in rows])
     for number, row in enumerate(rows):
         numbers[0, number], numbers[1:, number] = row.mean, row.quantiles
-        distributions[0, number] = row.distribution
     horizons = np.array([[row.horizon for row in rows]], np.int64)
     blocks = [*zip((names.copy(), dates, horizons, numbers, distributions), _PLACES, strict=True)]
     frame = _from_blocks(blocks, index.view(), _COLUMNS.view())
@@ -122,14 +123,12 @@ def all_tables(forecast: CheckedForecast) -> dict[str, pd.DataFrame]:
 
 def scenarios_frame(job: Job, forecast: CheckedForecast, prices: PriceTable) -> pd.DataFrame:
     """Indexed by path and date, with a column for each target and combination."""
-    assert forecast.paths is not None
-    dates = pd.to_datetime(sorted({marginal.date for marginal in forecast.marginals}))
-    index = pd.MultiIndex.from_product(
-        [np.arange(len(forecast.paths)), dates], names=["path", "date"]
-    )
-    frame = pd.DataFrame(forecast.paths.reshape(len(index), -1), index, list(job.targets))
-    for name, weights in job.combinations.items():
-        frame[name] = frame[list(weights)] @ list(weights.values())
+    paths = forecast.simulated()
+    levels = [np.arange(len(paths.prices)), pd.to_datetime(paths.dates.tolist())]
+    index = pd.MultiIndex.from_product(levels, names=["path", "date"])
+    frame = pd.DataFrame(paths.prices.reshape(len(index), -1), index, list(job.targets))
+    for series in Quantities(job).derived:
+        frame[series.name] = series.values(paths).ravel()
     _add_plot(frame, [(job, forecast)], prices)
     return frame
 
@@ -165,6 +164,6 @@ def _from_blocks(blocks: Sequence[tuple[Any, Any]], index: Any, columns: Any) ->
     by_place = {
         place: column
         for values, places in blocks
-        for place, column in zip(places, np.atleast_2d(values), strict=True)
+        for place, column in zip(places, values if values.ndim == 2 else [values], strict=True)
     }
     return pd.DataFrame({name: by_place[place] for place, name in enumerate(columns)}, index)

@@ -40,6 +40,11 @@ class Comparison:
     def rows_a_day(self) -> int:
         return len(self.minutes) or 1
 
+    @property
+    def own_place(self) -> str:
+        """A derived series is what the user came for, so no summary over series may hide it."""
+        return self.series * any(self.series not in one.job.targets for one in self.jobs)
+
     @cached_property
     def ahead(self) -> str:
         """What was forecast of the series, in words."""
@@ -181,34 +186,38 @@ def _shared(sets: Sequence[Percents]) -> Percents:
 def comparisons(
     jobs: Sequence[JobResults], table: PriceTable, notes: list[str]
 ) -> list[Comparison]:
-    """One for each series and horizon. If a job lacks some origins, `notes` gains a note."""
-    entries: dict[tuple[str, int], dict[JobResults, _Rows]] = defaultdict(dict)
+    """One for each series and horizon or period. If a job lacks some origins, `notes` gains one."""
+    entries: dict[tuple[str, str, int], dict[JobResults, _Rows]] = defaultdict(dict)
     for results in jobs:
         for series, horizon, rows in _by_series_and_horizon(results):
-            entries[series, horizon][results] = rows
+            entries[series, results.period, horizon][results] = rows
     found = []
-    remarks: dict[tuple[str, bool], str] = {}
-    for (series, horizon), rivals in entries.items():
-        shared = on_the_same_dates(rivals)
+    remarks: dict[tuple[str, str, bool], str] = {}
+    for (series, period, horizon), rivals in entries.items():
+        shared = _on_the_same_dates(rivals)
         count = len(shared[0].forecasts)
         if count < max(map(len, rivals.values())):
-            remark = _on_shared_origins(series, horizon, rivals, count)
-            remarks.setdefault((series, count > 0), remark)
+            where = f" over {period}" if period else f" at horizon {horizon}" * (horizon > 1)
+            remark = _on_shared_origins(series + where, rivals, count)
+            remarks.setdefault((series, period, count > 0), remark)
         if count:
-            found.append(Comparison(series, horizon, shared, table[series]))
-    notes += [*remarks.values(), *_on_unmet_forecasts(found)]
+            longest = int(shared[0].field("horizon").max())
+            found.append(Comparison(series, longest, shared, table[series], period))
+    notes += [*remarks.values(), *_on_unmet_forecasts([one for one in found if not one.period])]
     return found
 
 
 def _by_series_and_horizon(results: JobResults) -> Iterator[tuple[str, int, _Rows]]:
+    """A period's forecasts belong together, whatever their horizons."""
     numbers, horizons = (results.field(name).astype(int) for name in ("series", "horizon"))
+    names, horizons = results.series(), horizons * (not results.period)
     order = np.lexsort((horizons, numbers))  # It is stable, so each group stays in date order.
     ends = np.flatnonzero(np.diff(numbers[order]) | np.diff(horizons[order])) + 1
     for rows in np.split(order, ends) if len(order) else ():
-        yield results.job.targets[numbers[rows[0]]], int(horizons[rows[0]]), rows
+        yield str(names[rows[0]]), int(horizons[rows[0]]), rows
 
 
-def on_the_same_dates(rivals: Mapping[JobResults, _Rows]) -> list[JobResults]:
+def _on_the_same_dates(rivals: Mapping[JobResults, _Rows]) -> list[JobResults]:
     """Each job's results in those of its rows whose origin and date all the others have too."""
     keys = {
         results: results.field("origin")[rows] * _DAYS_APART + results.field("date")[rows]
@@ -218,10 +227,7 @@ def on_the_same_dates(rivals: Mapping[JobResults, _Rows]) -> list[JobResults]:
     return [results[rows[np.isin(keys[results], common)]] for results, rows in rivals.items()]
 
 
-def _on_shared_origins(
-    series: str, horizon: int, rivals: Mapping[JobResults, _Rows], count: int
-) -> str:
-    subject = series if horizon == 1 else f"{series} at horizon {horizon}"
+def _on_shared_origins(subject: str, rivals: Mapping[JobResults, _Rows], count: int) -> str:
     if count:
         most = max(map(len, rivals.values()))
         return f"{subject}: scores are on the {count} of {most} origins that all models share"
@@ -243,6 +249,8 @@ def _on_unmet_forecasts(found: Sequence[Comparison]) -> Iterator[str]:
 def headline(found: Sequence[Comparison]) -> list[Comparison]:
     """Those that reports show: a day, a week and a month ahead, the furthest horizon, and the
     furthest of those at which most jobs meet."""
+    if not found:
+        return []
     fullest = max(found, key=lambda comparison: (len(comparison.jobs), comparison.horizon))
     shown = {1, 5, 21, fullest.horizon, max(comparison.horizon for comparison in found)}
     return [comparison for comparison in found if comparison.horizon in shown]

@@ -10,7 +10,6 @@ from typing import NamedTuple
 from tailcast._backtest.comparison import Comparison
 from tailcast._backtest.decision_rows import (
     NO_TAILS,
-    TAILS_HOLD,
     TIE,
     TOO_FEW,
     Row,
@@ -31,15 +30,15 @@ class Decision(NamedTuple):
 
 def decide(comparisons: Sequence[Comparison]) -> Decision:
     """The two sentences are on all rows, although the report may show only the first few."""
-    alike: dict[tuple[str, str], dict[Comparison, Ranking]] = defaultdict(dict)
-    for one in sorted(comparisons, key=lambda one: (one.period, one.horizon)):
-        alike[one.ahead, one.main.title][one] = one.main
+    alike: dict[tuple[str, str, str], dict[Comparison, Ranking]] = defaultdict(dict)
+    for one in sorted(comparisons, key=lambda one: (one.period, one.horizon, not one.own_place)):
+        alike[one.ahead, one.main.title, one.own_place][one] = one.main
     has_several = len({one.series for one in comparisons}) > 1
     if len(comparisons) <= MOST_ROWS or not has_several:
         rows = [row_of(one, has_several) for one in comparisons]
     else:
         rows = [
-            row_across(group, *key) if len(group) > 1 else row_of(next(iter(group)), has_several)
+            row_across(group, *key[:2]) if len(group) > 1 else row_of(next(iter(group)), True)
             for key, group in alike.items()
         ]
     return Decision(_headline(rows), _on_tails(rows), rows)
@@ -83,7 +82,7 @@ def _on_tails(rows: Sequence[Row]) -> str:
         return f"{whose} fail a test{where(tones['fault'])}."
     if tones["chance"]:
         return f"{whose} fail a test in some series, but in no more than chance would explain."
-    is_whole = all(row.tails.words == TAILS_HOLD for row in judged if row.tails.tone == "good")
+    is_whole = not any(row.tails.is_partial for row in judged)
     if tones["good"] == len(judged):
         return f"{whose} hold{', though the rarest outcomes need a longer test' * (not is_whole)}."
     if tones["good"]:

@@ -22,6 +22,8 @@ class Answer(NamedTuple):
     detail: str = ""
     tone: Literal["good", "warn", "chance", "fault", ""] = ""
     """With "chance", some series fail a test, but no more of them than chance explains."""
+    is_partial: bool = False
+    """Whether tails that hold are shown to do so only short of the widest interval."""
 
 
 class Row(NamedTuple):
@@ -38,7 +40,6 @@ class Row(NamedTuple):
     ruled_out: str = ""
 
 
-TAILS_HOLD = "They hold"
 TOO_FEW = Answer("Too few to tell", "", "warn")
 _NO_RIVAL = Answer("No comparison", "there is no other forecast")
 NO_TAILS = Answer("None to test", "it gives no interval")
@@ -133,9 +134,9 @@ def _tails(comparison: Comparison, results: JobResults) -> Answer:
     if overall != "calibrated":
         return Answer("Not enough evidence", held, "warn")
     shown = max(percent for percent, finding in findings.items() if finding == "calibrated")
-    return Answer(
-        TAILS_HOLD if shown == max(findings) else f"{TAILS_HOLD} at {shown}%", held, "good"
-    )
+    if shown < max(findings):
+        return Answer(f"They hold at {shown}%", held, "good", is_partial=True)
+    return Answer("They hold", held, "good")
 
 
 def _fails(tail: Mapping[str, Any], size: float) -> bool:
@@ -186,7 +187,8 @@ def _tails_across(findings: Counter[str]) -> Answer:
         )
     if not (held := findings["calibrated"]):
         return Answer("Not enough evidence", "no series fails a test", "warn")
-    return Answer(f"Hold in {held:,} of {count:,}", detail, "good" if held == count else "warn")
+    tone: Literal["good", "warn"] = "good" if held == count else "warn"
+    return Answer(f"Hold in {held:,} of {count:,}", detail, tone, is_partial=True)
 
 
 def _capitalised(words: str) -> str:

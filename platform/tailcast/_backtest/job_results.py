@@ -9,7 +9,8 @@ import numpy as np
 
 from tailcast._backtest.pairs import FIELDS, ScoredForecasts
 from tailcast._base.days import Dates, Floats
-from tailcast._engine.job import Job
+from tailcast._engine.quantities import Quantities
+from tailcast._jobs.job import Job
 from tailcast.distributions import pinball_loss
 
 Percents = tuple[int, ...]
@@ -29,9 +30,13 @@ class JobResults:
     job: Job
     forecasts: Floats
     scores: dict[tuple[str, str], Floats]
+    period: str = ""
+    """If given, the forecasts are of this period's average."""
 
     @classmethod
-    def of(cls, job: Job, segments: Sequence["ScoredForecasts | JobResults"]) -> "JobResults":
+    def of(
+        cls, job: Job, segments: Sequence["ScoredForecasts | JobResults"], period: str = ""
+    ) -> "JobResults":
         # Sorted, as the order in which names first appear depends on where segments end.
         names = sorted({name for result in segments for name in result.scores})
         with_blanks = [(one, np.full(len(one.forecasts), np.nan)) for one in segments]
@@ -39,12 +44,15 @@ class JobResults:
             name: np.concatenate([one.scores.get(name, blank) for one, blank in with_blanks])
             for name in names
         }
-        return cls(job, np.concatenate([result.forecasts for result in segments]), scores)
+        return cls(job, np.concatenate([result.forecasts for result in segments]), scores, period)
 
     def __getitem__(self, rows: Any) -> "JobResults":
-        return JobResults(
-            self.job, self.forecasts[rows], {k: v[rows] for k, v in self.scores.items()}
-        )
+        scores = {name: values[rows] for name, values in self.scores.items()}
+        return JobResults(self.job, self.forecasts[rows], scores, self.period)
+
+    def series(self) -> np.typing.NDArray[np.str_]:
+        """The name of each forecast's series."""
+        return np.array([*Quantities(self.job).series])[self.field("series").astype(int)]
 
     def field(self, name: str) -> Floats:
         return self.forecasts[:, FIELDS.index(name)]

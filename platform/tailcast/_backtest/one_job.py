@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 from tailcast._backtest.replay import Segment, SegmentResult
-from tailcast._engine.engine import Engine
-from tailcast._engine.turn import TurnResult, compute
+from tailcast._engine.turn import SavedState
 from tailcast._workers.pool import Workers, WorkLostError
 
 #: A worker takes seconds to start, which pays only from so many simulated days on.
@@ -35,9 +35,10 @@ def replay_spread(segment: Segment, pool: Workers) -> Iterator[SegmentResult]:
     finished, enough = False, _BATCHES_AHEAD + _BATCHES_PER_WORKER * pool.capacity
     while not finished:
         if sum(not future.done() for _, future in waiting) < enough:
-            turn = _next_states(segment)
-            work = partial(segment.score_states, turn.states)
-            future, state, finished = pool.submit(work), turn.state, turn.ending == "caught up"
+            turn, count = segment.turn(), max(_DAYS_PER_BATCH // segment.job.horizon, 1)
+            states = [SavedState.of(step.state) for step in islice(turn.steps(), count)]
+            work = partial(segment.score_states, states)
+            future, state, finished = pool.submit(work), turn.state, len(states) < count
         else:
             work, future = partial(segment, _OWN_SECONDS), Future()
             future.set_result(result := work())
@@ -48,12 +49,6 @@ def replay_spread(segment: Segment, pool: Workers) -> Iterator[SegmentResult]:
             yield _collected(*waiting.popleft())
     # From the last backwards, so that this process takes what the workers have not begun.
     yield from reversed([_collected(*batch) for batch in reversed(waiting)])
-
-
-def _next_states(segment: Segment) -> TurnResult:
-    turn = segment.first_turn(Engine(segment.job, segment.disable))
-    turn.defers_forecasts, turn.max_dates = True, max(_DAYS_PER_BATCH // segment.job.horizon, 1)
-    return compute(turn)
 
 
 def _collected(work: _Work, future: Future[SegmentResult]) -> SegmentResult:

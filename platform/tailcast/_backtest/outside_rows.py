@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
 from tailcast._base.days import BEFORE_ALL, Days, Floats, to_date, to_dates
 from tailcast._base.errors import TailcastError, listed
-from tailcast._engine.job import LONGEST_HORIZON
+from tailcast._engine.observed import Observed
+from tailcast._engine.periods import period_at
+from tailcast._jobs.job import LONGEST_HORIZON
 from tailcast._reader.forecasts import VALUE_COLUMNS
 
 _MOST_NAMED = 5
@@ -44,14 +46,39 @@ class OutsideRows:
         if {"horizon", "date"} <= {*self.rows} and (own := self._counting(countings)) is not None:
             days = days if recount else own
         self._date(days)
-        self._check_repeats()
         actual = pd.Series(prices[1], prices[0]).reindex(self.rows["date"]).to_numpy()
-        if (differs := abs(self.rows.get("actual", actual) - actual) > 0.01 * abs(actual)).any():
-            self._note(f"`actual` is not the price on the date, in {self._named(differs)}")
-        self.rows = self.rows.assign(actual=actual)
-        self._leave_out(np.isnan(actual), "for a date without a price")
+        self._set_outcomes(actual, "the price on the date", "for a date without a price")
         self._look_for_mistyped_dates()
         self._look_at_errors(prices)
+
+    def check_averages(self, series: str, name: str, observed: Observed) -> None:
+        """As `check`, for forecasts of the mean over the period `name`. Each gets its `first` date,
+        and its last as `date`."""
+        self._check_values()
+        self._leave_out(~self.rows["origin"].isin(observed.days), "from an origin without a price")
+        origins = self.rows["origin"].tolist()
+        periods = [period_at(name, origin, observed.market)[1:] for origin in origins]
+        first, last, last_open = np.array(periods, np.int64).reshape(-1, 3).T
+        given = self.rows.filter(["first", "date"]).to_numpy().T
+        remedy = "a period is counted from the origin, the date of the newest price that was used"
+        self._refuse(
+            ((given < first) | (given > last)).any(axis=0), f"a date is outside {name}", remedy
+        )
+        horizons = _dates_between(observed.days, np.array(origins, np.int64), last)
+        self.rows = self.rows.assign(first=first, date=last, horizon=horizons)
+        self._leave_out(last_open <= origins, "for a period that was over")
+        actual = np.array(
+            [observed.average(series, name, one) for one in self.rows["origin"]], float
+        )
+        self._set_outcomes(actual, "the period's average", "for a period without an outcome")
+        self._look_at_errors(observed.history(series))
+
+    def _set_outcomes(self, actual: Floats, what: str, if_missing: str) -> None:
+        if (differs := abs(self.rows.get("actual", actual) - actual) > 0.01 * abs(actual)).any():
+            self._note(f"`actual` is not {what}, in {self._named(differs)}")
+        self.rows = self.rows.assign(actual=actual)
+        self._check_repeats()
+        self._leave_out(self.rows["actual"].isna(), if_missing)
         self.rows = self.rows.sort_values(["origin", "horizon"])
 
     def _check_values(self) -> None:
@@ -154,7 +181,9 @@ class OutsideRows:
     def _named(self, chosen: ArrayLike) -> str:
         rows, names = self.rows[np.asarray(chosen)], []
         for line, row in rows.head(_MOST_NAMED).to_dict("index").items():
-            when = f"for {to_date(row['date'])}" if "date" in row else f"horizon {row['horizon']:g}"
+            when = row["period"] or (
+                f"for {to_date(row['date'])}" if "date" in row else f"horizon {row['horizon']:g}"
+            )
             names.append(f"{self.unit} {line} (origin {to_date(row['origin'])}, {when})")
         more = len(rows) - len(names)
         return ", ".join(names) + f" and {more:,} more" * (more > 0)

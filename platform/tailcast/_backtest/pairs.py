@@ -11,11 +11,12 @@ from tailcast._contracts.scorer import Outcome, Outcomes
 from tailcast._engine.marginal import Marginal
 from tailcast._engine.scoring import Scorers, Scores, outcome_of
 
-#: The numbers kept of each forecast, before its quantiles. Dates are day numbers.
-FIELDS = ("series", "origin", "horizon", "date", "actual", "point", "mean")
+#: The numbers kept of each forecast, before its quantiles. Dates are day numbers. An average has
+#: the `first` and last `date` of its period.
+FIELDS = ("series", "origin", "horizon", "date", "actual", "point", "mean", "first")
 
 _parts = attrgetter(
-    "series", "horizon", "point", "mean", "last", "quantiles", "distribution", "expiry"
+    "series", "horizon", "point", "mean", "last", "quantiles", "distribution", "expiry", "first"
 )
 
 
@@ -58,15 +59,15 @@ class Pairs:
         """A row's `series` is a place in `all_series`."""
         if not self._marginals:
             return ScoredForecasts()
-        series, horizons, points, means, lasts, quantiles, distributions, expiries = zip(
+        series, horizons, points, means, lasts, quantiles, distributions, expiries, firsts = zip(
             *map(_parts, self._marginals), strict=True
         )
         places = {name: place for place, name in enumerate(all_series)}
-        last_days = {when: to_day(when) if when else AFTER_ALL for when in set(expiries)}
+        days_of = {when: to_day(when) if when else AFTER_ALL for when in {*expiries, *firsts}}
         columns = ([*map(places.get, series)], self._origins, horizons, self._days, self._actuals)
-        head = np.array([*columns, points, means], float)
-        *_, days, actual, point, mean = head
-        spans_roll = days > [*map(last_days.get, expiries)]
+        head = np.array([*columns, points, means, [*map(days_of.get, firsts)]], float)
+        *_, days, actual, point, mean, _ = head
+        spans_roll = days > [*map(days_of.get, expiries)]
         arrays = Outcomes(
             actual, np.array(lasts), mean, np.array(quantiles), point, spans_roll, distributions
         )

@@ -32,7 +32,9 @@ _HEADINGS = {
 def render(
     comparisons: Sequence[Comparison], rows: Summaries, notes: Sequence[str], details: Details
 ) -> str:
-    illustrated = sorted(comparisons, key=lambda comparison: comparison.horizon)[:_MOST_ILLUSTRATED]
+    illustrated = sorted(comparisons, key=lambda one: (one.horizon, not one.own_place))[
+        :_MOST_ILLUSTRATED
+    ]
     jobs = [results for comparison in comparisons for results in comparison.jobs]
     return pages.get_template("report.html").render(
         series=list(dict.fromkeys(comparison.series for comparison in comparisons)),

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from tailcast._backtest import coverage
-from tailcast._backtest.averages import AverageResults, average_comparisons, averages_table
 from tailcast._backtest.comparison import Comparison, comparisons, headline
 from tailcast._backtest.csv_files import write_forecasts, write_table
 from tailcast._backtest.job_results import ALL_PERCENTS, JobResults
@@ -22,6 +21,7 @@ from tailcast._backtest.whole_days import by_whole_days
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
 from tailcast._base.errors import TailcastError, describe, unknown
 from tailcast._base.prices import PriceTable
+from tailcast._contracts.documents import ProbabilityEntry
 from tailcast._contracts.scorer import Scorer
 from tailcast._pictures.notebook import summary_html
 
@@ -36,10 +36,13 @@ _TAIL_COLUMNS = [
     "job", "series", "horizon", "level", "n", "breaches", "expected", "kupiec_p",
     "christoffersen_p",
 ]  # fmt: skip
-_SHOWN_SCORES = [
+SHOWN_SCORES = [
     "job", "series", "horizon", "period", "n", "crps", "quantile_score", "mae", "rmse",
     "coverage_90",
 ]  # fmt: skip
+_DAILY_HEAD = ["job", "model", "series", "origin", "horizon", "date"]
+_AVERAGE_HEAD = ["job", "model", "series", "origin", "period", "first", "last"]
+_ODDS_COLUMNS = ["job", "origin", *ProbabilityEntry.__struct_fields__, "was_on_date", "was_by_date"]
 _LOSSES = ("crps", "absolute_error", "squared_error", "log_score", "energy", "variogram")
 
 
@@ -61,20 +64,19 @@ class BacktestResult:
         details: Details,
         scorers: Sequence[Scorer],
         table: PriceTable,
-        averages: Sequence[AverageResults] = (),
+        odds: Sequence[tuple[Any, ...]],
     ) -> None:
-        self.notes, self._job_results, self._details = notes, job_results, details
-        self._comparisons = comparisons(self._job_results, table, self.notes)
-        if not self._comparisons:
+        self.notes, self._details, self._odds = notes, details, odds
+        self._job_results = [one for one in job_results if len(one.forecasts)]
+        if not (found := comparisons(self._job_results, table, self.notes)):
             causes = dict.fromkeys([*notes[:2], *notes[-1:]])  # The last is on shared origins.
             raise TailcastError(f"there is nothing to score: {'; '.join(causes)}")
-        self._averages, self._of_averages = averages, average_comparisons(averages, table)
+        self._comparisons = [one for one in found if not one.period]
+        self._of_averages = [one for one in found if one.period]
         self._reported = by_whole_days([*headline(self._comparisons), *self._of_averages])
         self._summaries = {
             results: self._summary(comparison, results, scorers)
-            for comparison in dict.fromkeys(
-                [*self._comparisons, *self._of_averages, *self._reported]
-            )
+            for comparison in dict.fromkeys([*found, *self._reported])
             for results in comparison.jobs
         }
         self.scores = _pinball_last([self._summaries[t] for c in self._comparisons for t in c.jobs])
@@ -85,14 +87,7 @@ class BacktestResult:
 
         Outside forecasts have NaN for what they do not give.
         """
-        frames = []
-        for results in self._job_results:
-            head = _head(results) | {name: results.field(name) for name in ("actual", "mean")}
-            quantiles = pd.DataFrame(results.quantiles, columns=QUANTILE_COLUMNS)
-            frames.append(pd.concat([pd.DataFrame(head), quantiles], axis=1))
-            if not np.isnan(results.field("point")).all():
-                frames[-1]["point"] = results.field("point")
-        return pd.concat([frame for frame in frames if len(frame)], ignore_index=True)
+        return self._forecasts(_DAILY_HEAD)
 
     @cached_property
     def averages(self) -> pd.DataFrame:
@@ -101,7 +96,21 @@ class BacktestResult:
         The columns are `job`, `model`, `series`, `origin`, `period`, `first`, `last`, `actual`,
         `mean` and `q01` to `q99`.
         """
-        return averages_table(self._averages)
+        return self._forecasts(_AVERAGE_HEAD)
+
+    @cached_property
+    def probabilities(self) -> pd.DataFrame:
+        """The odds that have an outcome, with the outcomes `was_on_date` and `was_by_date`."""
+        frame = pd.DataFrame(self._odds, columns=_ODDS_COLUMNS)
+        return frame.assign(**{key: pd.to_datetime(frame[key]) for key in ("origin", "date")})
+
+    @cached_property
+    def probability_scores(self) -> pd.DataFrame:
+        """Brier scores, the odds' mean squared errors, by job, series, side, level and horizon."""
+        odds = self.probabilities
+        errors = {f"brier_{k}": (odds[k] - odds[f"was_{k}"]) ** 2 for k in ("on_date", "by_date")}
+        groups = odds.assign(**errors).groupby(["job", "series", "side", "level", "horizon"])
+        return groups.agg(n=("date", "size"), **{k: (k, "mean") for k in errors}).reset_index()
 
     @cached_property
     def average_scores(self) -> pd.DataFrame:
@@ -124,10 +133,11 @@ class BacktestResult:
     def losses(self) -> pd.DataFrame:
         """For each row of `forecasts`, every scorer's scores."""
         frames = [
-            pd.DataFrame(_head(results) | {name: v for (_, name), v in results.scores.items()})
-            for results in self._job_results
+            pd.DataFrame(_head(one, _DAILY_HEAD) | {name: v for (_, name), v in one.scores.items()})
+            for one in self._job_results
+            if not one.period
         ]
-        return pd.concat([frame for frame in frames if len(frame)], ignore_index=True)
+        return pd.concat(frames or [pd.DataFrame(columns=_DAILY_HEAD)], ignore_index=True)
 
     @cached_property
     def tails(self) -> pd.DataFrame:
@@ -204,7 +214,13 @@ class BacktestResult:
             "confidence_set": self.confidence_set,
         }.items():
             write_table(frame, folder / f"{name}.csv")
-        for name in ("averages", "average_scores", "day_scores"):
+        for name in (
+            "averages",
+            "average_scores",
+            "day_scores",
+            "probabilities",
+            "probability_scores",
+        ):
             if len(frame := getattr(self, name)):
                 write_table(frame, folder / f"{name}.csv")
             else:  # An earlier backtest's would pass for this one's.
@@ -227,11 +243,20 @@ class BacktestResult:
             key in shown for key in zip(self.scores["series"], self.scores["horizon"], strict=True)
         ]
         scores = self.day_scores if len(self.day_scores) else self.scores[rows]
-        scores = scores.filter(_SHOWN_SCORES).dropna(axis=1, how="all")
-        averages = self.average_scores.filter(_SHOWN_SCORES)
+        scores = scores.filter(SHOWN_SCORES).dropna(axis=1, how="all")
+        averages = self.average_scores.filter(SHOWN_SCORES)
         return summary_html(
             "Backtest", [scores, averages], [*self.verdict.splitlines(), *self.notes]
         )
+
+    def _forecasts(self, head: Sequence[str]) -> pd.DataFrame:
+        frames, numbers = [], ["actual", "mean", *QUANTILE_COLUMNS]
+        for one in (one for one in self._job_results if bool(one.period) == ("period" in head)):
+            values = np.column_stack([one.field("actual"), one.field("mean"), one.quantiles])
+            frames += [pd.DataFrame(_head(one, head)).join(pd.DataFrame(values, columns=numbers))]
+            if not np.isnan(one.field("point")).all():
+                frames[-1]["point"] = one.field("point")
+        return pd.concat(frames or [pd.DataFrame(columns=[*head, *numbers])], ignore_index=True)
 
     def _standings(self, chosen: Sequence[Comparison]) -> pd.DataFrame:
         rows = []
@@ -288,16 +313,12 @@ class BacktestResult:
 
 
 def _pinball_last(rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
-    scores = pd.DataFrame(rows)
+    scores = pd.DataFrame(rows) if rows else pd.DataFrame(columns=SHOWN_SCORES)
     return scores[sorted(scores, key=lambda name: name.startswith("pinball_"))]
 
 
-def _head(results: JobResults) -> dict[str, Any]:
-    return {
-        "job": results.job.name,
-        "model": results.job.model,
-        "series": np.array(results.job.targets)[results.field("series").astype(int)],
-        "origin": results.dates("origin"),
-        "horizon": results.field("horizon").astype(int),
-        "date": results.dates(),
-    }
+def _head(results: JobResults, columns: Sequence[str]) -> dict[str, Any]:
+    found = {"job": results.job.name, "model": results.job.model, "series": results.series()}
+    found |= {"period": results.period, "horizon": results.field("horizon").astype(int)}
+    fields = {"origin": "origin", "date": "date", "first": "first", "last": "date"}
+    return {name: found[name] if name in found else results.dates(fields[name]) for name in columns}

@@ -17,13 +17,18 @@ _MOST_SERIES_APART = 6
 
 def verdict(comparisons: Sequence[Comparison]) -> list[str]:
     """Paragraphs on each comparison or, if there are many series, on each horizon and loss."""
-    if len({comparison.series for comparison in comparisons}) <= _MOST_SERIES_APART:
-        return [paragraph for comparison in comparisons for paragraph in _paragraphs(comparison)]
+    summed = [one for one in comparisons if not one.own_place]
+    if len({comparison.series for comparison in summed}) <= _MOST_SERIES_APART:
+        summed = []
     alike: dict[tuple[str, str], dict[Comparison, Ranking]] = defaultdict(dict)
-    for comparison in sorted(comparisons, key=lambda one: (one.period, one.horizon)):
+    for comparison in sorted(summed, key=lambda one: (one.period, one.horizon)):
         for ranking in comparison.contested:
             alike[comparison.ahead, ranking.title][comparison] = ranking
-    return [_across(rankings, *key) for key, rankings in alike.items()]
+    apart = (one for one in comparisons if one.own_place or not summed)
+    return [
+        *(text for one in apart for text in _paragraphs(one)),
+        *(_across(v, *k) for k, v in alike.items()),
+    ]
 
 
 def _paragraphs(comparison: Comparison) -> list[str]:

@@ -52,6 +52,17 @@ def bare_names(series: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(delivery_period(name)[0] for name in series))
 
 
+def by_bare_name(series: Iterable[str]) -> dict[str, list[str]]:
+    """The periods of each price under its bare name, and any other series under its own name."""
+    groups: dict[str, list[str]] = {}
+    for name in dict.fromkeys(series):
+        groups.setdefault(delivery_period(name)[0], []).append(name)
+    found: dict[str, list[str]] = {}
+    for bare, own in groups.items():
+        found |= {bare: own} if len(own) > 1 and bare not in own else {one: [one] for one in own}
+    return found
+
+
 def shared_bare_name(series: Sequence[str]) -> str | None:
     """The bare name, if `series` are several periods of the same one."""
     bare = delivery_period(series[0])[0] if len(series) > 1 else None

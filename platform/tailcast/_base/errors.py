@@ -1,6 +1,6 @@
 """The one exception that users see, and the wording shared by its messages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 
 _MOST_CHOICES_SHOWN = 20
@@ -32,6 +32,11 @@ def listed(names: Iterable[str]) -> str:
 def counted(count: int, noun: str) -> str:
     """The count and the noun, which takes an "s" unless there is one: "1 job", "1,200 jobs"."""
     return f"{count:,} {noun}" + "s" * (count != 1)
+
+
+def skipped(causes: Mapping[str, str]) -> list[str]:
+    """A warning for each series that failed."""
+    return [f"skipped {series}: {cause}" for series, cause in causes.items()]
 
 
 def describe(error: BaseException) -> str:

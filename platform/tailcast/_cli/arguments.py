@@ -2,12 +2,14 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, is_dataclass
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast, get_args
 
 from typer import Argument, Option
+
+from tailcast._jobs.job import Setting, flag_of, read_settings, settings_for
 
 
 def _option(panel: str, text: str, metavar: str, *names: str) -> Any:
@@ -26,13 +28,6 @@ Paths = Annotated[list[Path], Argument(metavar="FILE...", help="Price files, joi
 Targets = Annotated[list[str] | None, Option("--target", metavar="COL", help="Only this series.")]
 ConfigPath = Annotated[Path, Argument(metavar="CONFIG", help="The service's TOML file.")]
 Workers = Annotated[int | None, Option(min=1, help="Processes. Default: one a core.")]
-Averages = Annotated[
-    list[str] | None,
-    _job(
-        "The mean over next-week, balance-of-month, next-month, next-quarter or FIRST..LAST.",
-        "PERIOD",
-    ),
-]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
@@ -70,46 +65,43 @@ class JobFlags:
     inputs: Annotated[list[str] | None, _job("A column for a role.", "ROLE=COL", "--input")] = None
     lag: Annotated[list[str] | None, _job("A role is published N days late.", "ROLE=N")] = None
     options: Annotated[list[str] | None, _job("An option.", "MODEL.OPTION=VALUE", "--set")] = None
-    calendar: Annotated[
-        str | None,
-        _job("weekdays, daily, mon-sat or an exchange. Default: as the history shows.", "NAME"),
-    ] = None
-    closed_days: Annotated[Path | None, _job("A file of further days without a price.", "FILE")] = (
-        None
-    )
-    roll: Annotated[
-        str | None,
-        _job("month-start, ice-ttf, nymex-gas, an expiry, a file of them, or none.", "RULE"),
-    ] = None
-    horizon: Annotated[int | None, _job("Forecast 1 to N dates ahead. Default 1.", "N")] = None
-    seed: Annotated[int | None, _job("Fixes the random draws. Default 0.", "N")] = None
     config: Annotated[Path | None, _job("Take the jobs from this file instead.", "TOML")] = None
 
 
-@dataclass
-class QuestionFlags:
-    average: Averages = None
-    above: Annotated[list[str] | None, _job("The odds of a price above X.", "X")] = None
-    below: Annotated[list[str] | None, _job("The odds of a price below X.", "X")] = None
-    combination: Annotated[
-        list[str] | None, _job("A spread of a joint model's targets.", "NAME=COL:WEIGHT,...")
-    ] = None
+#: The type of an argument that takes the flags of a job's settings, as `Annotated[Stated, use]`.
+Stated = dict[str, Any]
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of each dataclass argument as options of their own."""
-    own = inspect.signature(command).parameters
-    groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
-    flat = [parameter for name, parameter in own.items() if name not in groups]
-    flat += [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
+    """Show typer the fields of each dataclass argument, and a job's settings, as options."""
+    flat: list[inspect.Parameter] = []
+    groups: dict[str, tuple[Any, list[inspect.Parameter]]] = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        kind, members = parameter.annotation, [parameter]
+        if is_dataclass(kind):
+            members = [*inspect.signature(cast(type, kind)).parameters.values()]
+            groups[name] = kind, members
+        elif get_args(kind)[:1] == (Stated,):
+            members = [_flag(*one) for one in settings_for(get_args(kind)[1]).items()]
+            groups[name] = _stated, members
+        flat += [one.replace(kind=one.KEYWORD_ONLY) for one in members]
 
     @wraps(command)
     def call(**given: Any) -> None:
-        for name, group in groups.items():
-            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
+        for name, (make, members) in groups.items():
+            given[name] = make(**{one.name: given.pop(one.name) for one in members})
         command(**given)
 
-    signature = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])
-    vars(call)["__signature__"] = signature
+    vars(call)["__signature__"] = inspect.Signature(flat)
     call.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     return call
+
+
+def _flag(name: str, setting: Setting) -> inspect.Parameter:
+    texts: Any = list[str] if setting.from_flags else str
+    kind: Any = Annotated[texts | None, _job(setting.help, setting.form, flag_of(name))]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+
+
+def _stated(**flags: Any) -> Stated:
+    return read_settings({name: text for name, text in flags.items() if text is not None}, "flag")

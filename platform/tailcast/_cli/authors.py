@@ -88,8 +88,11 @@ def _describe_component(kind: str, component: Any) -> dict[str, Any]:
         "kind": kind,
         "name": component.name,
         "summary": inspect.cleandoc(component.__doc__ or "").partition("\n")[0],
-        "joint": getattr(component, "joint", False),
-        "roles": {name: vars(role) for name, role in getattr(component, "roles", {}).items()},
+        "joint": kind == "model" and component.joint,
+        "roles": {
+            name: vars(role) | {"lead": bool(role.lead), "dates_ahead": int(role.lead)}
+            for name, role in (component.roles if kind == "model" else {}).items()
+        },
         "options": options,
     }
 

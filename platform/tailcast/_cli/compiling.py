@@ -6,11 +6,11 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
-from tailcast._base.errors import describe
+from tailcast._base.errors import TailcastError, describe
 from tailcast._cli.terminal import note
 from tailcast._contracts.loader import installed
 from tailcast._workers.pool import WorkLostError, cores
@@ -66,8 +66,7 @@ class _OnCompiling(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         note(record.getMessage())
         names = list(dict.fromkeys(self._model_names))
-        first = installed().registry.models.get(names[0])
-        if (hasattr(first, "warm_up_later_kernels") or len(names) > 1) and cores() > 1:
+        if cores() > 1:
             command = [sys.executable, "-P", "-m", __name__, *names]
             quiet = subprocess.DEVNULL
             helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
@@ -77,9 +76,8 @@ class _OnCompiling(logging.Handler):
 
 def _compile_later_kernels(first: str, *others: str) -> None:
     """What a first run will need later, while its own process starts on the `first` model."""
-    kind = installed().registry.models.find(first)
-    if warm_up := getattr(kind, "warm_up_later_kernels", None):
-        warm_up(kind())
+    with suppress(TailcastError):  # It may need options.
+        installed().registry.models.find(first)().warm_up_later_kernels()
     for name in others:
         _run_once(name)
 

@@ -11,10 +11,9 @@ if TYPE_CHECKING:
     from tailcast._backtest.results import BacktestResult
     from tailcast._contracts.documents import ProbabilityEntry
     from tailcast._diagnostics.analysis import FitAnalysis
-    from tailcast._engine.averages import Average
     from tailcast._engine.forecast import CheckedForecast
-    from tailcast._engine.job import Job
     from tailcast._engine.marginal import Marginal
+    from tailcast._jobs.job import Job
 
 _PERCENTS = (1, 5, 25, 50, 75, 95, 99)
 _SUMMARY = ["mean", *(f"{percent}%" for percent in _PERCENTS)]
@@ -24,7 +23,7 @@ _LAGS = (1, 2, 5, 21)
 
 def show_forecast(job: "Job", forecast: "CheckedForecast") -> None:
     rows = []
-    for one in (*forecast.marginals, *forecast.combinations):
+    for one in (*forecast.marginals, *forecast.derived):
         shape = price_format(one.last)
         rows.append([one.series, one.horizon, one.date, format(one.last, shape)])
         rows[-1] += _summary(one, shape) + ([] if one.point is None else [format(one.point, shape)])
@@ -33,13 +32,7 @@ def show_forecast(job: "Job", forecast: "CheckedForecast") -> None:
     print_table(f"{_title(job)} from {forecast.origin}", header, rows)
     if forecast.averages:
         rows = [
-            [
-                one.series,
-                one.period,
-                one.first,
-                one.last,
-                *_summary(one, price_format(one.last_price)),
-            ]
+            [one.series, one.period, one.first, one.date, *_summary(one, price_format(one.last))]
             for one in forecast.averages
         ]
         print_table("Averages", ["series", "period", "from", "to", *_SUMMARY], rows)
@@ -47,7 +40,7 @@ def show_forecast(job: "Job", forecast: "CheckedForecast") -> None:
         _show_probabilities(forecast.probabilities)
 
 
-def _summary(one: "Marginal | Average", shape: str) -> list[str]:
+def _summary(one: "Marginal", shape: str) -> list[str]:
     return [format(x, shape) for x in (one.mean, *(one.quantiles[p - 1] for p in _PERCENTS))]
 
 
@@ -120,29 +113,29 @@ def show_backtest(result: "BacktestResult") -> None:
     import pandas as pd
 
     from tailcast._backtest.notes import Assumption
+    from tailcast._backtest.results import SHOWN_SCORES
 
     scores, days = result.scores, result.day_scores
     if len(days):  # They take the place of their periods.
         scores = pd.concat([days, scores[~scores["series"].map(stem_of).isin(days["series"])]])
-    shown = [
-        "job",
-        "series",
-        "horizon",
-        "n",
-        "crps",
-        "quantile_score",
-        "mae",
-        "rmse",
-        "coverage_90",
-    ]
-    shown = [name for name in shown if name in scores and scores[name].notna().any()]
-    ends = scores[scores["horizon"].isin([scores["horizon"].min(), scores["horizon"].max()])]
-    order = ("series", "horizon", "quantile_score", "crps", "mae")
-    ordered = ends.sort_values([name for name in order if name in shown])
-    print_table("", shown, ordered[shown].head(60).itertuples(index=False))
-    if len(averages := result.average_scores):
-        averages = averages.filter(["job", "series", "period", *shown[3:]]).head(60)
-        print_table("Averages", list(averages), averages.itertuples(index=False))
+    odds = result.probability_scores
+    for title, table in (("", scores), ("Averages", result.average_scores), ("Odds", odds)):
+        if "horizon" in table:
+            table = table[table["horizon"].isin([table["horizon"].min(), table["horizon"].max()])]
+        table = table if title == "Odds" else table.filter(SHOWN_SCORES).dropna(axis=1, how="all")
+        if len(table):
+            order = [
+                "series",
+                "side",
+                "level",
+                "period",
+                "horizon",
+                "quantile_score",
+                "crps",
+                "mae",
+            ]
+            table = table.sort_values([name for name in order if name in table]).head(60)
+            print_table(title, list(table), table.itertuples(index=False))
     print(result.verdict)
     for remark in result.notes:
         if isinstance(remark, Assumption):

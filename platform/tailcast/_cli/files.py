@@ -13,26 +13,26 @@ from typer import Option
 
 from tailcast._base.csv_columns import as_text
 from tailcast._base.delivery import bare_names
-from tailcast._base.errors import TailcastError
+from tailcast._base.errors import TailcastError, skipped
 from tailcast._cli import displays
 from tailcast._cli.arguments import (
     AsJson,
-    Averages,
     FileFlags,
     JobFlags,
     Paths,
-    QuestionFlags,
+    Stated,
     Targets,
     Workers,
 )
 from tailcast._cli.terminal import note, with_flags
+from tailcast._jobs.values import Source, by_name
 
 if TYPE_CHECKING:
     from tailcast._api.frames import Forecasts
     from tailcast._base.prices import PriceTable
-    from tailcast._cli.inputs import CommandInputs
+    from tailcast._config.arguments import Request
     from tailcast._diagnostics.analysis import FitAnalysis
-    from tailcast._engine.job import Job
+    from tailcast._jobs.job import Job
 
 Plot = Annotated[Path | None, Option(metavar="PNG", help="Draw it in this file.")]
 Out = Annotated[
@@ -44,7 +44,7 @@ Result = TypeVar("Result")
 def forecast(
     files: Paths,
     flags: JobFlags,
-    questions: QuestionFlags,
+    settings: Annotated[Stated, "forecast"],
     file_flags: FileFlags,
     as_json: AsJson = False,
     plot: Plot = None,
@@ -52,16 +52,16 @@ def forecast(
     workers: Workers = None,
 ) -> None:
     """Forecast from the last date."""
-    from tailcast._cli.inputs import command_inputs, question_fields
+    from tailcast._cli.inputs import request_of
     from tailcast._engine.documents import forecast_json
-    from tailcast._engine.job import calendar_note
+    from tailcast._engine.job_calendar import calendar_notice
     from tailcast._engine.once import forecast_once
 
     if out:
         from tailcast._cli.forecast_files import check_destination
 
         check_destination(out, files)
-    given = command_inputs(files, file_flags, flags, questions=question_fields(questions))
+    given = request_of(files, file_flags, flags, settings)
     forecasts, warnings, calendar_notes = [], list[str](), set[str]()
     work = partial(forecast_once, disable=given.disable)
     for number, (job, checked) in enumerate(_results(work, given, workers, warnings)):
@@ -74,12 +74,12 @@ def forecast(
             displays.show_forecast(job, checked)
         whose = f"{job.name}: " * given.has_each
         if job.calendar is None:
-            taken = with_flags(calendar_note(job, checked.calendar))
+            taken = with_flags(calendar_notice(job, checked.calendar).text)
             if not given.has_each or taken not in calendar_notes:
                 note(whose + taken)
             calendar_notes.add(taken)
         if checked.roll and checked.roll.inferred:
-            note(whose + with_flags(checked.roll.note()))
+            note(whose + with_flags(checked.roll.notice().text))
         for warning in checked.all_warnings():
             note(whose + warning, "warning")
             warnings.append(f"{job.name}: {warning}")
@@ -95,19 +95,23 @@ def forecast(
 def fit(
     files: Paths,
     flags: JobFlags,
+    settings: Annotated[Stated, "fit"],
     file_flags: FileFlags,
     as_json: AsJson = False,
     plot: Plot = None,
     workers: Workers = None,
+    horizon: Annotated[int | None, Option(metavar="N", help="It has no bearing on a fit.")] = None,
 ) -> None:
     """Show a model's parameters, standard errors and diagnostics."""
-    from tailcast._cli.inputs import command_inputs
+    from tailcast._cli.inputs import request_of
     from tailcast._contracts.documents import encode
-    from tailcast._engine.once import health_warnings
+    from tailcast._engine.once import suspect_history
 
-    given = command_inputs(files, file_flags, flags)
+    if horizon is not None:
+        note("--horizon has no bearing on a fit")
+    given = request_of(files, file_flags, flags, settings)
     suspect = (
-        text for job in given.jobs for text in health_warnings(job, given.table, given.disable)
+        text for job in given.jobs for text in suspect_history(job, given.table, given.disable)
     )
     for warning in dict.fromkeys(suspect):
         note(warning, "warning")
@@ -122,13 +126,10 @@ def fit(
 def backtest(
     files: Paths,
     flags: JobFlags,
+    settings: Annotated[Stated, "backtest"],
     file_flags: FileFlags,
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the results.")],
-    start: Annotated[str | None, Option(metavar="DATE", help="The first origin.")] = None,
     end: Annotated[str | None, Option(metavar="DATE", help="Ignore later data.")] = None,
-    refit_every: Annotated[int | None, Option(help="Default 21; 0 never refits.")] = None,
-    refit_lag: Annotated[int | None, Option(help="Dates until a refit applies. Default 1.")] = None,
-    window: Annotated[int | None, Option(help="Fit on the newest N dates, not all.")] = None,
     ablate: Annotated[bool, Option("--ablate", help="Also run without each component.")] = False,
     workers: Workers = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
@@ -136,47 +137,26 @@ def backtest(
         list[str] | None,
         Option(metavar="LABEL=FILE", help="Outside forecasts to compare; alone with --model none."),
     ] = None,
-    average: Averages = None,
 ) -> None:
     """Replay history, score and compare models, and write a report."""
-    from tailcast._api.each import skipped
     from tailcast._api.progress import progress_bar
-    from tailcast._backtest.outside import OutsideForecasts
     from tailcast._backtest.run import BacktestPlan, run_backtest
     from tailcast._base.days import parse_date
-    from tailcast._cli.inputs import command_inputs, forecast_files, reading_options
-    from tailcast._config.closed_days import closed_days_from
+    from tailcast._cli.inputs import reading_options, request_of
     from tailcast._reader.forecasts import read_forecasts
 
-    schedule = {"refit_every": refit_every, "refit_lag": refit_lag, "window": window}
-    first, last = parse_date(start, "--start"), parse_date(end, "--end", period_end=True)
-    given = command_inputs(
-        files, file_flags, flags, {**schedule, "start": first}, {"averages": tuple(average or ())}
-    )
+    last = parse_date(end, "--end", period_end=True)
+    given = request_of(files, file_flags, flags, settings, split=True)
     tables = {
-        label: read_forecasts(label, path, reading_options(file_flags))
-        for label, path in forecast_files(forecasts or []).items()
+        label: read_forecasts(label, Path(path).expanduser(), reading_options(file_flags))
+        for label, path in by_name(forecasts or [], Source("--forecasts"), "LABEL=FILE").items()
     }
     if not (given.jobs or tables):
         raise TailcastError("--model none leaves nothing to score: add --forecasts LABEL=FILE")
-    outside = OutsideForecasts(
-        tables, given.targets, first, flags.calendar, closed_days_from(flags.closed_days)
-    )
-    plan = BacktestPlan(
-        given.jobs,
-        given.table,
-        last,
-        given.scorers,
-        given.disable,
-        ablate,
-        workers,
-        scheduler,
-        outside,
-    )
+    plan = BacktestPlan(given, last, ablate, workers, scheduler, tables)
     out.mkdir(parents=True, exist_ok=True)
     with progress_bar("backtest") as show_progress:
         result = run_backtest(plan, show_progress)
-    result.notes[:0] = skipped(given.unreadable)
     result.write(out)
     displays.show_backtest(result)
     print(f"\nThe report is {out / 'report.html'}")
@@ -191,7 +171,6 @@ def read(
     """Print a file as it is understood: tidy CSV, with what was assumed on stderr."""
     import numpy as np
 
-    from tailcast._api.each import skipped
     from tailcast._base.days import AFTER_ALL, to_dates
     from tailcast._base.prices import side_by_side
     from tailcast._cli import inputs
@@ -210,7 +189,7 @@ def read(
     ):
         note(f"left out {', '.join(others)}; --target shows any column")
     findings = check(reading.table.only(names, AFTER_ALL))
-    for warning in (*reading.warnings(names), *(one.warning for one in findings)):
+    for warning in (*reading.warnings(names), *(one.text for one in findings)):
         note(warning, "warning")
     days, prices = side_by_side([reading.table[name] for name in names])
     columns = np.where(np.isnan(prices), None, prices).T  # type: ignore[call-overload]
@@ -221,7 +200,7 @@ def read(
 
 def _results(
     work: Callable[["Job", "PriceTable"], Result],
-    given: "CommandInputs",
+    given: "Request",
     workers: int | None,
     warnings: list[str],
 ) -> Iterator[tuple["Job", Result]]:
@@ -229,7 +208,7 @@ def _results(
     if not given.has_each:
         yield from ((job, work(job, given.table)) for job in given.jobs)
         return
-    from tailcast._api.each import run_each, skipped
+    from tailcast._api.each import run_each
 
     results, failures = run_each(work, given.jobs, given.table, given.unreadable, workers)
     yield from results

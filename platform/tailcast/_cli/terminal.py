@@ -11,6 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from tailcast._jobs.job import flag_of
+
 _UNBOUNDED = 10_000
 
 
@@ -20,7 +22,7 @@ def note(text: str, kind: str = "note") -> None:
 
 def with_flags(text: str) -> str:
     """`text`, with each job key such as `closed_days` written as its flag."""
-    return re.sub(r"`(\w+)`", lambda key: "--" + key[1].replace("_", "-"), text)
+    return re.sub(r"`(\w+)`", lambda key: flag_of(key[1]), text)
 
 
 def cell(value: Any, digits: int = 5) -> str:

@@ -1,19 +1,41 @@
 """Jobs from the arguments that the file commands and the Python functions share."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import msgspec
+
 from tailcast._base.delivery import stem_of
-from tailcast._base.errors import TailcastError, listed
-from tailcast._contracts.model import Registry
-from tailcast._engine.job import DEFAULT_MODEL, Input, Job, with_delivery_periods
+from tailcast._base.errors import TailcastError, listed, unknown
+from tailcast._base.prices import PriceTable
+from tailcast._contracts.loader import installed
+from tailcast._jobs.job import DEFAULT_MODEL, Input, Job
+from tailcast._jobs.series import with_delivery_periods
 from tailcast._reader.reading import Reading
 
-_LARGEST_WEIGHT = 1e12
+#: In a backtest of outside forecasts alone.
+NO_MODEL = "none"
+
+
+@dataclass(frozen=True)
+class Request:
+    """The prices and the jobs of one command or call."""
+
+    table: PriceTable
+    jobs: list[Job]
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Those that were stated for every job."""
+    scorers: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Options by scorer."""
+    has_each: bool = False
+    """Whether a pattern chose the series."""
+    unreadable: dict[str, str] = field(default_factory=dict)
+    """The series that match it and have no job, with the cause."""
+    disable: tuple[str, ...] = ()
+    targets: Sequence[str] = ()
+    """Those of a backtest without jobs."""
 
 
 @dataclass(frozen=True)
@@ -25,9 +47,9 @@ class JobArguments:
     """Each NAME or LABEL=NAME."""
     inputs: Mapping[str, Sequence[Input]] = field(default_factory=dict)
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    """By a model's label or name."""
-    shared: Mapping[str, Any] = field(default_factory=dict)
-    """Further fields of every job."""
+    """By a model's label or name, or a scorer's."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Further fields of every job, as `read_settings` gives them."""
     each: str | None = None
     """In place of `targets`, a pattern: each series that matches gets a job of its own."""
 
@@ -35,7 +57,7 @@ class JobArguments:
         """The series that `each` matches, readable or not. Inputs are left out."""
         if self.each is None:
             return []
-        if self.targets or self.shared.get("combinations"):
+        if self.targets or self.settings.get("combinations"):
             raise TailcastError("`each` chooses the series: drop the target and any combination")
         named = (one.series for sources in self.inputs.values() for one in sources)
         used = [series for name in named for series in reading.columns(name)]
@@ -51,23 +73,47 @@ class JobArguments:
         return {name: fault for name in self._matches(reading) if (fault := reading.fault(name))}
 
 
-def jobs_for(
-    arguments: JobArguments, reading: Reading, registry: Registry, split: bool = False
-) -> list[Job]:
-    """A job for each model. With `split`, a model of one series gets a job for each target.
+def request_for(arguments: JobArguments, reading: Reading, split: bool = False) -> Request:
+    """With `split`, as in a backtest, a model of one series gets a job for each target."""
+    labels = [name for model in arguments.models for name in model.split("=")]
+    known, options = installed().registry.scorers, dict(arguments.options)
+    scorers = {n: dict(options.pop(n)) for n in [*options] if n in known and n not in labels}
+    settings, each = arguments.settings, arguments.each
+    if split and [*arguments.models] == [NO_MODEL]:
+        if (
+            arguments.inputs
+            or options
+            or any(map(settings.get, ("combinations", "above", "below")))
+        ):
+            raise TailcastError(
+                "no model is run, so drop the inputs, options, combinations and odds"
+            )
+        names = reading.matching(each) if each else arguments.targets
+        return Request(
+            reading.table, [], settings, scorers, targets=names and reading.targets(names)
+        )
+    jobs = _jobs(replace(arguments, options=options), reading, split)
+    if split:
+        jobs = _with_own_combinations(jobs)
+    unreadable = arguments.unreadable(reading)
+    return Request(reading.table, jobs, settings, scorers, each is not None, unreadable)
+
+
+def _jobs(arguments: JobArguments, reading: Reading, split: bool) -> list[Job]:
+    """A job for each model.
 
     With `each` every model has a job for each series. Unless they are `split` for a backtest, which
     compares them by label, they are called LABEL.SERIES as in a config.
     """
     labelled = _names_by_label(arguments.models or [DEFAULT_MODEL])
-    classes = {label: registry.models.find(name) for label, name in labelled.items()}
+    classes = {label: installed().registry.models.find(name) for label, name in labelled.items()}
     _require_used("model", arguments.options, [*labelled, *labelled.values()])
     _require_used("input role", arguments.inputs, [r for c in classes.values() for r in c.roles])
     options = {
         label: {**arguments.options.get(name, {}), **arguments.options.get(label, {})}
         for label, name in labelled.items()
     }
-    shared = dict(arguments.shared)
+    shared = dict(arguments.settings)
     # Models that are compared must see the same dates.
     if len(labelled) > 1 and any(c(**options[k]).open_days_only for k, c in classes.items()):
         shared.setdefault("open_days_only", True)
@@ -81,6 +127,8 @@ def jobs_for(
             name: {reading.name_of(series): weight for series, weight in weights.items()}
             for name, weights in combinations.items()
         }
+    if calendars := shared.get("calendars"):
+        shared["calendars"] = {reading.name_of(name): own for name, own in calendars.items()}
     chosen = _targets(arguments, reading, used)
     jobs = []
     for label, model in classes.items():
@@ -105,43 +153,31 @@ def _apart(targets: Sequence[str], keeps_days: bool) -> list[tuple[str, ...]]:
     return [tuple(group) for group in groups.values()]
 
 
-def checked_combinations(given: Any) -> dict[str, dict[str, float]]:
-    """Weights by combination and series, as plain numbers."""
-    if not isinstance(given, Mapping) or not all(isinstance(w, Mapping) for w in given.values()):
-        raise TailcastError('give `combinations` by name, as {"spread": {"gas": 1, "coal": -1}}')
-    return {
-        str(name): {str(series): _weight(series, weight) for series, weight in weights.items()}
-        for name, weights in given.items()
-    }
-
-
-def checked_levels(name: str, given: Iterable[Any]) -> tuple[float, ...]:
-    """Levels as plain numbers. `name` is the flag or argument that gave them."""
-    levels = []
-    for level in given:
-        try:
-            if isinstance(level, bool) or not math.isfinite(float(level)):
-                raise ValueError
-        except (TypeError, ValueError, OverflowError):
-            raise TailcastError(f"{name} takes a number such as 3.5, not {level!r:.60}") from None
-        levels.append(float(level))
-    return tuple(levels)
-
-
-def _weight(series: str, given: Any) -> float:
-    with suppress(TypeError, ValueError):
-        if abs(weight := float(given)) <= _LARGEST_WEIGHT:
-            return weight
-    raise TailcastError(
-        f"the weight of {series} must be a number within ±{_LARGEST_WEIGHT:g}, not {given!r}"
-    )
+def _with_own_combinations(jobs: Sequence[Job]) -> list[Job]:
+    """Models of one series are compared on the legs alone, beside a joint one that has them all."""
+    narrowed = [
+        msgspec.structs.replace(
+            job,
+            combinations={n: w for n, w in job.combinations.items() if w.keys() <= {*job.targets}},
+            calendars={name: own for name, own in job.calendars.items() if name in job.targets},
+        )
+        for job in jobs
+    ]
+    for name in jobs[0].combinations.keys() - {n for job in narrowed for n in job.combinations}:
+        raise TailcastError(
+            f"no model here forecasts all the series of the combination {name!r} together: "
+            "make them all targets, and choose a joint model such as spatial-t"
+        )
+    for name in jobs[0].calendars.keys() - {n for job in narrowed for n in job.calendars}:
+        raise unknown("target", name, [n for job in jobs for n in job.targets])
+    return narrowed
 
 
 def _targets(arguments: JobArguments, reading: Reading, inputs: Sequence[str]) -> list[str]:
     """Those that `each` matches, or that are named, or that are combined, or else the price."""
     if arguments.each is not None:
         return arguments.readable(reading)
-    weights = arguments.shared.get("combinations", {}).values()
+    weights = arguments.settings.get("combinations", {}).values()
     # A block of hours is forecast with the rest of its day.
     combined = dict.fromkeys(stem_of(reading.name_of(series)) for own in weights for series in own)
     return reading.targets(arguments.targets or list(combined), inputs)

@@ -25,8 +25,8 @@ from tailcast._contracts.component import Component, Options
 from tailcast._contracts.feed import Feed
 from tailcast._contracts.loader import installed
 from tailcast._contracts.sink import Sink
-from tailcast._engine.job import Job
 from tailcast._engine.scoring import Scorers
+from tailcast._jobs.job import Job
 
 Kind = TypeVar("Kind", bound=Component)
 Tables = list[dict[str, Any]]

@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
-from datetime import date
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -13,47 +12,28 @@ import msgspec
 from msgspec import Meta, inspect
 
 from tailcast._base.delivery import period_name, stem_of
-from tailcast._base.errors import TailcastError
+from tailcast._base.errors import TailcastError, unknown
 from tailcast._base.validation import convert
-from tailcast._config.closed_days import closed_days_from
 from tailcast._config.toml_file import errors_in
 from tailcast._contracts.component import Component, Options, options_type
 from tailcast._contracts.model import Registry
-from tailcast._engine.job import (
-    DEFAULT_MODEL,
-    DEFAULT_REFIT_EVERY,
-    Input,
-    Job,
-    model_for,
-    with_delivery_periods,
-)
+from tailcast._engine.job_checks import model_for
+from tailcast._jobs.job import DEFAULT_MODEL, Input, Job, read_settings, settings_for
+from tailcast._jobs.series import with_delivery_periods
+from tailcast._jobs.values import as_list
 
 
 class _JobTable(Options, frozen=True):
+    """The keys besides the settings that `Job` declares."""
+
     name: str
     model: str = DEFAULT_MODEL
     target: str | list[str] | None = None
     each: str | None = None
     inputs: dict[str, Any] = {}
     options: dict[str, Any] = {}
-    calendar: str | None = None
-    calendars: dict[str, str] = {}
-    closed_days: str | list[date] = []
-    open_days_only: bool | None = None
-    horizon: int = 1
-    start: date | None = None
-    refit_every: int = DEFAULT_REFIT_EVERY
-    refit_lag: int = 1
-    window: int | None = None
-    seed: int = 0
-    paths: bool = False
-    roll: Any = None
     hours: Literal["each"] | None = None
-    averages: str | tuple[str, ...] = ()
-    above: float | tuple[float, ...] = ()
-    below: float | tuple[float, ...] = ()
     overdue_hours: Annotated[float, Meta(ge=-240)] | None = None
-    combinations: dict[str, dict[str, Annotated[float, Meta(ge=-1e12, le=1e12)]]] = {}
 
 
 @dataclass(frozen=True)
@@ -92,11 +72,17 @@ def jobs_from(
         with errors_in(
             f"job {table['name']!r}" if "name" in table else f"[[jobs]] number {number}"
         ):
-            stated = convert(table, _JobTable, "key")
+            keys = [*_JobTable.__struct_fields__, *settings_for(None)]
+            for key in (key for key in table if key not in keys):
+                raise unknown("key", key, keys)
+            settings = {key: table[key] for key in table if key in settings_for(None)}
+            stated = convert(
+                {k: v for k, v in table.items() if k not in settings}, _JobTable, "key"
+            )
             if stated.name in names:
                 raise TailcastError("an earlier job has that name")
             names.add(stated.name)
-            job = _job(stated, registry, folder)
+            job = _job(stated, read_settings(settings, "key", folder), registry, folder)
             model_for(before_any_price(job), registry)
         if stated.each is None:
             jobs.append(job)
@@ -125,24 +111,15 @@ def _names_periods(job: Job, combination: str) -> bool:
     return any(name not in job.targets and stem_of(name) in job.targets for name in weights)
 
 
-def _job(stated: _JobTable, registry: Registry, folder: Path) -> Job:
+def _job(stated: _JobTable, settings: dict[str, Any], registry: Registry, folder: Path) -> Job:
     if not (stated.name.isprintable() and re.fullmatch(r"[^{}]{1,200}", stated.name)):
         raise TailcastError("a name must be 1 to 200 printable characters, without braces")
-    fields = msgspec.structs.asdict(stated)
-    del fields["overdue_hours"]
-    target, each = fields.pop("target"), fields.pop("each")
-    if (target is None) == (each is None):
+    if (stated.target is None) == (stated.each is None):
         raise TailcastError('give either `target`, such as "price", or `each`, such as "NG*"')
-    fields["targets"] = tuple(target) if isinstance(target, list) else (target or each,)
-    for key in ("averages", "above", "below"):
-        fields[key] = fields[key] if isinstance(fields[key], tuple) else (fields[key],)
-    fields["inputs"] = {role: inputs_from(role, given) for role, given in stated.inputs.items()}
-    fields["options"] = _with_files(stated.options, registry.models.find(stated.model), folder)
-    fields["closed_days"] = closed_days_from(stated.closed_days, folder)
-    if stated.roll is not None:  # TOML reads a last trading day without quotes as a date.
-        roll = str(stated.roll)
-        fields["roll"] = str(folder / roll) if os.path.isfile(folder / roll) else roll  # noqa: PTH113
-    return Job(**fields)
+    targets = tuple(as_list(stated.each if stated.target is None else stated.target))
+    inputs = {role: inputs_from(role, given) for role, given in stated.inputs.items()}
+    options = _with_files(stated.options, registry.models.find(stated.model), folder)
+    return Job(stated.name, stated.model, targets, inputs, options, hours=stated.hours, **settings)
 
 
 def inputs_from(role: str, given: Any) -> tuple[Input, ...]:

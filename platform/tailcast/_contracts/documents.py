@@ -18,7 +18,8 @@ from tailcast.distributions import LEVELS, Distribution, Quantiles
 
 VERSION = 1
 
-Date = date  # For use in a class that has a field called `date`.
+# In a class with a field called `date`, Python 3.14 would take that field for the type.
+Date = date
 
 
 class _HasDistribution(Struct):
@@ -45,7 +46,7 @@ class ForecastEntry(_HasDistribution, omit_defaults=True):
 
     series: str
     horizon: int
-    date: date
+    date: Date
     last: float
     """The newest price known at the origin."""
     mean: float
@@ -65,8 +66,8 @@ class AverageEntry(_HasDistribution):
     series: str
     period: str
     """As the job states it."""
-    first: date
-    last: date
+    first: Date
+    last: Date
     horizon: int
     """That of the period's last open day."""
     last_price: float
@@ -81,7 +82,7 @@ class ProbabilityEntry(Struct):
 
     series: str
     horizon: int
-    date: date
+    date: Date
     side: str
     """Either "above" or "below"."""
     level: float
@@ -98,11 +99,11 @@ class ForecastDocument(Struct, omit_defaults=True):
     model: str
     sequence: int
     """Counts the job's forecasts from 1, without gaps."""
-    origin: date
+    origin: Date
     revision: int
     """How many forecasts from this origin were published before."""
     issued_at: datetime
-    fitted_through: date
+    fitted_through: Date
     stale_inputs: list[str]
     warnings: list[str]
     levels: Raw
@@ -112,7 +113,7 @@ class ForecastDocument(Struct, omit_defaults=True):
     details: dict[str, float] = {}
     roll: str = ""
     """The name of the rule by which the job's futures roll, whether stated or inferred."""
-    expiry: date | None = None
+    expiry: Date | None = None
     """If the targets are futures: the last day before they next roll."""
     averages: list[AverageEntry] = []
     """By period, then series."""
@@ -128,10 +129,10 @@ class ScoreDocument(Struct, omit_defaults=True):
     sequence: int
     """Counts the job's scores from 1, without gaps."""
     series: str
-    origin: date
+    origin: Date
     horizon: int
     """For an average it is 0, so that no reader takes it for the forecast of a single date."""
-    date: date
+    date: Date
     """For an average, the period's last."""
     actual: float
     scores: dict[str, float | int | bool]
@@ -148,7 +149,7 @@ class PathsDocument(Struct):
     v: int
     job: str
     sequence: int
-    origin: date
+    origin: Date
     series: tuple[str, ...]
     dates: list[date]
     paths: list[list[list[float]]]

@@ -1,8 +1,8 @@
 """What a feed is, and how it hands prices to the service."""
 
+import datetime
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from datetime import date
 from threading import Event
 from typing import NamedTuple, Protocol
 
@@ -13,7 +13,7 @@ class Observation(NamedTuple):
     """One series' price on one date. A second value for the same date corrects the first."""
 
     series: str
-    date: date
+    date: datetime.date
     value: float | None
     """None retracts the price."""
 
@@ -50,7 +50,7 @@ class Intake(Protocol):
         source gave before, and another has corrected since, is ignored unless `force` is set.
         """
 
-    def newest(self, series: str) -> date | None:
+    def newest(self, series: str) -> datetime.date | None:
         """The date of the newest stored price, so that a feed knows where to resume."""
 
     def reject(self, reason: str) -> None:

@@ -18,6 +18,7 @@ from typing import (
 )
 
 import numpy as np
+from typing_extensions import Format, get_annotations
 
 # How an argument of each kind is passed on, if not by its bare name.
 _PASSED_AS: dict[object, str] = {
@@ -49,7 +50,7 @@ class Fields(dict[str, Any]):
     """For each key that an earlier release stored, the field's name now."""
 
     def __init_subclass__(cls) -> None:
-        for name, kind in vars(cls).get("__annotations__", {}).items():
+        for name, kind in get_annotations(cls, format=Format.FORWARDREF).items():
             if get_origin(kind) is ClassVar:
                 continue
             if name in vars(cls) or hasattr(Fields, name):

@@ -1,8 +1,8 @@
 """The data that a model is shown. Treat all of it as read-only."""
 
+import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import date
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from tailcast._base.days import Dates, Floats
 class Day:
     """One date of a `History`, as `Model.update` is given it."""
 
-    date: date
+    date: datetime.date
     targets: Floats
     """The prices, shape (series,)."""
     inputs: Mapping[str, Floats] = field(default_factory=dict)
@@ -70,7 +70,7 @@ class History:
 class Ahead:
     """What is known of the future at an origin."""
 
-    dates: tuple[date, ...]
+    dates: tuple[datetime.date, ...]
     """The date of each horizon, by the job's calendar."""
     inputs: Mapping[str, Floats] = field(default_factory=dict)
     """For each role with a lead, its values on the first of `dates`, shape (input series,)."""
@@ -78,3 +78,16 @@ class Ahead:
     """Whether the paths will be used, so that a model may skip drawing them if not."""
     skips_paths: bool = False
     """Whether they will certainly not be looked at. The built-in models then leave them out."""
+    later_inputs: Mapping[str, Floats] = field(default_factory=dict)
+    """For each role with a longer lead, a row for each further date up to that lead."""
+
+    def inputs_by_date(self, role: str) -> Floats:
+        """A role's values on each of `dates`, shape (dates, input series). NaN is not known.
+
+        >>> dates = tuple(datetime.date(2024, 3, day) for day in (4, 5, 6))
+        >>> load, later = {"load": np.array([50.0])}, {"load": np.array([[52.0]])}
+        >>> Ahead(dates, load, later_inputs=later).inputs_by_date("load")[:, 0].tolist()
+        [50.0, 52.0, nan]
+        """
+        known = np.vstack([self.inputs[role], *self.later_inputs.get(role, ())])[: len(self.dates)]
+        return np.pad(known, ((0, len(self.dates) - len(known)), (0, 0)), constant_values=np.nan)

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from types import FunctionType, GenericAlias
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, get_type_hints
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, get_type_hints
 
 import numpy as np
 
+from tailcast._base.delivery import shared_bare_name
 from tailcast._contracts.catalogue import Catalogue
 from tailcast._contracts.component import Component, options_type
 from tailcast._contracts.feed import Feed
@@ -29,8 +30,9 @@ class Role:
     """Whether a job must fill it."""
     many: bool = False
     """Whether it may take several series."""
-    lead: bool = False
-    """Whether it is known a day ahead. If so `predict` sees that value, and waits for it."""
+    lead: int = 0
+    """For how many dates ahead it is known; `True` is 1. `predict` sees those values. The job waits
+    for that of the first date, and revises its forecast when a later one comes."""
     carry: bool = True
     """Whether a date without a value shows the one before. If not, it shows NaN."""
     waits: bool = True
@@ -125,6 +127,12 @@ class Model(Component, ABC, _TakesTypes[Parameters, State]):
     """Raise it when stored parameters or state change meaning; jobs are then rebuilt."""
     for_delivery_periods: ClassVar[str] = ""
     """The name of a joint model that takes its place if a job's targets are the hours of a day."""
+    takes_curve: ClassVar[bool] = False
+    """Whether its targets are the consecutive contracts of one futures curve, nearest first."""
+    takes_stale_quotes: ClassVar[bool] = False
+    """For `robust`: whether it gives an unchanged price a probability of its own."""
+    member_paths: ClassVar[int | None] = None
+    """How many `paths` are enough for its quantiles, as a minor member of an ensemble."""
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -179,8 +187,26 @@ class Model(Component, ABC, _TakesTypes[Parameters, State]):
         """
         return True
 
+    @classmethod
+    def member_options(cls, stays_positive: bool) -> Mapping[str, Any]:
+        """The options with which it joins an ensemble, for a price that `stays_positive` or not."""
+        return {}
+
+    def may_cross_zero(self, parameters: Parameters) -> bool:
+        """For `robust`'s limits: whether a price that has been positive can take either sign."""
+        return False
+
     def warm_up(self) -> None:
         """Import or compile what the first forecast would otherwise wait for."""
+
+    def warm_up_later_kernels(self) -> None:
+        """On a first run, a second process calls this while the first compiles the fit."""
+
+    @property
+    def on_rolls(self) -> Literal["ignores", "widens", "follows"]:
+        """What it does with `context.roll`: nothing, widen the roll day's forecast, or follow the
+        price to the new contract. Unless it follows, `auto` takes the rolls out for it."""
+        return "follows" if "roll" in self.options.__struct_fields__ else "ignores"
 
     @property
     def min_history(self) -> int:
@@ -222,3 +248,9 @@ class Registry:
     feeds: Catalogue[Feed] = field(default_factory=lambda: Catalogue("feed"))
     scorers: Catalogue[Scorer] = field(default_factory=lambda: Catalogue("scorer"))
     sinks: Catalogue[Sink] = field(default_factory=lambda: Catalogue("sink"))
+
+    def model_for(self, name: str, targets: Sequence[str]) -> type[Model]:
+        """The model called `name`, or the one that it declares `for_delivery_periods`."""
+        kind = self.models.find(name)
+        hands_over = kind.for_delivery_periods and shared_bare_name(targets)
+        return self.models.find(kind.for_delivery_periods) if hands_over else kind

@@ -8,6 +8,7 @@ import numpy as np
 from typing_extensions import TypeVar
 
 from tailcast._base.days import Floats
+from tailcast._base.notices import Notice, Span
 from tailcast.distributions import (
     LEVELS,
     LEVELS_WITH_TAILS,
@@ -41,6 +42,24 @@ class Fit(Generic[Parameters]):
     """If not, the job keeps its previous parameters."""
     message: str = ""
     """Why it did not converge, or anything else that the user should hear about this fit."""
+
+
+class ScreenedPrice(str):
+    """A warning that a price was left out. A model's callers see text, and the engine a notice."""
+
+    what: str
+    column: int
+    span: Span
+
+    @classmethod
+    def of(cls, what: str, column: int, targets: int, span: Span) -> Self:
+        warning = cls(f"suspect price{f' of target {column + 1}' if targets > 1 else ''}: {what}")
+        warning.what, warning.column, warning.span = what, column, span
+        return warning
+
+    def notice(self, targets: Sequence[str]) -> Notice:
+        series = targets[self.column]
+        return Notice("screened", series, (self.span,), f"suspect price: for {series}, {self.what}")
 
 
 @dataclass(frozen=True, slots=True, eq=False)

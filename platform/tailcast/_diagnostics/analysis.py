@@ -46,7 +46,7 @@ class FitAnalysis:
     @property
     def message(self) -> str:
         roll = self.task.request.roll
-        inferred = roll.note() if roll and roll.inferred else ""
+        inferred = roll.notice().text if roll and roll.inferred else ""
         return "; ".join(filter(None, [self.task.note, inferred, self.fit.message]))
 
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tailcast._base.days import Dates, Floats
+from tailcast._base.delivery import by_bare_name
 from tailcast._contracts.history import History
-from tailcast._screening.check import by_bare_name
 
 Row = dict[str, Any]
 

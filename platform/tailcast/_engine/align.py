@@ -17,8 +17,8 @@ from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable, side_by_side
 from tailcast._contracts.history import History
 from tailcast._contracts.model import Model
-from tailcast._engine.job import Input, Job
-from tailcast._engine.watched import Watched
+from tailcast._jobs.job import Job
+from tailcast._jobs.series import JobSeries
 from tailcast.calendars import Calendar, calendar
 
 
@@ -48,10 +48,12 @@ class ClosedDates(NamedTuple):
     inputs: Inputs
     inputs_ahead: Inputs
     """The roles with a lead, as of each date's next open day."""
+    later_inputs: Mapping[str, Floats]
+    """The roles with a longer lead: by date, further date ahead and series, or NaN."""
     awaited: list[str]
     """The series that keep the next date from closing."""
 
-    def prices(self, row: int, watched: Sequence[Watched]) -> list[float]:
+    def prices(self, row: int, watched: Sequence[JobSeries]) -> list[float]:
         """On one of the dates, the newest value of each watched series."""
         prices: list[float] = self.targets[row].tolist()
         for own in watched[len(prices) :]:
@@ -66,6 +68,7 @@ class Aligner:
 
     job: Job
     model: Model
+    series: Sequence[JobSeries]
     market: Calendar
     prices: PriceTable
 
@@ -81,28 +84,30 @@ class Aligner:
         """The closed dates from `first` on. If the data is `final`, no target is waited for."""
         days, targets = self.targets(first)
         if len(self.job.targets) == 1 and not self.job.inputs:
-            return ClosedDates(days, targets, _NO_INPUTS, _NO_INPUTS, [])
-        inputs, ahead = self._inputs_and_ahead(days)
+            return ClosedDates(days, targets, _NO_INPUTS, _NO_INPUTS, {}, [])
+        inputs, ahead, later = self._inputs_and_ahead(days)
         waited_for = {s.series for role, s in self.job.sources() if self.model.roles[role].waits}
         awaited = [series for series in ahead.stale_on(-1) if series in waited_for]
         if len(days) and len(self.job.targets) > 1 and not final:
             awaited += self.missing(int(days[-1]), targets[-1])
         count = len(days) - bool(awaited)
-        return ClosedDates(days[:count], targets[:count], inputs, ahead, awaited)
+        return ClosedDates(days[:count], targets[:count], inputs, ahead, later, awaited)
 
     def dates_up_to(self, last: int, count: int) -> ClosedDates:
         """The newest `count` dates up to the day `last`."""
         days, targets = self.targets(last=last)
-        return ClosedDates(
-            days[-count:], targets[-count:], *self._inputs_and_ahead(days[-count:]), []
-        )
+        days, targets = days[-count:], targets[-count:]
+        return ClosedDates(days, targets, *self._inputs_and_ahead(days), [])
 
     def missing(self, day: int, prices: Floats) -> list[str]:
         """The targets that were due on `day` and have no price."""
         absent = [self.job.targets[column] for column in np.flatnonzero(np.isnan(prices))]
-        markets = [calendar(self.job.calendars.get(name, self.market.name)) for name in absent]
-        dates = to_dates(np.array([day]))
-        return [name for name, own in zip(absent, markets, strict=True) if own.is_open(dates)[0]]
+        return [name for name in absent if self.was_due(name, day - 1, day)]
+
+    def was_due(self, target: str, after: int, through: int) -> bool:
+        """Whether the target's own market was open after one day, and up to another."""
+        market = calendar(self.job.calendars.get(target, self.market.name))
+        return bool(market.is_open(to_dates(np.arange(after + 1, through + 1))).any())
 
     def history(self, through: int) -> tuple[History, str]:
         """What the model may learn from at the origin `through`, and a note if rows were lost."""
@@ -126,21 +131,21 @@ class Aligner:
             )
         return history, note
 
-    def first_origin_to_see(self, role: str, source: Input, day: int) -> int:
-        """The earliest origin whose forecast depends on the value of an input dated `day`."""
-        days = np.array([day])
-        if lag := self._lag(
-            role, source
-        ):  # A value dated on a closed day is first seen as of the next open one.
-            days = self._shift(self._shift(days - 1, 1), lag - 1) + 1
-        if self.model.roles[role].lead:
-            days = self._shift(days, -1)
-        return int(days[0])
+    def first_origin_to_see(self, series: str, day: int) -> int:
+        """The earliest origin whose forecast depends on the value of `series` dated `day`."""
+        origins = []
+        for one in (one for one in self.series if one.name == series):
+            # A value dated on a closed day is first seen as of the next open one.
+            seen = self.shifted(self.shifted(day - 1, 1), one.lag - 1) + 1 if one.lag else day
+            origins.append(self.shifted(seen, -one.lead) if one.lead else seen)
+        return min(origins)
 
     def first_input_date(self, origin: int) -> int:
         """The earliest date as of which the origins from `origin` on read any input."""
-        longest_lag = max(self._lag(role, source) for role, source in self.job.sources())
-        return int(self._shift(np.array([origin]), -longest_lag)[0])
+        return self.shifted(origin, -max(one.lag for one in self.series))
+
+    def shifted(self, day: int, open_days: int) -> int:
+        return int(self._shift(np.array([day]), open_days)[0])
 
     def _once_inputs_begin(self, history: History, through: int) -> tuple[History, str]:
         """The history less its first dates, if an input starts later, and a note that says so."""
@@ -157,27 +162,33 @@ class Aligner:
         note = f"the input {latest} is empty before {history.dates[lost]}"
         return history[lost:], f"{note}, so {lost} earlier prices are not used"
 
-    def _inputs_and_ahead(self, days: Days) -> tuple[Inputs, Inputs]:
+    def _inputs_and_ahead(self, days: Days) -> tuple[Inputs, Inputs, dict[str, Floats]]:
         if not (len(days) and self.job.inputs):
-            return _NO_INPUTS, _NO_INPUTS
-        return self._inputs(days), self._inputs(self._shift(days, 1), leading_only=True)
+            return _NO_INPUTS, _NO_INPUTS, {}
+        later: dict[str, list[Floats]] = {}
+        for step in range(2, 1 + max(one.lead for one in self.series)):
+            for role, values in self._inputs(days, step).values.items():
+                later.setdefault(role, []).append(values)
+        by_date = {role: np.stack(steps, axis=1) for role, steps in later.items()}
+        return self._inputs(days), self._inputs(days, 1), by_date
 
-    def _inputs(self, days: Days, leading_only: bool = False) -> Inputs:
-        values, stale, read_on = {}, [], {}
-        for role, sources in self.job.inputs.items():
-            declared = self.model.roles[role]
-            if leading_only and not declared.lead:
+    def _inputs(self, days: Days, ahead: int = 0) -> Inputs:
+        """Those that are known so many open days `ahead` of each of `days`."""
+        values: dict[str, Floats] = {}
+        stale, read_on, days = [], {}, self._shift(days, ahead) if ahead else days
+        for one in self.series:
+            if not one.role or one.lead < ahead:
                 continue
-            values[role] = np.empty((len(days), len(sources)))
-            for column, source in enumerate(sources):
-                lag = self._lag(role, source)
-                if lag not in read_on:
-                    read_on[lag] = self._shift(days, -lag)
-                newest, is_stale = self._as_of(source.series, read_on[lag], declared.max_age)
-                values[role][:, column] = newest
-                if not declared.carry:
-                    values[role][is_stale, column] = np.nan
-                stale.append((source.series, is_stale))
+            if not one.column:
+                values[one.role] = np.empty((len(days), len(self.job.inputs[one.role])))
+            if one.lag not in read_on:
+                read_on[one.lag] = self._shift(days, -one.lag)
+            declared = self.model.roles[one.role]
+            newest, is_stale = self._as_of(one.name, read_on[one.lag], declared.max_age)
+            if not declared.carry or ahead > 1:
+                newest[is_stale] = np.nan
+            values[one.role][:, one.column] = newest
+            stale.append((one.name, is_stale))
         return Inputs(values, stale)
 
     def _as_of(self, series: str, wanted: Days, max_age: int) -> tuple[Floats, Flags]:
@@ -186,9 +197,6 @@ class Aligner:
         rows = days.searchsorted(wanted, "right")
         found = np.concatenate([[BEFORE_ALL], days])[rows]
         return np.concatenate([[np.nan], values])[rows], found < wanted - max_age
-
-    def _lag(self, role: str, source: Input) -> int:
-        return max(source.lag, self.model.roles[role].lag)
 
     def _shift(self, days: Days, open_days: int) -> Days:
         return self.market.shift(to_dates(days), open_days).view(np.int64)

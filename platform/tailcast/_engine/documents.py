@@ -5,7 +5,7 @@ from datetime import datetime
 
 from msgspec import Raw
 
-from tailcast._base.days import Floats, to_date
+from tailcast._base.days import Floats
 from tailcast._contracts.documents import (
     VERSION,
     AverageEntry,
@@ -13,19 +13,15 @@ from tailcast._contracts.documents import (
     ForecastEntry,
     PathsDocument,
     ScoreDocument,
-    decode_forecast,
     encode,
 )
 from tailcast._contracts.scorer import Outcome
-from tailcast._engine.averages import Average
 from tailcast._engine.forecast import CheckedForecast
-from tailcast._engine.job import Job
 from tailcast._engine.marginal import Marginal
-from tailcast._engine.periods import Period
+from tailcast._jobs.job import Job
 from tailcast.distributions import LEVELS
 
 PUBLISHED_PATHS = 1000
-_RISK_LEVELS = (0.01, 0.025, 0.05)
 _LEVELS = Raw(encode(LEVELS))
 
 
@@ -42,10 +38,12 @@ def forecast_json(
         issued_at=issued_at.replace(microsecond=0),
         fitted_through=forecast.fitted_through,
         stale_inputs=forecast.stale_inputs,
-        warnings=[*forecast.warnings, *forecast.periods_left_out],
+        warnings=[one.text for one in forecast.notices],
         levels=_LEVELS,
         forecasts=[_entry(marginal) for marginal in forecast.marginals],
-        combinations=[_entry_with_risk(marginal) for marginal in forecast.combinations],
+        combinations=[
+            _entry(one, one.value_at_risk(), one.expected_shortfall()) for one in forecast.derived
+        ],
         details=forecast.details,
         roll=forecast.roll.name if forecast.roll else "",
         expiry=forecast.marginals[0].expiry,
@@ -69,97 +67,59 @@ def paths_json(job: Job, forecast: CheckedForecast, paths: Floats, sequence: int
 
 
 def score_json(
-    job: str,
-    outcome: Outcome,
-    scores: Mapping[str, float],
-    sequence: int,
-    period: Period | None = None,
+    job: str, forecast: Marginal, outcome: Outcome, scores: Mapping[str, float], sequence: int
 ) -> bytes:
-    """`period` is given for the outcome of an average."""
     document = ScoreDocument(
         v=VERSION,
         job=job,
         sequence=sequence,
         series=outcome.series,
         origin=outcome.origin,
-        horizon=outcome.horizon,
+        horizon=0 if forecast.period else outcome.horizon,
         date=outcome.date,
         actual=outcome.actual,
         scores=dict(scores),
+        period=forecast.period,
+        first=forecast.first,
     )
-    if period:
-        document.horizon, document.period, document.first = 0, period.name, to_date(period.first)
     return encode(document)
 
 
-def read_marginals(body: bytes, horizon: int) -> list[Marginal]:
-    """The forecasts of each target at one horizon, from a forecast document's JSON."""
-    document = decode_forecast(body)
-    entries = (entry for entry in document.forecasts if entry.horizon == horizon)
-    return [marginal_of(entry, entry.read_quantiles(), document) for entry in entries]
+def read_marginals(document: ForecastDocument, horizon: int) -> list[Marginal]:
+    """The forecasts of each target and then each derived series, at one horizon."""
+    entries = (*document.forecasts, *document.combinations)
+    return [marginal_of(e, e.read_quantiles(), document) for e in entries if e.horizon == horizon]
 
 
 def marginal_of(entry: ForecastEntry, quantiles: Floats, document: ForecastDocument) -> Marginal:
+    head = (entry.series, entry.horizon, entry.date, entry.last, entry.mean)
     return Marginal(
-        entry.series,
-        entry.horizon,
-        entry.date,
-        entry.last,
-        entry.mean,
-        quantiles,
-        entry.read_distribution(quantiles),
-        entry.point,
-        document.expiry,
+        *head, quantiles, entry.read_distribution(quantiles), entry.point, document.expiry
     )
 
 
-def read_averages(document: ForecastDocument) -> list[Average]:
+def read_averages(document: ForecastDocument) -> list[Marginal]:
     return [
-        Average(
-            entry.series,
-            entry.period,
-            entry.first,
-            entry.last,
-            entry.horizon,
-            entry.last_price,
-            entry.mean,
-            entry.read_quantiles(),
-            entry.read_distribution(),
+        Marginal(
+            *(entry.series, entry.horizon, entry.last, entry.last_price, entry.mean),
+            *(entry.read_quantiles(), entry.read_distribution()),
+            period=entry.period,
+            first=entry.first,
         )
         for entry in document.averages
     ]
 
 
-def _average_entry(average: Average) -> AverageEntry:
-    return AverageEntry(
-        average.series,
-        average.period,
-        average.first,
-        average.last,
-        average.horizon,
-        average.last_price,
-        average.mean,
-        Raw(encode(average.quantiles.tolist())),
-        Raw(encode(average.distribution.to_json())),
-    )
+def _average_entry(one: Marginal) -> AverageEntry:
+    assert one.first is not None
+    head = (one.series, one.period, one.first, one.date, one.horizon, one.last, one.mean)
+    return AverageEntry(*head, *_as_json(one))
 
 
-def _entry(marginal: Marginal) -> ForecastEntry:
-    return ForecastEntry(
-        marginal.series,
-        marginal.horizon,
-        marginal.date,
-        marginal.last,
-        marginal.mean,
-        Raw(encode(marginal.quantiles.tolist())),
-        Raw(encode(marginal.distribution.to_json())),
-        marginal.point,
-    )
+def _entry(one: Marginal, *risk: dict[str, float]) -> ForecastEntry:
+    head = (one.series, one.horizon, one.date, one.last, one.mean)
+    return ForecastEntry(*head, *_as_json(one), one.point, *risk)
 
 
-def _entry_with_risk(combination: Marginal) -> ForecastEntry:
-    entry, last, distribution = _entry(combination), combination.last, combination.distribution
-    for level in _RISK_LEVELS:
-        entry.value_at_risk[str(level)] = last - float(distribution.quantile(level))
-        entry.expected_shortfall[str(level)] = last - distribution.expected_shortfall(level)
-    return entry
+def _as_json(one: Marginal) -> tuple[Raw, Raw]:
+    return Raw(encode(one.quantiles.tolist())), Raw(encode(one.distribution.to_json()))

@@ -5,45 +5,38 @@ A date is closed when every price that its forecast needs has arrived; see `alig
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
-from tailcast._base.days import AFTER_ALL, BEFORE_ALL, Days, Floats, month_number, to_date, to_dates
-from tailcast._base.delivery import shared_bare_name, with_bare_names
+from tailcast._base.days import BEFORE_ALL, Floats, month_number, to_date
+from tailcast._base.delivery import with_bare_names
 from tailcast._base.errors import TailcastError, describe
 from tailcast._base.prices import PriceTable
-from tailcast._contracts.history import Ahead, Day
+from tailcast._contracts.history import Ahead, Day, History
 from tailcast._contracts.loader import installed
-from tailcast._contracts.model import Context, Model, takes_roll_option, typed_parameters
+from tailcast._contracts.model import Context, Model, typed_parameters
 from tailcast._contracts.results import Prediction, Values
-from tailcast._engine.align import Aligner, ClosedDates, keeps_open_days
-from tailcast._engine.averages import Average, averages_over, wanted_periods
+from tailcast._engine import alarm
+from tailcast._engine.align import Aligner, ClosedDates
 from tailcast._engine.fitting import ContextFactory, FitReport, FitRequest, FitTask, Operation
-from tailcast._engine.forecast import CheckedForecast, checked_forecast, checked_paths
-from tailcast._engine.job import Job, model_for
+from tailcast._engine.job_calendar import calendar_of
+from tailcast._engine.job_checks import model_for
 from tailcast._engine.periods import first_open_periods, open_periods_after
-from tailcast._engine.probabilities import probabilities
-from tailcast._engine.rolls import NO_ROLL, JobRoll, job_roll
+from tailcast._engine.quantities import Quantities
+from tailcast._engine.rolls import JobRoll, job_roll, stated_roll
 from tailcast._engine.state import JobState
-from tailcast._engine.suspects import first_usual_move, gap_suspect
-from tailcast._engine.watched import Watched, watched_series
-from tailcast.calendars import calendar, roll_rule
-from tailcast.calendars._calendar import base_of, with_closed_days
-from tailcast.calendars._frequencies import spacing_of
-from tailcast.calendars._inference import inferred_calendar, weekdays_or_daily
-
-_PRICES_FOR_USUAL_MOVE = 60
-# A job looks for misprints in so many dates before its first, since they sway its first forecast.
-_DATES_LOOKED_BACK = 20
-# In days. A mistyped month would stay the newest origin, and hide the real ones.
-_SUSPECT_GAP = 25
+from tailcast._jobs.job import Job
+from tailcast._jobs.series import describe_series
+from tailcast.calendars import calendar
 
 
 class Step(NamedTuple):
     """One date that a job has taken in."""
 
+    before: JobState
     state: JobState
     actuals: Floats
     """The date's price of each target, or NaN."""
@@ -62,37 +55,28 @@ class Blocked(NamedTuple):
 class Engine:
     """A job with its model. It holds no progress: each method is given the state to work from."""
 
-    __slots__ = ("contexts", "job", "model")
+    __slots__ = ("contexts", "job", "model", "quantities", "series", "watched")
 
-    def __init__(self, job: Job, disable: tuple[str, ...] = (), model: Model | None = None) -> None:
-        self.job = job
-        self.model = model or model_for(job, installed(disable).registry)
+    def __init__(self, job: Job, disable: tuple[str, ...] = ()) -> None:
+        self.job, self.model = job, model_for(job, installed(disable).registry)
         self.contexts = ContextFactory(job.seed, disable)
+        self.quantities = Quantities(job)
+        self.series = describe_series(job, self.model)
+        first_uses = {one.name: one for one in reversed(self.series)}
+        self.watched = [first_uses[name] for name in job.series()]
+        """The targets, and then each other series once."""
 
-    def aligner(self, prices: PriceTable, calendar_name: str) -> Aligner:
-        return Aligner(self.job, self.model, calendar(calendar_name), prices)
-
-    def calendar_name(
-        self, prices: PriceTable, start: int = AFTER_ALL, infers_holidays: bool = True
-    ) -> str:
-        """The calendar that is stated, or that the dates before `start` show, less closed days."""
-        name = self.job.calendar or "weekdays"
-        if self.infers_calendar:
-            days, _ = self.aligner(prices, "daily").targets(last=start - 1)
-            name = inferred_calendar(days) if infers_holidays else weekdays_or_daily(days)
-        return with_closed_days(name, self.job.closed_days)
-
-    @property
-    def infers_calendar(self) -> bool:
-        """A job that drops the prices of closed days must be told which days those are."""
-        return not (self.job.calendar or keeps_open_days(self.job, self.model))
+    def aligner(self, prices: PriceTable, calendar_name: str | None = None) -> Aligner:
+        """By default, on the calendar that all of `prices` show."""
+        market = calendar(calendar_name or calendar_of(self.job, self.model, prices))
+        return Aligner(self.job, self.model, self.series, market, prices)
 
     def newest_origin(self, prices: PriceTable, final: bool = False) -> tuple[int, list[str]]:
         """The newest closed date, and the series that keep the next one from closing.
 
         Raises `TailcastError` if the history up to that date is too short for the model.
         """
-        aligner = self.aligner(prices, self.calendar_name(prices))
+        aligner = self.aligner(prices)
         closed = aligner.closed_dates(BEFORE_ALL, final)
         if not len(closed.days):
             raise TailcastError(f"{', '.join(self.job.targets)} has no prices")
@@ -103,11 +87,9 @@ class Engine:
         self, prices: PriceTable, start: int, infers_holidays: bool = True
     ) -> JobState:
         """The state of a job whose first origin will be the first target date from `start` on."""
-        calendar_name = self.calendar_name(prices, start, infers_holidays)
-        days, targets = self.aligner(prices, calendar_name).targets(last=start - 1)
-        state = JobState(calendar_name, start - 1, [_newest(own) for own in targets.T], [])
-        state.infers_holidays = infers_holidays
-        return self._with_first_periods(state, days, targets)
+        name = calendar_of(self.job, self.model, prices, start, infers_holidays)
+        state = JobState(name, start - 1, [], [], infers_holidays=infers_holidays)
+        return self._with_past_prices(state, prices)
 
     def advance(
         self,
@@ -123,24 +105,24 @@ class Engine:
         """
         aligner = self.aligner(prices, state.calendar)
         closed = aligner.closed_dates(state.origin + 1, final)
-        watched = watched_series(self.job, self.model)
         for row, day in enumerate(closed.days.tolist()):
             # A start before the history leaves the calendar to be judged as the dates come in.
             if has_history and state.parameters is None:
-                judged = self.calendar_name(prices, day + 1, state.infers_holidays)
+                judged = calendar_of(self.job, self.model, prices, day + 1, state.infers_holidays)
                 if judged != state.calendar:
-                    past = self.aligner(prices, judged).targets(last=state.origin)
-                    state = self._with_first_periods(replace(state, calendar=judged), *past)
+                    state = self._with_past_prices(replace(state, calendar=judged), prices)
                     yield from self.advance(state, prices, True, get_fit, final)
                     return
-                state = self._with_first_roll(state, day, aligner)
+                # The first fit will find this roll, so `day` must raise no alarm if it has one.
+                with suppress(TailcastError):  # The fit reports that the history is too short.
+                    state = replace(state, roll=self._roll_in(aligner.history(day)[0]))
             # A state of the first release watches only the targets.
-            if state.parameters is None or len(state.usual_moves) < len(watched):
+            if state.parameters is None or len(state.usual_moves) < len(self.watched):
                 if not has_history:
                     yield Blocked(None)
                     return
-                state = _watching_from_history(state, watched, aligner)
-            state = self._take_date(state, day, closed, row, aligner, watched)
+                state = alarm.watching_from_history(state, self.watched, aligner)
+            before, state = state, self._take_date(state, day, closed, row, aligner)
             fit, through = None, state.fit_due()
             if not has_history and (through is not None or state.model_state is None):
                 yield Blocked(None)
@@ -157,7 +139,7 @@ class Engine:
                 self._apply_fit(state, fit, aligner)
             if state.parameters is not None and state.model_state is None:
                 self._start_model(state, state.parameters, state.roll, aligner)
-            yield Step(state, closed.targets[row], fit, row + 1 == len(closed.days))
+            yield Step(before, state, closed.targets[row], fit, row + 1 == len(closed.days))
 
     def fit_task(self, request: FitRequest, prices: PriceTable) -> FitTask:
         """The fit with its data. Raises `TailcastError` if the history is too short."""
@@ -165,90 +147,37 @@ class Engine:
         # A roll comes once a month, and so does any new evidence of its rule.
         earlier = request.previous_through
         if earlier is None or month_number(earlier) != month_number(request.through):
-            request = request._replace(roll=job_roll(self._stated_roll(), history) or request.roll)
+            request = request._replace(roll=self._roll_in(history) or request.roll)
         context = self.contexts.context(request.calendar, request.through, "fit", request.roll)
         return FitTask(self._model_in(context), self.contexts, request, history, note)
 
-    def forecast(self, state: JobState, wants_paths: bool = False) -> CheckedForecast:
-        """The forecast at `state`. Raises `TailcastError` if there is none fit to publish."""
-        if state.parameters is None or state.model_state is None:
-            raise TailcastError(state.failure)
-        job = self.job
-        wants_paths = wants_paths or job.paths or bool(job.combinations) or len(job.targets) > 1
-        try:
-            if job.averages or job.above or job.below:
-                return self._forecast_with_averages_and_odds(state, wants_paths)
-            return checked_forecast(job, state, *self._predict(state, job.horizon, wants_paths))
-        except (Exception, SystemExit) as error:
-            raise TailcastError(f"{job.model} could not predict: {describe(error)}") from error
-
-    def _predict(
+    def predict(
         self, state: JobState, horizon: int, wants_paths: bool
     ) -> tuple[Ahead, Prediction, Context]:
+        """What the model predicts from `state`, unchecked, between what it was given."""
         assert state.parameters is not None
         assert state.model_state is not None
         dates = calendar(state.calendar).after(to_date(state.origin), horizon)
-        ahead = Ahead(dates, state.inputs_ahead, wants_paths, skips_paths=not wants_paths)
+        ahead = Ahead(dates, state.inputs_ahead, wants_paths, not wants_paths, state.later_inputs)
         context = self._context(state, "predict")
         model = self._model_in(context)
         return ahead, model.predict(state.parameters, state.model_state, ahead, context), context
 
-    def _forecast_with_averages_and_odds(
-        self, state: JobState, wants_paths: bool
-    ) -> CheckedForecast:
-        """Periods that end beyond the horizon get a longer simulation of their own, so that asking
-        for them changes no other number."""
-        job, wanted = self.job, wanted_periods(self.job, state)
-        horizons, has_levels = [horizon for _, horizon in wanted.horizons], job.above or job.below
-        wants_paths |= bool(has_levels) or any(horizon <= job.horizon for horizon in horizons)
-        forecast = checked_forecast(job, state, *self._predict(state, job.horizon, wants_paths))
-        longer_paths, refusal, warnings = None, "", [*forecast.warnings, *wanted.warnings]
-        if (longest := max(horizons, default=0)) > job.horizon:
-            try:
-                ahead, prediction, context = self._predict(state, longest, wants_paths=True)
-                longer_paths = checked_paths(job, ahead, prediction, context)
-                warnings += [text for text in map(str, prediction.warnings) if text not in warnings]
-            except TailcastError as error:  # The daily forecast is sound all the same.
-                refusal = f"{job.model} could not simulate {longest} dates: {error}"
-        averages: list[Average] = []
-        for period, horizon in wanted.horizons:
-            paths = forecast.paths if horizon <= job.horizon else longer_paths
-            if paths is None:
-                wanted.left_out.append(f"the period {period.period.name} is left out, as {refusal}")
-            else:
-                averages += averages_over(period, horizon, job, state, paths)
-        odds = []
-        if has_levels:
-            assert forecast.paths is not None
-            odds = [*probabilities(job, forecast.marginals + forecast.combinations, forecast.paths)]
-        return forecast._replace(
-            warnings=warnings,
-            averages=averages,
-            probabilities=odds,
-            periods_left_out=wanted.left_out,
+    def _with_past_prices(self, state: JobState, prices: PriceTable) -> JobState:
+        """The state with its targets' newest prices, and those in the job's periods so far."""
+        aligner = self.aligner(prices, state.calendar)
+        days, targets = aligner.targets(last=state.origin)
+        rows = [np.flatnonzero(~np.isnan(own))[-1:] for own in targets.T]
+        periods = first_open_periods(self.job.averages, state.origin, aligner.market, days, targets)
+        return replace(
+            state,
+            last_prices=[targets.item(r[0], n) if len(r) else math.nan for n, r in enumerate(rows)],
+            last_days=[int(days[r].max(initial=BEFORE_ALL)) for r in rows] if rows[1:] else [],
+            open_periods=periods,
         )
 
-    def _stated_roll(self) -> str | None:
-        # A series with values on closed days too, or for each hour, is no future.
-        is_no_future = self.model.open_days_only or shared_bare_name(self.job.targets)
-        if self.job.roll is None and is_no_future:
-            return NO_ROLL
-        if self.job.roll is None and takes_roll_option(type(self.model)):
-            return self.job.options.get("roll")
-        return self.job.roll
-
-    def _with_first_periods(self, state: JobState, days: Days, targets: Floats) -> JobState:
-        """The state with those of its past `targets` that fall in a period of the job's."""
-        market = calendar(state.calendar)
-        periods = first_open_periods(self.job.averages, state.origin, market, days, targets)
-        return replace(state, open_periods=periods)
-
-    def _with_first_roll(self, state: JobState, day: int, aligner: Aligner) -> JobState:
-        """The state with the roll that the first fit will find, so that `day` raises no alarm."""
-        try:
-            return replace(state, roll=job_roll(self._stated_roll(), aligner.history(day)[0]))
-        except TailcastError:  # The fit reports that the history is too short.
-            return state
+    def _roll_in(self, history: History) -> JobRoll | None:
+        return job_roll(stated_roll(self.job, self.model), history, self.series)
 
     def _model_in(self, context: Context) -> Model:
         """The model, with the job's roll rule as its `roll` option if it has one."""
@@ -256,32 +185,18 @@ class Engine:
         return self.model if options is self.job.options else type(self.model)(**options)
 
     def _take_date(
-        self,
-        before: JobState,
-        day: int,
-        closed: ClosedDates,
-        row: int,
-        aligner: Aligner,
-        watched: list[Watched],
+        self, before: JobState, day: int, closed: ClosedDates, row: int, aligner: Aligner
     ) -> JobState:
         """A new state with the prices of `day`, which is this `row` of `closed`."""
-        state = replace(before, origin=day, warnings=[], failure="")
+        state = replace(before, origin=day, notices=[], warnings=[], failure="")
         if self.job.inputs:
             state.inputs_ahead = closed.inputs_ahead.row(row)
+            state.later_inputs = {role: own[row] for role, own in closed.later_inputs.items()}
             stale = {*closed.inputs.stale_on(row), *closed.inputs_ahead.stale_on(row)}
             state.stale_inputs = with_bare_names(sorted(stale), self.job.series()) if stale else []
-        targets = closed.targets[row]
-        state.observe(watched, closed.prices(row, watched), _has_rolled(state, before.origin))
-        if state.parameters is not None and _is_suspect_gap(day - before.origin, state.calendar):
-            column = int(np.isnan(targets).argmin())
-            name, price = self.job.targets[column], targets.item(column)
-            state.add_suspect(gap_suspect(name, day, price, before.origin))
-        if state.suspects:
-            state.warnings = state.suspect_warnings()
-        if len(targets) > 1:
-            state.missing_targets = aligner.missing(day, targets)
-        if state.missing_targets:
-            state.warn(f"no price for {', '.join(state.missing_targets)} on {to_date(day)}")
+        targets, prices = closed.targets[row], closed.prices(row, self.watched)
+        alarm.watch_prices(state, self.watched, prices, before.origin, aligner)
+        alarm.watch_dates(state, targets, before.origin, aligner)
         if self.job.averages:
             state.open_periods = open_periods_after(
                 before.open_periods, self.job.averages, before.origin, day, targets, aligner.market
@@ -304,7 +219,8 @@ class Engine:
         for column in np.flatnonzero(targets <= 0):
             state.warn(
                 f"skipped {self.job.targets[column]} = {targets[column]:g} on "
-                f"{to_date(state.origin)}, as it is not positive: {self.model.positive_only}"
+                f"{to_date(state.origin)}, as it is not positive: {self.model.positive_only}",
+                self.job.targets[column],
             )
         return np.where(targets > 0, targets, np.nan)
 
@@ -362,40 +278,6 @@ class Engine:
 
     def _context(self, state: JobState, operation: Operation) -> Context:
         return self.contexts.context(state.calendar, state.origin, operation, state.roll)
-
-
-def _watching_from_history(state: JobState, watched: list[Watched], aligner: Aligner) -> JobState:
-    """The state with the usual moves, newest inputs and suspects that its history gives."""
-    past = aligner.dates_up_to(state.origin, _PRICES_FOR_USUAL_MOVE)
-    rows = [past.prices(row, watched) for row in range(len(past.days))]
-    columns = np.reshape(rows, (-1, len(watched))).T
-    state = replace(
-        state,
-        usual_moves=[first_usual_move(own[~np.isnan(own)]) for own in columns],
-        last_inputs=[_newest(own) for own in columns[len(state.last_prices) :]],
-    )
-    replayed = replace(state, last_prices=[math.nan] * len(watched), last_inputs=[], suspects=[])
-    for day, prices in [*zip(past.days.tolist(), rows, strict=True)][-_DATES_LOOKED_BACK:]:
-        since, replayed.origin = min(replayed.origin, day), day
-        replayed.observe(watched, prices, _has_rolled(replayed, since))
-    return replace(state, suspects=replayed.suspects)
-
-
-def _is_suspect_gap(days: int, calendar_name: str) -> bool:
-    return days > _SUSPECT_GAP and days > _SUSPECT_GAP + (spacing_of(base_of(calendar_name)) or 0)
-
-
-def _newest(prices: Floats) -> float:
-    known = prices[~np.isnan(prices)]
-    return float(known[-1]) if len(known) else math.nan
-
-
-def _has_rolled(state: JobState, since: int) -> bool:
-    """Whether the job's futures are other contracts at the origin than on the day `since`."""
-    if state.roll is None:
-        return False
-    dates = to_dates(np.array([since, state.origin]))
-    return bool(roll_rule(state.roll.rule).rolls_between(dates[:1], dates[1:])[0])
 
 
 def _require_dict(model_state: object, operation: str) -> Values:

@@ -1,43 +1,29 @@
-"""A job that is kept in memory with its prices and checkpoints: what a `Forecaster` runs.
+"""A job in memory with its prices and checkpoints: what a `Forecaster` runs.
 
-It drives `compute` as the service does. A change to the past takes it back to a checkpoint, from
-which it replays.
+As in the service, a change to the past takes it back to a checkpoint, from which it replays.
 """
 
+from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from msgspec.structs import replace
 
-from tailcast._base.days import AFTER_ALL, Days, Floats
+from tailcast._base.days import Days, Floats
 from tailcast._base.prices import PriceTable
 from tailcast._base.serialisation import pack, unpack
 from tailcast._engine.engine import Engine
+from tailcast._engine.rewinding import checkpoint_to_drop, first_to_replay
 from tailcast._engine.state import JobState
-from tailcast._engine.turn import DeferredState, Turn, compute
+from tailcast._engine.turn import SavedState, Turn
 
-# Most corrections are to the last few days. One that is older than all checkpoints replays from
-# the start.
-_RECENT_CHECKPOINTS = 8
-_SPACED_CHECKPOINTS, _SPACING = 16, 32
-# A turn holds the state of each of its dates.
-_DATES_PER_TURN = 256
+Checkpoints = tuple[SavedState, ...]
 
 
-class Checkpoint(DeferredState):
-    """Its model's state is packed as in the service's store, which is quicker than pickling."""
-
-    @classmethod
-    def of(cls, state: JobState) -> "Checkpoint":
-        return cls(replace(state, model_state=None), pack(state.model_state))
-
-    def restored(self) -> JobState:
-        return replace(self.rest, model_state=unpack(self.model_state))
-
-
-Checkpoints = tuple[DeferredState, ...]
+def checkpoint_of(state: JobState) -> SavedState:
+    """The model's state is packed as in the service's store, which is quicker than pickling."""
+    return SavedState.of(state, pack, unpack)
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,49 +72,35 @@ class InMemoryJob:
         """The job as if `series` had never had a price on `day`."""
         days, values = self.prices[series]
         prices = PriceTable({**self.prices, series: (days[days != day], values[days != day])})
-        # The date before may have closed only because this one had arrived.
-        checkpoints = self._checkpoints_before({series: day})[:-1]
+        checkpoints = self._checkpoints_before({series: day}, retracted=True)
         return self.caught_up(self.engine, prices, self.start, checkpoints)
 
     def awaited(self) -> list[str]:
         """The inputs that keep the next date from closing."""
-        if not any(self.engine.model.roles[role].lead for role in self.engine.job.inputs):
+        if not any(one.lead for one in self.engine.series):
             return []
         aligner = self.engine.aligner(self.prices, self.state.calendar)
         return aligner.closed_dates(self.state.origin + 1, final=True).awaited
 
     def _advanced(self, prices: PriceTable) -> Self:
         """The job after the dates of `prices` that follow its state."""
-        engine, start, checkpoints = self.engine, self.start, self.checkpoints
-        turn = Turn(
-            engine.job,
-            self.state,
-            prices,
-            final=True,
-            max_dates=_DATES_PER_TURN,
-            defers_forecasts=True,
-            deferred_as=Checkpoint,
-            model=engine.model,
-        )
-        while True:
-            result = compute(turn)
-            reached = (one for one in result.states if one.rest.origin >= start)
-            checkpoints, turn.state = _thinned((*checkpoints, *reached)), result.state
-            if result.ending == "caught up":
-                return type(self)(engine, prices, start, checkpoints, result.state)
+        turn, checkpoints = Turn(self.engine, self.state, prices), [*self.checkpoints]
+        for step in turn.steps():
+            if step.state.origin >= self.start:
+                checkpoints.append(checkpoint_of(step.state))
+                numbers = [one.rest.dates_since_first_fit for one in checkpoints]
+                if (place := checkpoint_to_drop(numbers)) is not None:
+                    del checkpoints[place]
+        return type(self)(self.engine, prices, self.start, tuple(checkpoints), turn.state)
 
-    def _checkpoints_before(self, changes: Mapping[str, int]) -> Checkpoints:
+    def _checkpoints_before(
+        self, changes: Mapping[str, int], retracted: bool = False
+    ) -> Checkpoints:
         """Those that no change affects. `changes` has the earliest changed day of each series."""
-        job = self.engine.job
-        affected = min([changes.get(name, AFTER_ALL) for name in job.targets])
-        for role, source in job.sources():
-            if source.series in changes:
-                aligner = self.engine.aligner(self.prices, self.state.calendar)
-                origin = aligner.first_origin_to_see(role, source, changes[source.series])
-                affected = min(affected, origin)
-        if affected > self.state.origin:
-            return self.checkpoints
-        return tuple(one for one in self.checkpoints if one.rest.origin < affected)
+        aligner = self.engine.aligner(self.prices, self.state.calendar)
+        origins = [one.rest.origin for one in self.checkpoints]
+        first = min(first_to_replay(aligner, *one, retracted, origins) for one in changes.items())
+        return self.checkpoints[: bisect_left(origins, first)]
 
 
 def _merged(
@@ -146,9 +118,3 @@ def _merged(
         return None
     all_days, first = np.unique(np.concatenate([new_days, days]), return_index=True)
     return (all_days, np.concatenate([new_values, values])[first]), int(changed[0])
-
-
-def _thinned(checkpoints: Checkpoints) -> Checkpoints:
-    older, recent = checkpoints[:-_RECENT_CHECKPOINTS], checkpoints[-_RECENT_CHECKPOINTS:]
-    spaced = [one for one in older if one.rest.dates_since_first_fit % _SPACING == 0]
-    return (*spaced[-_SPACED_CHECKPOINTS:], *recent)

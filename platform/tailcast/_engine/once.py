@@ -1,16 +1,20 @@
 """What `forecast` and `fit` do with a table of prices: a single turn, or fit, at its last date."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tailcast._base.days import AFTER_ALL, BEFORE_ALL, to_date
 from tailcast._base.errors import TailcastError
+from tailcast._base.notices import Notice
 from tailcast._base.prices import PriceTable
 from tailcast._engine.engine import Engine
 from tailcast._engine.findings import job_findings
 from tailcast._engine.fitting import FitRequest, FitTask
-from tailcast._engine.forecast import CheckedForecast
-from tailcast._engine.job import Job
-from tailcast._engine.turn import Turn, compute
+from tailcast._engine.forecast import CheckedForecast, forecast_at
+from tailcast._engine.state import JobState
+from tailcast._engine.turn import Turn
+from tailcast._jobs.job import Job
 
 
 def forecast_once(
@@ -20,48 +24,41 @@ def forecast_once(
     engine = Engine(job, disable)
     require_positive(engine, prices)
     origin, awaited = engine.newest_origin(prices, final=True)
-    state = engine.initial_state(prices, origin)
-    turn = Turn(
-        job,
-        state,
-        prices,
-        final=True,
-        max_dates=1,
-        wants_paths=wants_paths,
-        disable=disable,
-        model=engine.model,
-    )
-    result = compute(turn)
-    (forecast,) = result.forecasts.values()
-    if isinstance(forecast, str):
-        raise TailcastError(forecast)
-    if forecast.periods_left_out:
-        raise TailcastError(f"{forecast.periods_left_out[0]} ({forecast.origin})")
-    if awaited:
-        forecast.warnings.insert(len(result.state.warnings), awaiting(origin, awaited))
+    step = next(Turn(engine, engine.initial_state(prices, origin), prices).steps())
+    forecast = forecast_at(engine, step.state, wants_paths)
+    require_every_period(forecast.notices, step.state)
+    return with_awaited(forecast, awaited)
+
+
+def require_every_period(notices: Sequence[Notice], state: JobState) -> None:
+    """A running job goes on without a period that is over, but here a user is at hand."""
+    for notice in (one for one in notices if one.kind == "period left out"):
+        raise TailcastError(f"{notice.text} ({to_date(state.origin)})")
+
+
+def with_awaited(forecast: CheckedForecast, inputs: list[str]) -> CheckedForecast:
+    """With a warning that the origin is not the newest date, if that waits for any `inputs`."""
+    if inputs:
+        text = (
+            f"the origin is {forecast.origin}: later ones need the next day's {', '.join(inputs)}"
+        )
+        forecast.notices.append(Notice.of(text))
     return forecast
-
-
-def awaiting(origin: int, inputs: list[str]) -> str:
-    """The warning that the origin is not the newest date, for want of these inputs."""
-    return f"the origin is {to_date(origin)}: later ones need the next day's {', '.join(inputs)}"
 
 
 def whole_history_fit(job: Job, prices: PriceTable, disable: tuple[str, ...] = ()) -> FitTask:
     """The job's first fit, on all of `prices`."""
     engine = Engine(job, disable)
     require_positive(engine, prices)
-    calendar_name = engine.calendar_name(prices)
-    days, _ = engine.aligner(prices, calendar_name).targets()
-    request = FitRequest(int(days.max(initial=BEFORE_ALL + 1)), calendar_name, None)
+    aligner = engine.aligner(prices)
+    through = int(aligner.targets()[0].max(initial=BEFORE_ALL + 1))
+    request = FitRequest(through, aligner.market.name, None)
     return engine.fit_task(request, prices)
 
 
-def health_warnings(job: Job, prices: PriceTable, disable: tuple[str, ...] = ()) -> list[str]:
-    """What is suspect in all of the job's prices."""
-    engine = Engine(job, disable)
-    aligner = engine.aligner(prices, engine.calendar_name(prices))
-    return [one.warning for one in job_findings(aligner, AFTER_ALL)]
+def suspect_history(job: Job, prices: PriceTable, disable: tuple[str, ...] = ()) -> list[str]:
+    """What is suspect in all of the job's prices, in words."""
+    return [one.text for one in job_findings(Engine(job, disable).aligner(prices), AFTER_ALL)]
 
 
 def require_positive(engine: Engine, prices: PriceTable) -> None:
@@ -70,7 +67,7 @@ def require_positive(engine: Engine, prices: PriceTable) -> None:
     A running job skips such a price, but here a user is at hand to choose a better model.
     """
     if remedy := engine.model.positive_only:
-        days, targets = engine.aligner(prices, engine.calendar_name(prices)).targets()
+        days, targets = engine.aligner(prices).targets()
         recent = slice(-(engine.job.window or len(days)), None)
         for row, column in np.argwhere(targets[recent] <= 0):
             raise TailcastError(

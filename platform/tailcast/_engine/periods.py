@@ -1,6 +1,6 @@
 """The periods over which a job averages prices: their dates, and the prices known in them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,9 +18,14 @@ from tailcast._base.days import (
     to_day,
 )
 from tailcast._base.errors import TailcastError, listed
+from tailcast._base.notices import Notice
+from tailcast._engine.marginal import Marginal
+from tailcast._jobs.job import LONGEST_HORIZON
 from tailcast.calendars import Calendar
 
 ROLLING_PERIODS = ("next-week", "balance-of-month", "next-month", "next-quarter")
+#: In days. A week without a price is more than any holiday.
+LONGEST_CLOSURE = 7
 
 
 class Period(NamedTuple):
@@ -54,6 +59,10 @@ class OpenPeriod(NamedTuple):
         opened = cls(period, [0.0] * prices.shape[1], [0] * prices.shape[1], None, [])
         return opened.with_prices(days[rows], prices[rows])
 
+    def is_forecast_by(self, one: Marginal) -> bool:
+        name, first, last, _ = self.period
+        return (one.period, one.first, one.date) == (name, to_date(first), to_date(last))
+
     def with_prices(self, days: Days, prices: Floats) -> "OpenPeriod":
         """After `prices`, shape (days, targets), all of which fall in the period."""
         if not len(days):
@@ -65,11 +74,6 @@ class OpenPeriod(NamedTuple):
             counts=(self.counts + np.count_nonzero(~np.isnan(prices), axis=0)).tolist(),
             first_priced=int(days[0]) if self.first_priced is None else self.first_priced,
         )
-
-    def means(self) -> Floats:
-        """Each target's average so far, or NaN if it has no price in the period."""
-        counts = np.array(self.counts)
-        return np.asarray(self.totals / np.where(counts > 0, counts, np.nan))
 
 
 @lru_cache(maxsize=256)
@@ -124,15 +128,33 @@ def _month_start(when: date, months_later: int) -> date:
     return date(when.year + years, month + 1, 1)
 
 
-def dates_to_end(period: Period, origin: int, market: Calendar) -> int:
-    """The horizon of the period's last open day, or 0 if no date ahead is that early."""
+@lru_cache(maxsize=1024)
+def horizon_of(period: Period, origin: int, market: Calendar) -> int:
+    """That of the period's last open day. Raises `TailcastError` if it cannot be forecast."""
     # The dates ahead skip an open day whose weekly or monthly price a holiday has brought forward.
     first_ahead = to_day(market.after(to_date(origin), 1)[0])
-    return int(market.is_open(to_dates(np.arange(first_ahead, period.last_open + 1))).sum())
+    horizon = int(market.is_open(to_dates(np.arange(first_ahead, period.last_open + 1))).sum())
+    if period.last_open < period.first:
+        raise TailcastError(f"the period {period.name} has no open day in {market.name!r}")
+    if not horizon:
+        raise TailcastError(f"the period {period.name} is over: the prices have reached its end")
+    if horizon > LONGEST_HORIZON:
+        raise TailcastError(
+            f"the period {period.name} is out of reach: "
+            f"it ends more than {LONGEST_HORIZON:,} dates after the newest price"
+        )
+    return horizon
 
 
-def first_open_day(period: Period, market: Calendar) -> int:
-    return int(market.shift(to_dates(np.array([period.first - 1])), 1).view(np.int64).item())
+def late_starts(periods: Iterable[OpenPeriod], market: Calendar) -> Iterator[Notice]:
+    """For each period whose prices begin well after it does."""
+    for one in periods:
+        first_open = market.shift(to_dates(np.array([one.period.first - 1])), 1).view(np.int64)[0]
+        if one.first_priced is not None and one.first_priced > first_open + LONGEST_CLOSURE:
+            yield Notice.of(
+                f"the period {one.period.name} has no prices before {to_date(one.first_priced)}, "
+                "so its average is of the dates from then on"
+            )
 
 
 def first_open_periods(

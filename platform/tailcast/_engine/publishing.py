@@ -1,11 +1,13 @@
-"""The part of a live job's turn that makes and numbers its documents. It stores nothing itself."""
+"""A live job's turn, which makes and numbers its documents. It stores nothing itself."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import msgspec
+import numpy as np
 from msgspec.structs import replace
 
 from tailcast._base.days import BEFORE_ALL, Floats, to_date, to_day
@@ -15,14 +17,17 @@ from tailcast._contracts.documents import decode_forecast, decode_score
 from tailcast._contracts.scorer import Outcome, Scorer
 from tailcast._contracts.sink import DocumentKind
 from tailcast._engine import documents
-from tailcast._engine.averages import Average, with_actuals
-from tailcast._engine.engine import Engine, Step
-from tailcast._engine.forecast import CheckedForecast
+from tailcast._engine.engine import Step
+from tailcast._engine.findings import beyond_alarms
+from tailcast._engine.fitting import FitReport, FitRequest
+from tailcast._engine.forecast import CheckedForecast, forecast_at
 from tailcast._engine.marginal import Marginal
-from tailcast._engine.periods import OpenPeriod, Period
-from tailcast._engine.scoring import SCORED_PATHS, Scorers, flatten, outcome_of
+from tailcast._engine.periods import OpenPeriod
+from tailcast._engine.quantities import Paths
+from tailcast._engine.scoring import SCORED_PATHS, Scorers, Scores, outcome_of
 from tailcast._engine.state import JobState
 from tailcast._engine.track_record import NextDayResult, next_day_result
+from tailcast._engine.turn import Turn
 
 
 class Numbering(msgspec.Struct, omit_defaults=True):
@@ -56,11 +61,12 @@ class PublishedForecast(NamedTuple):
     """The job's scores of dates up to this one were published, but may no longer be stored."""
 
     def marginals(self, horizon: int) -> list[Marginal]:
-        if isinstance(self.content, bytes):
-            return documents.read_marginals(self.content, horizon)
-        return [marginal for marginal in self.content.marginals if marginal.horizon == horizon]
+        """Of the targets, and then of the derived series."""
+        if isinstance(content := self.content, bytes):
+            return documents.read_marginals(decode_forecast(content), horizon)
+        return [one for one in (*content.marginals, *content.derived) if one.horizon == horizon]
 
-    def averages(self) -> Sequence[Average]:
+    def averages(self) -> Sequence[Marginal]:
         if isinstance(self.content, bytes):
             return documents.read_averages(decode_forecast(self.content))
         return self.content.averages
@@ -69,9 +75,9 @@ class PublishedForecast(NamedTuple):
         content = self.content
         return (decode_forecast(content) if isinstance(content, bytes) else content).stale_inputs
 
-    def has_score_of(self, outcome: Outcome, period: Period | None) -> bool:
+    def has_score_of(self, outcome: Outcome, period: str) -> bool:
         """Whether its newest score for that series and horizon, or period, has the same outcome."""
-        wanted = (outcome.series, period.name if period else outcome.horizon)
+        wanted = (outcome.series, period or outcome.horizon)
         for score in map(decode_score, reversed(self.scores)):
             if (score.series, score.period or score.horizon) == wanted:
                 return (score.date, score.actual) == (outcome.date, outcome.actual)
@@ -116,11 +122,18 @@ class JointSamples(NamedTuple):
 
 @dataclass(slots=True)
 class Publication:
-    """All that a turn gives the service to store."""
+    """All that a turn gives the service to store, and what the job needs next."""
 
+    state: JobState
     numbering: Numbering
+    ending: Literal["caught up", "max dates", "needs history", "needs fit"] = "caught up"
+    fits: list[tuple[FitReport, bool]] = field(default_factory=list)
+    """Each fit that fell due, and whether its parameters were taken."""
+    wanted_fit: FitRequest | None = None
+    """The fit that the job waits for or, if it has caught up, one that it will soon need."""
     documents: list[NewDocument] = field(default_factory=list)
     checkpoints: list[PackedState] = field(default_factory=list)
+    """One for each date that the turn took in."""
     samples: list[JointSamples] = field(default_factory=list)
     next_day_results: list[NextDayResult] = field(default_factory=list)
     forecast_errors: list[str | None] = field(default_factory=list)
@@ -131,20 +144,44 @@ class Publication:
 class PublicationBuilder:
     """Builds the `publication` of one turn. The service stores it, and the sinks publish it."""
 
-    def __init__(self, engine: Engine, inputs: PublishingInputs) -> None:
-        self._engine, self._job, self._inputs = engine, engine.job, inputs
+    def __init__(self, turn: Turn, inputs: PublishingInputs) -> None:
+        self._turn, self._engine, self._job, self._inputs = (
+            turn,
+            turn.engine,
+            turn.engine.job,
+            inputs,
+        )
         self._published = dict(inputs.published)
         self._scorers = Scorers(inputs.scorers)
         self._numbering = replace(inputs.numbering)
-        self.publication = Publication(self._numbering, scorer_faults=self._scorers.faults)
+        self.publication = Publication(turn.state, self._numbering)
+        self.publication.scorer_faults = self._scorers.faults
 
-    def take_step(self, before: JobState, step: Step) -> Iterator[None]:
-        """Save the state, score the forecasts of its date, and forecast from it if it is new.
+    def stages(self, max_dates: int | None = None) -> Iterator[None]:
+        """Run the turn, for at most so many dates. It pauses between the stages of each date, so
+        that a worker with many turns can take them through each stage together."""
+        turn, publication = self._turn, self.publication
+        for step in turn.steps():
+            yield from self._take_step(step)
+            if len(publication.checkpoints) == max_dates and not step.is_newest:
+                publication.ending = "max dates"
+                return
+        if turn.blocked:
+            publication.ending = "needs fit" if turn.blocked.fit else "needs history"
+            publication.wanted_fit = turn.blocked.fit
+            return
+        for through, _ in turn.state.pending_refits[:1]:
+            publication.wanted_fit = FitRequest.of(turn.state, through)
+        yield from self._bring_up_to_date(turn.state)
 
-        It pauses between those stages: see `turn.compute_in_stages`.
-        """
+    def _take_step(self, step: Step) -> Iterator[None]:
+        """Save the state, score the forecasts of its date, and forecast from it if it is new."""
         state, numbering = step.state, self._numbering
+        self.publication.state = state
         is_new_fit = step.fit is not None and step.fit.through == state.fitted_through
+        if step.fit:
+            self.publication.fits.append((step.fit, is_new_fit))
+            state.findings = beyond_alarms(state.findings, state.suspects)
         self.publication.checkpoints.append(
             PackedState(
                 state.origin,
@@ -156,7 +193,7 @@ class PublicationBuilder:
         yield
         for horizon, origin in enumerate(state.earlier_origins, 1):
             if origin in self._published:
-                yield from self._score(origin, horizon, before, step)
+                yield from self._score(origin, horizon, step)
         for ended in state.periods_ending_by(state.origin):
             self._score_averages(ended, state.origin)
         yield
@@ -165,7 +202,7 @@ class PublicationBuilder:
             yield from self._forecast(state)
         numbering.furthest_origin = max(state.origin, numbering.furthest_origin or BEFORE_ALL)
 
-    def bring_up_to_date(self, state: JobState) -> Iterator[None]:
+    def _bring_up_to_date(self, state: JobState) -> Iterator[None]:
         """At the newest date, publish a revision if a correction has outdated the forecast."""
         numbering = self._numbering
         if self._inputs.has_checkpoint or self.publication.checkpoints:
@@ -193,7 +230,7 @@ class PublicationBuilder:
         earlier = self._published.get(origin)
         sequence, revision = self._numbering.sequence + 1, earlier.revision + 1 if earlier else 0
         try:
-            forecast = self._engine.forecast(state)
+            forecast = forecast_at(self._engine, state)
             yield
             body = documents.forecast_json(job, forecast, self._inputs.now, sequence, revision)
         except TailcastError as error:
@@ -216,46 +253,52 @@ class PublicationBuilder:
         self._numbering.sequence, self._numbering.newest_origin = sequence, origin
         self._numbering.outdated = False
 
-    def _score(self, origin: int, horizon: int, before: JobState, step: Step) -> Iterator[None]:
+    def _score(self, origin: int, horizon: int, step: Step) -> Iterator[None]:
         """Score the forecast from `origin` for the step's date."""
-        job, forecast = self._job, self._published[origin]
-        marginals = forecast.marginals(horizon)
-        if tuple(marginal.series for marginal in marginals) != job.targets:
+        job, forecast, today = self._job, self._published[origin], step.state.origin
+        marginals, width = forecast.marginals(horizon), len(job.targets)
+        if tuple(marginal.series for marginal in marginals[:width]) != job.targets:
             return  # The job had other targets then.
+        lasts = [marginal.last for marginal in marginals[:width]]
         samples = None if forecast.samples is None else forecast.samples[:, horizon - 1]
-        today = step.state.origin
+        is_same_width = samples is not None and samples.shape[1] == width
         yield
-        for outcome, by_scorer in self._scorers.score(
-            to_date(origin), to_date(today), marginals, step.actuals, samples
-        ):
-            yield
-            scores = flatten(by_scorer)
-            if horizon == 1 and "crps" in scores:
-                column = job.targets.index(outcome.series)
-                if result := next_day_result(before, step.state, column, outcome, scores["crps"]):
-                    self.publication.next_day_results.append(result)
-            self._publish_score(origin, today, outcome, scores)
+        joint = self._scorers.joint_scores(lasts, step.actuals, samples) if is_same_width else {}
+        for column, actual in enumerate(step.actuals.tolist()):
+            if not math.isnan(actual):
+                outcome = outcome_of(marginals[column], to_date(origin), to_date(today), actual)
+                scores = self._publish_score(marginals[column], outcome, today, joint)
+                yield
+                if horizon == 1 and "crps" in scores:
+                    result = next_day_result(step, column, outcome, scores["crps"])
+                    self.publication.next_day_results += filter(None, [result])
+        if marginals[width:]:
+            came_true = Paths.realised(np.array([today]), step.actuals[None], lasts)
+            for one, actual in self._engine.quantities.with_outcomes(marginals[width:], came_true):
+                outcome = outcome_of(one, to_date(origin), to_date(today), actual)
+                self._publish_score(one, outcome, today, {})
 
     def _score_averages(self, ended: OpenPeriod, today: int) -> None:
         for origin in filter(self._published.__contains__, ended.origins):
-            averages = self._published[origin].averages()
-            for marginal, actual in with_actuals(self._job, averages, ended):
-                outcome = outcome_of(marginal, to_date(origin), marginal.date, actual)
-                scores = flatten(self._scorers.scores_of(outcome))
-                self._publish_score(origin, today, outcome, scores, ended.period)
+            forecast = self._published[origin]
+            lasts = {one.series: one.last for one in forecast.marginals(1)}
+            came_true = Paths.ended(
+                ended, [lasts.get(name, math.nan) for name in self._job.targets]
+            )
+            averages = filter(ended.is_forecast_by, forecast.averages())
+            for one, actual in self._engine.quantities.with_outcomes(averages, came_true):
+                self._publish_score(
+                    one, outcome_of(one, to_date(origin), one.date, actual), today, {}
+                )
 
     def _publish_score(
-        self,
-        origin: int,
-        today: int,
-        outcome: Outcome,
-        scores: dict[str, float],
-        period: Period | None = None,
-    ) -> None:
-        """A replay publishes only outcomes that have changed."""
-        numbering = self._numbering
-        if numbering.has_reached(today) and self._published[origin].has_score_of(outcome, period):
-            return
-        sequence = numbering.score_sequence = numbering.score_sequence + 1
-        body = documents.score_json(self._job.name, outcome, scores, sequence, period)
-        self.publication.documents.append(NewDocument("score", sequence, origin, body))
+        self, marginal: Marginal, outcome: Outcome, today: int, joint: Scores
+    ) -> dict[str, float]:
+        """Returns the scores. A replay publishes only outcomes that have changed."""
+        numbering, origin = self._numbering, to_day(outcome.origin)
+        scores, forecast = self._scorers.scores_of(outcome, joint), self._published[origin]
+        if not (numbering.has_reached(today) and forecast.has_score_of(outcome, marginal.period)):
+            sequence = numbering.score_sequence = numbering.score_sequence + 1
+            body = documents.score_json(self._job.name, marginal, outcome, scores, sequence)
+            self.publication.documents.append(NewDocument("score", sequence, origin, body))
+        return scores

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any, Self
 
@@ -45,39 +45,21 @@ class Scorers:
                 scorers.faults[name] = describe(error)
         return scorers
 
-    def score(
-        self,
-        origin: date,
-        when: date,
-        marginals: Sequence[Marginal],
-        actuals: Floats,
-        samples: Floats | None,
-    ) -> Iterator[tuple[Outcome, Scores]]:
-        """Scores for each of one horizon's `marginals` that has an actual price on `when`.
-
-        `actuals` is by series, and `samples`, for the joint scores, by path and series.
-        """
-        joint = self.joint_scores(marginals, actuals, samples)
-        for marginal, actual in zip(marginals, actuals.tolist(), strict=True):
-            if math.isnan(actual):
-                continue
-            outcome = outcome_of(marginal, origin, when, actual)
-            scores = self.scores_of(outcome)
-            for name, values in joint.items():
-                scores[name].update(values)
-            yield outcome, scores
-
-    def scores_of(self, outcome: Outcome) -> Scores:
-        return {s.name: self._finite_scores(s, s.score, outcome) for s in self.instances}
+    def scores_of(self, outcome: Outcome, joint: Scores) -> dict[str, float]:
+        """Every scorer's scores in one dict, with the `joint` ones of the outcome's date."""
+        found: dict[str, float] = {}
+        for scorer in self.instances:
+            found |= self._finite_scores(scorer, scorer.score, outcome)
+            found |= joint.get(scorer.name, ())
+        return found
 
     def joint_scores(
-        self, marginals: Sequence[Marginal], actuals: Floats, samples: Floats | None
+        self, lasts: Sequence[float], actuals: Floats, samples: Floats | None
     ) -> Scores:
-        """For several series on one date, if all have a price. The arguments are as in `score`."""
+        """For several targets on a date, if all have a price. `samples` are by path and target."""
         if samples is None or len(actuals) == 1 or np.isnan(actuals).any():
             return {}
         # On levels, the gaps between series would drown the dependence that is to be scored.
-        lasts = np.array([marginal.last for marginal in marginals])
         moves = (samples[:SCORED_PATHS] - lasts, actuals - lasts)
         return {s.name: self._finite_scores(s, s.score_jointly, *moves) for s in self.instances}
 
@@ -139,7 +121,7 @@ class Scorers:
 
 
 def outcome_of(marginal: Marginal, origin: date, when: date, actual: float) -> Outcome:
-    series, horizon, _, last, mean, quantiles, distribution, point, expiry = marginal
+    series, horizon, _, last, mean, quantiles, distribution, point, expiry, _, _ = marginal
     return Outcome(
         series, origin, horizon, when, actual, last, distribution, mean, quantiles, point, expiry
     )
@@ -149,11 +131,3 @@ def _number(value: Any) -> float:
     """Whole numbers and booleans are published as they are."""
     value = value.item() if isinstance(value, np.generic) else value
     return value if isinstance(value, int) else math.fsum([value])
-
-
-def flatten(scores: Scores) -> dict[str, float]:
-    """Every scorer's scores in one dict."""
-    flat: dict[str, float] = {}
-    for values in scores.values():
-        flat.update(values)
-    return flat

@@ -1,20 +1,34 @@
 """All that a job knows at one origin. Equal states lead to equal forecasts."""
 
-import math
-from collections.abc import Sequence
 from typing import Any
 
 from msgspec import Struct, field
 
+from tailcast._base.notices import Notice
 from tailcast._contracts.results import Values
-from tailcast._engine import suspects
 from tailcast._engine.periods import OpenPeriod
 from tailcast._engine.rolls import JobRoll
-from tailcast._engine.suspects import Suspect
-from tailcast._engine.watched import Watched
-from tailcast._screening.findings import Finding
 
-_MOST_WARNED = 3
+
+class Suspect(Struct, frozen=True, array_like=True):
+    """A price or a date on which `alarm` has raised one. This is a stored format."""
+
+    series: str
+    day: int
+    price: float
+    price_before: float
+    """NaN if it is the date that is suspect."""
+    warning: str
+    later_prices: int = 0
+    is_undone: bool = False
+
+    @property
+    def key(self) -> tuple[str, int, float]:
+        return self.series, self.day, self.price
+
+    @property
+    def notice(self) -> Notice:
+        return Notice("alarm", self.series, ((self.day, self.day),), self.warning)
 
 
 class JobState(Struct):
@@ -41,65 +55,34 @@ class JobState(Struct):
     fit_warning: str = ""
     fit_refused: bool = False
     inputs_ahead: dict[str, Any] = field(default_factory=dict, name="ahead")
-    """For each role that is known a day ahead, its values for the next date."""
+    """For each role that is known ahead, its values for the next date."""
+    later_inputs: dict[str, Any] = {}
+    """For each role with a longer lead, its values by further date."""
     stale_inputs: list[str] = field(default_factory=list, name="stale")
+    notices: list[Notice] = []
+    """What happened on the origin, apart from the `suspects`."""
     warnings: list[str] = []
+    """Earlier releases stored the notices as this text."""
     failure: str = ""
     """Why there is no forecast at this origin."""
     roll: JobRoll | None = None
     last_inputs: list[float] = []
-    """Each input's newest value, in the order of `watched_series`."""
+    """Each input's newest value, in the order of `Engine.watched`."""
     suspects: list[Suspect] = []
     """The prices that look like misprints, oldest first."""
     missing_targets: list[str] = []
     """The targets that were due on the origin, and have no price."""
+    last_days: list[int] = []
+    """In a joint job, the date of each target's newest price, where that is known."""
     open_periods: list[OpenPeriod] = []
     """The periods of the job's averages that had not ended before the origin."""
-    findings: list[Finding] = []
+    findings: list[Notice] = []
     """What was suspect in the job's history when it last had a fit."""
     infers_holidays: bool = False
     """Whether its calendar is inferred in full. A job of the first release keeps a plain week."""
 
-    def observe(self, watched: Sequence[Watched], prices: list[float], rolled: bool) -> None:
-        """Take in the origin's price of each watched series, and judge whether it is a misprint.
-
-        If futures have `rolled` to new contracts, their changes are not moves.
-        """
-        lasts, usual_before = self.last_prices + self.last_inputs, self.usual_moves
-        self.usual_moves = usual_before.copy()
-        for column, price in enumerate(prices):
-            last, usual, own = lasts[column], self.usual_moves[column], watched[column]
-            # An input that has not changed may only have been carried forward.
-            if math.isnan(price) or (own.role and price == last):
-                continue
-            lasts[column] = price
-            if self.suspects:
-                self.suspects, undoes_jump = suspects.judged(self.suspects, own.series, price)
-                if undoes_jump:
-                    continue
-            has_rolled = rolled and own.rolls_with(self.roll)
-            # A quiet hour, as at night or at dawn, may move as much as the day's liveliest does.
-            if suspects.is_jump(last, price, usual, has_rolled) and all(
-                suspects.is_jump(last, price, usual_before[peer] or usual, has_rolled)
-                for peer in own.peers
-            ):
-                day = own.day_read(self.origin, self.calendar)
-                self.add_suspect(suspects.jump_suspect(own.series, day, last, price, usual))
-            # Runs of unchanged prices would make every real move look suspect.
-            if abs(price - last) > 0 and not has_rolled:
-                self.usual_moves[column] = suspects.next_usual_move(usual, abs(price - last))
-        targets = len(self.last_prices)
-        self.last_prices, self.last_inputs = lasts[:targets], lasts[targets:]
-
-    def add_suspect(self, suspect: Suspect) -> None:
-        self.suspects = [*self.suspects, suspect][-suspects.MOST_SUSPECTS :]
-
-    def suspect_warnings(self) -> list[str]:
-        """Those of the newest few suspects, the newest first."""
-        return [one.warning for one in self.suspects[: -_MOST_WARNED - 1 : -1]]
-
-    def warn(self, warning: str) -> None:
-        self.warnings = [*self.warnings, warning]
+    def warn(self, text: str, series: str = "") -> None:
+        self.notices = [*self.notices, Notice("other", series, ((self.origin, self.origin),), text)]
 
     def periods_ending_by(self, day: int) -> list[OpenPeriod]:
         """The open periods that are over once the job has reached `day`."""

@@ -6,7 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 from tailcast._contracts.scorer import Outcome
-from tailcast._engine.state import JobState
+from tailcast._engine.engine import Step
 from tailcast.distributions import LEVELS, SkewT, pinball_loss
 
 
@@ -18,11 +18,10 @@ class NextDayResult(NamedTuple):
     within_90: bool
 
 
-def next_day_result(
-    before: JobState, after: JobState, column: int, outcome: Outcome, crps: float
-) -> NextDayResult | None:
+def next_day_result(step: Step, column: int, outcome: Outcome, crps: float) -> NextDayResult | None:
     """The result for the target in `column`, or None if its price has never moved."""
-    usual_move = before.usual_moves[column] if before.usual_moves else 0.0
+    before, after = step.before, step.state
+    usual_move = before.usual_moves[column]
     if not usual_move > 0:
         return None
     walk = usual_move * _crps_of_walk((outcome.actual - before.last_prices[column]) / usual_move)

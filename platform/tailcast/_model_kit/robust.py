@@ -1,10 +1,10 @@
 """The `robust` decorator: bad prices are kept from a model, and its forecasts have outer limits.
 
-`numerics._screening` has the rule that finds the bad prices.
+`_screening.detector` has the rule that finds the bad prices.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeAlias, TypeVar
@@ -14,16 +14,17 @@ from msgspec import Meta
 
 from tailcast._base.days import Days, Flags, to_date, to_day
 from tailcast._base.lazy import lazy_import
-from tailcast._base.screen import JUMP, MISPRINT, RETURNED, STALE, STILL_AWAY, ZERO, Screen
 from tailcast._contracts.fields import Fields
 from tailcast._contracts.history import Ahead, Day, History
 from tailcast._contracts.model import Context, Model
-from tailcast._contracts.results import Diagnosis, Fit, Prediction, Values
+from tailcast._contracts.results import Diagnosis, Fit, Prediction, ScreenedPrice, Values
+from tailcast._screening import detector
+from tailcast._screening.detector import JUMP, MISPRINT, RETURNED, STALE, STILL_AWAY, ZERO, Screen
 
 if TYPE_CHECKING:
-    from tailcast.numerics import _screening
+    from tailcast._screening import compiled
 else:
-    _screening = lazy_import("tailcast.numerics._screening")
+    compiled = lazy_import("tailcast._screening.compiled")
 
 ModelClass = TypeVar("ModelClass", bound=type[Model[Any, Any]])
 
@@ -66,14 +67,14 @@ def robust(kind: ModelClass) -> ModelClass:
 
     The model must have the option `robust: RobustOption`. While that is true:
 
-    - It is not shown a stale quote, nor a zero far from the recent prices. A joint model sees NaN
-      there. A model that gives an unchanged price a probability of its own sets the class attribute
-      `takes_stale_quotes`, and is shown those. Its forecast starts from the last date that it saw.
+    - It is not shown a zero far from the recent prices, nor a stale quote unless it
+      `takes_stale_quotes`. A joint model sees NaN there. Its forecast starts from the last date
+      that it saw, unless it is given inputs for the dates ahead, which belong to those alone.
     - A jump that is taken back within three dates is a misprint. The state goes back to what it was
       before, and no fit sees those dates.
     - As a last guard, a forecast stays between a tenth of the lowest price so far and ten times the
-      highest. If any price was not positive, or the model has a method `may_cross_zero` that says
-      so of its parameters, it stays within one range below the prices and three above.
+      highest. If any price was not positive, or the model `may_cross_zero`, it stays within one
+      range below the prices and three above.
 
     Forecasts warn of each. The state gains the key `screening`.
     """
@@ -151,19 +152,15 @@ def _update(update: Callable[..., Values]) -> Callable[..., Values]:
     def guarded(self: Any, parameters: Values, state: Values, day: Day, context: Context) -> Values:
         if not self.options.robust or (screening := _screening_of(state)) is None:
             return update(self, parameters, state, day, context)
-        verdicts, finds_stale = np.empty(len(day.targets), np.int64), _finds_stale(self)
-        screens = [
-            Screen._make(
-                _screening.judge(
-                    tuple(own), day.targets[n : n + 1].copy(), finds_stale, verdicts[n : n + 1]
-                )
-            )
-            for n, own in enumerate(screening.screens)
+        judged = [
+            detector.judge(own, price, True, not self.takes_stale_quotes, 0.0)
+            for own, price in zip(screening.screens, day.targets.tolist(), strict=True)
         ]
-        screening = screening.replace(screens=screens)
-        if screening.jumped or any(verdicts.tolist()):
-            state, screening = _after_verdicts(state, screening, day, verdicts.tolist())
-            day = replace(day, targets=np.where(verdicts >= STALE, np.nan, day.targets))
+        verdicts = [verdict for verdict, _ in judged]
+        screening = screening.replace(screens=[Screen._make(own) for _, own in judged])
+        if screening.jumped or any(verdicts):
+            state, screening = _after_verdicts(state, screening, day, verdicts)
+            day = replace(day, targets=np.where(np.array(verdicts) >= STALE, np.nan, day.targets))
             if np.isnan(day.targets).all():
                 return _with(state, screening.replace(skipped_days=screening.skipped_days + 1))
         if screening.skipped_days:
@@ -201,7 +198,8 @@ def _predict(predict: Callable[..., Prediction]) -> Callable[..., Prediction]:
     ) -> Prediction:
         if not self.options.robust or (screening := _screening_of(state)) is None:
             return predict(self, parameters, state, ahead, context)
-        if skipped := min(screening.skipped_days, _MOST_SKIPPED_DAYS):
+        skipped = min(screening.skipped_days, _MOST_SKIPPED_DAYS)
+        if skipped and not ahead.inputs:
             # The price is as uncertain as if the forecast were made on the last date with one.
             before = context.calendar.shift(
                 np.array(ahead.dates[:1], "datetime64[D]"), -skipped - 1
@@ -215,23 +213,20 @@ def _predict(predict: Callable[..., Prediction]) -> Callable[..., Prediction]:
         if screening.left_out or skipped:
             warnings = [*_warnings(screening, to_day(ahead.dates[0])), *prediction.warnings]
             prediction = replace(prediction, warnings=warnings)
-        any_sign = hasattr(self, "may_cross_zero") and self.may_cross_zero(parameters)
+        any_sign = self.may_cross_zero(parameters)
         limits = [_limits(one, any_sign, skipped + len(ahead.dates)) for one in screening.screens]
         return prediction.clipped(limits, "far beyond every price in the history")
 
     return guarded
 
 
-def _finds_stale(model: Any) -> bool:
-    return not getattr(model, "takes_stale_quotes", False)
-
-
 def _judged(model: Any, history: History) -> tuple[list[Screen], Days]:
     """Each series' screen after the history, and the verdicts, shape (dates, series)."""
     screens, verdicts = [], np.empty(history.targets.T.shape, np.int64)
+    finds_stale = not model.takes_stale_quotes
     for prices, own in zip(history.targets.T.copy(), verdicts, strict=True):
-        first = tuple(_screening.first_screen(prices))
-        screens.append(Screen._make(_screening.judge(first, prices, _finds_stale(model), own)))
+        first = tuple(detector.first_screen(prices))
+        screens.append(Screen._make(compiled.judge_all(first, prices, finds_stale, own)))
     return screens, verdicts.T
 
 
@@ -263,23 +258,20 @@ def _from_horizon(prediction: Prediction, skipped: int) -> Prediction:
     )
 
 
-def _warnings(screening: Screening, tomorrow: int) -> list[str]:
-    warnings = []
+def _warnings(screening: Screening, tomorrow: int) -> Iterator[ScreenedPrice]:
     for day, series, price in screening.left_out:
         if tomorrow - day <= _WARNING_DAYS:
-            whose = f" of target {series + 1}" if len(screening.screens) > 1 else ""
             cause = "a misprint or a passing spike" if price else "a placeholder"
-            warnings.append(
-                f"suspect price{whose}: {price:g} on {to_date(day)} is left out, as {cause}"
+            what = f"{price:g} on {to_date(day)} is left out, as {cause}"
+            yield ScreenedPrice.of(what, series, len(screening.screens), (day, day))
+    for series, screen in enumerate(screening.screens if screening.skipped_days else ()):
+        if screen.unchanged_days >= _STALE_WARNING_DAYS:
+            what = (
+                f"{screen.last_price:g} has stood unchanged for {_STALE_WARNING_DAYS} dates or "
+                "more, and is taken as a stale quote"
             )
-    if screening.skipped_days:
-        warnings += [
-            f"suspect price: {screen.last_price:g} has stood unchanged for "
-            f"{_STALE_WARNING_DAYS} dates or more, and is taken as a stale quote"
-            for screen in screening.screens
-            if screen.unchanged_days >= _STALE_WARNING_DAYS
-        ]
-    return warnings
+            span = (tomorrow - int(screen.unchanged_days), tomorrow)
+            yield ScreenedPrice.of(what, series, len(screening.screens), span)
 
 
 def _limits(screen: Screen, any_sign: bool, days: int) -> tuple[float, float]:

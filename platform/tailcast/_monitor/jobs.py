@@ -9,7 +9,6 @@ from tailcast._base.errors import listed
 from tailcast._base.secrets import hidden
 from tailcast._config.config import Config
 from tailcast._engine.state import JobState
-from tailcast._engine.suspects import SUSPECT
 from tailcast._monitor.health import TROUBLES, JobHealth
 from tailcast._service.live_job import LiveJob
 from tailcast._service.runner import JobRunner
@@ -109,8 +108,6 @@ class JobInspector:
         if state is None:
             return found
         found += _leap_into_future(state)
-        if not state.suspects:  # A state of the first release has only its warnings.
-            return found + [warning for warning in state.warnings if warning.startswith(SUSPECT)]
         return found + [s.warning for s in state.suspects[::-1] if not self._acknowledged.covers(s)]
 
 

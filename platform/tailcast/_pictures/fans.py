@@ -9,12 +9,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tailcast._base.days import BEFORE_ALL, Dates, Floats, to_dates, to_day
-from tailcast._base.delivery import bare_names, delivery_period, periods_of
+from tailcast._base.delivery import by_bare_name, delivery_period
 from tailcast._base.prices import PriceTable, side_by_side
 from tailcast._contracts.documents import ForecastDocument
 from tailcast._engine.forecast import CheckedForecast
-from tailcast._engine.job import Job
+from tailcast._engine.observed import Observed
+from tailcast._engine.quantities import Quantities
+from tailcast._jobs.job import Job
 from tailcast._pictures.plots import BLUE, INK, Panel, bands, save, show
+from tailcast.calendars import calendar
 
 _PATHS_DRAWN = 20
 _FEWEST_OBSERVED, _FEWEST_DAYS_OF_PERIODS = 25, 2
@@ -38,21 +41,18 @@ def fans_of(
 ) -> list[Fan]:
     fans = []
     for job, forecast in forecasts:
-        own_fans: dict[str, Fan] = {}
-        for name, weights in (
-            {name: {name: 1.0} for name in job.targets} | job.combinations
-        ).items():
-            own = [
-                one for one in (*forecast.marginals, *forecast.combinations) if one.series == name
-            ]
-            spans = [prices.span(one, BEFORE_ALL, to_day(forecast.origin)) for one in weights]
-            days, values = side_by_side(spans)
-            values = values @ list(weights.values())
-            shown = np.flatnonzero(~np.isnan(values))[-max(_FEWEST_OBSERVED, 3 * len(own)) :]
-            paths = None
+        quantities, own_fans = Quantities(job), {}
+        past = side_by_side(
+            [prices.span(s, BEFORE_ALL, to_day(forecast.origin)) for s in job.targets]
+        )
+        observed = Observed(quantities, *past, calendar(forecast.calendar))
+        for name, series in quantities.series.items():
+            own = [one for one in (*forecast.marginals, *forecast.derived) if one.series == name]
+            days, values = observed.history(name)
+            shown, paths = slice(-max(_FEWEST_OBSERVED, 3 * len(own)), None), None
             if with_paths and forecast.paths is not None:
                 rows = np.random.default_rng(0).permutation(len(forecast.paths))[:_PATHS_DRAWN]
-                paths = forecast.paths[rows] @ [weights.get(one, 0.0) for one in job.targets]
+                paths = series.values(forecast.simulated())[rows]
             own_fans[name] = Fan(
                 f"{name}: {job.name.removesuffix(f'.{name}')}, from {forecast.origin}",
                 np.array([forecast.origin, *(one.date for one in own)], "datetime64[D]"),
@@ -81,12 +81,9 @@ def published_fans(document: ForecastDocument) -> list[Fan]:
 
 def _with_profiles(fans: dict[str, Fan]) -> list[Fan]:
     """The `fans` of each series, with those of a price's periods joined along the time of day."""
-    periods = {bare: periods_of(bare, fans) for bare in bare_names(fans)}
-    periods = {bare: names for bare, names in periods.items() if len(names) > 1}
-    joined = {name for names in periods.values() for name in names}
+    groups = sorted(by_bare_name(fans).values(), key=lambda names: len(names) == 1)
     return [
-        *(_profile({name: fans[name] for name in names}) for names in periods.values()),
-        *(fan for name, fan in fans.items() if name not in joined),
+        _profile({n: fans[n] for n in sorted(own)}) if own[1:] else fans[own[0]] for own in groups
     ]
 
 

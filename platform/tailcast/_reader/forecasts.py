@@ -16,6 +16,7 @@ from tailcast._base.prices import LARGEST_VALUE
 from tailcast._reader import words
 from tailcast._reader.dated_rows import dated_rows
 from tailcast._reader.files import content_of
+from tailcast._reader.frame_shapes import as_pandas
 from tailcast._reader.headers import text_of
 from tailcast._reader.hours import local_times
 from tailcast._reader.options import ReadingOptions
@@ -30,7 +31,7 @@ from tailcast._tables.numbers import (
 
 VALUE_COLUMNS = ("point", "mean", *QUANTILE_COLUMNS)
 
-_DATES, _TEXTS = ("origin", "date"), ("job", "series")
+_DATES, _TEXTS = ("origin", "date", "first"), ("job", "series", "period")
 _NUMBERS = ("horizon", "actual", *VALUE_COLUMNS)
 _SYNONYMS = {"forecast": "point", "point forecast": "point"}
 _SAMPLED_ROWS = 500
@@ -41,8 +42,9 @@ class ForecastTable:
     """Forecasts as they were given, not yet checked against any prices."""
 
     rows: pd.DataFrame
-    """Indexed by `unit`. It has `origin`, and those it was given of `date` (both as day numbers),
-    `horizon`, `job`, `series`, `actual` and the `VALUE_COLUMNS`."""
+    """Indexed by `unit`. It has `origin` and `period`, which is "" for a single date, and those it
+    was given of `date` and `first` (as day numbers), `horizon`, `job`, `series`, `actual` and the
+    `VALUE_COLUMNS`."""
     unit: str
     """How a message names a row: by a file's "line", from 1, or a frame's "row", from 0."""
     notes: list[str]
@@ -78,7 +80,7 @@ def read_forecasts(label: str, source: Any, options: ReadingOptions) -> Forecast
 
 def _read(source: Any, options: ReadingOptions) -> ForecastTable:
     notes: list[str] = []
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source := as_pandas(source), str | os.PathLike):
         cells = _of_file(Path(source), options, notes)
     elif isinstance(source, pd.DataFrame | pd.Series):
         cells = _of_frame(source.to_frame("point") if isinstance(source, pd.Series) else source)
@@ -92,6 +94,9 @@ def _read(source: Any, options: ReadingOptions) -> ForecastTable:
         # Tailcast's own files guard a name that a spreadsheet would take for a formula.
         texts = {cell: re.sub(r"^'(?=[-=+@])", "", text_of(cell)) for cell in set(columns[name])}
         parsed[name] = [texts[cell] for cell in columns[name]]
+    # As in "Next month".
+    periods = (re.sub(r"[ _]+", "-", one.strip().lower()) for one in parsed.get("period", ()))
+    parsed["period"] = ["" if is_missing(one) else one for one in periods] or ""
     return ForecastTable(pd.DataFrame(parsed, cells.lines), cells.unit, notes)
 
 
@@ -138,11 +143,21 @@ def _recognised(cells: _Cells, notes: list[str]) -> dict[str, Any]:
     filled = [(given, own) for given, own in cells.columns if not all(map(_is_blank, own))]
     percentiles = {_standard_name(given) for given, _ in filled}.intersection(QUANTILE_COLUMNS)
     median = "q50" if percentiles and "q50" not in percentiles else "point"
+    # A column of numbers called `period` counts something else, such as half hours.
+    has_periods = any(
+        _standard_name(given) == "period"
+        and not all(_is_blank(c) or looks_like_number(c) for c in own)
+        for given, own in filled
+    )
+    has_date = any(_standard_name(given) == "date" for given, _ in filled)
+    meant = {"median": median} | ({"last": "date"} if has_periods and not has_date else {})
     for given, column in filled:
-        name = median if words.plain(given) == "median" else _standard_name(given)
+        name = meant.get(words.plain(given)) or _standard_name(given)
         if name in known:
             raise TailcastError(f"two columns give `{name}`")
-        if name in (*_DATES, *_TEXTS, *_NUMBERS):
+        if name in (*_DATES, *_TEXTS, *_NUMBERS) and (
+            has_periods or name not in ("period", "first")
+        ):
             known[name] = column
         elif not words.COUNTER.matches(given) and any(map(looks_like_number, column[:50])):
             others[given] = column
@@ -150,8 +165,8 @@ def _recognised(cells: _Cells, notes: list[str]) -> dict[str, Any]:
         name, known["point"] = others.popitem()
         notes.append(f"took {name} as the point forecast")
     found = f"the columns with values are {listed([*known, *others])}"
-    if "origin" not in known or not known.keys() & {"horizon", "date"}:
-        raise TailcastError(f"give `origin`, and `horizon` or `date`; {found}")
+    if "origin" not in known or not known.keys() & {"horizon", "date", "period"}:
+        raise TailcastError(f"give `origin`, and `horizon`, `date` or `period`; {found}")
     if not known.keys() & VALUE_COLUMNS:
         raise TailcastError(f"give any of `q01` to `q99`, or one `point` forecast; {found}")
     if others:

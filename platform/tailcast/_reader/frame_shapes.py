@@ -10,9 +10,11 @@ SERIES_IDS = ("unique_id", "item_id")
 
 def as_pandas(data: Any) -> Any:
     """A table of Polars, Arrow or xarray as pandas has it. Anything else is returned as it is."""
-    if not isinstance(data, pd.Series | pd.DataFrame) and hasattr(data, "to_pandas"):
-        return data.to_pandas()
-    return data
+    if isinstance(data, pd.Series | pd.DataFrame):
+        return data
+    if hasattr(data, "collect"):  # It is a query, such as a LazyFrame.
+        data = data.collect()
+    return data.to_pandas() if hasattr(data, "to_pandas") else data
 
 
 def with_flat_columns(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, list[str]]]:

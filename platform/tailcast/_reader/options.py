@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 from msgspec import Meta
 
 from tailcast._base.errors import TailcastError
+from tailcast._base.notices import Repair
 from tailcast._contracts.component import Options
-from tailcast._screening.findings import Repair
 from tailcast._tables.dates import DateOrder
 from tailcast._tables.numbers import Decimal
 

@@ -9,10 +9,11 @@ import numpy as np
 from tailcast._base.days import Days
 from tailcast._base.delivery import bare_names, delivery_period, periods_of, split_block, stem_of
 from tailcast._base.errors import TailcastError, listed, unknown
+from tailcast._base.notices import Repair
 from tailcast._base.prices import PriceTable
 from tailcast._reader import words
 from tailcast._reader.typed_names import is_beside_price, price_among, series_about
-from tailcast._screening.findings import Repair, incomplete_days
+from tailcast._screening.findings import incomplete_days
 from tailcast._screening.repair import repaired
 
 
@@ -53,7 +54,7 @@ class Reading:
     def warnings(self, names: Iterable[str]) -> list[str]:
         """The incomplete days of these series, which their daily means no longer show."""
         return [
-            incomplete_days(name, self.incomplete[name].tolist()).warning
+            incomplete_days(name, self.incomplete[name].tolist()).text
             for name in dict.fromkeys(names)
             if name in self.incomplete
         ]

@@ -1,18 +1,16 @@
 """Run every rule over a table of prices."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from tailcast._base.days import Days, Flags, Floats, to_date
-from tailcast._base.delivery import delivery_period
+from tailcast._base.delivery import by_bare_name, delivery_period
+from tailcast._base.notices import Notice, Span
 from tailcast._base.prices import PriceTable, side_by_side
 from tailcast._screening import dates, prices
 from tailcast._screening.findings import (
-    Finding,
-    Span,
     incomplete_days,
     named,
     suspect_dates,
@@ -51,14 +49,7 @@ class Damage(NamedTuple):
         return None
 
 
-def by_bare_name(names: Iterable[str]) -> dict[str, list[str]]:
-    groups = defaultdict(list)
-    for name in dict.fromkeys(names):
-        groups[delivery_period(name)[0]].append(name)
-    return {bare if len(own) > 1 else own[0]: own for bare, own in groups.items()}
-
-
-def check(table: PriceTable, markets: Sequence[Calendar] = ()) -> list[Finding]:
+def check(table: PriceTable, markets: Sequence[Calendar] = ()) -> list[Notice]:
     """At most one finding of each kind for each series. Delivery periods count as one series.
 
     `markets` are the calendars in use, whose holidays are no gaps.
@@ -129,7 +120,7 @@ def _zero_periods(values: Floats) -> Flags:
     return found
 
 
-def _findings(name: str, damage: Damage, markets: Sequence[Calendar]) -> Iterator[Finding]:
+def _findings(name: str, damage: Damage, markets: Sequence[Calendar]) -> Iterator[Notice]:
     days = damage.days
     if found := days[damage.zeros.any(axis=1)].tolist():
         what = f"is 0, like a placeholder, on {named([str(to_date(day)) for day in found])}"
@@ -163,7 +154,7 @@ def _findings(name: str, damage: Damage, markets: Sequence[Calendar]) -> Iterato
         yield _frequency_finding(name, days, frequency)
 
 
-def _unit_finding(name: str, units: list[tuple[int, prices.UnitChange]]) -> Finding:
+def _unit_finding(name: str, units: list[tuple[int, prices.UnitChange]]) -> Notice:
     places = [f"{to_date(day)} (times {change.factor:.4g})" for day, change in units]
     what = f"moves to another level, like a change of unit, on {named(places)}"
     effect = "puts the earlier ones in the newest unit"
@@ -172,10 +163,10 @@ def _unit_finding(name: str, units: list[tuple[int, prices.UnitChange]]) -> Find
     return suspect_prices("units", name, [(day, day) for day, _ in units], what, effect)
 
 
-def _frequency_finding(name: str, days: Days, frequency: str) -> Finding:
+def _frequency_finding(name: str, days: Days, frequency: str) -> Notice:
     newest = ", ".join(str(to_date(day)) for day in days[-3:].tolist())
     remedy = "give daily prices to forecast days"
     if frequency in SPACINGS:
         remedy = f"a horizon counts such dates unless --calendar names others, so {remedy}"
     warning = f"suspect dates: {name} is {frequency}, not daily (…, {newest}); {remedy}"
-    return Finding("frequency", name, [], warning)
+    return Notice("frequency", name, (), warning)

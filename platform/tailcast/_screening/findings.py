@@ -1,44 +1,26 @@
 """What the check finds, and how a warning says it."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
 
 from tailcast._base.days import to_date
-
-Repair = Literal["zeros", "stale", "misprints", "units", "gaps", "incomplete"]
-Span = tuple[int, int]
+from tailcast._base.notices import Notice, Repair, Span
 
 _MOST_NAMED = 12
 
 
-class Finding(NamedTuple):
-    """All that is suspect in one way about one series. This is a stored format."""
-
-    kind: str
-    """A `Repair`, or "frequency"."""
-    series: str
-    """Delivery periods share their bare name."""
-    spans: list[Span]
-    """The first and last day of each place."""
-    warning: str
-
-    def covers(self, day: int) -> bool:
-        return any(first <= day <= last for first, last in self.spans)
-
-
 def suspect_prices(
     kind: Repair, series: str, spans: list[Span], what: str, effect: str = "leaves them out"
-) -> Finding:
+) -> Notice:
     remedy = f"correct the prices, or read them with --repair {kind}, which {effect}"
-    return Finding(kind, series, spans, f"suspect price: {series} {what}; {remedy}")
+    return Notice(kind, series, tuple(spans), f"suspect price: {series} {what}; {remedy}")
 
 
-def suspect_dates(kind: Repair, series: str, spans: list[Span], what: str, effect: str) -> Finding:
+def suspect_dates(kind: Repair, series: str, spans: list[Span], what: str, effect: str) -> Notice:
     remedy = f"add what is missing, or read the prices with --repair {kind}, which {effect}"
-    return Finding(kind, series, spans, f"suspect dates: {series} {what}; {remedy}")
+    return Notice(kind, series, tuple(spans), f"suspect dates: {series} {what}; {remedy}")
 
 
-def incomplete_days(series: str, days: Sequence[int]) -> Finding:
+def incomplete_days(series: str, days: Sequence[int]) -> Notice:
     what = f"lacks some of its hours on {named([str(to_date(day)) for day in days])}"
     spans = [(day, day) for day in days]
     return suspect_dates("incomplete", series, spans, what, "leaves those days out")

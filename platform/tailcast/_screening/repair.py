@@ -6,9 +6,10 @@ from collections.abc import Collection
 import numpy as np
 
 from tailcast._base.days import Floats
+from tailcast._base.delivery import by_bare_name
+from tailcast._base.notices import Repair
 from tailcast._base.prices import PriceTable
-from tailcast._screening.check import Damage, by_bare_name, damage_in
-from tailcast._screening.findings import Repair
+from tailcast._screening.check import Damage, damage_in
 
 
 def repaired(table: PriceTable, kinds: Collection[Repair], notes: list[str]) -> PriceTable:

@@ -10,10 +10,10 @@ from tailcast._base.days import BEFORE_ALL, to_day
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
 from tailcast._engine.engine import Engine
-from tailcast._engine.job import calendar_note
-from tailcast._engine.publishing import PublishedForecast, PublishingInputs
+from tailcast._engine.job_calendar import calendar_notice, infers_calendar
+from tailcast._engine.publishing import Publication, PublishedForecast, PublishingInputs
+from tailcast._engine.rewinding import first_to_replay
 from tailcast._engine.state import JobState
-from tailcast._engine.turn import TurnResult
 from tailcast._service.refits import Refits
 from tailcast._service.reporting import log
 from tailcast._service.work import LiveTurn
@@ -92,18 +92,16 @@ class LiveJob:
         if self.state is None:
             self._refits.forget(self.job.name)
             return True
-        affected = self._first_affected_origin(change, self.state.calendar)
+        aligner = self.engine.aligner(PriceTable(), self.state.calendar)
+        affected = aligner.first_origin_to_see(change.series, change.earliest)
         # Before the first fit a turn may settle on another calendar, which moves an input's dates.
         is_unsure = self.state.parameters is None and change.series not in self.job.targets
         outdates = affected <= self._newest_day_read or change.retracted or is_unsure
         self.is_turn_outdated |= outdates
-        has_passed = affected <= self.state.origin
-        if change.retracted and change.series in self.job.targets:
-            # The date before may have closed only because the retracted one had arrived.
-            kept = [one.origin for one in self.progress.checkpoints if one.origin < affected]
-            self._rewind(kept[-1] if kept else BEFORE_ALL, has_passed)
-        elif has_passed:
-            self._rewind(affected, outdates_forecast=True)
+        origins = (one.origin for one in self.progress.checkpoints)
+        first = first_to_replay(aligner, change.series, change.earliest, change.retracted, origins)
+        if first <= self.state.origin:
+            self._rewind(first, outdates_forecast=affected <= self.state.origin)
         else:
             # A fit may be under way for the date being entered, which is after the origin.
             self._refits.forget(self.job.name, reaching=affected)
@@ -141,26 +139,26 @@ class LiveJob:
         """Every price of every series that the job uses."""
         return PriceTable({name: self._store.journal.since(name) for name in self.job.series()})
 
-    def commit(self, result: TurnResult, awaited: list[str]) -> None:
+    def commit(self, result: Publication, awaited: list[str]) -> None:
         """Store the outcome of the turn that `read` gave last."""
-        publication = result.publication
-        assert publication is not None
-        self._store.commit_turn(self.job.name, self.progress, publication)
-        is_first_fit = self.state is not None and self.state.parameters is None
-        if is_first_fit and result.state.parameters is not None and self.engine.infers_calendar:
-            log.info("job %s %s", self.job.name, calendar_note(self.job, result.state.calendar))
+        self._store.commit_turn(self.job.name, self.progress, result)
+        was_unfitted = self.state is not None and self.state.parameters is None
+        is_first_fit = was_unfitted and result.state.parameters is not None
+        if is_first_fit and infers_calendar(self.job, self.engine.model):
+            taken = calendar_notice(self.job, result.state.calendar)
+            log.info("job %s %s", self.job.name, taken.text)
         self.state, self.awaited = result.state, awaited
-        if self.losses and (result.dates_taken or result.ending == "caught up"):
+        if self.losses and (result.checkpoints or result.ending == "caught up"):
             log.info("job %s has recovered", self.job.name)
             self.losses, self.stalled = 0, ""
         self._needs_history = result.ending == "needs history" or (
             self._needs_history and result.ending != "caught up"
         )
-        if result.dates_taken:
+        if result.checkpoints:
             self.waiting = ""
         if result.fits:
             self._refits.forget(self.job.name)
-        for cause in publication.forecast_errors:
+        for cause in result.forecast_errors:
             self.set_failure(cause or "")
 
     def set_failure(self, cause: str) -> None:
@@ -181,9 +179,7 @@ class LiveJob:
             return state
         seen = self._store.acknowledgements.covers
         kept = [one for one in state.suspects if not (one.is_undone and seen(one))]
-        ended = {one.warning for one in state.suspects} - {one.warning for one in kept}
-        warnings = [warning for warning in state.warnings if warning not in ended]
-        return msgspec.structs.replace(state, suspects=kept, warnings=warnings)
+        return msgspec.structs.replace(state, suspects=kept)
 
     def _initial_state(self, prices: PriceTable) -> JobState | None:
         progress = self.progress
@@ -228,16 +224,6 @@ class LiveJob:
                 origins += ending.origins
         return self._store.archive.published_forecasts(
             self.job.name, origins, with_scores=is_replay, with_samples=len(self.job.targets) > 1
-        )
-
-    def _first_affected_origin(self, change: Change, calendar_name: str) -> int:
-        if change.series in self.job.targets:
-            return change.earliest
-        aligner = self.engine.aligner(PriceTable(), calendar_name)
-        return min(
-            aligner.first_origin_to_see(role, source, change.earliest)
-            for role, source in self.job.sources()
-            if source.series == change.series
         )
 
     def _rewind(self, before: int, outdates_forecast: bool) -> None:

@@ -9,7 +9,7 @@ from tailcast._base.delivery import delivery_period
 from tailcast._base.errors import describe
 from tailcast._config.config import Config
 from tailcast._engine.engine import Engine
-from tailcast._engine.job import Job
+from tailcast._jobs.job import Job
 from tailcast._service.live_job import LiveJob
 from tailcast._service.refits import Refits
 from tailcast._service.reporting import Reporter, log

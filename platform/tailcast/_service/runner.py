@@ -22,7 +22,6 @@ from tailcast._config.config import Config
 from tailcast._contracts.loader import installed
 from tailcast._engine.fitting import FitRequest, FitTask
 from tailcast._engine.scoring import Scorers
-from tailcast._engine.turn import dates_within
 from tailcast._service.dropping import DroppedPlugins
 from tailcast._service.live_job import LiveJob
 from tailcast._service.refits import Refits
@@ -37,6 +36,7 @@ from tailcast._service.work import (
     Turns,
     WarmUp,
     compute_turns,
+    dates_within,
     next_batch_size,
     read_outcome,
 )
@@ -314,7 +314,7 @@ class JobRunner:
                 self._database.set(_CURSOR, self._cursor)
                 self._saved_cursor = self._cursor
             for live, outcome in computed:
-                live.commit(outcome.result, outcome.awaited)
+                live.commit(outcome.publication, outcome.awaited)
         for listener in listeners:
             listener.set()
         self._reporter.report("engine", None)
@@ -332,19 +332,18 @@ class JobRunner:
 
     def _follow_up(self, live: LiveJob, outcome: Computed) -> None:
         """After a commit: see to what the job needs next, and count what it did."""
-        name, result = live.job.name, outcome.result
-        assert result.publication is not None
+        name, result = live.job.name, outcome.publication
         if result.ending == "caught up":
             live.behind_since = None
         elif result.ending == "max dates":
-            live.max_dates = dates_within(BATCH_SECONDS, result.dates_taken, outcome.seconds)
+            live.max_dates = dates_within(BATCH_SECONDS, len(result.checkpoints), outcome.seconds)
         if self._schedule.release(live) or result.ending in ("max dates", "needs history"):
             self._request_turn(live)
         if request := result.wanted_fit:
             self.refits.request(name, request.through, partial(self._fit_task, live, request))
         self._reporter.counts["fits_refused", ""] += sum(not taken for _, taken in result.fits)
-        self.scorer_faults |= result.publication.scorer_faults
-        if None in result.publication.forecast_errors and name in self._price_received_at:
+        self.scorer_faults |= result.scorer_faults
+        if None in result.forecast_errors and name in self._price_received_at:
             self._reporter.latency.observe(time.time() - self._price_received_at.pop(name))
 
     def _fit_task(self, live: LiveJob, request: FitRequest) -> FitTask:

@@ -26,11 +26,11 @@ from tailcast._contracts.model import typed_parameters
 from tailcast._contracts.scorer import Scorer
 from tailcast._engine.engine import Engine
 from tailcast._engine.fitting import FitReport, FitTask
-from tailcast._engine.job import Job
-from tailcast._engine.publishing import PublishingInputs
+from tailcast._engine.publishing import Publication, PublicationBuilder, PublishingInputs
 from tailcast._engine.scoring import Scorers
 from tailcast._engine.state import JobState
-from tailcast._engine.turn import Turn, TurnResult, compute_in_stages
+from tailcast._engine.turn import Turn
+from tailcast._jobs.job import Job
 from tailcast._service.dropping import Drop, begin_step
 from tailcast._service.pickling import is_pickled, pickled, unpickled, unpickled_parameters
 from tailcast._service.reporting import log
@@ -54,9 +54,14 @@ class LiveTurn(msgspec.Struct, array_like=True):
     finished_fit: FitReport | None
     publishing: PublishingInputs
 
+    def fit_for(self, task: FitTask) -> FitReport | None:
+        """A turn runs no fit. It ends and asks for one, which the next turn brings."""
+        fit = self.finished_fit
+        return fit if fit and fit.through == task.request.through else None
+
 
 class Computed(msgspec.Struct, array_like=True):
-    result: TurnResult
+    publication: Publication
     awaited: list[str]
     """The series that keep the job's next date from closing."""
     seconds: float
@@ -125,6 +130,14 @@ def next_batch_size(outcomes: Collection[Computed | str], size: int) -> int:
     return max(1, min(fitting, max(size, 4 * len(outcomes))))
 
 
+def dates_within(seconds: float, dates_taken: int, seconds_taken: float) -> int:
+    """A `max_dates` for which the next turn takes about `seconds`, judging by the last turn.
+
+    It grows at most fourfold, since a few cheap dates say little about a refit among the next.
+    """
+    return max(1, int(dates_taken * min(seconds / max(seconds_taken, 1e-6), 4)))
+
+
 def read_outcome(packed: bytes) -> Computed | str:
     """A turn's result, or else what it raised."""
     return unpack(packed, _OUTCOME)
@@ -166,7 +179,7 @@ class Refit:
         return replace(task, request=request).run()
 
 
-def _stages(given: LiveTurn, batch: Turns) -> Iterator[tuple[TurnResult, list[str]] | None]:
+def _stages(given: LiveTurn, batch: Turns) -> Iterator[tuple[Publication, list[str]] | None]:
     """None after each stage of the turn, and at last its result and the series that it awaits."""
     engine = _engine(given.pickled_job, batch.disable)
     scorers = _scorers(batch.disable, batch.pickled_scorer_options)
@@ -175,24 +188,13 @@ def _stages(given: LiveTurn, batch: Turns) -> Iterator[tuple[TurnResult, list[st
     state.model_state = unpickled(state.model_state)
     yield None
     records = TurnRecords(given.publishing.published)
-    turn = Turn(
-        engine.job,
-        state,
-        PriceTable(given.prices),
-        given.has_history,
-        max_dates=given.max_dates,
-        run_fits=False,
-        finished_fit=given.finished_fit,
-        publishing=given.publishing._replace(scorers=scorers, published=records.published),
-        disable=engine.contexts.disable,
-        model=engine.model,
-    )
-    result = TurnResult(state)
+    turn = Turn(engine, state, PriceTable(given.prices), given.has_history, False, given.fit_for)
+    inputs = given.publishing._replace(scorers=scorers, published=records.published)
+    builder = PublicationBuilder(turn, inputs)
     yield None
-    yield from compute_in_stages(turn, result)
+    yield from builder.stages(given.max_dates)
     yield None
-    assert result.publication is not None
-    documents = result.publication.documents
+    result, documents = builder.publication, builder.publication.documents
     for place, document in enumerate(records.with_records(documents)):
         documents[place] = document
         yield None

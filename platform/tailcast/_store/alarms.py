@@ -4,7 +4,7 @@ from contextlib import closing
 
 from tailcast._base.days import to_date
 from tailcast._base.errors import TailcastError
-from tailcast._engine.suspects import Suspect
+from tailcast._engine.state import Suspect
 from tailcast._store.connection import Connection, Location, StoreError
 from tailcast._store.database import open_for_amending
 from tailcast._store.far_dates import FarDates

@@ -21,7 +21,7 @@ class _StoredForecast(PublishedForecast):
     def marginals(self, horizon: int) -> list[Marginal]:
         outline, quantiles = self.parts.outline(horizon)
         document = decode_forecast(outline)
-        entries = [entry for entry in document.forecasts if entry.horizon == horizon]
+        entries = [e for e in (*document.forecasts, *document.combinations) if e.horizon == horizon]
         if any(bytes(entry.quantiles) != b"[]" for entry in entries):  # They are stored as text.
             return super().marginals(horizon)
         pairs = zip(entries, quantiles, strict=False)
@@ -34,7 +34,7 @@ class TurnRecords:
     def __init__(self, stored: dict[int, PublishedForecast]) -> None:
         self._forecasts: dict[int, records.Parts] = {}
         self.published: dict[int, PublishedForecast] = {}
-        """The same forecasts, as `compute` takes them."""
+        """The same forecasts, as a turn takes them."""
         for origin, forecast in stored.items():
             assert isinstance(forecast.content, bytes)
             own = self.published[origin] = _StoredForecast(*forecast)

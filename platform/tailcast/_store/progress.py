@@ -4,14 +4,10 @@ from typing import NamedTuple
 
 from tailcast._base.serialisation import pack, unpack
 from tailcast._engine.publishing import Numbering, PackedState
+from tailcast._engine.rewinding import checkpoint_to_drop
 from tailcast._engine.state import JobState
 from tailcast._store.connection import Connection
 from tailcast._store.schema import replace_into
-
-# A job keeps its newest checkpoints, since most corrections are to the last few days, and a few
-# widely spaced ones before those. A correction older than all of them replays from `start`.
-_RECENT_CHECKPOINTS = 8
-_SPACED_CHECKPOINTS, _SPACING = 16, 32
 
 
 class Checkpoint(NamedTuple):
@@ -59,11 +55,8 @@ class Checkpoints:
             self._execute(replace_into("fits"), (job, fitted_through, new_fit))
         kept = progress.checkpoints
         kept.append(Checkpoint(origin, kept[-1].number + 1 if kept else 0, fitted_through))
-        no_longer_recent = -_RECENT_CHECKPOINTS - 1
-        if len(kept) > _RECENT_CHECKPOINTS and kept[no_longer_recent].number % _SPACING:
-            self._drop(job, progress, no_longer_recent)
-        elif len(kept) > _RECENT_CHECKPOINTS + _SPACED_CHECKPOINTS:
-            self._drop(job, progress, 0)
+        if (place := checkpoint_to_drop([one.number for one in kept])) is not None:
+            self._drop(job, progress, place)
 
     def rewind(self, job: str, progress: JobProgress, before: int) -> None:
         """Drop every checkpoint from the day `before` on."""

@@ -1,10 +1,11 @@
 """What `tailcast history` shows: each value that a series was given, and by whom."""
 
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
 from tailcast._base.days import to_date
 from tailcast._base.errors import unknown
+from tailcast._contracts.documents import Date
 from tailcast._store.connection import Location
 from tailcast._store.database import snapshot
 
@@ -18,7 +19,7 @@ WHERE series = ?1 AND day = coalesce(CAST(?2 AS BIGINT), day) ORDER BY day, asid
 
 
 class Received(NamedTuple):
-    date: date
+    date: Date
     value: float | None
     """None is a retraction."""
     received: datetime

@@ -31,7 +31,7 @@ class Limits(NamedTuple):
 class WorkLostError(Exception):
     """The work was killed or timed out, so it says nothing about the data. It may be retried.
 
-    `step` and `plugin_call` are its last `Activity`. It `is_own_fault` if nothing else can be the cause.
+    `step` and `plugin_call` are its last `Activity`. It `is_own_fault` if no other cause can be.
     """
 
     def __init__(

@@ -127,6 +127,12 @@ def with_closed_days(name: str, closed: Sequence[date]) -> str:
     return less(name, map(str, dates[calendar(name).is_open(dates)]))
 
 
+def without_single_dates(name: str) -> str:
+    """A calendar's name with only those of its further closed days that come every year."""
+    base, _, rules = name.partition(_LESS)
+    return less(base, (rule for rule in rules.split() if not rule[0].isdigit()))
+
+
 def base_of(name: str) -> str:
     """A calendar's name without its further closed days."""
     return name.partition(_LESS)[0]

@@ -9,6 +9,7 @@ from unittest import SkipTest
 from tailcast._base.errors import TailcastError, describe, unknown
 from tailcast._contracts.component import Component
 from tailcast._contracts.loader import BASES
+from tailcast._contracts.model import Model
 from tailcast.testing import _feeds, _models, _scorers, _sinks
 from tailcast.testing._setup import CheckFailedError, CheckSetup
 
@@ -77,8 +78,9 @@ def checks_for(
     ]
     if not kinds:
         raise TailcastError(f"give a subclass of Model, Feed, Scorer or Sink, not {component!r}")
-    for role in set(roles) - set(getattr(component, "roles", ())):
-        raise unknown("role", role, getattr(component, "roles", ()))
+    declared = component.roles if issubclass(component, Model) else {}
+    for role in set(roles) - set(declared):
+        raise unknown("role", role, declared)
     cache: dict[str, Any] = {}
 
     def bound(check: Callable[[CheckSetup[Any]], None]) -> Callable[[Path], None]:

@@ -80,7 +80,13 @@ class FittedModel:
         origin, following = self.history.day(row).date, self.history.day(row + 1)
         known = {r: v.copy() for r, v in following.inputs.items() if self.model.roles[r].lead}
         wants_paths = horizon > 1 or self.model.joint
-        ahead = Ahead(calendar("weekdays").after(origin, horizon), known, wants_paths)
+        later = {
+            role: self.history.inputs[role][row + 2 : row + 1 + lead].copy()
+            for role in known
+            if (lead := self.model.roles[role].lead) > 1
+        }
+        dates = calendar("weekdays").after(origin, horizon)
+        ahead = Ahead(dates, known, wants_paths, later_inputs=later)
         try:
             context = self.context("predict", origin, seed)
             prediction = self.model.predict(self.parameters, state, ahead, context)

@@ -13,8 +13,8 @@ from tailcast._contracts.scorer import Outcome
 from tailcast._contracts.sink import Document, DocumentsLostError, Sink
 from tailcast._engine import documents
 from tailcast._engine.forecast import CheckedForecast
-from tailcast._engine.job import Job
 from tailcast._engine.marginal import Marginal
+from tailcast._jobs.job import Job
 from tailcast.distributions import LEVELS, Normal
 from tailcast.testing._setup import CheckFailedError, CheckSetup, require
 
@@ -25,29 +25,19 @@ _ISSUED_AT = datetime(1987, 7, 1, tzinfo=UTC)  # A repeat has the same bytes.
 def _documents(name: str, sequence: int) -> list[Document]:
     """Each forecast's origin is a date that appears nowhere else, so that it can be found again."""
     job, distribution = Job(name, "model", ("gas",)), Normal(25.0, 1.0)
-    origin, when, quantiles = (
-        date(1987, 6, sequence),
-        date(1987, 7, 1),
-        distribution.quantile(LEVELS),
-    )
+    origin, when = date(1987, 6, sequence), date(1987, 7, 1)
+    quantiles = distribution.quantile(LEVELS)
     marginal = Marginal("gas", 1, when, 25.0, 25.0, quantiles, distribution)
-    forecast = CheckedForecast(origin, date(1987, 5, 1), [marginal], [], None, [], [], {})
+    forecast = CheckedForecast(origin, date(1987, 5, 1), [marginal], None, [], [], {}, None, "")
     earlier = forecast._replace(origin=date(1987, 5, 1))
     outcome = Outcome("gas", earlier.origin, 1, when, 25.5, 25.0, distribution, 25.0, quantiles)
     paths = documents.paths_json(job, earlier, np.full((2, 1, 1), 25.0), sequence)
+    score = documents.score_json(name, marginal, outcome, {"crps": 0.3}, sequence)
     return [
-        Document(
-            name,
-            "score",
-            sequence,
-            documents.score_json(name, outcome, {"crps": 0.3}, sequence),
-        ),
+        Document(name, "score", sequence, score),
         Document(name, "paths", sequence, paths),
         Document(
-            name,
-            "forecast",
-            sequence,
-            documents.forecast_json(job, forecast, _ISSUED_AT, sequence),
+            name, "forecast", sequence, documents.forecast_json(job, forecast, _ISSUED_AT, sequence)
         ),
     ]
 

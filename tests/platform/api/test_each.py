@@ -12,7 +12,7 @@ from support.harness import QUANTILES, cli, prices
 from tailcast import TailcastError
 from tailcast._api.each import run_each
 from tailcast._base.prices import PriceTable
-from tailcast._engine.job import Job
+from tailcast._jobs.job import Job
 
 WIDE = pd.DataFrame(
     {name: prices(120, seed) for seed, name in enumerate(["NG1", "NG2", "NG3", "CL1"])}

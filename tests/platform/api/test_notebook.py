@@ -15,7 +15,7 @@ from pandas.testing import assert_frame_equal
 
 import tailcast
 from support.harness import QUANTILES, prices
-from tailcast._api.arguments import request_of_one_model
+from tailcast._api.arguments import request_of
 from tailcast._engine.documents import forecast_json
 from tailcast._engine.once import forecast_once
 
@@ -36,8 +36,10 @@ def line(axes, label):
 
 
 def published():
-    request = request_of_one_model(GAS, None, "random-walk", None, None, {"horizon": 3})
-    checked = forecast_once(request.jobs[0], request.reading.table)
+    request, _ = request_of(
+        "forecast", GAS, None, "random-walk", None, None, {"horizon": 3}, None, None
+    )
+    checked = forecast_once(request.jobs[0], request.table)
     return tailcast.Forecast.from_json(forecast_json(request.jobs[0], checked, datetime.now(UTC)))
 
 

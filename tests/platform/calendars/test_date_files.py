@@ -7,8 +7,12 @@ import pandas as pd
 import pytest
 
 from tailcast import TailcastError
-from tailcast._config.closed_days import closed_days_from
+from tailcast._jobs.job import read_settings
 from tailcast.calendars import roll_rule
+
+
+def closed_days_from(given):
+    return read_settings({"closed_days": given}, "argument")["closed_days"]
 
 
 @pytest.mark.parametrize(

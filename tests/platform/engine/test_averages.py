@@ -12,11 +12,13 @@ from tailcast import Forecast, TailcastError
 from tailcast._backtest import charts
 from tailcast._backtest.run import BacktestPlan, run_backtest
 from tailcast._base.days import to_date, to_day
+from tailcast._config.arguments import Request
 from tailcast._engine.engine import Engine
-from tailcast._engine.job import Job
+from tailcast._engine.forecast import forecast_at
 from tailcast._engine.once import forecast_once
 from tailcast._engine.periods import period_at
-from tailcast._engine.turn import Turn, compute
+from tailcast._engine.turn import Turn
+from tailcast._jobs.job import Job
 from tailcast._reader.frames import reading_of
 from tailcast.calendars import calendar
 from tailcast.distributions import LEVELS
@@ -164,13 +166,13 @@ def test_a_model_that_cannot_reach_a_period_still_gives_the_daily_forecast(monke
     monkeypatch.setattr(
         type(engine.model), "predict", lambda *given: replace(predict(*given), paths=None)
     )
-    (found,) = compute(Turn(engine.job, state, table)).forecasts.values()
+    found = forecast_at(engine, next(Turn(engine, state, table).steps()).state)
     assert len(found.marginals) == 1 and not found.averages
     assert "next-week is left out, as random-walk could not simulate 7" in found.all_warnings()[0]
 
 
 def test_a_period_that_begins_before_the_prices_says_so():
-    (warning,) = forecast(averages=("2022..2024-03",)).warnings
+    (warning,) = forecast(averages=("2022..2024-03",)).all_warnings()
     assert f"has no prices before {WALK.index[0]:%F}" in warning
 
 
@@ -195,7 +197,7 @@ def test_a_series_of_month_ends_lacks_no_price_at_the_start_of_a_period():
 def backtest(gas, *averages, models=("random-walk",)):
     start = gas.index[-60].date()
     jobs = [Job(name, name, ("gas",), horizon=2, start=start, averages=averages) for name in models]
-    return run_backtest(BacktestPlan(jobs, reading_of(gas).table, workers=1))
+    return run_backtest(BacktestPlan(Request(reading_of(gas).table, jobs), workers=1))
 
 
 def test_a_backtest_scores_each_average_that_has_ended(tmp_path, monkeypatch):

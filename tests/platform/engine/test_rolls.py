@@ -8,12 +8,17 @@ import pytest
 import tailcast
 from support.futures import futures, last_trading_days
 from support.harness import assert_live_equals_backtest, cli, job, prices
-from tailcast._engine.rolls import job_roll
 from tailcast.plugin import history_of
 
 MARKET = futures()
 EXPIRY = last_trading_days(MARKET)[-2]
 AFTER_ROLL = MARKET.index[MARKET.index.get_loc(EXPIRY) + 1]
+
+
+def job_roll(stated, history):
+    inputs = {role: tuple(map(Input, names)) for role, names in history.input_series.items()}
+    model = "spatial-t" if len(history.series) > 1 else "linked"
+    return rolls.job_roll(stated, history, Engine(Job("a", model, history.series, inputs)).series)
 
 
 @pytest.mark.parametrize("rule", ["month-start", "ice-ttf", "nymex-gas"])

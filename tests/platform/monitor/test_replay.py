@@ -9,7 +9,7 @@ from threading import Event
 from support.harness import eventually, prices
 from tailcast._base.prices import PriceTable
 from tailcast._config.sections import WorkerSettings
-from tailcast._engine.job import Job
+from tailcast._jobs.job import Job
 from tailcast._monitor.dashboard.replay import Replay, Replayed
 from tailcast._monitor.dashboard.replays import Replays
 from tailcast._store.connection import StoreError

@@ -17,7 +17,7 @@ from tailcast._cli.demo.markets import ORIGINS, demo_jobs, demo_prices
 from tailcast._cli.terminal import print_table
 from tailcast._config.config import Config, config_from
 from tailcast._contracts.loader import installed
-from tailcast._engine.job import Job
+from tailcast._jobs.job import Job
 from tailcast._lifecycle.running import running
 from tailcast._monitor.process import ProcessMonitor
 from tailcast.distributions import LEVELS, pinball_loss

@@ -13,7 +13,7 @@ _HEAD = ("job", "model", "source", "origin", "revision", "series")
 
 
 def forecasts_csv(reader: JobReader, view: View) -> str:
-    series = {*reader.job.series_and_combinations()}
+    series = view.prices.values
     odds = odds_of(view.document, series)
     names = ["horizon", "date", "actual", "last", "mean", *QUANTILE_COLUMNS]
     names += [
@@ -31,8 +31,7 @@ def forecasts_csv(reader: JobReader, view: View) -> str:
 
 
 def averages_csv(reader: JobReader, view: View) -> str:
-    series = reader.job.series_and_combinations()
-    averages = average_outcomes(view.document, view.prices, reader.archive, series)
+    averages = average_outcomes(view.document, view.prices, reader.archive, view.prices.values)
     rows = (
         [entry.series, entry.period, entry.first, entry.last, actual, entry.mean, *own.tolist()]
         for entry, own, actual in averages

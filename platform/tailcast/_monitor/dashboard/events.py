@@ -1,13 +1,13 @@
 """What is marked on a job's time line: suspect prices, changed prices and revised forecasts."""
 
+import datetime
 from collections.abc import Iterator, Mapping
-from datetime import date
 from typing import Literal, NamedTuple
 
 from tailcast._base.days import to_date
 from tailcast._base.delivery import stem_of
-from tailcast._engine.job import Job
 from tailcast._engine.state import JobState
+from tailcast._jobs.job import Job
 from tailcast._monitor.dashboard.prices import JobPrices
 from tailcast._monitor.dashboard.subjects import Subject
 from tailcast._monitor.dashboard.view import Issued
@@ -23,7 +23,7 @@ _FINDINGS = {
 
 
 class Event(NamedTuple):
-    date: date
+    date: datetime.date
     kind: Literal["suspect", "revision"]
     words: str
     series: str = ""

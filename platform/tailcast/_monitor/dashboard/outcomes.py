@@ -1,10 +1,10 @@
 """Setting the entries of a forecast beside what happened."""
 
+import datetime
 from collections.abc import Collection
-from datetime import date
 from typing import NamedTuple
 
-from tailcast._base.days import Floats, to_date, to_day
+from tailcast._base.days import AFTER_ALL, Floats, to_date, to_day
 from tailcast._contracts.documents import (
     AverageEntry,
     ForecastDocument,
@@ -20,7 +20,7 @@ class DateOutcome(NamedTuple):
     """The forecast of one series for one date."""
 
     entry: ForecastEntry
-    date: date
+    date: datetime.date
     """That of its outcome. It differs from the entry's after a holiday that the calendar lacked."""
     quantiles: Floats
     actual: float | None
@@ -45,7 +45,7 @@ def date_outcomes(
     furthest = max(entry.horizon for entry in document.forecasts)
     dates = [*map(to_date, prices.after(to_day(document.origin), furthest))]
     if dates:
-        dates += prices.market.after(dates[-1], furthest - len(dates))
+        dates += prices.observed.market.after(dates[-1], furthest - len(dates))
     found = []
     for entry in (*document.forecasts, *document.combinations):
         if entry.series in series and (horizons is None or entry.horizon in horizons):
@@ -69,8 +69,9 @@ def average_outcomes(
     actuals = {(score.series, score.period): score.actual for score in scores}
     found = []
     for entry in entries:
-        if (actual := actuals.get((entry.series, entry.period))) is None:
-            actual = prices.average(entry.series, to_day(entry.first), to_day(entry.last))
+        actual = actuals.get((entry.series, entry.period))
+        if actual is None and to_day(entry.first) >= min(prices.days, default=AFTER_ALL):
+            actual = prices.observed.average(entry.series, entry.period, to_day(document.origin))
         found.append(AverageOutcome(entry, entry.read_quantiles(), actual))
     return found
 

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
 from tailcast._engine.documents import forecast_json
 from tailcast._engine.engine import Engine
-from tailcast._engine.job import Job
-from tailcast._engine.turn import Turn, compute
+from tailcast._engine.forecast import forecast_at
+from tailcast._engine.turn import Turn
+from tailcast._jobs.job import Job
 from tailcast._service.dropping import Drop, begin_step
 
 #: Of processor time. A replay that has used it up ends with the forecasts that it has.
@@ -43,34 +45,21 @@ class Replay:
     def __call__(self) -> Replayed:
         begin_step(0, self.job.model, self.dropped, self.disable)
         engine, deadline = Engine(self.job, self.disable), time.process_time() + self.seconds
-        days, _ = engine.aligner(self.prices, engine.calendar_name(self.prices)).targets()
+        days, _ = engine.aligner(self.prices).targets()
         if not len(days := days[max(engine.model.min_history - 1, 0) :][-self.origins :]):
             return Replayed(
                 {}, f"{self.job.model} needs all of the job's history for its first fit"
             )
-        turn = Turn(
-            self.job,
-            engine.initial_state(self.prices, int(days[0])),
-            self.prices,
-            final=True,
-            max_dates=1,
-            disable=self.disable,
-            model=engine.model,
-            checks_health=False,
-        )
-        forecasts, shortfall = {}, ""
-        while True:
-            result = compute(turn)
-            for origin, forecast in result.forecasts.items():
-                if isinstance(forecast, str):
-                    shortfall = f"some dates have no forecast: {forecast}"
-                else:
-                    forecasts[origin] = forecast_json(self.job, forecast, datetime.now(UTC))
-            if result.ending == "caught up":
-                return Replayed(forecasts, shortfall)
-            if time.process_time() > deadline:
+        state, forecasts, shortfall = engine.initial_state(self.prices, int(days[0])), {}, ""
+        for step in Turn(engine, state, self.prices, checks_history=False).steps():
+            try:
+                forecast = forecast_at(engine, step.state)
+                forecasts[step.state.origin] = forecast_json(self.job, forecast, datetime.now(UTC))
+            except TailcastError as error:
+                shortfall = f"some dates have no forecast: {error}"
+            if time.process_time() > deadline and not step.is_newest:
                 return Replayed(forecasts, f"it was stopped after {self.seconds:g} s of computing")
-            turn.state = result.state
+        return Replayed(forecasts, shortfall)
 
 
 def run_in_background(replay: Replay) -> Replayed:

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
-from tailcast._base.delivery import delivery_period, periods_of, stem_of
-from tailcast._engine.job import Job
+from tailcast._base.delivery import by_bare_name, stem_of
+from tailcast._engine.quantities import Quantities
+from tailcast._jobs.job import Job
 from tailcast._reader.words import without_unit
 
 
@@ -29,21 +30,16 @@ class Subject(NamedTuple):
 
 def subjects_of(job: Job, units: Mapping[str, str]) -> list[Subject]:
     """The targets in the job's order, and then its combinations."""
-    found: dict[str, Subject] = {}
-    for target in job.targets:
-        bare, minutes = delivery_period(target)
-        is_period = minutes is not None and bare not in job.targets
-        if not (is_period and bare in found):
-            periods = periods_of(bare, job.targets) if is_period else []
-            name, series = (bare, periods) if len(periods) > 1 else (target, [target])
-            found[name] = Subject(name, series, series, unit_of(bare, units))
-    combinations = []
-    for name, weights in job.combinations.items():
+    found = [
+        Subject(name, sorted(own), sorted(own), unit_of(stem_of(name), units))
+        for name, own in by_bare_name(job.targets).items()
+    ]
+    for one in Quantities(job).derived:
         # Weights may convert between units, so only a mix of one price's periods keeps its unit.
-        leg, *others = {stem_of(series) for series in weights}
-        unit = unit_of(name, units) or ("" if others else unit_of(leg, units))
-        combinations.append(Subject(name, [name], [*weights], unit, is_combination=True))
-    return [*found.values(), *combinations]
+        leg, *others = {*map(stem_of, one.legs)}
+        unit = unit_of(one.name, units) or ("" if others else unit_of(leg, units))
+        found.append(Subject(one.name, [one.name], one.legs, unit, is_combination=True))
+    return found
 
 
 def unit_of(series: str, units: Mapping[str, str]) -> str:

@@ -5,9 +5,11 @@ from contextlib import closing
 from functools import partial
 from typing import NamedTuple
 
+from tailcast._base.days import AFTER_ALL
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.documents import ForecastDocument, decode_forecast
-from tailcast._engine.job import Job
+from tailcast._engine.quantities import Quantities
+from tailcast._jobs.job import Job
 from tailcast._monitor.dashboard.prices import JobPrices, read_prices
 from tailcast._monitor.dashboard.replay import Replay, Replayed
 from tailcast._monitor.dashboard.replays import Replays
@@ -160,19 +162,22 @@ def recent_forecasts(reader: JobReader, view: View) -> dict[int, Issued]:
 
 
 def _origins_to_read(job: Job, most: int) -> int:
-    entries = job.horizon * len(job.series_and_combinations())
+    entries = job.horizon * len(Quantities(job).series)
     return max(min(_MOST_ENTRIES // entries, most), _FEWEST_ORIGINS)
 
 
 def _replay_before(monitor: Monitor, job: Job, first: int) -> Replay:
     """The replay of the dates before the origin `first`.
 
-    An input may be known a day ahead, so it is read up to that origin itself.
+    An input may be known ahead, so all of it is read. The aligner shows no more than was known.
     """
     with closing(monitor.open_store()) as store:
         store.begin_reading()
         prices = PriceTable(
-            {n: prices_through(store, n, first - (n in job.targets)) for n in job.series()}
+            {
+                n: prices_through(store, n, first - 1 if n in job.targets else AFTER_ALL)
+                for n in job.series()
+            }
         )
     origins = _origins_to_read(job, _DATES_REPLAYED)
     return Replay(job, prices, origins, monitor.config.disable, monitor.runner.dropped.by_name)
