@@ -110,15 +110,8 @@ class Failover:
         with self._changing:
             config, self._waiting_for = with_new_components(self.config), ""
             opened = open_service(config, database, *self._workers)
-            self._service = service = self._while_active.enter_context(opened)
-            self.process.monitor = Monitor(
-                config,
-                database.open_reader,
-                service.reporter,
-                service.runner,
-                service.intakes,
-                service.deliveries,
-            )
+            self._service = self._while_active.enter_context(opened)
+            self.process.monitor = Monitor(config, self._service)
 
     def _try_to_take_over(self) -> None:
         try:

@@ -2,19 +2,16 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import closing
-from dataclasses import dataclass, field
 
 from tailcast._base.secrets import hidden
 from tailcast._config.config import Config
 from tailcast._monitor.health import FeedHealth, Health, JobHealth, SinkHealth
 from tailcast._monitor.jobs import JobInspector
-from tailcast._service.delivery import CHECK_SECONDS, SinkDelivery
-from tailcast._service.intake import FeedIntake
+from tailcast._service.delivery import CHECK_SECONDS
 from tailcast._service.live_job import LiveJob
-from tailcast._service.reporting import Reporter
-from tailcast._service.runner import JobRunner
+from tailcast._service.service import Service
 from tailcast._store.archive import Archive
 from tailcast._store.connection import Connection
 from tailcast._store.track_records import TrackRecord, TrackRecords
@@ -24,17 +21,14 @@ _STUCK_SECONDS = 300
 _RECORDS_REUSE = 20
 
 
-@dataclass
 class Monitor:
-    config: Config
-    open_store: Callable[[], Connection]
-    reporter: Reporter
-    runner: JobRunner
-    intakes: list[FeedIntake]
-    deliveries: list[SinkDelivery]
-    _lock: threading.Lock = field(default_factory=threading.Lock)
-    _records: dict[str, TrackRecord] = field(default_factory=dict)
-    _records_good_until: float = 0.0
+    def __init__(self, config: Config, service: Service) -> None:
+        self.config, self._service = config, service
+        self.reporter, self.runner = service.reporter, service.runner
+        self.open_store = service.database.open_reader
+        self._lock = threading.Lock()
+        self._records: dict[str, TrackRecord] = {}
+        self._records_good_until = 0.0
 
     def is_alive(self) -> bool:
         return time.monotonic() - (self.runner.busy_since or time.monotonic()) < _STUCK_SECONDS
@@ -73,7 +67,7 @@ class Monitor:
             feeds,
             [
                 SinkHealth(c.label, max(newest - c.cursor, 0), counts["delivered", c.label])
-                for c in self.deliveries
+                for c in self._service.deliveries
             ],
             counts["fits_refused", ""],
             counts["fits_lost", ""],
@@ -102,19 +96,19 @@ class Monitor:
         return {part: hidden(problem) for part, problem in problems.items()}
 
     def _lagging_sinks(self) -> dict[str, str]:
-        waits = ((one.label, one.caught_up_at) for one in self.deliveries)
+        waits = ((one.label, one.caught_up_at) for one in self._service.deliveries)
         limit = self.config.monitoring.behind_seconds
         return _late_sinks(waits, limit, "it has not caught up for {:.0f} s")
 
     def _stuck_sinks(self) -> dict[str, str]:
-        waits = ((one.label, one.round_began_at) for one in self.deliveries)
+        waits = ((one.label, one.round_began_at) for one in self._service.deliveries)
         limit = self.config.monitoring.stuck_seconds
         return _late_sinks(waits, limit, "it is stuck: a call has not returned for {:.0f} s")
 
     def _stuck_feeds(self) -> dict[str, str]:
         return {
             f"feed {intake.label}": f"it is stuck: it has not responded for {seconds:.0f} s"
-            for intake in self.intakes
+            for intake in self._service.intakes
             if (seconds := intake.unresponsive_seconds()) > self.config.monitoring.stuck_seconds
         }
 
