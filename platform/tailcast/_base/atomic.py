@@ -27,3 +27,10 @@ def write_atomically(path: Path, content: bytes) -> None:
     finally:
         if partial.exists():
             partial.unlink()
+
+
+def write_message(path: Path, content: bytes) -> None:
+    """For a file that another process awaits. It need not outlast a crash, so it is not synced."""
+    partial = path.with_name(f"{path.name}.partial")
+    partial.write_bytes(content)
+    partial.replace(path)

@@ -14,6 +14,7 @@ from threading import Event
 
 import msgspec
 
+from tailcast._base.atomic import write_message
 from tailcast._base.errors import TailcastError, describe, listed
 from tailcast._base.secrets import hidden
 from tailcast._config.config import Config
@@ -73,7 +74,7 @@ class Reloader:
                     path = Path(request.read_text("utf-8"))
                     request.unlink()
                     outcome = msgspec.json.encode(self._reload(path))
-                    _write_whole(request.with_suffix(".json"), outcome)
+                    write_message(request.with_suffix(".json"), outcome)
             except OSError as error:
                 log.warning("could not answer `tailcast reload`: %s", describe(error))
 
@@ -102,7 +103,7 @@ def ask_to_reload(folder: Path, config: Path) -> ReloadResult:
         raise TailcastError(f"no service is running on {folder} (a new state_dir needs a restart)")
     deadline = time.monotonic() + _WAIT_SECONDS
     try:
-        _write_whole(request, str(config.absolute()).encode())
+        write_message(request, str(config.absolute()).encode())
         while not answer.exists():
             if not is_shared(folder / _LOCK):
                 raise TailcastError("the service stopped before it answered")
@@ -113,10 +114,3 @@ def ask_to_reload(folder: Path, config: Path) -> ReloadResult:
     finally:
         request.unlink(missing_ok=True)
         answer.unlink(missing_ok=True)
-
-
-def _write_whole(path: Path, content: bytes) -> None:
-    """The other side never sees half of the file."""
-    partial = path.with_suffix(".partial")
-    partial.write_bytes(content)
-    partial.replace(path)

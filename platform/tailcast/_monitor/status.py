@@ -8,6 +8,7 @@ from threading import Event
 
 import msgspec
 
+from tailcast._base.atomic import write_message
 from tailcast._base.errors import describe
 from tailcast._monitor.health import Health
 from tailcast._service.reporting import log
@@ -23,9 +24,7 @@ def answer(folder: Path, health: Callable[[], Health], stopping: Event) -> None:
         try:
             if (folder / _QUESTION).exists():
                 (folder / _QUESTION).unlink()
-                partial = folder / f"{_ANSWER}.partial"
-                partial.write_bytes(msgspec.json.encode(health()))
-                partial.replace(folder / _ANSWER)
+                write_message(folder / _ANSWER, msgspec.json.encode(health()))
         except Exception as error:
             log.warning("could not answer `tailcast status`: %s", describe(error))
 
