@@ -14,9 +14,8 @@ from tailcast._backtest.outside_rows import OutsideRows
 from tailcast._backtest.pairs import FIELDS
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
 from tailcast._base.days import BEFORE_ALL, Days, Floats, to_dates, to_day
-from tailcast._base.errors import TailcastError, listed
+from tailcast._base.errors import TailcastError, errors_in, listed
 from tailcast._base.prices import PriceTable
-from tailcast._config.toml_file import errors_in
 from tailcast._contracts.limits import LONGEST_NAME
 from tailcast._contracts.scorer import Outcomes, Scorer
 from tailcast._engine.observed import Observed

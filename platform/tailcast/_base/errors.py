@@ -1,6 +1,7 @@
 """The one exception that users see, and the wording shared by its messages."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 _MOST_CHOICES_SHOWN = 20
@@ -8,6 +9,15 @@ _MOST_CHOICES_SHOWN = 20
 
 class TailcastError(ValueError):
     """Something the user can put right. The message names the cause and, if known, the remedy."""
+
+
+@contextmanager
+def errors_in(place: str) -> Iterator[None]:
+    """Put `place` in front of the message of any `TailcastError` that the block raises."""
+    try:
+        yield
+    except TailcastError as error:
+        raise TailcastError(f"{place}: {error}") from None
 
 
 def unknown(what: str, name: str, choices: Iterable[str]) -> TailcastError:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from tailcast._base.delivery import stem_of
-from tailcast._base.errors import TailcastError, unknown
+from tailcast._base.errors import TailcastError, errors_in, unknown
 from tailcast._base.secrets import remember
 from tailcast._base.validation import convert
 from tailcast._config.jobs import JobTemplate, job_over, jobs_from
@@ -19,7 +19,7 @@ from tailcast._config.sections import (
     RetentionSettings,
     WorkerSettings,
 )
-from tailcast._config.toml_file import errors_in, read_toml, with_environment
+from tailcast._config.toml_file import read_toml, with_environment
 from tailcast._contracts.catalogue import Catalogue
 from tailcast._contracts.component import Component, Options
 from tailcast._contracts.feed import Feed

@@ -12,9 +12,8 @@ import msgspec
 from msgspec import Meta, inspect
 
 from tailcast._base.delivery import period_name, stem_of
-from tailcast._base.errors import TailcastError, unknown
+from tailcast._base.errors import TailcastError, errors_in, unknown
 from tailcast._base.validation import convert
-from tailcast._config.toml_file import errors_in
 from tailcast._contracts.component import Component, Options, options_type
 from tailcast._contracts.model import Registry
 from tailcast._engine.job_checks import model_for

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+from tailcast._base.errors import errors_in
 from tailcast._config.config import Config, config_from, require_jobs
-from tailcast._config.toml_file import errors_in, read_toml, with_environment
+from tailcast._config.toml_file import read_toml, with_environment
 
 #: The top-level keys that a running service can take new values of. Any other needs a restart.
 _RELOADABLE = ("jobs", "scorers", "monitoring", "intake", "notify", "retention")

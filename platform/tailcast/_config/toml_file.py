@@ -3,23 +3,12 @@
 import os
 import re
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from tailcast._base.errors import TailcastError
 
 _LARGEST_FILE = 16 << 20
-
-
-@contextmanager
-def errors_in(place: str) -> Iterator[None]:
-    """Put `place` in front of the message of any `TailcastError` that the block raises."""
-    try:
-        yield
-    except TailcastError as error:
-        raise TailcastError(f"{place}: {error}") from None
 
 
 def read_toml(path: Path) -> dict[str, Any]:

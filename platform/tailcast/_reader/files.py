@@ -6,7 +6,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from tailcast._base.errors import TailcastError, listed
+from tailcast._base.errors import TailcastError, errors_in, listed
 from tailcast._reader.joining import join, merge_tables
 from tailcast._reader.layout import NoTableError, RawTable, find_tables
 from tailcast._reader.options import ReadingOptions
@@ -39,11 +39,9 @@ def content_of(path: Path) -> bytes:
 def read_content(content: bytes, path: Path, options: ReadingOptions) -> Reading:
     """Read the bytes of one file. `path` names it in errors, and names an unnamed column."""
     notes: list[str] = []
-    try:
+    with errors_in(str(path)):
         grids = grids_of(content, notes, options.sheet, options.encoding, options.separator)
         reading = _read_sheets(grids, options, path.stem)
-    except TailcastError as error:
-        raise TailcastError(f"{path}: {error}") from None
     reading.notes[:0] = notes
     reading.faults = {name: f"{path}: {fault}" for name, fault in reading.faults.items()}
     return reading
