@@ -25,10 +25,6 @@ from tailcast.distributions import LEVELS, pinball_loss
 _STREAMED = 10
 
 
-class _StoppedError(Exception):
-    pass
-
-
 def run_demo(stop: Event, serve: bool) -> None:
     table = demo_prices()
     days = table["wti"][0].tolist()
@@ -42,14 +38,12 @@ def run_demo(stop: Event, serve: bool) -> None:
         with running(config) as service:
             url = (config.state_dir / "redis.url").read_text().strip()
             print(f"Prices go in at {endpoint}, and forecasts come out at {url}.\n", flush=True)
-            try:
-                with Client(url) as client:
-                    _stream(table, days, sender.Destination([endpoint]), config.jobs)
-                    _await_forecasts(client, days[-1], service.failover.process, stop)
-                    _show_wti(client, config.jobs[0], table)
-                    _show_all(client, config.jobs, table)
-            except _StoppedError:
-                return
+            with Client(url) as client:
+                _stream(table, days, sender.Destination([endpoint]), config.jobs)
+                if not _await_forecasts(client, days[-1], service.failover.process, stop):
+                    return
+                _show_wti(client, config.jobs[0], table)
+                _show_all(client, config.jobs, table)
             if serve:
                 print(f"The dashboard is at {service.dashboard}. Ctrl-C stops it.", flush=True)
                 stop.wait()
@@ -89,7 +83,8 @@ def _stream(
         first = last + 1
 
 
-def _await_forecasts(client: Client, origin: int, process: ProcessMonitor, stop: Event) -> None:
+def _await_forecasts(client: Client, origin: int, process: ProcessMonitor, stop: Event) -> bool:
+    """Whether every job's forecast from `origin` has come before `stop`."""
     while not stop.wait(0.1):
         jobs = process.health().jobs
         for job in jobs:
@@ -97,8 +92,8 @@ def _await_forecasts(client: Client, origin: int, process: ProcessMonitor, stop:
                 raise TailcastError(f"the job {job.name} failed: {cause}")
         with suppress(TailcastError):  # Until a job's first forecast.
             if all(to_day(client.latest(job.name).origin) == origin for job in jobs):
-                return
-    raise _StoppedError
+                return True
+    return False
 
 
 def _show_wti(client: Client, job: Job, table: PriceTable) -> None:
