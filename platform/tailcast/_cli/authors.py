@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import msgspec
 from typer import Argument, Exit, Option
 
 from tailcast._cli.arguments import AsJson
@@ -19,15 +20,13 @@ def plugins(
     config: Annotated[Path | None, Option(metavar="TOML", help="As this config has them.")] = None,
 ) -> None:
     """List the installed plugins, their roles and options, and why any did not load."""
-    import msgspec
-
     from tailcast._config.config import load_config
     from tailcast._contracts.loader import installed
 
     disable = load_config(config, for_service=False).disable if config else ()
     described = [_describe(plugin) for plugin in installed(disable).plugins]
     if as_json:
-        print(msgspec.json.encode(described, enc_hook=str).decode())
+        print(_as_json(described))
     else:
         print("\n".join(line for plugin in described for line in _lines(plugin)))
 
@@ -69,8 +68,6 @@ def _describe(plugin: "Plugin") -> dict[str, Any]:
 
 
 def _describe_component(kind: str, component: Any) -> dict[str, Any]:
-    import msgspec
-
     from tailcast._base.validation import in_words
     from tailcast._contracts.component import options_type
 
@@ -109,13 +106,11 @@ def _lines(plugin: dict[str, Any]) -> Iterator[str]:
             traits = ", ".join(trait for trait in ("required", "many", "lead") if role[trait])
             yield f"      input {name}{f' ({traits})' if traits else ''}: {role['description']}"
         for name, option in one["options"].items():
-            default = "" if option["default"] is None else f" = {_as_toml(option['default'])}"
+            default = "" if option["default"] is None else f" = {_as_json(option['default'])}"
             about = "; ".join(filter(None, [option["description"], option["type"]]))
             yield f"      option {name}{' (required)' * option['required']}{default}: {about}"
     yield ""
 
 
-def _as_toml(value: Any) -> str:
-    import msgspec
-
+def _as_json(value: Any) -> str:
     return msgspec.json.encode(value, enc_hook=str).decode()

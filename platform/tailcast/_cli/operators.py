@@ -3,11 +3,12 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import msgspec
 from typer import Argument, Exit, Option
 
 from tailcast._base.errors import TailcastError
 from tailcast._base.secrets import hidden
-from tailcast._cli.arguments import AsJson, ConfigPath
+from tailcast._cli.arguments import AsJson, ConfigPath, Workers
 from tailcast._cli.terminal import print_table
 
 if TYPE_CHECKING:
@@ -20,8 +21,6 @@ _Date = Annotated[str | None, Argument(metavar="[DATE]", help="Only this day.")]
 
 def status(config: ConfigPath, as_json: AsJson = False) -> None:
     """Show how the service is. Exits 1 if it is unwell or not running."""
-    import msgspec
-
     from tailcast._config.config import state_dir_of
     from tailcast._monitor.status import ask
     from tailcast._store.folder_lock import is_in_use
@@ -104,8 +103,6 @@ def history(
     config: ConfigPath, series: _Series, date: _Date = None, as_json: AsJson = False
 ) -> None:
     """Show each value that a series was given: when, by whom, and which stands."""
-    import msgspec
-
     from tailcast._config.config import store_of
     from tailcast._store import provenance
 
@@ -184,7 +181,7 @@ def compile(
     models: Annotated[
         list[str] | None, Argument(metavar="[MODEL...]", help="Default: every installed model.")
     ] = None,
-    workers: Annotated[int | None, Option(min=1, help="Processes. Default: one a core.")] = None,
+    workers: Workers = None,
 ) -> None:
     """Compile the models now, so that no first run waits. Exits 1 if one fails."""
     from tailcast._cli.compiling import compile_models
