@@ -15,7 +15,6 @@ from tailcast._cli.terminal import note
 from tailcast._engine.documents import forecast_json
 
 ENDINGS = (".csv", ".parquet", ".json", ".jsonl", ".xlsx")
-_TABLES = ("forecasts", "averages", "probabilities")
 
 
 def check_destination(path: Path, sources: Sequence[Path]) -> None:
@@ -24,8 +23,7 @@ def check_destination(path: Path, sources: Sequence[Path]) -> None:
         raise TailcastError(f"--out takes a file that ends in {listed(ENDINGS)}, not {path}")
     if not path.parent.is_dir():
         raise TailcastError(f"cannot write {path}: there is no folder {path.parent}")
-    tables = _TABLES if path.suffix.lower() in (".csv", ".parquet") else _TABLES[:1]
-    for file in (_file_of(name, path) for name in tables):
+    for file in _files_of(path).values():
         if file.exists() and any(source.exists() and file.samefile(source) for source in sources):
             raise TailcastError(f"--out would overwrite the prices in {file}: choose another name")
 
@@ -34,7 +32,7 @@ def write_forecasts(
     path: Path, forecasts: Forecasts, prices: PriceTable, remarks: Sequence[str], as_list: bool
 ) -> list[Path]:
     """Returns the files written. With `as_list`, JSON is an array even of one document."""
-    ending = path.suffix.lower()
+    ending, files = path.suffix.lower(), _files_of(path)
     if ending in (".json", ".jsonl"):
         documents = [forecast_json(job, one, datetime.now(UTC)) for job, one in forecasts]
         if ending == ".json" and (as_list or len(documents) > 1):
@@ -47,21 +45,19 @@ def write_forecasts(
         contents = {path: workbook(_tables(forecasts), fans_of(forecasts, prices), remarks)}
     else:
         encode = _csv if ending == ".csv" else _parquet
-        contents = {
-            _file_of(name, path): encode(table) for name, table in _tables(forecasts).items()
-        }
+        contents = {files[name]: encode(table) for name, table in _tables(forecasts).items()}
     for file, content in contents.items():
         write_atomically(file, content)
-    if ending in (".csv", ".parquet"):
-        for file in (_file_of(name, path) for name in _TABLES):
-            if file not in contents and file.exists():
-                note(f"{file} is from an earlier run, and does not belong to {path}", "warning")
+    for file in files.values():
+        if file not in contents and file.exists():
+            note(f"{file} is from an earlier run, and does not belong to {path}", "warning")
     return list(contents)
 
 
-def _file_of(table: str, path: Path) -> Path:
-    """In a format that holds one table a file, the others go beside the forecasts."""
-    return path if table == "forecasts" else path.with_stem(f"{path.stem}.{table}")
+def _files_of(path: Path) -> dict[str, Path]:
+    """By table. In a format that holds one table a file, the others go beside the forecasts."""
+    others = ("averages", "probabilities") if path.suffix.lower() in (".csv", ".parquet") else ()
+    return {"forecasts": path} | {name: path.with_stem(f"{path.stem}.{name}") for name in others}
 
 
 def _tables(forecasts: Forecasts) -> dict[str, pd.DataFrame]:
