@@ -11,7 +11,7 @@ from tailcast._contracts.sink import Document, DocumentAfterGap, DocumentKind
 from tailcast._engine.publishing import NewDocument, PublishedForecast
 from tailcast._store import records
 from tailcast._store.connection import Connection, StoreError, in_chunks, marks
-from tailcast._store.progress import JobProgress
+from tailcast._store.progress import Checkpoints, JobProgress
 from tailcast._store.schema import append_to, replace_into
 from tailcast._store.undelivered import UndeliveredJson
 
@@ -105,8 +105,7 @@ class Archive:
 
     def latest(self, job: str) -> bytes | None:
         """The job's newest forecast."""
-        row = self._execute("SELECT record FROM jobs WHERE name = ?", (job,)).fetchone()
-        origin = None if row is None else unpack(row[0], JobProgress).newest_origin
+        origin = Checkpoints(self._connection).progress_of(job).newest_origin
         return None if origin is None else self.bodies(job, "forecast", origin)[-1]
 
     def latest_documents(self, known: Mapping[str, int], cursor: int) -> Iterator[list[Document]]:

@@ -17,7 +17,7 @@ class Database:
     """The one writing connection to a store, shared by the service's threads in turn."""
 
     def __init__(self, location: Location) -> None:
-        self.location, self.undelivered = location, UndeliveredJson()
+        self.undelivered = UndeliveredJson()
         self._next_in_line, self._in_use = threading.Lock(), threading.Lock()
         self._writer = writer = _open_writer(location)
         self.connection, self.term, self.place = writer.connection, writer.term, writer.place

@@ -75,11 +75,8 @@ class SqliteWriter:
 
     def sync(self) -> None:
         # SQLite holds no lock on its write-ahead log, so closing this descriptor releases none.
-        descriptor = os.open(f"{(self._folder / FILE_NAME).resolve()}-wal", os.O_RDWR)
-        try:
-            getattr(os, "fdatasync", os.fsync)(descriptor)
-        finally:
-            os.close(descriptor)
+        wal = f"{(self._folder / FILE_NAME).resolve()}-wal"
+        _flush(wal, os.O_RDWR, getattr(os, "fdatasync", os.fsync))
 
     def open_reader(self) -> Connection:
         return open_existing(self._folder)
@@ -142,12 +139,12 @@ def new_file(path: Path) -> Iterator[SqliteConnection]:
             store.begin_writing()
             yield store
             store.execute("COMMIT")
-        _flush(partial, os.O_RDWR)
+        _flush(partial, os.O_RDWR, os.fsync)
         if path.exists():
             shutil.copymode(path, partial)
         partial.replace(path)
         if os.name == "posix":
-            _flush(path.parent, os.O_RDONLY)
+            _flush(path.parent, os.O_RDONLY, os.fsync)
     except sqlite3.Error as error:
         raise TailcastError(f"cannot write {path}: {error}") from None
     finally:
@@ -234,10 +231,10 @@ def _format_of(store: SqliteConnection, path: Path) -> int:
     return version
 
 
-def _flush(path: Path, flags: int) -> None:
+def _flush(path: Path | str, flags: int, sync: Callable[[int], None]) -> None:
     descriptor = os.open(path, flags)
     try:
-        os.fsync(descriptor)
+        sync(descriptor)
     finally:
         os.close(descriptor)
 
