@@ -6,13 +6,13 @@ import numpy as np
 
 from tailcast._base.days import Days, Floats, to_date
 from tailcast._base.errors import TailcastError
+from tailcast._reader.hours import SUNDAY
 from tailcast._reader.options import ReadingOptions
 
 Rows = np.typing.NDArray[np.intp]
 
 _PEAK = (8 * 60, 20 * 60)
 _FEWEST_PERIODS = 4
-_SUNDAY = 3  # Day numbers modulo seven.
 # Clocks go forward in spring, north or south of the equator.
 _MONTHS_OF_CLOCK_CHANGES = (3, 4, 9, 10)
 # A day may lack an hour when clocks change. If it lacks over a quarter, its mean would mislead.
@@ -166,6 +166,6 @@ def _daily_means(
             f"such as {to_date(int(unique[~whole][0]))}"
         )
     months = unique.view("datetime64[D]").astype("datetime64[M]").view(np.int64) % 12 + 1
-    may_be_short = (unique % 7 == _SUNDAY) & np.isin(months, _MONTHS_OF_CLOCK_CHANGES)
+    may_be_short = (unique % 7 == SUNDAY) & np.isin(months, _MONTHS_OF_CLOCK_CHANGES)
     lacking = hours + may_be_short < (np.median(hours) if len(hours) else 0)
     return unique[whole], (np.bincount(position, values) / counts)[whole], unique[whole & lacking]

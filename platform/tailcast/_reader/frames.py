@@ -50,8 +50,6 @@ def reading_of(
         return read_files([data])
     frame = _by_date(data)
     days, numbers = _days(frame.index), _numbers(frame)
-    if not numbers:
-        raise TailcastError("the data has no column of numbers")
     reading = _wide(days, numbers)
     texts = {str(name): column for name, column in frame.items() if str(name) not in numbers}
     if series_column is not None and series_column in frame.columns:
@@ -89,9 +87,7 @@ def _by_hours(data: Any, options: ReadingOptions, known: Sequence[str]) -> Readi
         return read_files([data], options)
     frame = _by_date(with_time_index(data))
     _days(times := _local_times(frame.index))
-    if not (numbers := _numbers(frame)):
-        raise TailcastError("the data has no column of numbers")
-    return hourly_reading(times, numbers, options, known)
+    return hourly_reading(times, _numbers(frame), options, known)
 
 
 def _by_date(data: Any) -> pd.DataFrame:
@@ -125,12 +121,15 @@ def _by_date(data: Any) -> pd.DataFrame:
 
 
 def _numbers(frame: pd.DataFrame) -> dict[str, Floats]:
-    """The columns of numbers, by name."""
-    return {
+    """The columns of numbers, by name. Raises if there is none."""
+    numbers = {
         str(name): column.to_numpy(float, na_value=np.nan)
         for name, column in frame.select_dtypes("number").items()
         if name not in SERIES_IDS
     }
+    if not numbers:
+        raise TailcastError("the data has no column of numbers")
+    return numbers
 
 
 def _local_times(index: Any) -> pd.DatetimeIndex:

@@ -19,7 +19,7 @@ def text_of(cell: Cell) -> str:
     return str(int(cell)) if cell.is_integer() else str(cell)
 
 
-def header_rows(rows: Sequence[Sequence[Cell]], first: int) -> Sequence[Sequence[Cell]]:
+def header_rows(rows: Rows, first: int) -> Rows:
     """The header: the rows just above row `first`, up to a title or a blank row."""
     header: list[Sequence[Cell]] = []
     for row in reversed(rows[:first]):
@@ -32,7 +32,7 @@ def header_rows(rows: Sequence[Sequence[Cell]], first: int) -> Sequence[Sequence
 
 
 def column_names(
-    header: Sequence[Sequence[Cell]], filled: Sequence[int], dated: Sequence[int]
+    header: Rows, filled: Sequence[int], dated: Sequence[int]
 ) -> tuple[dict[int, str], dict[int, list[str]]]:
     """Name the `filled` columns, of which those in `dated` hold dates.
 

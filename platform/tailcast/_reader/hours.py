@@ -13,7 +13,7 @@ from tailcast._tables.dates import Timestamps
 from tailcast._tables.numbers import Cell
 
 DAY = 1440
-_FRIDAY, _SUNDAY = 1, 3  # Day numbers modulo seven.
+_FRIDAY, SUNDAY = 1, 3  # Day numbers modulo seven.
 
 
 def period_length(highest: float) -> int | None:
@@ -53,7 +53,7 @@ def local_times(stamps: Timestamps, timezone: str | None, notes: list[str]) -> t
     elif timezone:
         notes.append("the times name no zone, so they are taken as local already")
     elif (offsets == 0).all() and minutes.any():
-        if (minutes >= 20 * 60).all() and _SUNDAY in days % 7 and _FRIDAY not in days % 7:
+        if (minutes >= 20 * 60).all() and SUNDAY in days % 7 and _FRIDAY not in days % 7:
             notes.append("the times are local midnights given in UTC, so each date is the next")
             return days + 1, np.zeros(len(days))
         notes.append("the days are UTC days; --timezone gives a market's own")

@@ -15,7 +15,7 @@ from tailcast._base.delivery import period_name
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
 from tailcast._reader.daily import RowTimes, to_daily, without_repeats
-from tailcast._reader.hours import DAY
+from tailcast._reader.hours import DAY, SUNDAY
 from tailcast._reader.options import ReadingOptions
 from tailcast._reader.reading import Reading
 
@@ -23,7 +23,6 @@ _HOUR, _SHORTEST = 60, 15
 # A day with fewer rows does not show how long its periods are.
 _FEWEST_ROWS = 4
 _NIGHT_HOURS = 4
-_SUNDAY = 3  # Day numbers modulo seven.
 # Without a time zone, the clocks may change on the days on which they do in any of these.
 _USUAL_ZONES = ("Europe/Berlin", "America/New_York", "Australia/Sydney", "Pacific/Auckland")
 
@@ -151,7 +150,7 @@ def _short_days(days: Days, timezone: str | None) -> Iterator[int]:
 
 def _clock_changes(days: Days, timezone: str | None) -> Iterator[tuple[int, int, int]]:
     """Each day on which the clocks may change: by how many minutes, and how long after midnight."""
-    for day in (days if timezone else days[days % 7 == _SUNDAY]).tolist():
+    for day in (days if timezone else days[days % 7 == SUNDAY]).tolist():
         found = (_clock_change(day, zone) for zone in ([timezone] if timezone else _USUAL_ZONES))
         if change := next(filter(None, found), None):
             yield day, *change

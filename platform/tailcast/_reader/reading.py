@@ -186,7 +186,10 @@ class Reading:
         names = bare_names(self.names())
         if (price := obvious_price(names)) is None:
             return names
-        return [price, *(name for name in names if name != price and not _is_auxiliary(name))]
+        return [
+            price,
+            *(name for name in names if name != price and not words.AUXILIARY.matches(name)),
+        ]
 
 
 def obvious_price(names: Sequence[str]) -> str | None:
@@ -197,7 +200,7 @@ def obvious_price(names: Sequence[str]) -> str | None:
             return None
         if named and not any(map(words.PRICE_WORD.occurs_in, _competing_columns(names, named[0]))):
             return named[0]
-    rest = [name for name in names if not _is_auxiliary(name)] or names
+    rest = [name for name in names if not words.AUXILIARY.matches(name)] or names
     priced = [name for name in rest if words.PRICE_WORD.occurs_in(name)]
     if len(rest) == 1 or (len(priced) == 1 and len(rest) == 2):
         return (priced or rest)[0]
@@ -211,9 +214,5 @@ def _likely_price(names: Sequence[str]) -> str | None:
 
 def _competing_columns(names: Sequence[str], chosen: str) -> list[str]:
     """The other columns that might be prices, though none has a standard name for one."""
-    others = (name for name in names if name != chosen and not _is_auxiliary(name))
+    others = (name for name in names if name != chosen and not words.AUXILIARY.matches(name))
     return [name for name in others if not any(kind.matches(name) for kind in words.PRICE)]
-
-
-def _is_auxiliary(name: str) -> bool:
-    return words.AUXILIARY.matches(name)

@@ -28,12 +28,12 @@ def series_about(
                     found[name] = rest
                     break
         has_unit = typed in (wanted.split(), unbracketed)
-        if found and (unitless == wanted or has_unit or _agree(wanted, found)):
+        if found and (unitless == wanted or has_unit or _agree(found)):
             return found
     return {}
 
 
-def _agree(wanted: str, found: Mapping[str, str]) -> bool:
+def _agree(found: Mapping[str, str]) -> bool:
     """Whether the unit that was typed, and not found, contradicts no unit in the names."""
     return all(words.without_unit(name) == name for name in found if not is_beside_price(name))
 
