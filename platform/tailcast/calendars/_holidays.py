@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from datetime import date
+from functools import partial
 
 from tailcast.calendars._holiday_rules import YEARS, holiday_dates
 
@@ -22,23 +23,13 @@ def england() -> Iterable[date]:
     return holidays.country_holidays("GB", subdiv="ENG", years=YEARS)
 
 
-def ice_endex() -> Iterable[date]:
-    """New Year's Day, Good Friday, Easter Monday, and 25 and 26 December."""
-    return _yearly("jan-1 good-friday easter-monday dec-25 dec-26")
-
-
-def eex() -> Iterable[date]:
-    """New Year's Day, Good Friday, Easter Monday, 1 May, and 24, 25, 26 and 31 December."""
-    return _yearly("jan-1 good-friday easter-monday may-1 dec-24 dec-25 dec-26 dec-31")
-
-
 def _yearly(rules: str) -> list[date]:
     return [day for rule in rules.split() for day in holiday_dates(rule).tolist()]
 
 
 MARKETS: dict[str, Callable[[], Iterable[date]]] = {
     "nymex": nymex,
-    "ice-endex": ice_endex,
-    "eex": eex,
+    "ice-endex": partial(_yearly, "jan-1 good-friday easter-monday dec-25 dec-26"),
+    "eex": partial(_yearly, "jan-1 good-friday easter-monday may-1 dec-24 dec-25 dec-26 dec-31"),
     "england": england,
 }
