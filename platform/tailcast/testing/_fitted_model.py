@@ -109,7 +109,9 @@ class FittedModel:
 
 def fitted_model(setup: CheckSetup[Model]) -> FittedModel:
     """Fit once, and give each check its own parameters, so that none can spoil the next."""
-    fitted: FittedModel = copy.copy(setup.cached("fitted model", lambda: fit_new_model(setup)))
+    if "fitted model" not in setup.cache:
+        setup.cache["fitted model"] = fit_new_model(setup)
+    fitted: FittedModel = copy.copy(setup.cache["fitted model"])
     fitted.parameters = copy.deepcopy(fitted.parameters)
     return fitted
 
@@ -120,15 +122,14 @@ def fit_new_model(setup: CheckSetup[Model], factor: float = 1.0) -> FittedModel:
     training = max(_TRAINING, model.min_history + 50)
     dates = np.busday_offset([date(2012, 1, 2)], np.arange(training + DAYS_AFTER_TRAINING + 2))
     market = gas_market(dates)
-    names = [name for name, role in model.roles.items() if role.required or name in setup.roles]
-    sources = {
-        role: _SERIES_FOR_ROLE.get(role, role if role in market else "oil") for role in names
-    }
     targets = ("m1", "m2", "m3") if model.joint else (_target_for(model.roles),)
     market["high"], market["low"] = (
         market[targets[0]] * np.exp(s * _daily_ranges(len(dates))) for s in (1, -1)
     )
-    sources |= {role: role for role in names if role in ("high", "low")}
+    names = [name for name, role in model.roles.items() if role.required or name in setup.roles]
+    sources = {
+        role: _SERIES_FOR_ROLE.get(role, role if role in market else "oil") for role in names
+    }
     history = History(
         dates,
         targets,

@@ -1,7 +1,7 @@
 """What every check is given, and how a check fails or warns."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -55,12 +55,6 @@ class CheckSetup(Generic[Kind]):
                 "or return it from the class method `check_options`"
             )
         return self.component(**options)
-
-    def cached(self, key: str, make: Callable[[], Any]) -> Any:
-        """Call `make` the first time that any check of this component asks for `key`."""
-        if key not in self.cache:
-            self.cache[key] = make()
-        return self.cache[key]
 
     @property
     def site(self) -> Site:
