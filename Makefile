@@ -1,12 +1,13 @@
 PYTHON ?= python3
 # uv lives in an environment of its own, so that Python and make are all a machine needs.
 UV := .uv/bin/uv
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 
-.PHONY: setup demo test lint docs wheel
+.PHONY: setup demo test quick-test lint docs wheel
 
 setup: $(UV)
-	$(UV) sync --frozen --python $(PYTHON)
+	UV_PROJECT_ENVIRONMENT=$(VENV) $(UV) sync --frozen --python $(PYTHON)
 
 demo: setup
 	$(BIN)/tailcast demo
@@ -17,6 +18,12 @@ test: setup
 	$(BIN)/python -m compileall -q platform plugins feeds
 	$(BIN)/tailcast compile
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile
+
+# From files to Redis, through each kind of plugin. It shows that another Python works, as in
+# `make quick-test PYTHON=python3.14 VENV=.venv-3.14`.
+quick-test: setup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile tests/test_end_to_end.py \
+		tests/platform/contracts tests/platform/jobs tests/released/test_python_api.py
 
 lint: setup
 	$(BIN)/ruff check .

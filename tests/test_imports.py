@@ -1,6 +1,7 @@
 """No modules import each other in a circle. import-linter checks the layers; this checks files."""
 
 import ast
+from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 
@@ -74,3 +75,10 @@ def test_a_circle_is_found_however_it_is_closed(source, tmp_path):
 def test_at_most_three_private_modules_lie_outside_the_layers():
     loose = [path.name for path in (ROOT / "platform" / "tailcast").glob("_[!_]*.py")]
     assert len(loose) <= 3, loose
+
+
+def test_no_two_classes_of_the_core_share_a_name():
+    paths = (ROOT / "platform").rglob("*.py")
+    trees = (ast.parse(path.read_text("utf-8")) for path in paths)
+    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

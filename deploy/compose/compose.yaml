@@ -22,7 +22,7 @@ x-common: &common
 
 x-tailcast: &tailcast
   <<: *common
-  image: tailcast:1.0.0
+  image: tailcast:1.2.0
   init: true
   read_only: true
   tmpfs: [/tmp]

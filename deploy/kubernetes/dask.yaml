@@ -31,7 +31,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: scheduler
-          image: tailcast:1.0.0
+          image: tailcast:1.2.0
           command: [dask, scheduler, --port=8786, --no-dashboard]
           ports:
             - {name: dask, containerPort: 8786}
@@ -73,7 +73,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: worker
-          image: tailcast:1.0.0
+          image: tailcast:1.2.0
           # One fit or batch of turns at a time in each pod, as each uses one core.
           command: [dask, worker, "tcp://tailcast-scheduler:8786", --nthreads=1, --no-dashboard]
           resources:

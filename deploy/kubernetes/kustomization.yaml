@@ -18,4 +18,4 @@ resources: [config.yaml, service.yaml, dask.yaml, network-policy.yaml]
 images:
   - name: tailcast
     newName: tailcast
-    newTag: 1.0.0
+    newTag: 1.2.0

@@ -48,7 +48,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: tailcast
-          image: tailcast:1.0.0
+          image: tailcast:1.2.0
           envFrom:
             - secretRef: {name: tailcast}
           ports:

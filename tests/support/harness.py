@@ -247,7 +247,7 @@ def assert_live_equals_backtest(service, job, frame, last_origin=None):
     live = {
         (document["origin"], entry["series"], entry["horizon"]): entry["quantiles"]
         for document in service.stream(job)
-        for entry in document["forecasts"]
+        for entry in document["forecasts"] + document.get("combinations", [])
     }
     frame.rename_axis("date").to_csv(service.folder / "prices.csv")
     out = service.folder / "backtest"

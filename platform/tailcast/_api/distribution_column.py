@@ -19,9 +19,6 @@ class _DistributionType(ExtensionDtype):  # type: ignore[misc]
     def construct_array_type(cls) -> Any:
         return DistributionArray
 
-    def _get_common_dtype(self, dtypes: list[Any]) -> Self:
-        return self
-
 
 class DistributionArray(ExtensionArray):  # type: ignore[misc]
     dtype = _DistributionType()
@@ -31,6 +28,9 @@ class DistributionArray(ExtensionArray):  # type: ignore[misc]
 
     @classmethod
     def _from_sequence(cls, values: Any, *_: Any, **__: Any) -> Self:
+        # pandas offers it the results of `apply` too, and keeps them as they are if it refuses.
+        if not all(isinstance(one, Distribution) or pd.isna(one) is True for one in values):
+            raise TypeError("a column of distributions takes nothing else")
         return cls(values)
 
     _from_factorized = _from_sequence

@@ -11,16 +11,17 @@ from datetime import date
 from functools import lru_cache, partial
 from typing import Any
 
+import msgspec
 import numpy as np
 import pandas as pd
 
-from tailcast._api.averages import averages_frame, probabilities_frame
 from tailcast._api.distribution_column import DistributionArray
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
 from tailcast._base.days import to_day
 from tailcast._base.prices import PriceTable
-from tailcast._contracts.documents import ForecastDocument
+from tailcast._contracts.documents import ForecastDocument, ProbabilityEntry
 from tailcast._engine.forecast import CheckedForecast
+from tailcast._engine.marginal import Marginal
 from tailcast._engine.quantities import Quantities
 from tailcast._jobs.job import Job
 
@@ -101,13 +102,28 @@ def published_rows(document: ForecastDocument) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["series", "horizon", "date", "mean", *QUANTILE_COLUMNS])
 
 
-def average_rows(forecasts: Sequence[CheckedForecast]) -> pd.DataFrame:
+def averages_frame(origin: date, averages: Sequence[Marginal]) -> pd.DataFrame:
     """A row for each period and series."""
+    rows = [(a.series, origin, a.period, a.first, a.date, a.mean, *a.quantiles) for a in averages]
+    head = ["series", "origin", "period", "first", "last", "mean"]
+    frame = pd.DataFrame(rows, columns=[*head, *QUANTILE_COLUMNS])
+    frame["distribution"] = DistributionArray([one.distribution for one in averages])
+    return frame.assign(**{key: pd.to_datetime(frame[key]) for key in ("origin", "first", "last")})
+
+
+def probabilities_frame(origin: date, probabilities: Sequence[ProbabilityEntry]) -> pd.DataFrame:
+    """A row for each series, side, level and horizon."""
+    rows = [msgspec.structs.astuple(entry) for entry in probabilities]
+    frame = pd.DataFrame(rows, columns=ProbabilityEntry.__struct_fields__)
+    frame.insert(1, "origin", origin)
+    return frame.assign(**{key: pd.to_datetime(frame[key]) for key in ("origin", "date")})
+
+
+def average_rows(forecasts: Sequence[CheckedForecast]) -> pd.DataFrame:
     return _joined([averages_frame(one.origin, one.averages) for one in forecasts])
 
 
 def probability_rows(forecasts: Sequence[CheckedForecast]) -> pd.DataFrame:
-    """A row for each series, side, level and horizon."""
     return _joined([probabilities_frame(one.origin, one.probabilities) for one in forecasts])
 
 

@@ -73,7 +73,7 @@ class Forecast:
         The columns are `series`, `origin`, `period`, `first`, `last`, `mean`, `q01` to `q99` and
         `distribution`.
         """
-        from tailcast._api.averages import averages_frame
+        from tailcast._api.frames import averages_frame
         from tailcast._engine.documents import read_averages
 
         return averages_frame(self.origin, read_averages(self._typed()))
@@ -84,7 +84,7 @@ class Forecast:
         The columns are `series`, `origin`, `horizon`, `date`, `side`, `level`, `on_date` and
         `by_date`.
         """
-        from tailcast._api.averages import probabilities_frame
+        from tailcast._api.frames import probabilities_frame
 
         return probabilities_frame(self.origin, self._typed().probabilities)
 

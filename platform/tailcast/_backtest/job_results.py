@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from tailcast._backtest.pairs import FIELDS, ScoredForecasts
 from tailcast._base.days import Dates, Floats
 from tailcast._engine.quantities import Quantities
 from tailcast._jobs.job import Job
@@ -15,6 +14,9 @@ from tailcast.distributions import pinball_loss
 
 Percents = tuple[int, ...]
 
+#: The numbers kept of each forecast, before its quantiles. The series is a place among the job's,
+#: and dates are day numbers. An average has the `first` and last `date` of its period.
+FIELDS = ("series", "origin", "horizon", "date", "actual", "point", "mean", "first")
 ALL_PERCENTS = tuple(range(1, 100))
 #: Stands for the model's name where forecasts were made elsewhere.
 OUTSIDE = "outside"
@@ -22,21 +24,21 @@ OUTSIDE = "outside"
 
 @dataclass(frozen=True, eq=False)
 class JobResults:
-    """One job's forecasts and scores in date order, laid out as in `ScoredForecasts`.
+    """One job's forecasts and scores in date order.
 
     Outside forecasts have NaN for what they do not give, in the same columns of every row.
     """
 
     job: Job
     forecasts: Floats
+    """A row for each forecast with an outcome: the `FIELDS`, then the 99 quantiles."""
     scores: dict[tuple[str, str], Floats]
+    """By scorer and score, a value for each of `forecasts`, or NaN."""
     period: str = ""
     """If given, the forecasts are of this period's average."""
 
     @classmethod
-    def of(
-        cls, job: Job, segments: Sequence["ScoredForecasts | JobResults"], period: str = ""
-    ) -> "JobResults":
+    def of(cls, job: Job, segments: Sequence["JobResults"]) -> "JobResults":
         # Sorted, as the order in which names first appear depends on where segments end.
         names = sorted({name for result in segments for name in result.scores})
         with_blanks = [(one, np.full(len(one.forecasts), np.nan)) for one in segments]
@@ -44,7 +46,12 @@ class JobResults:
             name: np.concatenate([one.scores.get(name, blank) for one, blank in with_blanks])
             for name in names
         }
-        return cls(job, np.concatenate([result.forecasts for result in segments]), scores, period)
+        return cls(
+            job,
+            np.concatenate([result.forecasts for result in segments]),
+            scores,
+            segments[0].period,
+        )
 
     def __getitem__(self, rows: Any) -> "JobResults":
         scores = {name: values[rows] for name, values in self.scores.items()}

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from msgspec.structs import replace
 
-from tailcast._backtest.job_results import OUTSIDE, JobResults
+from tailcast._backtest.job_results import FIELDS, OUTSIDE, JobResults
 from tailcast._backtest.notes import Assumption
 from tailcast._backtest.outside_rows import OutsideRows
-from tailcast._backtest.pairs import FIELDS
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
 from tailcast._base.days import BEFORE_ALL, Days, Floats, to_dates, to_day
 from tailcast._base.errors import TailcastError, errors_in, listed
@@ -45,7 +44,7 @@ class OutsideForecasts:
     targets, the tables' `series` name those, or else the data's obvious price."""
 
     def with_periods(self, job: Job, notes: list[str]) -> Job:
-        """The job with the periods that the tables have, too. That changes none of its numbers."""
+        """The job with the periods that the tables have, too. That changes no daily number."""
         for name in (added := [name for name in self._periods() if name not in job.averages]):
             note = Assumption(f"the models average over {name} too, as outside forecasts do")
             notes += [note] * (note not in notes)

@@ -8,13 +8,14 @@ import time
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import compress
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
 from msgspec.structs import astuple, replace
 
-from tailcast._backtest.pairs import Pairs, ScoredForecasts
+from tailcast._backtest.job_results import JobResults
+from tailcast._backtest.pairs import Pairs
 from tailcast._base.days import Floats, to_date
 from tailcast._base.errors import TailcastError
 from tailcast._base.notices import Notice
@@ -39,7 +40,7 @@ class SegmentResult:
     state: JobState
     finished: bool = False
     origins: int = 0
-    scored: dict[str, ScoredForecasts] = field(default_factory=dict)
+    scored: dict[str, JobResults] = field(default_factory=dict)
     """By the period that they average over. Those of single dates are under ""."""
     odds: list[tuple[Any, ...]] = field(default_factory=list)
     """The origin, the fields of a `ProbabilityEntry`, and whether each of its events came true."""
@@ -113,8 +114,10 @@ class _Scoring:
             self._add_quantities(origin, forecast, Paths.realised(days, actuals, state.last_prices))
 
     def result(self, state: JobState, finished: bool) -> SegmentResult:
-        result, series = self._result, [*self._engine.quantities.series]
-        result.scored = {k: own.scored(series, self._scorers) for k, own in self._pairs.items()}
+        result = self._result
+        result.scored = {
+            k: own.scored(self._job, k, self._scorers) for k, own in self._pairs.items()
+        }
         result.state, result.finished, result.faults = state, finished, self._scorers.faults
         return result
 
@@ -144,19 +147,12 @@ class _Scoring:
                 over = Paths.ended(ended, came_true.last_prices)
                 for one, actual in quantities.with_outcomes(due, over):
                     self._pairs[name].add(origin, [one], [ended.period.last], [actual])
-        for number, odds in enumerate(quantities.odds):
-            (on_date,), entries = (
-                odds.values(came_true),
-                forecast.probabilities[number * self._job.horizon :],
-            )
-            for entry, when, on, by in zip(
-                entries, came_true.dates, on_date, np.fmax.accumulate(on_date), strict=False
-            ):
-                if not np.isnan(on):
-                    row = (
-                        forecast.origin,
-                        *astuple(replace(entry, date=when.item())),
-                        on > 0,
-                        by > 0,
-                    )
-                    self._result.odds.append(row)
+        entries = iter(forecast.probabilities)
+        for odds in quantities.odds:
+            own, (on_date,) = [*islice(entries, self._job.horizon)], odds.values(came_true)
+            by_date = np.fmax.accumulate(on_date)
+            for step in np.flatnonzero(~np.isnan(on_date)):
+                entry = astuple(replace(own[step], date=to_date(days[step])))
+                self._result.odds += [
+                    (forecast.origin, *entry, on_date[step] > 0, by_date[step] > 0)
+                ]

@@ -88,7 +88,7 @@ def run_backtest(
     markets = [one.market for one in observed] or [outside.market()]
     notes += notes_on(runs, _findings(jobs, request.targets, table, markets))
     ours = [
-        JobResults.of(job, parts, period)
+        JobResults.of(job, parts)
         for job, results in runs
         for period in ("", *job.averages)
         if (parts := [one.scored[period] for one in results if period in one.scored])

@@ -50,4 +50,4 @@ def _interleaved(bare: str, periods: Sequence[JobResults]) -> JobResults:
     """One job's rows by origin, and then by period."""
     job = msgspec.structs.replace(periods[0].job, targets=(bare,))
     order = np.arange(sum(len(own.forecasts) for own in periods)).reshape(len(periods), -1).T
-    return JobResults.of(job, periods, periods[0].period)[order.ravel()]
+    return JobResults.of(job, periods)[order.ravel()]

@@ -25,23 +25,25 @@ _PLAIN_WORDS: dict[type, str] = {
 _LIMITS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 
 
-def convert(data: Mapping[str, Any], kind: type[Settings], what: str) -> Settings:
+def convert(
+    data: Mapping[str, Any], kind: type[Settings], what: str, strict: bool = False
+) -> Settings:
     """`data` as a `kind`. Errors call each key a `what`, such as "key" or "egarch option"."""
     try:
-        return msgspec.convert(data, kind, strict=False)
+        return msgspec.convert(data, kind, strict=strict)
     except msgspec.ValidationError as error:
-        raise _explain(data, kind, what, error) from None
+        raise _explain(data, kind, what, strict, error) from None
 
 
 def _explain(
-    data: Mapping[str, Any], kind: type[msgspec.Struct], what: str, error: Exception
+    data: Mapping[str, Any], kind: type[msgspec.Struct], what: str, strict: bool, error: Exception
 ) -> TailcastError:
     fields = {field.encode_name: field for field in msgspec.structs.fields(kind)}
     for key, value in data.items():
         if key not in fields:
             return unknown(what, key, fields)
         try:
-            msgspec.convert(value, fields[key].type, strict=False)
+            msgspec.convert(value, fields[key].type, strict=strict)
         except msgspec.ValidationError as cause:
             if isinstance(value, dict | list):
                 return TailcastError(f"{what} {key!r}: {cause}".replace("`$", f"`{key}"))

@@ -25,7 +25,7 @@ from tailcast._cli.arguments import (
     Workers,
 )
 from tailcast._cli.terminal import note, with_flags
-from tailcast._jobs.values import Source, by_name
+from tailcast._jobs.values import GivenAs, by_name
 
 if TYPE_CHECKING:
     from tailcast._api.frames import Forecasts
@@ -149,7 +149,7 @@ def backtest(
     given = request_of(files, file_flags, flags, settings, split=True)
     tables = {
         label: read_forecasts(label, Path(path).expanduser(), reading_options(file_flags))
-        for label, path in by_name(forecasts or [], Source("--forecasts"), "LABEL=FILE").items()
+        for label, path in by_name(forecasts or [], GivenAs("--forecasts"), "LABEL=FILE").items()
     }
     if not (given.jobs or tables):
         raise TailcastError("--model none leaves nothing to score: add --forecasts LABEL=FILE")

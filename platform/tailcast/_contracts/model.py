@@ -30,7 +30,7 @@ class Role:
     """Whether a job must fill it."""
     many: bool = False
     """Whether it may take several series."""
-    lead: int = 0
+    lead: int = False
     """For how many dates ahead it is known; `True` is 1. `predict` sees those values. The job waits
     for that of the first date, and revises its forecast when a later one comes."""
     carry: bool = True

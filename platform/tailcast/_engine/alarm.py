@@ -12,7 +12,6 @@ import numpy as np
 from msgspec.structs import replace
 
 from tailcast._base.days import BEFORE_ALL, Floats, to_date
-from tailcast._base.errors import counted
 from tailcast._engine.align import Aligner
 from tailcast._engine.periods import LONGEST_CLOSURE
 from tailcast._engine.rolls import rolled_series
@@ -57,21 +56,20 @@ def watch_prices(
             continue
         lasts[place] = price
         if math.isnan(last) or (
-            state.suspects and _undoes_jump(state, one.name, price, usual, lively)
+            state.suspects and _takes_back_jump(state, one.name, price, usual, lively)
         ):
             continue
         if one in rolled and last / _SUSPECT_ROLL_FACTOR < price < last * _SUSPECT_ROLL_FACTOR:
             continue
         verdict, after = detector.judge(Screen(last, usual), price, False, False, lively)
-        usual_moves[place] = after[1]
-        if verdict == JUMP:
-            # Or the moves of a market that has turned wild would never become usual.
-            usual_moves[place] *= detector.GROWTH_AFTER_JUMP
+        # A jump counts at once, or the moves of a market that turns wild would never become usual.
+        usual_moves[place] = after[1] * (detector.GROWTH_AFTER_JUMP if verdict == JUMP else 1)
+        # An alarm calls for a person, and power does fall by a large ratio on a windy holiday.
+        if verdict == JUMP and abs(price - last) > detector.JUMP_MOVES * max(usual, lively):
             ahead = min(one.lead, 1) - one.lag
             day = aligner.shifted(state.origin, ahead) if ahead else state.origin
-            moves = max(detector.distance(last, price, usual), abs(price - last) / usual)
             what = f"{one.name} went from {last:g} to {price:g} on {to_date(day)}"
-            warning = f"suspect price: {what}, {moves:.0f} times its usual move"
+            warning = f"suspect price: {what}, {abs(price - last) / usual:.0f} times its usual move"
             _raise(state, Suspect(one.name, day, price, last, warning))
     targets = len(state.last_prices)
     state.last_prices, state.last_inputs = lasts[:targets], lasts[targets:]
@@ -93,12 +91,14 @@ def watch_dates(state: JobState, targets: Floats, since: int, aligner: Aligner) 
     state.last_days = np.where(np.isnan(targets), state.last_days or BEFORE_ALL, day).tolist()
     behind: dict[int, list[str]] = {}
     for name, last in zip(names, state.last_days, strict=True):
-        is_old = last > BEFORE_ALL and day - last > LONGEST_CLOSURE
+        is_old = BEFORE_ALL < last < day - LONGEST_CLOSURE
         if name in state.missing_targets or (is_old and aligner.was_due(name, last, day)):
             behind.setdefault(last, []).append(name)
     for last, own in behind.items():
-        age = f": the newest is {counted(day - last, 'day')} old, from {to_date(last)}"
-        state.warn(f"no price for {', '.join(own)} on {to_date(day)}" + age * (last > BEFORE_ALL))
+        text = f"no price for {', '.join(own)} on {to_date(day)}"
+        if BEFORE_ALL < last < day - LONGEST_CLOSURE:
+            text += f": the forecast starts from {to_date(last)}, a price {day - last:,} days old"
+        state.warn(text)
 
 
 def watching_from_history(
@@ -129,9 +129,12 @@ def _raise(state: JobState, suspect: Suspect) -> None:
     state.suspects = [*state.suspects, suspect][-_MOST_SUSPECTS:]
 
 
-def _undoes_jump(state: JobState, series: str, price: float, usual: float, lively: float) -> bool:
-    """Judge the series' suspects by its next `price`. A date stays as long as a jump can."""
-    remaining, undoes = [], False
+def _takes_back_jump(
+    state: JobState, series: str, price: float, usual: float, lively: float
+) -> bool:
+    """Judge the series' suspects by its next `price`, and say whether that takes back a jump,
+    wholly or as a spike fades. It is then no jump itself. A date stays as long as a jump can."""
+    remaining, undoes, fades = [], False, False
     for one in state.suspects:
         if one.series != series or one.is_undone:
             remaining.append(one)
@@ -145,8 +148,9 @@ def _undoes_jump(state: JobState, series: str, price: float, usual: float, livel
             )
             # The jumps that came after one that is undone were part of the same misprint.
             verdict = RETURNED if undoes else detector.judge(screen, price, False, False, lively)[0]
+            fades |= min(before, one.price) < price < max(before, one.price) and verdict == ORDINARY
         undoes |= verdict == RETURNED
         if verdict in (RETURNED, STILL_AWAY):
             remaining.append(replace(one, later_prices=days_away, is_undone=verdict == RETURNED))
     state.suspects = remaining
-    return undoes
+    return undoes or fades

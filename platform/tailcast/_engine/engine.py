@@ -4,9 +4,7 @@ A date is closed when every price that its forecast needs has arrived; see `alig
 """
 
 import math
-from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -31,25 +29,6 @@ from tailcast._engine.state import JobState
 from tailcast._jobs.job import Job
 from tailcast._jobs.series import describe_series
 from tailcast.calendars import calendar
-
-
-class Step(NamedTuple):
-    """One date that a job has taken in."""
-
-    before: JobState
-    state: JobState
-    actuals: Floats
-    """The date's price of each target, or NaN."""
-    fit: FitReport | None
-    """The fit that was applied or refused on this date."""
-    is_newest: bool
-    """Whether it is the last of the closed dates."""
-
-
-class Blocked(NamedTuple):
-    """The next date cannot be taken in without this `fit` or, if that is None, all past prices."""
-
-    fit: FitRequest | None
 
 
 class Engine:
@@ -91,55 +70,18 @@ class Engine:
         state = JobState(name, start - 1, [], [], infers_holidays=infers_holidays)
         return self._with_past_prices(state, prices)
 
-    def advance(
-        self,
-        state: JobState,
-        prices: PriceTable,
-        has_history: bool,
-        get_fit: Callable[[FitTask], FitReport | None],
-        final: bool,
-    ) -> Iterator[Step | Blocked]:
-        """A step for each closed date after `state`. `Blocked` ends the steps early.
+    def before_first_fit(self, state: JobState, day: int, prices: PriceTable) -> JobState:
+        """The state with the calendar and the roll that the prices up to `day` show.
 
-        `get_fit` gives None for a fit that is not ready. `turn.Turn` explains the other arguments.
+        A start before the history leaves the calendar to be judged as the dates come in. The first
+        fit will find this roll, so `day` must raise no alarm if it has one.
         """
-        aligner = self.aligner(prices, state.calendar)
-        closed = aligner.closed_dates(state.origin + 1, final)
-        for row, day in enumerate(closed.days.tolist()):
-            # A start before the history leaves the calendar to be judged as the dates come in.
-            if has_history and state.parameters is None:
-                judged = calendar_of(self.job, self.model, prices, day + 1, state.infers_holidays)
-                if judged != state.calendar:
-                    state = self._with_past_prices(replace(state, calendar=judged), prices)
-                    yield from self.advance(state, prices, True, get_fit, final)
-                    return
-                # The first fit will find this roll, so `day` must raise no alarm if it has one.
-                with suppress(TailcastError):  # The fit reports that the history is too short.
-                    state = replace(state, roll=self._roll_in(aligner.history(day)[0]))
-            # A state of the first release watches only the targets.
-            if state.parameters is None or len(state.usual_moves) < len(self.watched):
-                if not has_history:
-                    yield Blocked(None)
-                    return
-                state = alarm.watching_from_history(state, self.watched, aligner)
-            before, state = state, self._take_date(state, day, closed, row, aligner)
-            fit, through = None, state.fit_due()
-            if not has_history and (through is not None or state.model_state is None):
-                yield Blocked(None)
-                return
-            if through is not None:
-                request = FitRequest.of(state, through)
-                try:
-                    fit = get_fit(self.fit_task(request, prices))
-                except TailcastError as error:
-                    fit = FitReport(through, None, str(error))
-                if fit is None:
-                    yield Blocked(request)
-                    return
-                self._apply_fit(state, fit, aligner)
-            if state.parameters is not None and state.model_state is None:
-                self._start_model(state, state.parameters, state.roll, aligner)
-            yield Step(before, state, closed.targets[row], fit, row + 1 == len(closed.days))
+        judged = calendar_of(self.job, self.model, prices, day + 1, state.infers_holidays)
+        if judged != state.calendar:
+            state = self._with_past_prices(replace(state, calendar=judged), prices)
+        with suppress(TailcastError):  # The fit reports that the history is too short.
+            state = replace(state, roll=self._roll_in(self.aligner(prices, judged).history(day)[0]))
+        return state
 
     def fit_task(self, request: FitRequest, prices: PriceTable) -> FitTask:
         """The fit with its data. Raises `TailcastError` if the history is too short."""
@@ -184,7 +126,7 @@ class Engine:
         options = context.options_for(type(self.model), self.job.options)
         return self.model if options is self.job.options else type(self.model)(**options)
 
-    def _take_date(
+    def take_date(
         self, before: JobState, day: int, closed: ClosedDates, row: int, aligner: Aligner
     ) -> JobState:
         """A new state with the prices of `day`, which is this `row` of `closed`."""
@@ -225,7 +167,7 @@ class Engine:
         return np.where(targets > 0, targets, np.nan)
 
     def _update_model(self, state: JobState, parameters: Values, day: Day) -> None:
-        """If the update fails, the model's state is dropped, so that `advance` rebuilds it."""
+        """If the update fails, the model's state is dropped, so that the turn rebuilds it."""
         if state.model_state is None:
             return
         try:
@@ -241,10 +183,10 @@ class Engine:
             cause = describe(error)
             state.warn(f"the state was rebuilt from the history, as update failed: {cause}")
 
-    def _apply_fit(self, state: JobState, fit: FitReport, aligner: Aligner) -> None:
+    def apply_fit(self, state: JobState, fit: FitReport, aligner: Aligner) -> None:
         """Switch to the fit's parameters or, if it cannot be used, keep the old ones and say so."""
         state.pending_refits = state.pending_refits[1:]
-        if fit.parameters is not None and self._start_model(
+        if fit.parameters is not None and self.start_model(
             state, fit.parameters, fit.roll, aligner
         ):
             state.fitted_through = fit.through
@@ -260,7 +202,7 @@ class Engine:
                 f"and the previous parameters kept: {cause}"
             )
 
-    def _start_model(
+    def start_model(
         self, state: JobState, parameters: Values, roll: JobRoll | None, aligner: Aligner
     ) -> bool:
         """Build the model's state from the whole history. Returns whether that worked."""

@@ -56,13 +56,10 @@ class CheckedForecast(NamedTuple):
         )
         return [*(one.text for one in self.notices), *stale]
 
-    def last_prices(self) -> list[float]:
-        return [one.last for one in self.marginals if one.horizon == 1]
-
     def simulated(self) -> Paths:
         assert self.paths is not None
         dates = np.array(sorted({one.date for one in self.marginals}), "datetime64[D]")
-        return Paths(dates, self.paths, self.last_prices())
+        return Paths(dates, self.paths, [one.last for one in self.marginals if one.horizon == 1])
 
 
 def forecast_at(engine: Engine, state: JobState, wants_paths: bool = False) -> CheckedForecast:

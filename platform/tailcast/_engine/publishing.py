@@ -17,7 +17,6 @@ from tailcast._contracts.documents import decode_forecast, decode_score
 from tailcast._contracts.scorer import Outcome, Scorer
 from tailcast._contracts.sink import DocumentKind
 from tailcast._engine import documents
-from tailcast._engine.engine import Step
 from tailcast._engine.findings import beyond_alarms
 from tailcast._engine.fitting import FitReport, FitRequest
 from tailcast._engine.forecast import CheckedForecast, forecast_at
@@ -27,7 +26,7 @@ from tailcast._engine.quantities import Paths
 from tailcast._engine.scoring import SCORED_PATHS, Scorers, Scores, outcome_of
 from tailcast._engine.state import JobState
 from tailcast._engine.track_record import NextDayResult, next_day_result
-from tailcast._engine.turn import Turn
+from tailcast._engine.turn import Step, Turn
 
 
 class Numbering(msgspec.Struct, omit_defaults=True):
@@ -166,13 +165,14 @@ class PublicationBuilder:
             if len(publication.checkpoints) == max_dates and not step.is_newest:
                 publication.ending = "max dates"
                 return
-        if turn.blocked:
-            publication.ending = "needs fit" if turn.blocked.fit else "needs history"
-            publication.wanted_fit = turn.blocked.fit
-            return
-        for through, _ in turn.state.pending_refits[:1]:
-            publication.wanted_fit = FitRequest.of(turn.state, through)
-        yield from self._bring_up_to_date(turn.state)
+        if turn.needs == "history":
+            publication.ending = "needs history"
+        elif turn.needs:
+            publication.ending, publication.wanted_fit = "needs fit", turn.needs
+        else:
+            for through, _ in turn.state.pending_refits[:1]:
+                publication.wanted_fit = FitRequest.of(turn.state, through)
+            yield from self._bring_up_to_date(turn.state)
 
     def _take_step(self, step: Step) -> Iterator[None]:
         """Save the state, score the forecasts of its date, and forecast from it if it is new."""

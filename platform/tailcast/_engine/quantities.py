@@ -168,9 +168,7 @@ class Quantities:
 
     def __init__(self, job: Job) -> None:
         self.job = job
-        self.derived: list[DailySeries] = [
-            Combination(job, name, weights) for name, weights in job.combinations.items()
-        ]
+        self.derived = self.derived_series()
         targets = (Combination(job, name, {name: 1.0}) for name in job.targets)
         self.series = {one.name: one for one in (*targets, *self.derived)}
         """By name, the targets and then the `derived` series."""
@@ -186,6 +184,9 @@ class Quantities:
             for level in levels
         ]
         self.from_paths: list[Quantity] = [*self.derived, *self.averages.values(), *self.odds]
+
+    def derived_series(self) -> list[DailySeries]:
+        return [Combination(self.job, *one) for one in self.job.combinations.items()]
 
     def with_outcomes(
         self, forecasts: Iterable[Marginal], came_true: Paths

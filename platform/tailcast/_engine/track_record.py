@@ -6,7 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 from tailcast._contracts.scorer import Outcome
-from tailcast._engine.engine import Step
+from tailcast._engine.turn import Step
 from tailcast.distributions import LEVELS, SkewT, pinball_loss
 
 

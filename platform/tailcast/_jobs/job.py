@@ -36,11 +36,11 @@ class Setting(NamedTuple):
     form: str
     """Of its flag's value."""
     uses: tuple[Use, ...] = _ALL
-    read: Callable[[Any, values.Source], Any] = values.as_given
+    read: Callable[[Any, values.GivenAs], Any] = values.as_given
     """From any form that users may give to the field's type."""
     flag: str = ""
     """If it is not the field's name."""
-    from_flags: Callable[[list[str], values.Source], Any] | None = None
+    from_flags: Callable[[list[str], values.GivenAs], Any] | None = None
     """For a flag that may be repeated: from its texts to what `read` takes."""
 
 
@@ -202,10 +202,12 @@ def read_settings(
     read = {}
     for name, value in given.items():
         setting = settings_for(None)[name]
-        source = values.Source(flag_of(name) if what == "flag" else name, folder)
+        given_as = values.GivenAs(flag_of(name) if what == "flag" else name, folder)
         if what == "flag" and setting.from_flags:
-            value = setting.from_flags(value, source)
+            value = setting.from_flags(value, given_as)
         if value is not None or default_of(name) is not None:
-            read[name] = setting.read(value, source)
-    job = convert({"name": "", "model": "", "targets": (), **read}, Job, what)
+            read[name] = setting.read(value, given_as)
+    # A flag is text, and so is a key whose value comes from the environment.
+    stated = {"name": "", "model": "", "targets": (), **read}
+    job = convert(stated, Job, what, strict=what == "argument")
     return {name: getattr(job, name) for name in read}

@@ -16,14 +16,14 @@ MOST_LISTED = 24
 _LARGEST_WEIGHT = 1e12
 
 
-class Source(NamedTuple):
+class GivenAs(NamedTuple):
     name: str
     """The key, argument or flag, for errors."""
     folder: Path = Path()
     """Where a relative path starts."""
 
 
-def as_given(given: Any, _: Source) -> Any:
+def as_given(given: Any, _: GivenAs) -> Any:
     """But for numpy's numbers, which become Python's."""
     return given.item() if getattr(given, "shape", None) == () else given
 
@@ -35,21 +35,23 @@ def as_list(given: Any) -> list[Any]:
     return [] if given is None else [given]
 
 
-def names(given: Any, source: Source) -> tuple[str, ...]:
-    return _distinct([*map(str, as_list(given))], source)
+def names(given: Any, given_as: GivenAs) -> tuple[str, ...]:
+    return _distinct([*map(str, as_list(given))], given_as)
 
 
-def levels(given: Any, source: Source) -> tuple[float, ...]:
+def levels(given: Any, given_as: GivenAs) -> tuple[float, ...]:
     from tailcast._base.prices import LARGEST_VALUE
 
-    return _distinct([_number(one, source.name, LARGEST_VALUE) for one in as_list(given)], source)
+    return _distinct(
+        [_number(one, given_as.name, LARGEST_VALUE) for one in as_list(given)], given_as
+    )
 
 
-def weights(given: Any, source: Source) -> dict[str, dict[str, float]]:
+def weights(given: Any, given_as: GivenAs) -> dict[str, dict[str, float]]:
     """By combination and series."""
     if not isinstance(given, Mapping) or not all(isinstance(w, Mapping) for w in given.values()):
         raise TailcastError(
-            f'give `{source.name}` by name, as {{"spread": {{"gas": 1, "coal": -1}}}}'
+            f'give `{given_as.name}` by name, as {{"spread": {{"gas": 1, "coal": -1}}}}'
         )
     return {
         str(name): {
@@ -59,27 +61,27 @@ def weights(given: Any, source: Source) -> dict[str, dict[str, float]]:
     }
 
 
-def name_or_file(given: Any, source: Source) -> str:
+def name_or_file(given: Any, given_as: GivenAs) -> str:
     """TOML reads a date without quotes as a date."""
     text = f"{given:%Y-%m-%d}" if isinstance(given, date) else str(given)
-    is_beside = source.folder != Path() and os.path.isfile(source.folder / text)  # noqa: PTH113
-    return str(source.folder / text) if is_beside else text
+    is_beside = given_as.folder != Path() and os.path.isfile(given_as.folder / text)  # noqa: PTH113
+    return str(given_as.folder / text) if is_beside else text
 
 
-def first_date(given: Any, source: Source) -> date | None:
+def first_date(given: Any, given_as: GivenAs) -> date | None:
     from tailcast._base.days import parse_date
 
-    return parse_date(str(given)[:10], source.name)
+    return parse_date(str(given)[:10], given_as.name)
 
 
-def dates(given: Any, source: Source) -> tuple[date, ...]:
+def dates(given: Any, given_as: GivenAs) -> tuple[date, ...]:
     """The closed days in order, given a file's path, one date, or several."""
     from tailcast.calendars._date_files import read_closed_days
 
     if getattr(given, "years", None) == set():  # The `holidays` library fills in years on demand.
         raise TailcastError("the closed days are empty: give `years` when you make the holidays")
     if isinstance(given, str | os.PathLike) and not re.fullmatch(r"\d{4}-\d\d-\d\d", str(given)):
-        given = read_closed_days(source.folder / Path(given).expanduser()).tolist()
+        given = read_closed_days(given_as.folder / Path(given).expanduser()).tolist()
     found = sorted(set(map(_closed_day, as_list(given))))
     if len(found) > MOST_CLOSED_DAYS:
         raise TailcastError(f"a job takes {MOST_CLOSED_DAYS:,} closed days, not {len(found):,}")
@@ -95,21 +97,21 @@ def pairs(texts: Sequence[str], flag: str, form: str) -> Iterator[tuple[str, str
         yield key, value
 
 
-def by_name(texts: Sequence[str], source: Source, form: str = "NAME=VALUE") -> dict[str, str]:
+def by_name(texts: Sequence[str], given_as: GivenAs, form: str = "NAME=VALUE") -> dict[str, str]:
     found: dict[str, str] = {}
-    for name, value in pairs(texts, source.name, form):
+    for name, value in pairs(texts, given_as.name, form):
         if name in found:
-            raise TailcastError(f"in {source.name}, {name!r} is given twice: choose another name")
+            raise TailcastError(f"in {given_as.name}, {name!r} is given twice: choose another name")
         found[name] = value
     return found
 
 
-def weights_from_flags(texts: Sequence[str], source: Source) -> dict[str, dict[str, str]]:
+def weights_from_flags(texts: Sequence[str], given_as: GivenAs) -> dict[str, dict[str, str]]:
     form, combinations = "NAME=COL:WEIGHT,COL:WEIGHT", {}
-    for name, text in by_name(texts, source, form).items():
+    for name, text in by_name(texts, given_as, form).items():
         terms = [term.rpartition(":") for term in text.split(",")]
         if not all(series for series, _, _ in terms):
-            raise TailcastError(f"{source.name} takes {form}, not {f'{name}={text}'!r}")
+            raise TailcastError(f"{given_as.name} takes {form}, not {f'{name}={text}'!r}")
         combinations[name] = {series.strip(): weight for series, _, weight in terms}
     return combinations
 
@@ -118,14 +120,16 @@ def _number(given: Any, what: str, largest: float) -> float:
     with suppress(TypeError, ValueError, OverflowError):
         if not isinstance(given, bool) and math.fabs(number := float(given)) <= largest:
             return number
-    raise TailcastError(f"{what} takes a number within ±{largest:g}, not {given!r:.60}")
+    raise TailcastError(f"{what} takes a number such as 3.5, not {given!r:.60} (up to {largest:g})")
 
 
-def _distinct(given: list[Any], source: Source) -> tuple[Any, ...]:
+def _distinct(given: list[Any], given_as: GivenAs) -> tuple[Any, ...]:
     if len(given) > MOST_LISTED:
-        raise TailcastError(f"`{source.name}` takes at most {MOST_LISTED} values, not {len(given)}")
+        raise TailcastError(
+            f"`{given_as.name}` takes at most {MOST_LISTED} values, not {len(given)}"
+        )
     for value in (value for value in given if given.count(value) > 1):
-        raise TailcastError(f"`{source.name}` has {value} twice")
+        raise TailcastError(f"`{given_as.name}` has {value} twice")
     return tuple(given)
 
 

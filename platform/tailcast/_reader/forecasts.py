@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
-from tailcast._base.errors import TailcastError, listed
+from tailcast._base.errors import TailcastError, errors_in, listed
 from tailcast._base.prices import LARGEST_VALUE
 from tailcast._reader import words
 from tailcast._reader.dated_rows import dated_rows
@@ -67,15 +67,13 @@ def read_forecasts(label: str, source: Any, options: ReadingOptions) -> Forecast
     the time zone, they apply only if the file cannot be read without them.
     """
     plain = ReadingOptions(timezone=options.timezone)
-    try:
+    with errors_in(f"the forecasts {label!r}"):
         try:
             return _read(source, plain)
         except TailcastError:
             if options == plain:
                 raise
             return _read(source, options)
-    except TailcastError as error:
-        raise TailcastError(f"the forecasts {label!r}: {error}") from None
 
 
 def _read(source: Any, options: ReadingOptions) -> ForecastTable:

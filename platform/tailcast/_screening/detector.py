@@ -20,7 +20,7 @@ JUMP, STILL_AWAY, RETURNED = 1, 2, 3
 STALE, ZERO, MISPRINT = 4, 5, 6
 
 # These limits are in usual moves.
-_JUMP_MOVES = 15.0
+JUMP_MOVES = 15.0
 _RETURNED_MOVES = 3.0
 _FAR_FROM_ZERO_MOVES = 3.0
 _LARGEST_USUAL_STEP = 5.0
@@ -101,7 +101,7 @@ def judge(
             lowest, highest, days_away = min(lowest, last), max(highest, last), 0.0
     elif usual > 0:
         jump = distance(last, price, unit)
-        if jump > _JUMP_MOVES or abs(price - last) > _JUMP_MOVES * unit:
+        if jump > JUMP_MOVES or abs(price - last) > JUMP_MOVES * unit:
             before, days_away, unchanged, verdict = last, 1.0, 0.0, JUMP
     if not days_away:
         move = abs(price - last)

@@ -83,6 +83,7 @@ def test_the_frames_are_plain_dataframes():
         | {"date": pd.to_datetime(pd.bdate_range(GAS.index[-1], periods=4)[1:].date)}
         | {name: frame[name].tolist() for name in ("mean", *QUANTILES, "distribution")}
     )
+    by_hand = by_hand.astype({"distribution": frame["distribution"].dtype})
     assert type(frame) is pd.DataFrame
     assert_frame_equal(frame, by_hand)
     assert_frame_equal(by_hand, copy.deepcopy(frame))

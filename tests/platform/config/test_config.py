@@ -20,7 +20,7 @@ JOB = '[[jobs]]\nname = "a"\nmodel = "day-ahead"\ntarget = "gas"\n'
         ("statedir = 'x'", "did you mean 'state_dir'"),
         (JOB + "horizen = 2", "job 'a': unknown key 'horizen' .did you mean 'horizon'"),
         (JOB + "horizon = 'soon'", "'horizon' must be a whole number"),
-        (JOB + "horizon = 0", "from 1 to 1000"),
+        (JOB + "horizon = 0", "at least 1 and at most 1000"),
         (JOB + "calendar = 'nyme'", "did you mean 'nymex'"),
         (JOB + "options = { scale = 'ln' }", "'scale' must be one of asinh, level, log"),
         (JOB + "inputs = { coals = 'c' }", "did you mean 'coal'"),

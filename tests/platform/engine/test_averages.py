@@ -18,7 +18,7 @@ from tailcast._engine.forecast import forecast_at
 from tailcast._engine.once import forecast_once
 from tailcast._engine.periods import period_at
 from tailcast._engine.turn import Turn
-from tailcast._jobs.job import Job
+from tailcast._jobs.job import Job, read_settings
 from tailcast._reader.frames import reading_of
 from tailcast.calendars import calendar
 from tailcast.distributions import LEVELS
@@ -34,7 +34,7 @@ SIGMA, LAST = 5.0, 130.0
 
 def forecast(data=WALK, model="random-walk", targets=("gas",), wants_paths=False, **keys):
     options = {"errors": "normal"} if model == "random-walk" else {}
-    stated = Job("a", model, targets, options=options, **keys)
+    stated = Job("a", model, targets, options=options, **read_settings(keys, "argument"))
     return forecast_once(stated, reading_of(data).table, wants_paths=wants_paths)
 
 
@@ -76,7 +76,7 @@ def test_a_random_walks_average_is_what_arithmetic_gives(period, first, last, ho
     # Each day's move counts once for every day of the period from then on.
     spread = SIGMA * np.linalg.norm(counted[::-1].cumsum()) / days
     (average,) = forecast(averages=(period,), horizon=horizon).averages
-    assert (str(average.first), str(average.last), average.horizon) == (first, last, len(ahead))
+    assert (str(average.first), str(average.date), average.horizon) == (first, last, len(ahead))
     assert average.mean == pytest.approx(mean, abs=0.02 * spread)
     expected = stats.norm.ppf(LEVELS, mean, spread)
     np.testing.assert_allclose(average.quantiles, expected, atol=0.08 * spread)
@@ -150,7 +150,7 @@ def test_a_spread_combines_averages_that_are_each_over_their_own_open_days():
         ({"averages": ("2024-03-16..2024-03-17",)}, "has no open day"),
         ({"averages": ("2030..2030",)}, "is out of reach"),
         ({"averages": ("next-week", "next-week")}, "has next-week twice"),
-        ({"above": (float("nan"),)}, "a level must be a number"),
+        ({"above": (float("nan"),)}, "above takes a number"),
         ({"below": tuple(map(float, range(25)))}, "at most 24"),
     ],
 )
@@ -191,7 +191,7 @@ def test_a_series_of_month_ends_lacks_no_price_at_the_start_of_a_period():
     monthly = WALK.set_axis(pd.date_range(end="2024-03-31", periods=len(WALK), freq="ME"))
     found = forecast(monthly, averages=("2024..2024",))
     assert found.averages[0].horizon == 9
-    assert not [warning for warning in found.warnings if "no prices before" in warning]
+    assert not [warning for warning in found.all_warnings() if "no prices before" in warning]
 
 
 def backtest(gas, *averages, models=("random-walk",)):

@@ -8,6 +8,9 @@ import pytest
 import tailcast
 from support.futures import futures, last_trading_days
 from support.harness import assert_live_equals_backtest, cli, job, prices
+from tailcast._engine import rolls
+from tailcast._engine.engine import Engine
+from tailcast._jobs.job import Input, Job
 from tailcast.plugin import history_of
 
 MARKET = futures()
@@ -89,13 +92,13 @@ def test_a_roll_raises_no_alarm_but_a_misprint_on_its_day_does():
     wide = MARKET["spot"][:AFTER_ROLL].copy()
     wide.iloc[-1] *= 1.8
     with warnings.catch_warnings(action="error"):
-        found = tailcast.forecast(wide, model="random-walk", roll="nymex-gas")
+        found = tailcast.forecast(wide, model="egarch", roll="nymex-gas")
     assert found.attrs["roll"] == "nymex-gas"
     with pytest.warns(match="suspect price"):
-        tailcast.forecast(wide, model="random-walk")
+        tailcast.forecast(wide, model="egarch", roll="none")
     wide.iloc[-1] *= 10
     with pytest.warns(match="suspect price"):
-        tailcast.forecast(wide, model="random-walk", roll="nymex-gas")
+        tailcast.forecast(wide, model="egarch", roll="nymex-gas")
 
 
 def test_no_trade_spans_a_roll():
@@ -157,3 +160,20 @@ def test_real_futures_show_their_exchanges_rules(data):
     ):
         found = job_roll(None, history_of(data / file, target, inputs))
         assert (found and found.rule) == expected
+
+
+def test_decades_of_a_spot_price_that_is_a_little_livelier_as_months_begin_show_no_rule():
+    dates = pd.bdate_range("1950-01-01", "2024-12-31")
+    begins_month = np.diff(dates.month, prepend=1) != 0
+    moves = np.random.default_rng(0).standard_t(4, len(dates))
+    for widening, rule in ((1.3, None), (2, "month-start")):
+        price = 1000 + np.cumsum(moves * np.where(begins_month, widening, 1))
+        found = job_roll(None, history_of(pd.Series(price, dates, name="oil")))
+        assert (found and found.rule) == rule
+
+
+def test_a_second_target_is_the_next_contract_only_on_a_curve():
+    legs = MARKET[["m1", "m2"]].set_axis(["gas", "coal"], axis=1)
+    assert job_roll(None, history_of(legs, ["gas", "coal"])) is None
+    curve = Engine(Job("a", "schwartz", ("gas", "coal"))).series
+    assert rolls.job_roll(None, history_of(legs, ["gas", "coal"]), curve).rule == "nymex-gas"

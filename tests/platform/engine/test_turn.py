@@ -15,7 +15,7 @@ from tailcast._base.days import to_day
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.documents import decode_forecast, decode_score, encode
 from tailcast._contracts.loader import installed
-from tailcast._engine.engine import Blocked, Engine
+from tailcast._engine.engine import Engine
 from tailcast._engine.forecast import forecast_at
 from tailcast._engine.publishing import Numbering, PublicationBuilder, PublishingInputs
 from tailcast._engine.scoring import Scorers
@@ -78,9 +78,9 @@ def test_a_turn_asks_for_its_fit_and_goes_on_once_it_has_it():
     while True:
         turn = Turn(ENGINE, state, TABLE, get_fit=lambda task: fits.get(task.request.through))
         steps += turn.steps()
-        if not turn.blocked:
+        if not turn.needs:
             break
-        state, request = turn.state, turn.blocked.fit
+        state, request = turn.state, turn.needs
         fits[request.through] = ENGINE.fit_task(request, TABLE).run()
     assert [*fits] == [DAYS[120], DAYS[124], DAYS[128]]
     np.testing.assert_array_equal(quantiles(steps), EXPECTED)
@@ -96,7 +96,7 @@ def test_new_prices_alone_serve_until_a_refit_needs_the_history():
     }
     turn = Turn(ENGINE, state, PriceTable(new), has_history=False)
     np.testing.assert_array_equal(quantiles(turn.steps()), EXPECTED[1:5])
-    assert (turn.blocked, turn.state.origin) == (Blocked(None), DAYS[124])
+    assert (turn.needs, turn.state.origin) == ("history", DAYS[124])
     assert turn.state.needs_history_next()
 
 

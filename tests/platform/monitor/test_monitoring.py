@@ -39,7 +39,10 @@ def test_a_well_service_says_so_everywhere(service):
 
     found, scores = metrics(live), [one["scores"] for one in live.stream(AWKWARD, "scores")[-60:]]
     moves = GAS.diff().abs()
-    usual = pd.Series([moves[41:100].mean(), *moves[100:]]).ewm(alpha=0.03, adjust=False).mean()
+    # The usual move starts as the median of 60 prices' moves, and none counts for over five.
+    usual = [moves[41:100].median()]
+    for move in moves[41:]:
+        usual.append(usual[-1] + (min(move, 5 * usual[-1]) - usual[-1]) / 30)
     excess = np.outer(usual[-61:-1], stats.t.ppf(LEVELS, 4)) - GAS.diff().to_numpy()[-60:, None]
     walk = 2 * np.mean(excess * ((excess > 0) - LEVELS))
     assert found["job_crps_ratio", AWKWARD] == pytest.approx(

@@ -99,7 +99,7 @@ def test_five_minutes_are_averaged_and_a_missing_hour_stays_missing(read):
     prices = local("2024-06-03", 3)
     reading = read(prices.drop(prices.index[[26, 70, 71]]).to_csv())
     assert frame_of(reading).isna().sum(axis=1).tolist() == [0, 1, 2]
-    assert "lacks some of its hours on 2024-06-04" in check(reading.table)[0].warning
+    assert "lacks some of its hours on 2024-06-04" in check(reading.table)[0].text
 
 
 def test_a_single_hour_is_not_taken_for_a_days_price(read):

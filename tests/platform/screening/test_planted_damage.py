@@ -58,8 +58,8 @@ def test_damage_is_named_by_date_and_its_remedy_ends_the_warning(plant):
         assert not check(reading_of(prices).table), seed
         damaged, rows = plant(prices, row, rng)
         (finding,) = check(reading_of(damaged).table)
-        assert f"--repair {plant.__name__}" in finding.warning, seed
-        assert all(str(damaged.index[row].date()) in finding.warning for row in rows), seed
+        assert f"--repair {plant.__name__}" in finding.text, seed
+        assert all(str(damaged.index[row].date()) in finding.text for row in rows), seed
         left = {one.kind for one in check(reading_of(damaged).repair([plant.__name__]).table)}
         assert left <= ({"gaps"} if plant is stale else set()), seed
 
@@ -81,7 +81,7 @@ def test_an_incomplete_day_is_named_once(hours):
         first = 24 * day + rng.integers(5, 18)
         frame.iloc[first : first + rng.integers(1, 6), 0] = np.nan
         reading = reading_of(frame, hours=hours)
-        (warning,) = reading.warnings(reading.table) + [f.warning for f in check(reading.table)]
+        (warning,) = reading.warnings(reading.table) + [f.text for f in check(reading.table)]
         assert f"price lacks some of its hours on {frame.index[first].date()}" in warning
         repaired = reading.repair(["incomplete"])
         assert {len(repaired.table[name][0]) for name in repaired.columns("price")} == {59}
@@ -92,7 +92,7 @@ def test_a_change_of_unit_in_every_hour_is_one_finding():
     frame.loc[:"2024-05-31", "price"] /= 10
     (finding,) = check(reading_of(frame, hours="each").table)
     assert finding.series == "price"
-    assert "2024-06-01 (times 10)" in finding.warning
+    assert "2024-06-01 (times 10)" in finding.text
 
 
 def told(call):
@@ -137,7 +137,7 @@ def test_a_negative_code_among_calm_prices_is_a_misprint(code):
     prices = market(2)[0]
     prices.iloc[50] = code
     (finding,) = check(reading_of(prices).table)
-    assert f"misprint, on {prices.index[50].date()} ({code})" in finding.warning
+    assert f"misprint, on {prices.index[50].date()} ({code})" in finding.text
 
 
 def test_weekly_prices_before_daily_ones_are_a_gap():
@@ -146,7 +146,7 @@ def test_weekly_prices_before_daily_ones_are_a_gap():
     (finding,) = check(
         reading_of(prices.set_axis(weeks.append(pd.bdate_range("2024-01-01", periods=100)))).table
     )
-    assert f"gap between {weeks[0].date()} and 2023-12-29" in finding.warning
+    assert f"gap between {weeks[0].date()} and 2023-12-29" in finding.text
 
 
 def test_a_week_of_closed_days_is_no_gap():
@@ -182,7 +182,7 @@ def test_the_remedy_for_a_mistyped_last_year_keeps_the_history():
     prices = market(2)[0]
     damaged = prices.rename({prices.index[-1]: prices.index[-1] + pd.DateOffset(years=18)})
     (finding,) = check(reading_of(damaged).table)
-    assert f"leaves out the prices from {damaged.index[-1]:%F} on" in finding.warning
+    assert f"leaves out the prices from {damaged.index[-1]:%F} on" in finding.text
     assert reading_of(damaged).repair(["gaps"]).table["gas"][1].tolist() == prices[:-1].tolist()
 
 
@@ -205,8 +205,8 @@ def test_a_spike_of_some_hours_is_no_misprint_but_a_slip_in_a_whole_day_is():
     frame.loc["2024-05-20 17:00":"2024-05-20 19:00", "price"] = [2500, 4000, 3000]
     frame.loc["2024-06-10", "price"] *= 100
     (finding,) = check(reading_of(frame, hours="each").table)
-    assert "2024-06-10" in finding.warning
-    assert "2024-05-20" not in finding.warning
+    assert "2024-06-10" in finding.text
+    assert "2024-05-20" not in finding.text
 
 
 def test_the_hourly_days_before_quarter_hours_began_are_complete():
@@ -215,6 +215,4 @@ def test_the_hourly_days_before_quarter_hours_began_are_complete():
     assert not check(reading_of(wide).table)
     wide.loc["2021-01-10", "price@08:00"] = wide.loc["2021-02-10", "price@08:15"] = np.nan
     (finding,) = check(reading_of(wide).table)
-    assert "lacks some of its hours on 2021-01-10, 2021-02-10;" in finding.warning.replace(
-        " and", ","
-    )
+    assert "lacks some of its hours on 2021-01-10, 2021-02-10;" in finding.text.replace(" and", ",")

@@ -75,7 +75,7 @@ def test_jobs_are_added_changed_removed_and_brought_back(live):
 def test_a_bad_file_changes_nothing(live):
     before = live.names()
     bad = STEADY + job("new") + job("worse", more="horizon = 0")
-    assert "job 'worse': the horizon must be" in live.reload(bad, expect=2).stderr
+    assert "job 'worse': key 'horizon' must be" in live.reload(bad, expect=2).stderr
     assert "no [[jobs]]" in live.reload(SETTINGS, expect=2).stderr
     (copy := live.folder / "copy.toml").write_text(STEADY)
     assert "was started with" in cli("reload", copy, expect=2).stderr

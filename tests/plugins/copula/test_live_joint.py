@@ -82,7 +82,10 @@ def test_a_desks_week(service):
     assert origins == ["02", "03", "04", "05", "08", "08"]
     scores = running.stream("desk", "scores")
     assert {s["series"] for s in scores if s["date"] == "2019-07-04"} == {"power", "carbon"}
-    assert all("energy" in s["scores"] for s in scores if s["date"] == "2019-07-03")
+    of_the_day = {s["series"]: s for s in scores if (s["date"], s["horizon"]) == ("2019-07-03", 1)}
+    assert {name for name, one in of_the_day.items() if "energy" in one["scores"]} == {*FUELS}
+    spark = sum(weight * frame.loc["2019-07-03", name] for name, weight in SPARK.items())
+    assert of_the_day["spark"]["actual"] == pytest.approx(spark)
 
 
 def assert_risk_is_arithmetic(document, last, running):

@@ -27,9 +27,18 @@ def test_a_live_job_finds_its_periods_revises_for_late_inputs_and_equals_the_bac
         live.send(WIDE[row : row + 1])
         live.wait_for("a", WIDE.index[row])
     newest = {document["origin"]: document for document in live.stream("a")}
-    tested = tailcast.backtest(MARKET, hours="each", inputs=INPUTS, start=WIDE.index[-6], workers=1)
-    published = [entry["quantiles"] for one in newest.values() for entry in one["forecasts"]]
-    np.testing.assert_array_equal(published[:-24], tested.forecasts[QUANTILES])
+    tested = tailcast.backtest(
+        MARKET,
+        hours="each",
+        inputs=INPUTS,
+        start=WIDE.index[-6],
+        workers=1,
+        combinations={"peak": {"price@08:00..20:00": 1}},
+    )
+    published = [
+        e["quantiles"] for one in newest.values() for e in one["forecasts"] + one["combinations"]
+    ]
+    np.testing.assert_array_equal(published[:-25], tested.forecasts[QUANTILES])
     scores = [score["scores"]["crps"] for score in live.stream("a", "scores")]
     assert scores == pytest.approx(tested.losses["crps"].tolist())
     assert early["combinations"][0]["last"] == pytest.approx(WIDE.iloc[-6, 8:20].mean())
