@@ -3,11 +3,9 @@
 import inspect
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from datetime import date
 from typing import Any, TypeVar, get_type_hints
 
 from tailcast._api.estimators import ADAPTER, estimator_text, is_estimator
-from tailcast._base.days import parse_date
 from tailcast._base.errors import TailcastError
 from tailcast._base.validation import convert
 from tailcast._config.arguments import JobArguments, Request, request_for
@@ -61,6 +59,8 @@ def request_of(
         raise TypeError(f"{use}() got an unexpected keyword argument {name!r}")
     if not isinstance(inputs, Mapping | None):
         raise TailcastError('give `inputs` by role, such as {"future": "m1"}')
+    if not isinstance(options, Mapping | None):
+        raise TailcastError(f"give `options` by name, not {options!r:.60}")
     if not isinstance(each, str | None):
         raise TailcastError(f'`each` takes one pattern, such as "NG*", not {each!r}')
     labelled, names, by_label = _labelled(models), [], dict(options or {})
@@ -90,11 +90,6 @@ def workers_for(request: Request, wanted: int | None) -> int | None:
     """A class from a notebook or a script exists only in this process."""
     is_local = any("__main__." in str(job.options.get("estimator")) for job in request.jobs)
     return 1 if is_local else wanted
-
-
-def date_of(given: str | date | None, name: str) -> date | None:
-    text = given if given is None else str(given)[:10]
-    return parse_date(text, name, period_end=name == "end")
 
 
 def _labelled(models: Any) -> list[tuple[str, Any]]:

@@ -1,15 +1,16 @@
 """The same work for each of many series, on all cores. A series that fails stops no other."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import as_completed
 from contextlib import closing
 from functools import partial
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from tailcast._api.progress import progress_bar
 from tailcast._base.days import AFTER_ALL
 from tailcast._base.errors import TailcastError, describe
 from tailcast._base.prices import PriceTable
+from tailcast._config.arguments import Request
 from tailcast._jobs.job import Job
 from tailcast._workers.pool import WorkLostError, cores, require_count
 from tailcast._workers.start import start_workers
@@ -23,25 +24,16 @@ class Failure(NamedTuple):
     cause: str
 
 
-class ResultsBySeries(NamedTuple, Generic[Result]):
-    results: list[tuple[Job, Result]]
-    """In the order of the jobs."""
-    failures: dict[str, str]
-    """By series, why it was skipped."""
+def run_jobs(
+    work: Callable[[Job, PriceTable], Result], request: Request, workers: int | None
+) -> tuple[list[tuple[Job, Result]], dict[str, str]]:
+    """Each job with the result of its `work`; and by series, why `each` has skipped it.
 
-
-def run_each(
-    work: Callable[[Job, PriceTable], Result],
-    jobs: Sequence[Job],
-    table: PriceTable,
-    unreadable: Mapping[str, str],
-    workers: int | None,
-) -> ResultsBySeries[Result]:
-    """Do `work` for each job. Raises `TailcastError` only if none succeeds.
-
-    `unreadable` has the series that got no job, with the cause. `work` must be a function that
-    another process can import.
+    With `each` it raises only if all fail, and other processes must be able to import `work`.
     """
+    jobs, table = request.jobs, request.table
+    if not request.has_each:
+        return [(job, work(job, table)) for job in jobs], {}
     require_count(workers)
     tasks = [partial(_attempt, work, job, table.only(job.series(), AFTER_ALL)) for job in jobs]
     done: dict[int, Result | Failure] = {}
@@ -50,17 +42,17 @@ def run_each(
         for number, outcome in _as_they_finish(tasks, min(workers or cores(), len(tasks))):
             done[number] = outcome
             show_progress(len(done), len(tasks))
-    outcomes = ResultsBySeries[Result]([], dict(unreadable))
+    results, failures = [], dict(request.unreadable)
     for number, job in enumerate(jobs):
         if isinstance(outcome := done[number], Failure):
-            causes = (outcomes.failures.get(job.targets[0]), outcome.cause)
-            outcomes.failures[job.targets[0]] = "; ".join(filter(None, causes))
+            causes = (failures.get(job.targets[0]), outcome.cause)
+            failures[job.targets[0]] = "; ".join(filter(None, causes))
         else:
-            outcomes.results.append((job, outcome))
-    if not outcomes.results:
-        shown = list(dict.fromkeys(outcomes.failures.values()))[:_CAUSES_SHOWN]
+            results.append((job, outcome))
+    if not results:
+        shown = list(dict.fromkeys(failures.values()))[:_CAUSES_SHOWN]
         raise TailcastError(f"every series failed: {'; '.join(shown)}")
-    return outcomes
+    return results, failures
 
 
 def _as_they_finish(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import pandas as pd
 
 from tailcast._api import forecaster_file
-from tailcast._api.arguments import ByName, Names, date_of, request_of, takes_settings
+from tailcast._api.arguments import ByName, Names, request_of, takes_settings
 from tailcast._api.frames import (
     all_tables,
     average_rows,
@@ -25,6 +25,7 @@ from tailcast._engine.forecast import CheckedForecast, forecast_at, horizons_at
 from tailcast._engine.in_memory import InMemoryJob
 from tailcast._engine.once import require_every_period, require_positive, with_awaited
 from tailcast._jobs.job import Settings
+from tailcast._jobs.values import GivenAs, one_date
 from tailcast._pictures.notebook import summary_html
 from tailcast._reader.updates import read_update
 
@@ -97,7 +98,7 @@ class Forecaster:
 
     def retract(self, series: str, when: str | date) -> Self:
         """Remove one price, such as one whose date was mistyped. Returns the forecaster."""
-        prices, day = self._live.prices, date_of(when, "when")
+        prices, day = self._live.prices, one_date(when, GivenAs("when"))
         if series not in prices:
             raise unknown("series", series, prices)
         if day is None or to_day(day) not in prices[series][0]:

@@ -10,8 +10,8 @@ from typing import Any, Unpack, overload
 import numpy as np  # noqa: F401 (The examples in the docstrings use it.)
 import pandas as pd
 
-from tailcast._api.arguments import ByName, Names, date_of, request_of, takes_settings, workers_for
-from tailcast._api.each import Result, ResultsBySeries, run_each
+from tailcast._api.arguments import ByName, Names, request_of, takes_settings, workers_for
+from tailcast._api.each import Result, run_jobs
 from tailcast._api.estimators import is_estimator
 from tailcast._api.fit_result import FitResult, fit_result
 from tailcast._api.frames import Forecasts, forecast_frame, scenarios_frame
@@ -23,7 +23,7 @@ from tailcast._base.prices import PriceTable
 from tailcast._config.arguments import NO_MODEL, Request
 from tailcast._engine.once import forecast_once, suspect_history
 from tailcast._jobs.job import Job, Settings
-from tailcast._jobs.values import as_list
+from tailcast._jobs.values import GivenAs, as_list, one_date
 from tailcast._reader.forecasts import read_forecasts
 from tailcast._reader.options import ReadingOptions
 
@@ -200,7 +200,7 @@ def backtest(
                job  horizon   n
     0  random-walk        1  14
     """
-    for name, given in (options or {}).items():
+    for name, given in options.items() if isinstance(options, Mapping) else ():
         if not isinstance(given, Mapping):
             raise TailcastError(f"give options by model, as {{MODEL: {{{name!r}: {given!r}}}}}")
     if not isinstance(forecasts, Mapping | None):
@@ -211,7 +211,7 @@ def backtest(
         "backtest", data, target, model, inputs, options, settings, hours, repair, each
     )
     tables = {k: read_forecasts(k, v, ReadingOptions()) for k, v in (forecasts or {}).items()}
-    last, workers = date_of(end, "end"), workers_for(request, workers)
+    last, workers = one_date(end, GivenAs("end"), period_end=True), workers_for(request, workers)
     with nullcontext() if each is None else progress_bar("backtest") as show_progress:
         plan = BacktestPlan(request, last, ablate, workers, scheduler, tables)
         return run_backtest(plan, show_progress)
@@ -219,15 +219,11 @@ def backtest(
 
 def _run(
     work: Callable[[Job, PriceTable], Result], request: Request, workers: int | None
-) -> ResultsBySeries[Result]:
-    """The work of the one job, here; or that of each series, with a warning if one fails."""
-    jobs, table = request.jobs, request.table
-    if not request.has_each:
-        return ResultsBySeries([(jobs[0], work(jobs[0], table))], {})
-    outcomes = run_each(work, jobs, table, request.unreadable, workers_for(request, workers))
-    for message in skipped(outcomes.failures):
+) -> tuple[list[tuple[Job, Result]], dict[str, str]]:
+    results, failures = run_jobs(work, request, workers_for(request, workers))
+    for message in skipped(failures):
         warnings.warn(message, stacklevel=3)
-    return outcomes
+    return results, failures
 
 
 def _warn_of(forecasts: Forecasts, names_series: bool) -> None:

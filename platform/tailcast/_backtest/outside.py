@@ -13,7 +13,7 @@ from tailcast._backtest.notes import Assumption
 from tailcast._backtest.outside_rows import OutsideRows
 from tailcast._base.csv_columns import QUANTILE_COLUMNS
 from tailcast._base.days import BEFORE_ALL, Days, Floats, to_dates, to_day
-from tailcast._base.errors import TailcastError, errors_in, listed
+from tailcast._base.errors import TailcastError, listed
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.limits import LONGEST_NAME
 from tailcast._contracts.scorer import Outcomes, Scorer
@@ -99,11 +99,8 @@ class OutsideForecasts:
         )
 
     def _periods(self) -> list[str]:
-        found: dict[str, object] = {}
-        for label, table in self.tables.items():
-            with errors_in(f"the forecasts {label!r}, in the column `period`"):
-                found |= {name: fixed_dates(name) for name in table.rows["period"].unique() if name}
-        return [*found]
+        given = (name for table in self.tables.values() for name in table.rows["period"].unique())
+        return [*dict.fromkeys(filter(None, given))]
 
     def _check_names(self, taken: Sequence[str]) -> None:
         """A forecaster's name is its table's label, or LABEL.JOB if that holds several jobs."""
@@ -162,6 +159,26 @@ class OutsideForecasts:
         working = [days[market.is_open(to_dates(days))] for days in own]
         usual = working[0] if self.stated.calendar else own[0]
         return [ours[series].days if series in ours else usual, *own, *working]
+
+
+def with_known_periods(
+    tables: Mapping[str, ForecastTable], notes: list[str]
+) -> dict[str, ForecastTable]:
+    """Beside horizons, a column `period` that names none of ours means something else."""
+    found = dict(tables)
+    for label, table in tables.items():
+        names, errors = {*table.rows["period"]} - {""}, []
+        for name in sorted(names):
+            try:
+                fixed_dates(name)
+            except TailcastError as error:
+                errors.append(f"the forecasts {label!r}, in the column `period`: {error}")
+        if errors and ("horizon" not in table.rows or len(errors) < len(names)):
+            raise TailcastError(errors[0])
+        if errors:
+            notes.append(f"{errors[0]}; so each row is taken for one day's price")
+            found[label] = ForecastTable(table.rows.assign(period=""), table.unit, table.notes)
+    return found
 
 
 def _jobs_of(label: str, table: ForecastTable) -> dict[str, str | None]:

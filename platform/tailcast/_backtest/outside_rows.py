@@ -61,9 +61,8 @@ class OutsideRows:
         first, last, last_open = np.array(periods, np.int64).reshape(-1, 3).T
         given = self.rows.filter(["first", "date"]).to_numpy().T
         remedy = "a period is counted from the origin, the date of the newest price that was used"
-        self._refuse(
-            ((given < first) | (given > last)).any(axis=0), f"a date is outside {name}", remedy
-        )
+        is_outside = ((given < first) | (given > last)) & (given != origins)
+        self._refuse(is_outside.any(axis=0), f"a date is outside {name}", remedy)
         horizons = _dates_between(observed.days, np.array(origins, np.int64), last)
         self.rows = self.rows.assign(first=first, date=last, horizon=horizons)
         self._leave_out(last_open <= origins, "for a period that was over")

@@ -15,13 +15,12 @@ from threadpoolctl import threadpool_limits
 from tailcast._backtest.job_results import OUTSIDE, JobResults
 from tailcast._backtest.notes import details_of, notes_on
 from tailcast._backtest.one_job import FEWEST_SIMULATED_DAYS, replay_spread
-from tailcast._backtest.outside import OutsideForecasts
+from tailcast._backtest.outside import OutsideForecasts, with_known_periods
 from tailcast._backtest.replay import Segment, SegmentResult
 from tailcast._backtest.results import BacktestResult
 from tailcast._base.days import AFTER_ALL, to_date, to_day
 from tailcast._base.errors import TailcastError, skipped
 from tailcast._base.garbage import collecting_rarely
-from tailcast._base.notices import Notice
 from tailcast._base.prices import PriceTable
 from tailcast._config.arguments import Request
 from tailcast._contracts.loader import installed
@@ -35,10 +34,10 @@ from tailcast._reader.forecasts import ForecastTable
 from tailcast._screening.check import check
 from tailcast._workers.pool import Workers, WorkLostError, cores, require_count
 from tailcast._workers.start import start_workers
-from tailcast.calendars import Calendar
 
 _USUAL_TRAINING = 750
 _ATTEMPTS = 3
+_SETTINGS_OF_OUTSIDE = ("start", "calendar", "closed_days", "averages", "hours")
 
 
 @dataclass(frozen=True)
@@ -62,9 +61,11 @@ def run_backtest(
     request, notes = plan.request, skipped(plan.request.unreadable)
     scorers = Scorers.from_registry(installed(request.disable).registry, request.scorers).instances
     table = request.table.only(request.table, to_day(plan.end) if plan.end else AFTER_ALL)
-    outside = OutsideForecasts(
-        plan.forecasts, Job("", OUTSIDE, tuple(request.targets), **request.settings)
-    )
+    stated = Job("", OUTSIDE, tuple(request.targets), **request.settings)
+    outside = OutsideForecasts(with_known_periods(plan.forecasts, notes), stated)
+    for name, value in request.settings.items() if not request.jobs else ():
+        if value and name not in _SETTINGS_OF_OUTSIDE:
+            notes.append(f"no model is run, so `{name}` has no bearing")
     jobs = [outside.with_periods(job, notes) for job in request.jobs]
     if plan.ablate:
         jobs = [one for job in jobs for one in _with_ablations(job, request.disable)]
@@ -85,8 +86,12 @@ def run_backtest(
         done += result.origins
         if progress:
             progress(done, total)
+    used = [name for job in jobs for name in job.series()] or request.targets or table
     markets = [one.market for one in observed] or [outside.market()]
-    notes += notes_on(runs, _findings(jobs, request.targets, table, markets))
+    findings = check(table.only(used, AFTER_ALL), markets)
+    notes += notes_on(
+        runs, of_concern(findings, [s for job in jobs for s in job.targets] or [*used])
+    )
     ours = [
         JobResults.of(job, parts)
         for job, results in runs
@@ -95,14 +100,6 @@ def run_backtest(
     ]
     odds = [(job.name, *row) for job, results in runs for one in results for row in one.odds]
     return BacktestResult([*ours, *of_outside], notes, details_of(runs), scorers, series, odds)
-
-
-def _findings(
-    jobs: Sequence[Job], targets: Sequence[str], table: PriceTable, markets: Sequence[Calendar]
-) -> list[Notice]:
-    """What is suspect in the prices. No forecast depends on it."""
-    table = table.only([s for job in jobs for s in job.series()] or targets or table, AFTER_ALL)
-    return of_concern(check(table, markets), [s for job in jobs for s in job.targets] or [*table])
 
 
 def _with_derived_series(table: PriceTable, observed: Sequence[Observed]) -> PriceTable:

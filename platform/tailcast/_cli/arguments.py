@@ -39,17 +39,13 @@ class FileFlags:
     hours: Annotated[str | None, _file("A day's mean, or each period.", "base|peak|each")] = None
     timezone: Annotated[str | None, _file("Whose days, such as Europe/Berlin.", "ZONE")] = None
     date_column: Annotated[str | None, _file("The column of dates.", "COL")] = None
-    series_column: Annotated[str | None, _file("The column naming each row's series.", "COL")] = (
-        None
-    )
+    series_column: Annotated[str | None, _file("The column of series names.", "COL")] = None
     sheet: Annotated[str | None, _file("The sheet of a workbook.", "NAME")] = None
     encoding: Annotated[str | None, _file("The text encoding, such as cp1250.", "NAME")] = None
     separator: Annotated[str | None, _file("The character between cells.", "CHAR")] = None
     repair: Annotated[
         list[str] | None,
-        _file(
-            "Apply a warning's remedy: zeros, stale, misprints, units, gaps or incomplete.", "KIND"
-        ),
+        _file("A remedy: zeros, stale, misprints, units, gaps or incomplete.", "KIND"),
     ] = None
 
 
@@ -59,9 +55,7 @@ class JobFlags:
         list[str] | None, _job("The price column; repeat for joint models.", "COL")
     ] = None
     each: Annotated[str | None, _job("A job for each series that matches.", "PATTERN")] = None
-    model: Annotated[list[str] | None, _job("`tailcast plugins` lists them.", "[LABEL=]NAME")] = (
-        None
-    )
+    model: Annotated[list[str] | None, _job("See `tailcast plugins`.", "[LABEL=]NAME")] = None
     inputs: Annotated[list[str] | None, _job("A column for a role.", "ROLE=COL", "--input")] = None
     lag: Annotated[list[str] | None, _job("A role is published N days late.", "ROLE=N")] = None
     options: Annotated[list[str] | None, _job("An option.", "MODEL.OPTION=VALUE", "--set")] = None
@@ -98,7 +92,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _flag(name: str, setting: Setting) -> inspect.Parameter:
-    texts: Any = list[str] if setting.from_flags else str
+    texts: Any = list[str] if setting.from_flags else int if setting.form == "N" else str
     kind: Any = Annotated[texts | None, _job(setting.help, setting.form, flag_of(name))]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
 

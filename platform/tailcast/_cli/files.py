@@ -2,12 +2,12 @@
 
 import csv
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -30,7 +30,6 @@ from tailcast._jobs.values import GivenAs, by_name
 if TYPE_CHECKING:
     from tailcast._api.frames import Forecasts
     from tailcast._base.prices import PriceTable
-    from tailcast._config.arguments import Request
     from tailcast._diagnostics.analysis import FitAnalysis
     from tailcast._jobs.job import Job
 
@@ -38,7 +37,6 @@ Plot = Annotated[Path | None, Option(metavar="PNG", help="Draw it in this file."
 Out = Annotated[
     Path | None, Option(metavar="FILE", help="Write it as .csv, .parquet, .json, .jsonl or .xlsx.")
 ]
-Result = TypeVar("Result")
 
 
 def forecast(
@@ -52,6 +50,7 @@ def forecast(
     workers: Workers = None,
 ) -> None:
     """Forecast from the last date."""
+    from tailcast._api.each import run_jobs
     from tailcast._cli.inputs import request_of
     from tailcast._engine.documents import forecast_json
     from tailcast._engine.job_calendar import calendar_notice
@@ -63,8 +62,8 @@ def forecast(
         check_destination(out, files)
     given = request_of(files, file_flags, flags, settings)
     forecasts, warnings, calendar_notes = [], list[str](), set[str]()
-    work = partial(forecast_once, disable=given.disable)
-    for number, (job, checked) in enumerate(_results(work, given, workers, warnings)):
+    results, failures = run_jobs(partial(forecast_once, disable=given.disable), given, workers)
+    for number, (job, checked) in enumerate(results):
         forecasts.append((job, checked._replace(paths=None)))
         if plot and flags.each is None:
             _plot_forecasts(_numbered(plot, number), forecasts[-1:], given.table)
@@ -83,6 +82,7 @@ def forecast(
         for warning in checked.all_warnings():
             note(whose + warning, "warning")
             warnings.append(f"{job.name}: {warning}")
+    warnings += _warn(skipped(failures))
     if plot and flags.each is not None:
         _plot_forecasts(plot, forecasts, given.table)
     if out:
@@ -103,6 +103,7 @@ def fit(
     horizon: Annotated[int | None, Option(metavar="N", help="It has no bearing on a fit.")] = None,
 ) -> None:
     """Show a model's parameters, standard errors and diagnostics."""
+    from tailcast._api.each import run_jobs
     from tailcast._cli.inputs import request_of
     from tailcast._contracts.documents import encode
     from tailcast._engine.once import suspect_history
@@ -110,17 +111,15 @@ def fit(
     if horizon is not None:
         note("--horizon has no bearing on a fit")
     given = request_of(files, file_flags, flags, settings)
-    suspect = (
-        text for job in given.jobs for text in suspect_history(job, given.table, given.disable)
-    )
-    for warning in dict.fromkeys(suspect):
-        note(warning, "warning")
+    _warn(text for job in given.jobs for text in suspect_history(job, given.table, given.disable))
     plots = {job.name: _numbered(plot, n) for n, job in enumerate(given.jobs) if plot}
-    for job, found in _results(partial(_analysed, given.disable, plots), given, workers, []):
+    results, failures = run_jobs(partial(_analysed, given.disable, plots), given, workers)
+    for job, found in results:
         if as_json:
             print(encode(displays.fit_as_json(job, found)).decode())
         else:
             displays.show_fit(job, found)
+    _warn(skipped(failures))
 
 
 def backtest(
@@ -181,16 +180,14 @@ def read(
     if each is not None:
         arguments = JobArguments(targets or [], each=each)
         targets = arguments.readable(reading)
-        for warning in skipped(arguments.unreadable(reading)):
-            note(warning, "warning")
+        _warn(skipped(arguments.unreadable(reading)))
     names = reading.targets(targets or reading.prices())
     if not targets and (
         others := bare_names(name for name in reading.names() if name not in names)
     ):
         note(f"left out {', '.join(others)}; --target shows any column")
     findings = check(reading.table.only(names, AFTER_ALL))
-    for warning in (*reading.warnings(names), *(one.text for one in findings)):
-        note(warning, "warning")
+    _warn([*reading.warnings(names), *(one.text for one in findings)])
     days, prices = side_by_side([reading.table[name] for name in names])
     columns = np.where(np.isnan(prices), None, prices).T  # type: ignore[call-overload]
     writer = csv.writer(sys.stdout, lineterminator="\n")
@@ -198,23 +195,11 @@ def read(
     writer.writerows(zip(to_dates(days).tolist(), *columns, strict=True))
 
 
-def _results(
-    work: Callable[["Job", "PriceTable"], Result],
-    given: "Request",
-    workers: int | None,
-    warnings: list[str],
-) -> Iterator[tuple["Job", Result]]:
-    """Each job with its result. Series that `each` skips are reported last, and in `warnings`."""
-    if not given.has_each:
-        yield from ((job, work(job, given.table)) for job in given.jobs)
-        return
-    from tailcast._api.each import run_each
-
-    results, failures = run_each(work, given.jobs, given.table, given.unreadable, workers)
-    yield from results
-    for warning in skipped(failures):
+def _warn(warnings: Iterable[str]) -> list[str]:
+    """Print each once, and return them."""
+    for warning in (distinct := [*dict.fromkeys(warnings)]):
         note(warning, "warning")
-        warnings.append(warning)
+    return distinct
 
 
 def _analysed(

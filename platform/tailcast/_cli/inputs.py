@@ -17,7 +17,7 @@ from tailcast._base.validation import convert
 from tailcast._cli.arguments import FileFlags, JobFlags, Stated
 from tailcast._cli.compiling import watch_for_compiling
 from tailcast._cli.terminal import note
-from tailcast._config.arguments import JobArguments, Request, request_for
+from tailcast._config.arguments import JobArguments, Request, request_for, with_own_combinations
 from tailcast._config.config import load_config
 from tailcast._jobs.job import Input
 from tailcast._jobs.series import with_delivery_periods
@@ -81,12 +81,14 @@ def _from_config(
     if file_flags.hours is None and any(job.hours for job in config.jobs):
         file_flags = replace(file_flags, hours="each")
     reading = read(files, file_flags)
-    jobs = [
-        with_delivery_periods(msgspec.structs.replace(job, **settings), reading.table)
-        for job in config.jobs_over(reading.table)
-    ]
+    jobs = []
+    for job in config.jobs_over(reading.table):
+        combinations = job.combinations | settings.get("combinations", {})
+        job = msgspec.structs.replace(job, **settings | {"combinations": combinations})
+        jobs.append(with_delivery_periods(job, reading.table))
     if not jobs:
         raise TailcastError(f"{path} has no job for the series in these files")
+    jobs = with_own_combinations(jobs)
     named = {name: reading.table[reading.column(name)] for job in jobs for name in job.series()}
     unreadable = {
         job.targets[0]: reading.faults[job.targets[0]]

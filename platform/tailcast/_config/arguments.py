@@ -80,21 +80,15 @@ def request_for(arguments: JobArguments, reading: Reading, split: bool = False) 
     scorers = {n: dict(options.pop(n)) for n in [*options] if n in known and n not in labels}
     settings, each = arguments.settings, arguments.each
     if split and [*arguments.models] == [NO_MODEL]:
-        if (
-            arguments.inputs
-            or options
-            or any(map(settings.get, ("combinations", "above", "below")))
-        ):
-            raise TailcastError(
-                "no model is run, so drop the inputs, options, combinations and odds"
-            )
+        if arguments.inputs or options:
+            raise TailcastError("no model is run, so drop its inputs and options")
         names = reading.matching(each) if each else arguments.targets
         return Request(
             reading.table, [], settings, scorers, targets=names and reading.targets(names)
         )
     jobs = _jobs(replace(arguments, options=options), reading, split)
     if split:
-        jobs = _with_own_combinations(jobs)
+        jobs = with_own_combinations(jobs)
     unreadable = arguments.unreadable(reading)
     return Request(reading.table, jobs, settings, scorers, each is not None, unreadable)
 
@@ -153,7 +147,7 @@ def _apart(targets: Sequence[str], keeps_days: bool) -> list[tuple[str, ...]]:
     return [tuple(group) for group in groups.values()]
 
 
-def _with_own_combinations(jobs: Sequence[Job]) -> list[Job]:
+def with_own_combinations(jobs: Sequence[Job]) -> list[Job]:
     """Models of one series are compared on the legs alone, beside a joint one that has them all."""
     narrowed = [
         msgspec.structs.replace(
@@ -163,7 +157,8 @@ def _with_own_combinations(jobs: Sequence[Job]) -> list[Job]:
         )
         for job in jobs
     ]
-    for name in jobs[0].combinations.keys() - {n for job in narrowed for n in job.combinations}:
+    kept = {name for job in narrowed for name in job.combinations}
+    for name in (name for job in jobs for name in job.combinations if name not in kept):
         raise TailcastError(
             f"no model here forecasts all the series of the combination {name!r} together: "
             "make them all targets, and choose a joint model such as spatial-t"

@@ -1,7 +1,7 @@
 """The alarms on a job's new prices and dates, in its targets and inputs alike.
 
-A price is suspect if the detector calls it a jump. It is forgotten once the jump proves real. If
-the price goes back instead, the jump is undone: it was very likely a misprint, and stays suspect
+A price is suspect if the detector calls it a jump. It is forgotten after three later prices. If
+one of those goes back instead, the jump is undone: it was very likely a misprint, and stays suspect
 until it is corrected.
 """
 
@@ -23,7 +23,6 @@ from tailcast._screening.detector import (
     LONGEST_MISPRINT_DAYS,
     ORDINARY,
     RETURNED,
-    STILL_AWAY,
     Screen,
 )
 from tailcast.calendars._calendar import base_of
@@ -133,24 +132,21 @@ def _takes_back_jump(
     state: JobState, series: str, price: float, usual: float, lively: float
 ) -> bool:
     """Judge the series' suspects by its next `price`, and say whether that takes back a jump,
-    wholly or as a spike fades. It is then no jump itself. A date stays as long as a jump can."""
+    wholly or as a spike fades. It is then no jump itself."""
     remaining, undoes, fades = [], False, False
     for one in state.suspects:
         if one.series != series or one.is_undone:
             remaining.append(one)
             continue
-        days_away = one.later_prices + 1
-        verdict = STILL_AWAY if days_away < LONGEST_MISPRINT_DAYS else ORDINARY
+        days_away, is_undone = one.later_prices + 1, False
         if not math.isnan(before := one.price_before):
             size = detector.distance(before, one.price, max(usual, lively))
-            screen = Screen(
-                one.price, usual, price_before_jump=before, jump=size, days_away=days_away
-            )
+            screen = Screen(one.price, usual, price_before_jump=before, jump=size, days_away=1)
+            verdict, _ = detector.judge(screen, price, False, False, lively)
             # The jumps that came after one that is undone were part of the same misprint.
-            verdict = RETURNED if undoes else detector.judge(screen, price, False, False, lively)[0]
-            fades |= min(before, one.price) < price < max(before, one.price) and verdict == ORDINARY
-        undoes |= verdict == RETURNED
-        if verdict in (RETURNED, STILL_AWAY):
-            remaining.append(replace(one, later_prices=days_away, is_undone=verdict == RETURNED))
+            is_undone = undoes = undoes or verdict == RETURNED
+            fades |= verdict == ORDINARY and min(before, one.price) < price < max(before, one.price)
+        if is_undone or days_away < LONGEST_MISPRINT_DAYS:
+            remaining.append(replace(one, later_prices=days_away, is_undone=is_undone))
     state.suspects = remaining
     return undoes or fades

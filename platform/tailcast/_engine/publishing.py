@@ -144,12 +144,8 @@ class PublicationBuilder:
     """Builds the `publication` of one turn. The service stores it, and the sinks publish it."""
 
     def __init__(self, turn: Turn, inputs: PublishingInputs) -> None:
-        self._turn, self._engine, self._job, self._inputs = (
-            turn,
-            turn.engine,
-            turn.engine.job,
-            inputs,
-        )
+        self._turn, self._inputs = turn, inputs
+        self._engine, self._job = turn.engine, turn.engine.job
         self._published = dict(inputs.published)
         self._scorers = Scorers(inputs.scorers)
         self._numbering = replace(inputs.numbering)

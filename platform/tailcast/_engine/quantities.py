@@ -81,10 +81,8 @@ class DailySeries(Quantity):
         return self.values(paths._replace(prices=np.array([[paths.last_prices]]))).item()
 
     def forecasts(self, paths: Paths, made: Sequence[Marginal]) -> list[Marginal]:
-        last, by_date = (
-            self.last(paths),
-            zip(paths.dates.tolist(), self.values(paths).T, strict=True),
-        )
+        last = self.last(paths)
+        by_date = zip(paths.dates.tolist(), self.values(paths).T, strict=True)
         return [
             Marginal(self.name, horizon, when, last, *_summary(samples), expiry=made[0].expiry)
             for horizon, (when, samples) in enumerate(by_date, 1)

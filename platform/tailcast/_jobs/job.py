@@ -99,7 +99,7 @@ class Job(msgspec.Struct, frozen=True, omit_defaults=True):
             "The first origin. Default: the 751st price, or the middle of a shorter history.",
             "DATE",
             ("backtest",),
-            values.first_date,
+            values.one_date,
         ),
     ] = None
     refit_every: Annotated[

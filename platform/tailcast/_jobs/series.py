@@ -24,7 +24,7 @@ class JobSeries(NamedTuple):
     curve: str = ""
     """If it may be a future, the name of its curve's first target."""
     place: int = 0
-    """On its curve, from 0 for the nearest contract."""
+    """In the order of its curve, from 0 for the nearest contract."""
     role: str = ""
     """It is empty for a target."""
     column: int = 0
@@ -37,7 +37,7 @@ class JobSeries(NamedTuple):
 def describe_series(job: Job, model: Model) -> list[JobSeries]:
     """The targets, and then the inputs."""
     front = job.targets[0]
-    is_curve = model.takes_curve or _are_numbered(job.targets)
+    is_curve = model.takes_curve or _are_numbered(job.targets[:2])
     described = [
         JobSeries(name, *delivery_period(name), *((front, n) if is_curve else (name, 0)), column=n)
         for n, name in enumerate(job.targets)
@@ -52,7 +52,7 @@ def describe_series(job: Job, model: Model) -> list[JobSeries]:
 
 
 def _are_numbered(names: Sequence[str]) -> bool:
-    """Whether they differ only in a number that counts up, as m1, m2 and m3 do."""
+    """Whether they differ only in a number that counts up, as m1 and m2 do."""
     if not (first := re.fullmatch(r"(.*?)(\d+)(\D*)", names[0])):
         return False
     stem, number, ending = re.escape(first[1]), int(first[2]), re.escape(first[3])

@@ -25,12 +25,12 @@ class GivenAs(NamedTuple):
 
 def as_given(given: Any, _: GivenAs) -> Any:
     """But for numpy's numbers, which become Python's."""
-    return given.item() if getattr(given, "shape", None) == () else given
+    return given.item() if _is_scalar(given) else given
 
 
 def as_list(given: Any) -> list[Any]:
     """From none, one or several."""
-    if isinstance(given, Iterable) and not isinstance(given, str):
+    if isinstance(given, Iterable) and not isinstance(given, str) and not _is_scalar(given):
         return list(given)
     return [] if given is None else [given]
 
@@ -49,6 +49,7 @@ def levels(given: Any, given_as: GivenAs) -> tuple[float, ...]:
 
 def weights(given: Any, given_as: GivenAs) -> dict[str, dict[str, float]]:
     """By combination and series."""
+    given = {} if isinstance(given, list | tuple) and not given else given
     if not isinstance(given, Mapping) or not all(isinstance(w, Mapping) for w in given.values()):
         raise TailcastError(
             f'give `{given_as.name}` by name, as {{"spread": {{"gas": 1, "coal": -1}}}}'
@@ -68,10 +69,12 @@ def name_or_file(given: Any, given_as: GivenAs) -> str:
     return str(given_as.folder / text) if is_beside else text
 
 
-def first_date(given: Any, given_as: GivenAs) -> date | None:
+def one_date(given: Any, given_as: GivenAs, period_end: bool = False) -> date | None:
+    """From a date, a time of day on it, or text."""
     from tailcast._base.days import parse_date
 
-    return parse_date(str(given)[:10], given_as.name)
+    text = None if given is None else re.split("[ T]", str(given))[0]
+    return parse_date(text, given_as.name, period_end)
 
 
 def dates(given: Any, given_as: GivenAs) -> tuple[date, ...]:
@@ -113,7 +116,13 @@ def weights_from_flags(texts: Sequence[str], given_as: GivenAs) -> dict[str, dic
         if not all(series for series, _, _ in terms):
             raise TailcastError(f"{given_as.name} takes {form}, not {f'{name}={text}'!r}")
         combinations[name] = {series.strip(): weight for series, _, weight in terms}
+        if len(combinations[name]) < len(terms):
+            raise TailcastError(f"the combination {name!r} has a series twice")
     return combinations
+
+
+def _is_scalar(given: Any) -> bool:
+    return getattr(given, "shape", None) == ()
 
 
 def _number(given: Any, what: str, largest: float) -> float:

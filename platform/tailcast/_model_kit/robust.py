@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeAlias, TypeVar
@@ -16,7 +16,7 @@ from tailcast._base.days import Days, Flags, to_date, to_day
 from tailcast._base.lazy import lazy_import
 from tailcast._contracts.fields import Fields
 from tailcast._contracts.history import Ahead, Day, History
-from tailcast._contracts.model import Context, Model
+from tailcast._contracts.model import Context, Model, Role
 from tailcast._contracts.results import Diagnosis, Fit, Prediction, ScreenedPrice, Values
 from tailcast._screening import detector
 from tailcast._screening.detector import JUMP, MISPRINT, RETURNED, STALE, STILL_AWAY, ZERO, Screen
@@ -39,6 +39,9 @@ _LIMIT_FACTOR, _RANGES_ABOVE = 10, 3
 _MOST_WARNINGS, _WARNING_DAYS = 3, 30
 _STALE_WARNING_DAYS = 5
 _MOST_SKIPPED_DAYS = 250
+# Most models use an input on the first date ahead alone. For so many skipped dates, the input says
+# more of that date than the price's age does.
+_SKIPPED_FOR_INPUTS = 3
 
 
 class SuspectPrice(NamedTuple):
@@ -69,7 +72,7 @@ def robust(kind: ModelClass) -> ModelClass:
 
     - It is not shown a zero far from the recent prices, nor a stale quote unless it
       `takes_stale_quotes`. A joint model sees NaN there. Its forecast starts from the last date
-      that it saw, unless it is given inputs for the dates ahead, which belong to those alone.
+      that it saw, unless that is at most three dates back and inputs are known ahead.
     - A jump that is taken back within three dates is a misprint. The state goes back to what it was
       before, and no fit sees those dates.
     - As a last guard, a forecast stays between a tenth of the lowest price so far and ten times the
@@ -199,15 +202,10 @@ def _predict(predict: Callable[..., Prediction]) -> Callable[..., Prediction]:
         if not self.options.robust or (screening := _screening_of(state)) is None:
             return predict(self, parameters, state, ahead, context)
         skipped = min(screening.skipped_days, _MOST_SKIPPED_DAYS)
-        if skipped and not ahead.inputs:
+        if skipped > (_SKIPPED_FOR_INPUTS if ahead.inputs else 0):
             # The price is as uncertain as if the forecast were made on the last date with one.
-            before = context.calendar.shift(
-                np.array(ahead.dates[:1], "datetime64[D]"), -skipped - 1
-            )
-            dates = (*context.calendar.after(before.tolist()[0], skipped), *ahead.dates)
-            prediction = _from_horizon(
-                predict(self, parameters, state, replace(ahead, dates=dates), context), skipped
-            )
+            earlier = _from_earlier(ahead, skipped, self.roles, context)
+            prediction = _from_horizon(predict(self, parameters, state, earlier, context), skipped)
         else:
             prediction = predict(self, parameters, state, ahead, context)
         if screening.left_out or skipped:
@@ -247,6 +245,15 @@ def _screening_of(state: Values) -> Screening | None:
 
 def _with(state: Values, screening: Screening) -> Values:
     return type(state)(state, **{_KEY: screening})
+
+
+def _from_earlier(ahead: Ahead, skipped: int, roles: Mapping[str, Role], context: Context) -> Ahead:
+    """With the `skipped` dates in front. Their inputs are not known, or else carried back."""
+    before = context.calendar.shift(np.array(ahead.dates[:1], "datetime64[D]"), -skipped - 1)
+    dates = (*context.calendar.after(before.tolist()[0], skipped), *ahead.dates)
+    first = {role: own if roles[role].carry else own * np.nan for role, own in ahead.inputs.items()}
+    later = {r: np.vstack([*[first[r]] * (skipped - 1), ahead.inputs_by_date(r)]) for r in first}
+    return replace(ahead, dates=dates, inputs=first, later_inputs=later)
 
 
 def _from_horizon(prediction: Prediction, skipped: int) -> Prediction:

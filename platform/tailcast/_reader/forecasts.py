@@ -189,8 +189,10 @@ def _dates(
     columns: dict[str, Any], cells: _Cells, options: ReadingOptions, notes: list[str]
 ) -> dict[str, Any]:
     """Origins and dates are parsed together, as they share one order of day and month."""
-    names = [name for name in _DATES if name in columns]
+    names, origins = [name for name in _DATES if name in columns], columns["origin"]
     written, lines = [cell for name in names for cell in columns[name]], [*cells.lines] * len(names)
+    if "period" in columns:  # An average needs no date. Its origin stands for none.
+        written = [origins[n % len(origins)] if _is_blank(c) else c for n, c in enumerate(written)]
     try:
         stamps, _ = parse_dates(written, lines, options.date_order, notes)
     except TailcastError as error:

@@ -10,8 +10,9 @@ from pandas.testing import assert_frame_equal
 import tailcast
 from support.harness import QUANTILES, cli, prices
 from tailcast import TailcastError
-from tailcast._api.each import run_each
+from tailcast._api.each import run_jobs
 from tailcast._base.prices import PriceTable
+from tailcast._config.arguments import Request
 from tailcast._jobs.job import Job
 
 WIDE = pd.DataFrame(
@@ -112,7 +113,7 @@ def test_a_worker_that_dies_costs_only_its_series():
     jobs = [
         Job(name, "any", (name,), options=EndsItsProcess() if name == "b" else {}) for name in "abc"
     ]
-    results, failures = run_each(slice, jobs, PriceTable(), {}, workers=2)
+    results, failures = run_jobs(slice, Request(PriceTable(), jobs, has_each=True), workers=2)
     assert [job.name for job, _ in results] == ["a", "c"]
     assert "ended with code 3" in failures["b"]
 

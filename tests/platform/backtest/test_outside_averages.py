@@ -52,10 +52,19 @@ def test_our_own_averages_give_our_own_scores(command, tmp_path):
 
 def test_one_table_may_hold_single_dates_and_averages():
     daily = pd.DataFrame({"origin": ORIGINS[:-1], "date": ORIGINS[1:], "point": 25.0})
-    result = tailcast.backtest(GAS, **RUN, forecasts={"desk": pd.concat([daily, DESK])})
+    result = tailcast.backtest(
+        GAS, **RUN, forecasts={"desk": pd.concat([daily, DESK.drop(columns="date")])}
+    )
     mae = result.scores.set_index("job").loc["desk", "mae"]
     assert mae == pytest.approx((GAS[ORIGINS[1:]] - 25).abs().mean())
     assert "desk" in result.average_scores["job"].tolist()
+
+
+def test_beside_horizons_a_column_of_other_periods_is_left_out_with_a_warning():
+    desk = pd.DataFrame({"origin": ORIGINS, "horizon": 1, "period": "base", "point": 25.0})
+    result = tailcast.backtest(GAS, model=[], forecasts={"desk": desk}, window=200)
+    assert result.scores["mae"].item() == pytest.approx((GAS[ORIGINS[1:]] - 25).abs().mean())
+    assert "one day's price" in result.notes[0] and "`window` has no bearing" in result.notes[1]
 
 
 @pytest.mark.parametrize(

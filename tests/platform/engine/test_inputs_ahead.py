@@ -64,3 +64,14 @@ def test_tomorrows_load_stays_tomorrows_after_a_placeholder_zero(tomorrow):
     with pytest.warns(match="placeholder"):
         found = tailcast.forecast(frame, "price", inputs={"load": "load"})
     assert found["q50"].item() == pytest.approx(tomorrow, abs=2)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_price_that_is_ten_dates_old_widens_the_forecast_despite_the_load():
+    price = 100 + np.random.default_rng(1).normal(0, 1, len(DAYS)).cumsum()
+    frame = pd.DataFrame({"price": pd.Series(price, DAYS)[:-1], "load": LOAD})
+    fresh = tailcast.forecast(frame, "price", inputs={"load": "load"})
+    frame.loc[DAYS[-11:-1], "price"] = 0
+    old = tailcast.forecast(frame, "price", inputs={"load": "load"})
+    ratio = (old["q95"] - old["q05"]) / (fresh["q95"] - fresh["q05"])
+    assert ratio.item() == pytest.approx(11**0.5, rel=0.3)

@@ -81,3 +81,10 @@ def test_a_leg_that_ended_long_ago_is_named_with_its_age(calendars):
 def test_a_roll_that_the_model_ignores_is_warned_of(model, targets, is_ignored):
     found = warnings_of(WALKS[:400], targets, model=model, roll="nymex-gas")
     assert [f"{model} does not allow for rolls" in one for one in found] == [True] * is_ignored
+
+
+def test_a_jump_that_only_partly_comes_back_is_still_warned_of():
+    gas = WALKS["gas"][:300].copy()
+    gas.iloc[-2:] *= [3, 1.4]
+    (warning,) = warnings_of(gas, model="egarch")
+    assert f"on {gas.index[-2]:%F}" in warning

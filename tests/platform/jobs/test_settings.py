@@ -61,3 +61,13 @@ def test_none_leaves_an_optional_setting_unstated():
 def test_a_setting_that_a_function_cannot_use_is_refused(use, name):
     with pytest.raises(TypeError, match=f"{use}.. got an unexpected keyword argument '{name}'"):
         getattr(tailcast, use)(GAS, **{name: "next-week"})
+
+
+def test_a_flag_adds_its_combination_to_those_of_a_config(command, tmp_path):
+    GAS.to_frame().assign(oil=prices(300, 1)).to_csv(tmp_path / "prices.csv")
+    own = "combinations = { twice = { gas = 2 } }"
+    (tmp_path / "jobs.toml").write_text(job(more=own) + job("b", "oil"))
+    flags = ("--config", "jobs.toml", "--combination", "half=gas:0.5", "--horizon", "01", "--json")
+    first, second = map(json.loads, command("forecast", "prices.csv", *flags).out.splitlines())
+    assert [one["series"] for one in first["combinations"]] == ["twice", "half"]
+    assert "combinations" not in second
