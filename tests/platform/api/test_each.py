@@ -93,7 +93,7 @@ def test_fits_and_scenarios_come_by_series():
         ({"each": ["NG1"]}, "one pattern"),
         ({"each": "NG*", "target": "NG1"}, "drop the target"),
         ({"each": "NG2"}, "every series failed: .*5 usable prices"),
-        ({"each": "NG*", "horizon": 0}, "horizon.* at least 1"),
+        ({"each": "NG*", "horizon": 0}, "horizon.*at least 1"),
         ({"each": "NG*", "workers": 0}, "at least 1"),
     ],
 )
