@@ -69,6 +69,25 @@ def shared_bare_name(series: Sequence[str]) -> str | None:
     return bare if bare is not None and len(periods_of(bare, series)) == len(series) else None
 
 
+def stray_periods(series: Iterable[str]) -> set[str]:
+    """Those that divide only some of their price's hours, as the first half of an upload does.
+
+    >>> stray_periods(["gas@06:00", "gas@07:00", "gas@08:00", "gas@08:15"])
+    {'gas@08:15'}
+    """
+    by_minute: dict[str, dict[int, list[str]]] = {}
+    for name in series:
+        bare, minutes = delivery_period(name)
+        if minutes is not None:
+            by_minute.setdefault(bare, {}).setdefault(minutes % 60, []).append(name)
+    strays: set[str] = set()
+    for groups in by_minute.values():
+        # A product's last hour may end early, as in 08:00, 08:30 and 09:00.
+        fewest = max(map(len, groups.values())) - 1
+        strays.update(name for own in groups.values() if len(own) < fewest for name in own)
+    return strays
+
+
 def with_bare_names(chosen: Iterable[str], among: Sequence[str]) -> list[str]:
     """`chosen`, with a bare name in place of its periods if all of those `among` are chosen."""
     names = dict.fromkeys(chosen)

@@ -5,6 +5,7 @@ docs/formats.md describes them for consumers. Fields are written in the order of
 and one that has its default value is left out.
 """
 
+import re
 from datetime import date, datetime
 from typing import Any
 
@@ -164,5 +165,26 @@ def _plain(value: Any) -> Any:
 
 #: A document, or any other data that may hold numpy values, as one line of JSON.
 encode = msgspec.json.Encoder(enc_hook=_plain).encode
-decode_forecast = msgspec.json.Decoder(ForecastDocument).decode
 decode_score = msgspec.json.Decoder(ScoreDocument).decode
+_decode_strictly = msgspec.json.Decoder(ForecastDocument).decode
+# JSON has null for a number that is not finite. Within a text, the quote would be escaped.
+_NULL = re.compile(rb'(?<!\\)":null')
+
+
+def checked_json(document: ForecastDocument) -> bytes:
+    """Its JSON. Raises `TailcastError` if a number in it is not finite."""
+    if b'":null' in (body := encode(document)):
+        try:
+            _decode_strictly(body)
+        except msgspec.ValidationError as error:
+            raise TailcastError(f"the forecast has a number that is not finite: {error}") from None
+    return body
+
+
+def decode_forecast(body: bytes | str) -> ForecastDocument:
+    """An earlier release stored null for the last price of a series that had none. That is NaN."""
+    try:
+        return _decode_strictly(body)
+    except msgspec.ValidationError:
+        with_nan = _NULL.sub(b'":"nan"', body.encode() if isinstance(body, str) else body)
+        return msgspec.json.decode(with_nan, type=ForecastDocument, strict=False)

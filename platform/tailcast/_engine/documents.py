@@ -1,11 +1,13 @@
 """From forecasts and scores to the documents that are published, and back."""
 
+import math
 from collections.abc import Mapping
 from datetime import datetime
 
 from msgspec import Raw
 
 from tailcast._base.days import Floats
+from tailcast._base.errors import TailcastError, listed
 from tailcast._contracts.documents import (
     VERSION,
     AverageEntry,
@@ -13,6 +15,7 @@ from tailcast._contracts.documents import (
     ForecastEntry,
     PathsDocument,
     ScoreDocument,
+    checked_json,
     encode,
 )
 from tailcast._contracts.scorer import Outcome
@@ -28,6 +31,10 @@ _LEVELS = Raw(encode(LEVELS))
 def forecast_json(
     job: Job, forecast: CheckedForecast, issued_at: datetime, sequence: int = 1, revision: int = 0
 ) -> bytes:
+    """Raises `TailcastError` in place of a document that could not be read back."""
+    if unpriced := [one.series for one in forecast.marginals if math.isnan(one.last)]:
+        names = listed(dict.fromkeys(unpriced))
+        raise TailcastError(f"there is no price of {names} up to {forecast.origin}")
     document = ForecastDocument(
         v=VERSION,
         job=job.name,
@@ -50,7 +57,7 @@ def forecast_json(
         averages=[_average_entry(average) for average in forecast.averages],
         probabilities=list(forecast.probabilities),
     )
-    return encode(document)
+    return checked_json(document)
 
 
 def paths_json(job: Job, forecast: CheckedForecast, paths: Floats, sequence: int) -> bytes:

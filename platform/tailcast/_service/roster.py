@@ -5,14 +5,15 @@ from collections.abc import Iterable, Sequence
 
 import msgspec
 
-from tailcast._base.delivery import delivery_period
-from tailcast._base.errors import describe
+from tailcast._base.delivery import delivery_period, stray_periods
+from tailcast._base.errors import describe, listed
 from tailcast._config.config import Config
 from tailcast._engine.engine import Engine
 from tailcast._jobs.job import Job
 from tailcast._service.live_job import LiveJob
 from tailcast._service.refits import Refits
 from tailcast._service.reporting import Reporter, log
+from tailcast._store.journal import Change
 from tailcast._store.progress import JobProgress
 from tailcast._store.store import Store
 
@@ -32,7 +33,7 @@ class Roster:
         self.jobs: dict[str, LiveJob] = {}
         self._store, self._refits, self._reporter = store, refits, reporter
         self._by_series: defaultdict[str, list[LiveJob]] = defaultdict(list)
-        self._series = set(store.journal.series())
+        self._series = set(filter(self._counts, store.journal.series()))
         self._idle_progress = store.checkpoints.progress_by_job()
         """Of the jobs that have run on this store and are not running now."""
 
@@ -59,19 +60,31 @@ class Roster:
         return stopped, started
 
     def add_series(
-        self, series: Iterable[str], config: Config
+        self, changes: Sequence[Change], config: Config
     ) -> tuple[list[LiveJob], list[LiveJob]]:
-        """Give the jobs any of these series that are new. Returns what `configure` does.
+        """Give the jobs any of the changed series that are new. Returns what `configure` does.
 
-        `each` may make a job for one, and a delivery period changes the jobs that name it bare.
+        `each` may make a job for one. A delivery period changes the jobs that name it bare, when it
+        gets its first price and when it loses its last.
         """
-        if not (new := [name for name in series if name not in self._series]):
+        unsure = [one.series for one in changes if one.retracted or one.series not in self._series]
+        counted = set(filter(self._counts, unsure))
+        new, gone = sorted(counted - self._series), self._series.intersection(unsure) - counted
+        if not (new or gone):
             return [], []
-        self._series.update(new)
-        if any(delivery_period(name)[1] is not None for name in new):
+        self._series.symmetric_difference_update([*new, *gone])
+        if gone or any(delivery_period(name)[1] is not None for name in new):
+            if strays := stray_periods(self._series).intersection(new):
+                log.warning(
+                    "%s: left out until the other hours have such periods", listed(sorted(strays))
+                )
             return self.configure(config)
         matches = (job for each in config.templates for job in each.matches(new))
         return [], self._start(self._by_name(matches, self.jobs).values(), config)
+
+    def _counts(self, series: str) -> bool:
+        """A daily series keeps its jobs for good, but no job may wait for a period that is gone."""
+        return delivery_period(series)[1] is None or self._store.journal.newest(series) is not None
 
     def _by_name(self, jobs: Iterable[Job], running: dict[str, LiveJob]) -> dict[str, Job]:
         found: dict[str, Job] = {}

@@ -208,7 +208,7 @@ class JobRunner:
         # It is set before the journal is read, so that no arrival is missed.
         self._journal_due = time.monotonic() + timeout / 10
         changes = journal.changes(self._cursor)
-        self._reschedule(*self._roster.add_series((one.series for one in changes), self._config))
+        self._reschedule(*self._roster.add_series(changes, self._config))
         for change in changes:
             for live in self._roster.users_of(change.series):
                 if live.notice(change):  # The cause of its pause may be gone.
