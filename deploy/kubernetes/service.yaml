@@ -21,6 +21,7 @@ spec:
   replicas: 2
   # The default policies would wait for ever for the standby to be ready. To upgrade or restart,
   # delete the pod that is not ready, wait until it stands by again, and then delete the other.
+  # A takeover keeps the running jobs, so apply new ones with `tailcast reload` in the active pod.
   podManagementPolicy: Parallel
   updateStrategy: {type: OnDelete}
   serviceName: tailcast

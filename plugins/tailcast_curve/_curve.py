@@ -66,7 +66,9 @@ class Curve:
         expiries = roll_rule(self._roll).expiries
         found = expiries[_delivery.delivery_months(expiries) == month_of(contract)]
         if not len(found):
-            raise TailcastError(f"{self._roll} has no last trading day for the contract {contract}")
+            raise TailcastError(
+                f"{roll_rule(self._roll)} has no last trading day for the contract {contract}"
+            )
         last: date = found[0].item()
         return last
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tailcast.calendars import roll_rule
 from tailcast.plugin import Days, Floats, History, TailcastError
 from tailcast_curve._delivery import front_months
 
@@ -74,4 +75,4 @@ def roll_advice(panel: Panel, roll: str) -> str:
     best = max(evidence, key=evidence.__getitem__)
     if evidence[best] < _CLEAR_EVIDENCE:
         return ""
-    return f"the prices roll more like {best} than like {roll}: check the option `roll`"
+    return f"the prices roll more like {best} than like {roll_rule(roll)}: check the option `roll`"

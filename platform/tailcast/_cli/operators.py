@@ -23,6 +23,7 @@ def status(config: ConfigPath, as_json: AsJson = False) -> None:
     """Show how the service is. Exits 1 if it is unwell or not running."""
     from tailcast._config.config import state_dir_of
     from tailcast._monitor.status import ask
+    from tailcast._service.aborts import last_abort
     from tailcast._store.folder_lock import is_in_use
 
     folder = state_dir_of(config)
@@ -30,6 +31,8 @@ def status(config: ConfigPath, as_json: AsJson = False) -> None:
     health = ask(folder) if running else None
     if health is None:
         why = "does not answer: see its log, and the disk" if running else "is not running"
+        if not running and (abort := last_abort(folder)):
+            why += f", since its {abort.label} aborted"
         problems = {"service": f"the service on {folder} {why}{_active_elsewhere(config)}"}
         document = msgspec.json.encode({"well": False, "problems": problems}).decode()
         print(document if as_json else f"UNWELL: {problems['service']}")
@@ -37,6 +40,7 @@ def status(config: ConfigPath, as_json: AsJson = False) -> None:
         print(msgspec.json.encode(health).decode())
     elif health.standby:
         print("well:" if health.well else "UNWELL:", f"a standby{_active_elsewhere(config)}")
+        _show_problems(health)
     else:
         _show(health)
     if health is None or not health.well:
@@ -51,7 +55,7 @@ def _active_elsewhere(config: Path) -> str:
     try:
         if isinstance(url := store_of(config), Path):
             return ""
-        from tailcast._store.election import active_service
+        from tailcast._store.active_session import active_service
 
         name = active_service(url)
     except (TailcastError, StoreError) as error:
@@ -61,14 +65,20 @@ def _active_elsewhere(config: Path) -> str:
     )
 
 
+def _show_problems(health: "Health") -> None:
+    for part, problem in health.problems.items():
+        print(f"  {part}: {problem}")
+    for subject, note in health.notes.items():
+        print(f"  note on {subject}: {note}")
+
+
 def _show(health: "Health") -> None:
     faulty = sum(job.is_faulty for job in health.jobs)
     print(
         "well:" if health.well else "UNWELL:",
         f"{faulty:,} of {len(health.jobs):,} jobs have a fault",
     )
-    for part, problem in health.problems.items():
-        print(f"  {part}: {problem}")
+    _show_problems(health)
     for feed in health.feeds:
         print(
             f"feed {feed.name}: {feed.observations:,} prices, {feed.rejected:,} messages refused, "

@@ -5,8 +5,9 @@ import logging
 import os
 import signal
 import sys
+import time
 from datetime import UTC, datetime
-from threading import Event
+from threading import Event, Thread
 from typing import Annotated
 
 from typer import Option
@@ -14,6 +15,9 @@ from typer import Option
 from tailcast._base.errors import TailcastError
 from tailcast._base.secrets import hidden
 from tailcast._cli.arguments import ConfigPath, FileFlags, Paths, Targets
+
+# From the signal to stop, and from the end of the service, until the process is ended by force.
+_STOP_SECONDS, _EXIT_SECONDS = 25.0, 3.0
 
 
 class _JsonLines(logging.Formatter):
@@ -34,6 +38,22 @@ def _stop_signal() -> Event:
     return _event_set_by(signal.SIGTERM, signal.SIGINT)
 
 
+def _force_exit(code: int, seconds: float, after: Event | None = None) -> None:
+    """End the process `seconds` from now, or from `after`, if it is still there.
+
+    Python would wait for ever for a thread or an exit handler that a plugin has left behind.
+    """
+
+    def wait_and_exit() -> None:
+        if after:
+            after.wait()
+        time.sleep(seconds)
+        logging.getLogger("tailcast").error("something holds up the exit: ending by force")
+        os._exit(code)
+
+    Thread(target=wait_and_exit, daemon=True).start()
+
+
 def run(config: ConfigPath) -> None:
     """Run the live service until it is told to stop."""
     stop = _stop_signal()
@@ -49,9 +69,16 @@ def run(config: ConfigPath) -> None:
     logging.captureWarnings(True)
     log = logging.getLogger("tailcast")
     log.setLevel(logging.INFO)
-    with running(load_config(config, probe=probe_plugins), hangup) as service:
-        service.failover.follow(stop)
+    _force_exit(1, _STOP_SECONDS, after=stop)
+    loaded = load_config(config, probe=probe_plugins)
+    try:
+        with running(loaded, hangup, stop) as service:
+            service.failover.follow(stop)
+    except Exception:
+        _force_exit(2, _EXIT_SECONDS)
+        raise
     log.info("stopped")
+    _force_exit(0, _EXIT_SECONDS)
 
 
 def reload(config: ConfigPath) -> None:

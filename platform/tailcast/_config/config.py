@@ -10,6 +10,7 @@ from tailcast._base.delivery import stem_of
 from tailcast._base.errors import TailcastError, errors_in, unknown
 from tailcast._base.secrets import remember
 from tailcast._base.validation import convert
+from tailcast._config.job_files import with_contents
 from tailcast._config.jobs import JobTemplate, job_over, jobs_from
 from tailcast._config.sections import (
     HttpSettings,
@@ -19,7 +20,7 @@ from tailcast._config.sections import (
     RetentionSettings,
     WorkerSettings,
 )
-from tailcast._config.toml_file import read_toml, with_environment
+from tailcast._config.toml_file import read_toml, references_in, with_environment
 from tailcast._contracts.catalogue import Catalogue
 from tailcast._contracts.component import Component, Options
 from tailcast._contracts.feed import Feed
@@ -97,6 +98,10 @@ class Config:
     """The file's data as it was at the start, for a reload to compare with."""
     path: Path | None = None
     """The file, if there is one. Links are not followed, since they may change before a reload."""
+    references: dict[str, str] = field(default_factory=dict, repr=False)
+    """For each text that came from the environment, how the file has it."""
+    file_copies: dict[str, bytes] = field(default_factory=dict, repr=False)
+    """The content of the jobs' `files`, by hash."""
 
     def overdue_hours(self, job: Job) -> float:
         stated = (
@@ -105,6 +110,10 @@ class Config:
             else job.name.removesuffix(f".{job.targets[0]}")
         )
         return self.overdue_hours_by_job.get(stated, self.monitoring.overdue_hours)
+
+    def stated_jobs(self) -> list[Job]:
+        """One for each [[jobs]] table."""
+        return [*self.jobs, *(each.job for each in self.templates)]
 
     def jobs_over(self, series: Iterable[str]) -> list[Job]:
         """Every job with its delivery periods among `series`, and those that the templates make."""
@@ -132,12 +141,25 @@ def load_config(path: Path, for_service: bool = True, probe: Probe | None = None
         if not for_service:
             data = {key: value for key, value in data.items() if key not in _WITH_SECRETS}
         config = config_from(with_environment(data), path.resolve().parent, probe)
-    return replace(config, path=path.absolute())
+    return replace(config, path=path.absolute(), references=references_in(data))
 
 
 def require_jobs(config: Config) -> None:
     if not (config.jobs or config.templates):
         raise TailcastError("the config has no [[jobs]], so there is nothing to run")
+
+
+def with_files_read(config: Config) -> Config:
+    """The config with jobs as their files are now."""
+    registry = installed(config.disable).registry
+    copies: dict[str, bytes] = {}
+
+    def read(job: Job) -> Job:
+        with errors_in(f"job {job.name!r}"):
+            return with_contents(job, registry, copies)
+
+    templates = [replace(each, job=read(each.job)) for each in config.templates]
+    return replace(config, jobs=[*map(read, config.jobs)], templates=templates, file_copies=copies)
 
 
 def state_dir_of(path: Path) -> Path:

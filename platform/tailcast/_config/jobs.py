@@ -1,6 +1,5 @@
 """The config's [[jobs]] tables."""
 
-import os
 import re
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
@@ -9,12 +8,13 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import msgspec
-from msgspec import Meta, inspect
+from msgspec import Meta
 
 from tailcast._base.delivery import period_name, stem_of
 from tailcast._base.errors import TailcastError, errors_in, unknown
 from tailcast._base.validation import convert
-from tailcast._contracts.component import Component, Options, options_type
+from tailcast._config.job_files import with_full_paths
+from tailcast._contracts.component import Options
 from tailcast._contracts.model import Registry
 from tailcast._engine.job_checks import model_for
 from tailcast._jobs.job import DEFAULT_MODEL, Input, Job, read_settings, settings_for
@@ -117,7 +117,7 @@ def _job(stated: _JobTable, settings: dict[str, Any], registry: Registry, folder
         raise TailcastError('give either `target`, such as "price", or `each`, such as "NG*"')
     targets = tuple(as_list(stated.each if stated.target is None else stated.target))
     inputs = {role: inputs_from(role, given) for role, given in stated.inputs.items()}
-    options = _with_files(stated.options, registry.models.find(stated.model), folder)
+    options = with_full_paths(stated.options, stated.model, registry, folder)
     return Job(stated.name, stated.model, targets, inputs, options, hours=stated.hours, **settings)
 
 
@@ -129,15 +129,3 @@ def inputs_from(role: str, given: Any) -> tuple[Input, ...]:
             raise TailcastError(f"the input {role!r} must name a series, not {one!r}")
         found.append(Input(one) if isinstance(one, str) else convert(one, Input, f"{role} key"))
     return tuple(found)
-
-
-def _with_files(options: dict[str, Any], model: type[Component], folder: Path) -> dict[str, Any]:
-    """Options that name a file beside the config, with that file's full path."""
-    options = dict(options)
-    for name, value in options.items():
-        if isinstance(value, str) and os.path.isfile(folder / value):  # noqa: PTH113
-            fields = msgspec.structs.fields(options_type(model))
-            kinds = [inspect.type_info(field.type) for field in fields if field.name == name]
-            if any((getattr(kind, "extra", None) or {}).get("may_name_file") for kind in kinds):
-                options[name] = str(folder / value)
-    return options

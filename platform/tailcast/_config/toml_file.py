@@ -40,6 +40,15 @@ def with_environment(value: Any, depth: int = 0) -> Any:
     return re.sub(r"\$\{(\w+)\}", _variable, value) if isinstance(value, str) else value
 
 
+def references_in(value: Any) -> dict[str, str]:
+    """Each string of `value` that has a `${NAME}`, by what `with_environment` makes of it."""
+    if isinstance(value, dict | list):
+        items = value.values() if isinstance(value, dict) else value
+        return {text: written for item in items for text, written in references_in(item).items()}
+    is_reference = isinstance(value, str) and with_environment(value) != value
+    return {with_environment(value): value} if is_reference else {}
+
+
 def _variable(reference: re.Match[str]) -> str:
     if reference[1] not in os.environ:
         raise TailcastError(f"it uses {reference[0]}, which is not set in the environment")

@@ -19,7 +19,7 @@ from tailcast._contracts.model import Model, takes_roll_option
 from tailcast._jobs.job import Job
 from tailcast._jobs.series import JobSeries
 from tailcast.calendars import RollRule, roll_rule
-from tailcast.calendars._rolls import NAMED_RULES
+from tailcast.calendars._rolls import NAMED_RULES, without_dates
 
 #: The value of a job's `roll` that switches inference off.
 NO_ROLL = "none"
@@ -51,7 +51,7 @@ class JobRoll(NamedTuple):
     @property
     def name(self) -> str:
         """The rule for users. A file's folder is nobody else's business."""
-        return self.rule if self.rule in NAMED_RULES else Path(self.rule).name
+        return self.rule if self.rule in NAMED_RULES else Path(without_dates(self.rule)).name
 
     def notice(self) -> Notice:
         whose = "the prices roll" if self.targets_roll else "the future rolls"

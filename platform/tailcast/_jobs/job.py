@@ -143,6 +143,8 @@ class Job(msgspec.Struct, frozen=True, omit_defaults=True):
     ] = ()
     hours: str | None = None
     """How its prices were read, if they are hourly."""
+    files: dict[str, str] = {}
+    """In the service: a hash of each file that a model reads itself, by its option's name."""
 
     def sources(self) -> Iterator[tuple[str, Input]]:
         """Each input with its role."""

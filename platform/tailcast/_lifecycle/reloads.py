@@ -39,7 +39,10 @@ class ReloadResult(msgspec.Struct):
 
     def summary(self) -> str:
         if self.jobs is None:
-            return "this standby will use it when it takes over; reload the active service too"
+            return (
+                "this standby will use it only for its secrets: a takeover goes on with what the "
+                "active service runs, so reload that one"
+            )
         changes = msgspec.structs.asdict(self.jobs)
         parts = [f"{verb} {listed(names)}" for verb, names in changes.items() if names]
         return "; ".join(parts) or "no job has changed"

@@ -52,7 +52,8 @@ class Health(msgspec.Struct):
     ready: bool
     """Whether prices can be stored, and forecasts delivered."""
     well: bool
-    """Whether no part has a problem and no job a fault."""
+    """Whether it is ready, no part has a problem and no job a fault. In a standby: whether the
+    active service is ready, and this one could take over."""
     uptime_seconds: float
     problems: dict[str, str]
     """By part of the service, its jobs aside."""
@@ -68,3 +69,5 @@ class Health(msgspec.Struct):
     """Those with the most serious troubles first."""
     standby: bool = False
     """Whether it is waiting to take over a shared store. It then has no feeds, sinks or jobs."""
+    notes: dict[str, str] = {}
+    """By subject, what an operator should know although it is no problem."""

@@ -101,7 +101,7 @@ class _Site:
         return self._probe(request, self._process.is_alive())
 
     def _ready(self, request: Request) -> Response:
-        return self._probe(request, self._process.is_ready())
+        return self._probe(request, self._process.is_ready() and self._process.can_read_store())
 
     def _probe(self, request: Request, ok: bool) -> Response:
         """A probe needs no token, but without one it gets only the yes or no."""

@@ -80,7 +80,7 @@ class SinkDelivery:
         except DocumentsLostError as error:
             self._start_again(error)
             return None
-        except (Exception, SystemExit) as error:
+        except BaseException as error:  # Such as asyncio's `CancelledError`.
             self._reporter.report(f"sink {self.label}", describe(error))
             self._checked_at, self._is_catching_up = -CHECK_SECONDS, True
             return None

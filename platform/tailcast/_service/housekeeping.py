@@ -17,7 +17,7 @@ _PAUSE_AFTER_FAILURE = 30.0
 
 
 class Housekeeping:
-    """`days` may be replaced while it runs. With None, everything is kept."""
+    """With None for `days`, everything is kept. Setting `interrupt` ends the round under way."""
 
     def __init__(
         self,
@@ -26,13 +26,21 @@ class Housekeeping:
         deliveries: Sequence[SinkDelivery],
         reporter: Reporter,
     ) -> None:
-        self.days, self._deliveries, self._reporter = days, deliveries, reporter
+        self.interrupt = Event()
+        self._days, self._deliveries, self._reporter = days, deliveries, reporter
         self._retention = Retention(database, self._delivered)
+
+    def keep_for(self, days: int | None) -> None:
+        """From any thread. Nothing more is forgotten by the earlier limit."""
+        if days != self._days:
+            self._days = days
+            self.interrupt.set()
 
     def run(self, stopping: Event) -> None:
         pause, done_for = _SHORTEST_PAUSE, None
         while not stopping.wait(pause):
-            begun, days, pause = time.monotonic(), self.days, _SHORTEST_PAUSE
+            self.interrupt.clear()
+            begun, days, pause = time.monotonic(), self._days, _SHORTEST_PAUSE
             # Nothing more can go until the sinks have had more. Without a sink, any round may do.
             situation = (days, self._delivered())
             if days is None:
@@ -40,7 +48,7 @@ class Housekeeping:
             if days is None or (self._deliveries and situation == done_for):
                 continue
             try:
-                if count := self._retention.forget_older_than(days, stopping):
+                if count := self._retention.forget_older_than(days, self.interrupt):
                     log.info(
                         "forgot %s over %s old", counted(count, "document"), counted(days, "day")
                     )
@@ -49,7 +57,10 @@ class Housekeeping:
                 pause = _PAUSE_AFTER_FAILURE
             else:
                 self._reporter.report("retention", None)
-                taken, done_for = time.monotonic() - begun, situation
+                taken, done_for = (
+                    time.monotonic() - begun,
+                    None if self.interrupt.is_set() else situation,
+                )
                 pause = min(max(pause, _PAUSE_PER_ROUND * taken), _LONGEST_PAUSE)
 
     def _delivered(self) -> float:

@@ -9,6 +9,7 @@ from tailcast._base.days import to_date
 from tailcast._base.errors import TailcastError, describe
 from tailcast._contracts.feed import Feed, Observation, Receipt
 from tailcast._contracts.limits import checked_rows, require_sender
+from tailcast._service.recovery import StoreRecovery
 from tailcast._service.reporting import Reporter, log, pause_after
 from tailcast._store.connection import StoreError
 from tailcast._store.database import Database
@@ -47,12 +48,15 @@ class FeedIntake:
         feed: Feed,
         database: Database,
         reporter: Reporter,
+        recovery: StoreRecovery,
         on_stored: Callable[[], None],
     ) -> None:
-        self.label = label
+        self.label, self.feed = label, feed
+        self.is_pausing = False
+        """Whether the feed has raised, and is yet to be run again."""
         self._stopping = _StopEvent()
         self.stopping: Event = self._stopping
-        self._feed, self._database, self._reporter = feed, database, reporter
+        self._database, self._reporter, self._recovery = database, reporter, recovery
         self._journal, self._on_stored = Journal(database), on_stored
         self._failed = False
         reporter.last_heard[label] = reporter.started
@@ -99,12 +103,14 @@ class FeedIntake:
         failures = 0
         while not self.stopping.is_set():
             try:
-                self._feed.run(self)
+                self.feed.run(self)
                 self.stopping.wait()  # It may have had only so much to give.
-            except (Exception, SystemExit) as error:
+            except BaseException as error:  # Such as asyncio's `CancelledError`.
                 self.report(describe(error))
                 self._failed, failures = True, failures + 1
+                self.is_pausing = True
                 self.stopping.wait(min(pause_after(failures), _LONGEST_PAUSE))
+                self.is_pausing = False
 
     def _record(self, message: Message) -> Receipt:
         try:
@@ -114,12 +120,12 @@ class FeedIntake:
             self._on_stored()
             self._database.sync()
         except (StoreError, OSError) as error:
-            self._reporter.report("store", str(error))
+            self._recovery.failed(message, str(error))
             # A shared store may have committed just before the link to it failed.
             is_unsure = isinstance(error, OSError) or self._database.term
             state = "it may not be on disk" if is_unsure else "nothing was stored"
             raise TailcastError(f"{state}, so send it again later: {error}") from None
-        self._reporter.report("store", None)
+        self._recovery.succeeded()
         if self._failed:
             self._failed = False
             self.report(None)

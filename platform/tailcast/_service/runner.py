@@ -19,6 +19,7 @@ from tailcast._base.activity import STARTING
 from tailcast._base.errors import TailcastError, describe
 from tailcast._base.serialisation import pack
 from tailcast._config.config import Config
+from tailcast._config.stored import CONFIG_KEY, to_stored
 from tailcast._contracts.loader import installed
 from tailcast._engine.fitting import FitRequest, FitTask
 from tailcast._engine.scoring import Scorers
@@ -146,6 +147,8 @@ class JobRunner:
     def _configure(self, config: Config) -> JobChanges:
         with self._database.transaction():
             stopped, started = self._roster.configure(config)
+            if (stored := to_stored(config)) != self._database.get(CONFIG_KEY):
+                self._database.set(CONFIG_KEY, stored)
         self._config, self._journal_due = config, 0.0
         self._scorer_options = pickle.dumps(config.scorers)
         registry = installed(config.disable).registry

@@ -1,21 +1,23 @@
 """Starting the parts of the service in order, and stopping them in reverse."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from threading import Event, Thread, Timer
+from threading import Event, Thread
 
-from tailcast._base.errors import TailcastError, describe
 from tailcast._config.config import Config
 from tailcast._config.sections import WorkerSettings
 from tailcast._contracts.component import Site
 from tailcast._contracts.feed import Feed
 from tailcast._contracts.sink import Sink
+from tailcast._service.aborts import AbortRecord
 from tailcast._service.delivery import SinkDelivery
 from tailcast._service.housekeeping import Housekeeping
 from tailcast._service.intake import FeedIntake
+from tailcast._service.opening import Supervision, opened
+from tailcast._service.recovery import StoreRecovery
 from tailcast._service.reporting import Reporter, labels, log
 from tailcast._service.roster import JobChanges
 from tailcast._service.runner import JobRunner
@@ -27,7 +29,11 @@ from tailcast._workers.probe import fatal_plugins
 
 # For each of feeds, engine and sinks. Whatever is cut short is redone after the next start.
 _STOP_SECONDS = 1.2
-_SLOW_OPEN_SECONDS = 10.0
+# An `open` may take `stuck_seconds`, but it may have libraries to load however low that is.
+_SHORTEST_OPEN_SECONDS = 5.0
+
+#: What a thread does until the event is set.
+Task = Callable[[Event], None]
 
 
 @dataclass(frozen=True)
@@ -40,53 +46,84 @@ class Service:
     intakes: list[FeedIntake]
     deliveries: list[SinkDelivery]
     housekeeping: Housekeeping
+    recovery: StoreRecovery
+    aborts: AbortRecord
+    switched_off: set[str]
+    """The feeds and sinks that are not run. Retention still keeps what such a sink has not had."""
 
     def reconfigure(self, config: Config) -> JobChanges:
         changes = self.runner.reconfigure(config)
-        self.housekeeping.days = config.retention.days
+        self.housekeeping.keep_for(config.retention.days)
         return changes
 
     @contextmanager
     def running(self) -> Iterator[None]:
         """Run the sinks, the jobs and the feeds, each in its own thread, until the block ends."""
         new_documents = [delivery.new_documents for delivery in self.deliveries]
+        sinks = self._tasks({f"sink {one.label}": (one.sink, one.run) for one in self.deliveries})
+        feeds = self._tasks({f"feed {one.label}": (one.feed, one.run) for one in self.intakes})
         with (
-            threads([delivery.run for delivery in self.deliveries], new_documents),
+            threads(sinks, new_documents),
             threads([partial(self.runner.run, listeners=new_documents)], [self.runner.wake]),
-            threads([self.housekeeping.run]),
-            threads([one.run for one in self.intakes], [one.stopping for one in self.intakes]),
+            threads([self.housekeeping.run, self.recovery.run], [self.housekeeping.interrupt]),
+            threads(feeds, [one.stopping for one in self.intakes]),
         ):
             yield
+
+    def _tasks(self, by_label: Mapping[str, tuple[Feed | Sink, Task]]) -> list[Task]:
+        def run(label: str, stopping: Event) -> None:
+            part, task = by_label[label]
+            self.aborts.claim_thread(label, part)
+            task(stopping)
+
+        return [partial(run, label) for label in by_label if label not in self.switched_off]
 
 
 @contextmanager
 def open_service(
-    config: Config, database: Database, turn_workers: TurnWorkers, fit_workers: Workers
+    config: Config,
+    database: Database,
+    workers: tuple[TurnWorkers, Workers],
+    supervision: Supervision,
 ) -> Iterator[Service]:
     """Open the feeds and the sinks, and load the jobs. Nothing runs until `running`."""
     reporter = Reporter()
     reporter.problems |= {f"plugin {name}": cause for name, cause in config.fatal_plugins.items()}
-    with ExitStack() as stack:
-        site = Site(
-            config.folder, config.state_dir, database.store_id, database.place, database.term
-        )
-        feeds = dict(zip(labels(f.name for f in config.feeds), config.feeds, strict=True))
-        sinks = dict(zip(labels(s.name for s in config.sinks), config.sinks, strict=True))
-        for kind, parts in (("feed", feeds), ("sink", sinks)):
-            for label, part in parts.items():
-                stack.enter_context(_opened(f"{kind} {label}", part, site))
+    site = Site(config.folder, config.state_dir, database.store_id, database.place, database.term)
+    feeds = dict(zip(labels(f.name for f in config.feeds), config.feeds, strict=True))
+    sinks = dict(zip(labels(s.name for s in config.sinks), config.sinks, strict=True))
+    parts: dict[str, Feed | Sink] = {f"feed {label}": feed for label, feed in feeds.items()}
+    parts |= {f"sink {label}": sink for label, sink in sinks.items()}
+    switched_off = set()
+    if (abort := supervision.aborts.last) and abort.times > 1 and parts.pop(abort.label, None):
+        switched_off.add(abort.label)
+        cause = f"it aborted the service {abort.times} times in a row"
+        reporter.report(abort.label, f"it is switched off until a restart, as {cause}")
+    seconds = max(config.monitoring.stuck_seconds, _SHORTEST_OPEN_SECONDS)
+    with opened(parts, site, seconds, supervision):
         with database.transaction():
             Uploads(database.connection).resume(list(feeds))
             deliveries = [
                 SinkDelivery(name, sink, database, reporter) for name, sink in sinks.items()
             ]
-        runner = JobRunner(config, database, turn_workers, fit_workers, reporter)
+        runner = JobRunner(config, database, *workers, reporter)
+        recovery = StoreRecovery(database, reporter)
         intakes = [
-            FeedIntake(label, feed, database, reporter, runner.prices_arrived)
+            FeedIntake(label, feed, database, reporter, recovery, runner.prices_arrived)
             for label, feed in feeds.items()
         ]
         housekeeping = Housekeeping(config.retention.days, database, deliveries, reporter)
-        yield Service(database, reporter, runner, intakes, deliveries, housekeeping)
+        yield Service(
+            database,
+            reporter,
+            runner,
+            intakes,
+            deliveries,
+            housekeeping,
+            recovery,
+            supervision.aborts,
+            switched_off,
+        )
 
 
 def probe_plugins(disable: tuple[str, ...], settings: WorkerSettings) -> dict[str, str]:
@@ -98,28 +135,7 @@ def probe_plugins(disable: tuple[str, ...], settings: WorkerSettings) -> dict[st
 
 
 @contextmanager
-def _opened(label: str, part: Feed | Sink, site: Site) -> Iterator[None]:
-    slow = Timer(_SLOW_OPEN_SECONDS, log.error, ["%s is stuck in `open`", label])
-    slow.start()
-    try:
-        part.open(site)
-    except Exception as error:
-        raise TailcastError(f"{label}: {describe(error)}") from None
-    finally:
-        slow.cancel()
-    try:
-        yield
-    finally:
-        try:
-            part.close()
-        except Exception as error:
-            log.error("%s did not close: %s", label, describe(error))
-
-
-@contextmanager
-def threads(
-    tasks: Sequence[Callable[[Event], None]], wake_events: Sequence[Event] = ()
-) -> Iterator[None]:
+def threads(tasks: Sequence[Task], wake_events: Sequence[Event] = ()) -> Iterator[None]:
     """Run each task in a thread, and set the event that it is given when the block ends.
 
     `wake_events` are those that the tasks sleep on. They are set too, so that the tasks notice.

@@ -21,6 +21,12 @@ Item = TypeVar("Item")
 class StoreInUseError(TailcastError):
     """Another service is the active one on a shared store."""
 
+    def __init__(self, name: str, trouble: str) -> None:
+        super().__init__(f"{name} is using the store")
+        self.name = name
+        self.trouble = trouble
+        """Why it takes no prices or delivers no forecasts. Empty if it does both."""
+
 
 class Rows(Protocol):
     @property
@@ -82,6 +88,12 @@ class Writer(Protocol):
 
     def is_lost(self) -> bool:
         """Whether this process has stopped being the writer, for good."""
+
+    def hindrance(self) -> str:
+        """What a statement of the writer has been waiting some seconds for, if anything."""
+
+    def announce(self, failing: Sequence[str]) -> None:
+        """Tell any standbys which parts keep this service from being ready. Repeat it often."""
 
     def free_space(self, turn: Callable[[], AbstractContextManager[None]]) -> None:
         """Give back the space of deleted rows. It may use the connection within a `turn`."""

@@ -1,6 +1,7 @@
 """Opening a store of either kind, and transactions."""
 
 import threading
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -11,6 +12,7 @@ from tailcast._store.connection import Connection, Location, Writer
 from tailcast._store.undelivered import UndeliveredJson
 
 IS_BACKUP = "is a backup"
+_STUCK_SECONDS = 45.0
 
 
 class Database:
@@ -19,10 +21,11 @@ class Database:
     def __init__(self, location: Location) -> None:
         self.undelivered = UndeliveredJson()
         self._next_in_line, self._in_use = threading.Lock(), threading.Lock()
+        self._turn_began_at = 0.0
         self._writer = writer = _open_writer(location)
         self.connection, self.term, self.place = writer.connection, writer.term, writer.place
         self.open_reader, self.is_lost, self.sync = writer.open_reader, writer.is_lost, writer.sync
-        self.execute = self.connection.execute
+        self.execute, self.announce = self.connection.execute, writer.announce
         self.get, self.set = self.connection.get, self.connection.set
         try:
             with self.transaction():
@@ -54,6 +57,13 @@ class Database:
             finally:
                 self._in_use.release()
 
+    def hindrance(self) -> str:
+        """Why no write can go through just now, or nothing. Any thread may ask."""
+        seconds = time.monotonic() - self._turn_began_at
+        is_stuck = self._in_use.locked() and seconds > _STUCK_SECONDS
+        stuck = f"a transaction has not ended for over {_STUCK_SECONDS:.0f} s" if is_stuck else ""
+        return self._writer.hindrance() or stuck
+
     def free_space(self) -> None:
         """Give the space of deleted rows back to the system, in steps between transactions."""
         self._writer.free_space(self._turn)
@@ -78,6 +88,7 @@ class Database:
         # next ahead of one that is already waiting.
         with self._next_in_line:
             self._in_use.acquire()
+            self._turn_began_at = time.monotonic()
 
 
 def _open_writer(location: Location) -> Writer:
@@ -111,4 +122,4 @@ def _open_existing(location: Location, to_write: bool) -> Connection:
         return sqlite_file.open_existing(location, to_write)
     from tailcast._store import postgres
 
-    return postgres.open_existing(location)
+    return postgres.open_existing(location, is_brief=to_write)

@@ -11,28 +11,26 @@ session that is. The server's clock alone measures that silence.
 import logging
 import time
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from threading import Event, Lock, Thread
 
 from tailcast._store import postgres
+from tailcast._store.active_session import (
+    LOCK,
+    LONGEST_SILENCE,
+    active_session,
+    announce,
+    end_if_silent,
+    trouble_of,
+)
 from tailcast._store.connection import StoreError, StoreInUseError
 from tailcast._store.postgres import PostgresConnection
 
 # In seconds of silence. The active service speaks after the first. It publishes nothing after the
-# second, may be deposed after the third, and gives up by itself after the last.
-_HEARTBEAT, _LEASE, _DEPOSED_AFTER, _GIVES_UP_AFTER = 0.5, 4.0, 5.0, 10.0
+# second, which is before it may be deposed, and gives up by itself after the last.
+_HEARTBEAT, _LEASE, _GIVES_UP_AFTER = 0.5, LONGEST_SILENCE - 1, 10.0
 
-_LOCK = 0x5461696C
-_IS_WORKING = "(state = 'active' AND wait_event_type IS DISTINCT FROM 'Client')"
-_HOLDER = f"""
-SELECT application_name, NOT {_IS_WORKING}
-    AND clock_timestamp() - state_change > interval '{_DEPOSED_AFTER} s' AS is_silent,
-    {_IS_WORKING} AS is_working, pid
-FROM pg_locks JOIN pg_stat_activity USING (pid)
-WHERE locktype = 'advisory' AND granted AND classid = 0 AND objid = {_LOCK} AND objsubid = 1
-    AND datname = current_database()
-"""
 _WAIT_FOR_DISK = """
 SELECT set_config('synchronous_commit', 'on', false)
 WHERE current_setting('synchronous_commit') = 'off'
@@ -56,16 +54,21 @@ class PostgresWriter:
         self._others: weakref.WeakSet[PostgresConnection] = weakref.WeakSet()
         self._changing_others = Lock()
         self.connection = PostgresConnection(url)
+        self._announcer = self._open_other(self._require_lease)
+        self._has_begun = False
+        self._hindrance = ("", 0.0)
+        """What a statement was last seen waiting for, and when."""
         Thread(target=self._watch, daemon=True).start()
         try:
-            (self._pid,) = self.connection.execute("SELECT pg_backend_pid()").fetchone()
+            self._pid = self.connection.backend_pid()
             self._take_lock()
+            Thread(target=self._confirm_long_statements, daemon=True).start()
             self.term, self.place = self._begin_term()
         except BaseException:
             self.abandon()
             raise
-        for task in (self._beat, self._confirm_long_statements):
-            Thread(target=task, daemon=True).start()
+        self._has_begun = True
+        Thread(target=self._beat, daemon=True).start()
 
     def begin(self, syncs: bool) -> None:
         self.connection.begin_writing()
@@ -79,6 +82,14 @@ class PostgresWriter:
     def is_lost(self) -> bool:
         return self._ended.is_set()
 
+    def hindrance(self) -> str:
+        hindrance, seen_at = self._hindrance
+        return hindrance if seen_at > self.connection.answered_at else ""
+
+    def announce(self, failing: Sequence[str]) -> None:
+        with suppress(StoreError):  # Standbys take silence for bad news.
+            announce(self._announcer, self._pid, failing)
+
     def free_space(self, turn: object) -> None:
         with closing(self.open_reader()) as store:
             postgres.vacuum_documents(store)
@@ -86,6 +97,7 @@ class PostgresWriter:
     def abandon(self) -> None:
         self._end()
         self.connection.close()
+        self._announcer.close()
 
     def close(self) -> None:
         # The end of the session frees the lock too, but only some time after this has returned.
@@ -105,12 +117,16 @@ class PostgresWriter:
         if execute("SELECT pg_is_in_recovery()").fetchone()[0]:
             raise StoreError(f"{postgres.describe(self._url)} is a read-only replica")
         postgres.format_of(self.connection, self._url)
-        while not execute(f"SELECT pg_try_advisory_lock({_LOCK})").fetchone()[0]:
-            holder, is_silent, *_ = execute(_HOLDER).fetchone() or ("", False)
-            if not is_silent:
-                raise StoreInUseError(f"{holder or 'another service'} is using the store")
-            log.warning("%s has fallen silent: ending its session with the store", holder)
-            execute(f"SELECT pg_terminate_backend(pid) FROM ({_HOLDER}) AS holder WHERE is_silent")
+        deadline = time.monotonic() + _GIVES_UP_AFTER
+        while not execute(f"SELECT pg_try_advisory_lock({LOCK})").fetchone()[0]:
+            if (holder := active_session(self.connection)) is None:
+                raise StoreInUseError("another service", "it has just stopped")
+            if not holder.is_silent:
+                raise StoreInUseError(holder.name, trouble_of(holder, self.connection))
+            if time.monotonic() > deadline:
+                raise StoreInUseError(holder.name, "it is silent, and its session does not end")
+            log.warning("%s has fallen silent: ending its session with the store", holder.name)
+            end_if_silent(self.connection)
             time.sleep(0.2)
 
     def _begin_term(self) -> tuple[int, str]:
@@ -129,7 +145,8 @@ class PostgresWriter:
 
     def _require_lease(self) -> None:
         if self.is_lost() or self._silence() > _LEASE:
-            raise StoreError("PostgreSQL has not confirmed that this service is the active one")
+            unsure = "PostgreSQL has not confirmed that this service is the active one"
+            raise StoreError(self.hindrance() or unsure)
 
     def _beat(self) -> None:
         """It may speak in the midst of another thread's transaction, which does that no harm."""
@@ -141,11 +158,16 @@ class PostgresWriter:
     def _confirm_long_statements(self) -> None:
         """A statement that the server is working on is no silence. Another session can tell."""
         while not self._ended.wait(_HEARTBEAT):
-            if self._silence() > _LEASE / 2:
-                asked_at = time.monotonic()
-                with suppress(StoreError), closing(self._open_other(lambda: None)) as other:
-                    query = f"SELECT 1 FROM ({_HOLDER}) AS holder WHERE pid = ? AND is_working"
-                    if other.execute(query, (self._pid,)).fetchone():
+            if self.connection.answered_at > time.monotonic() - _LEASE / 2:
+                continue
+            asked_at = time.monotonic()
+            with suppress(StoreError), closing(self._open_other(lambda: None)) as other:
+                session = active_session(other)
+                if session and session.pid == self._pid and session.is_working:
+                    self._hindrance = (session.hindrance, asked_at)
+                    if session.is_silent:
+                        self._end()
+                    elif self._has_begun:  # Before that it shows no health, so it gives up sooner.
                         self.connection.confirmed_at = asked_at
 
     def _watch(self) -> None:
@@ -159,11 +181,4 @@ class PostgresWriter:
         with self._changing_others:
             connections = [self.connection, *self._others]
         for connection in connections:
-            connection.cut()
-
-
-def active_service(url: str) -> str | None:
-    """The name of the service that holds the store, if one does."""
-    with closing(PostgresConnection(url)) as store:
-        holder = store.execute(_HOLDER).fetchone()
-    return None if holder is None or holder[1] else str(holder[0])
+            connection.cut(self.hindrance())

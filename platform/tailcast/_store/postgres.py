@@ -16,6 +16,7 @@ from tailcast._base.secrets import hidden, remember
 from tailcast._base.serialisation import pack, unpack
 from tailcast._store import schema
 from tailcast._store.connection import SHRINKING_ATTEMPTS, Rows, StoreError, in_chunks
+from tailcast._store.deadlines import deadlines
 
 try:
     import psycopg
@@ -46,7 +47,12 @@ _DEFAULTS = {
     "tcp_user_timeout": 10_000,
 }
 # Every query has an index. A plan that is made while a table is small would go on ignoring it.
-_OPTIONS = "-c search_path=tailcast -c enable_seqscan=off -c jit=off -c statement_timeout=0"
+_OPTIONS = (
+    "-c search_path=tailcast -c enable_seqscan=off -c jit=off "
+    "-c statement_timeout=0 -c lock_timeout=15s"
+)
+#: The seconds to wait for one statement: any at all, and one that reads or writes a few rows.
+LONGEST_WAIT, SHORT_WAIT = 600.0, 15.0
 _FORMAT = "SELECT obj_description(to_regclass('tailcast.meta'), 'pg_class')"
 _FORMAT_PREFIX = "Tailcast store format "
 # VACUUM FULL holds up the service, so it is used only if it has at most so many bytes to rewrite.
@@ -58,15 +64,23 @@ _CURSOR_NUMBERS = itertools.count()
 class PostgresConnection:
     """A `Connection`. It connects at its first statement, and again only if it `reconnects`.
 
-    `guard` is called around each statement, and may raise to fail it.
+    `guard` is called around each statement, and may raise to fail it. A statement that has no
+    answer after `patience` seconds fails, and ends the session.
     """
 
     def __init__(
-        self, url: str, reconnects: bool = False, guard: Callable[[], None] = lambda: None
+        self,
+        url: str,
+        reconnects: bool = False,
+        guard: Callable[[], None] = lambda: None,
+        patience: float = LONGEST_WAIT,
     ) -> None:
+        self._patience, self._cut_because = patience, ""
         self._url, self._reconnects, self._guard = url, reconnects, guard
         self.confirmed_at = time.monotonic()
         """When the newest statement that the server has answered was sent."""
+        self.answered_at = self.confirmed_at
+        """When a statement last ended, even with an error."""
         self._session: psycopg.Connection[Any] | None = None
         self._in_use = threading.Lock()
 
@@ -98,6 +112,7 @@ class PostgresConnection:
                 sent_at = time.monotonic()
                 cursor.executemany(_numbered(query), chunk)
                 self.confirmed_at = sent_at
+                deadlines.set(self._give_up, self._patience)
             return cursor
 
         return self._run(run)
@@ -136,8 +151,20 @@ class PostgresConnection:
     def set(self, key: str, value: Any) -> None:
         self.execute(schema.replace_into("meta"), (key, pack(value)))
 
-    def cut(self) -> None:
+    def backend_pid(self) -> int:
+        """The server's process for this session. Raises `StoreError` if a pooler is in between."""
+        (pid,) = self.execute("SELECT pg_backend_pid()").fetchone()
+        # A pooler greets its clients with a number of its own, as it has no one process to name.
+        if self._session and self._session.info.backend_pid != pid:
+            raise StoreError(
+                f"{describe(self._url)} is behind a connection pooler, through which two services "
+                "could both write: give `store` the address of PostgreSQL itself"
+            )
+        return int(pid)
+
+    def cut(self, because: str = "") -> None:
         """From any thread: fail the statement that is waiting for an answer, if there is one."""
+        self._cut_because = self._cut_because or because
         with suppress(OSError, psycopg.Error):
             if self._session:
                 with socket.socket(fileno=os.dup(self._session.fileno())) as link:
@@ -150,23 +177,30 @@ class PostgresConnection:
             if self._session:
                 self._session.close()
 
+    def _give_up(self) -> None:
+        self.cut(f"PostgreSQL has not answered for {self._patience:.0f} s")
+
     def _run(self, statement: Callable[[Any], Result]) -> Result:
         self._guard()
         with self._in_use:
             if self._session is None or (self._reconnects and self._session.broken):
-                self._session = _connect(self._url)
+                self._session, self._cut_because = _connect(self._url), ""
             sent_at = time.monotonic()
+            deadlines.set(self._give_up, self._patience)
             try:
                 result = statement(self._session.cursor())
             except psycopg.Error as error:
-                raise StoreError(_in_one_line(error)) from None
+                raise StoreError(self._cut_because or _in_one_line(error)) from None
+            finally:
+                deadlines.clear(self._give_up)
+                self.answered_at = time.monotonic()
             self.confirmed_at = max(self.confirmed_at, sent_at)
         self._guard()  # The process may have been frozen meanwhile.
         return result
 
 
-def open_existing(url: str) -> PostgresConnection:
-    store = PostgresConnection(url)
+def open_existing(url: str, is_brief: bool = False) -> PostgresConnection:
+    store = PostgresConnection(url, patience=SHORT_WAIT if is_brief else LONGEST_WAIT)
     try:
         if not format_of(store, url):
             raise TailcastError(

@@ -84,6 +84,12 @@ class SqliteWriter:
     def is_lost(self) -> bool:
         return False
 
+    def hindrance(self) -> str:
+        return ""
+
+    def announce(self, failing: Sequence[str]) -> None:
+        """A file has no standbys."""
+
     def free_space(self, turn: Callable[[], AbstractContextManager[None]]) -> None:
         store = self.connection
         with turn():

@@ -1,10 +1,12 @@
 """Roll rules: the day on which each monthly futures contract stops trading."""
 
+import base64
 import re
 from bisect import bisect_left
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Annotated
 
@@ -21,7 +23,7 @@ RollOption = Annotated[
     str,
     msgspec.Meta(
         description="month-start, ice-ttf, nymex-gas, or a file of last trading days",
-        extra={"may_name_file": True},
+        extra={"may_name_file": True, "is_roll_rule": True},
     ),
 ]
 
@@ -30,6 +32,8 @@ NAMED_RULES = {"month-start": ("daily", 1), "ice-ttf": ("england", 2), "nymex-ga
 # The Samuelson effect. Along the curves of Henry Hub, TTF and German power, a contract's moves
 # shrink by 10 to 15% from one month to the next at first, and to about 40% a year out.
 _SAMUELSON_DAYS, _SAMUELSON_EXPONENT = 90, 0.6
+# In the name of a rule, it stands between a file's name and that file's packed dates.
+_CARRIES_DATES = "#dates="
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,10 @@ class RollRule:
     name: str
     expiries: Dates
 
+    def __str__(self) -> str:
+        """The rule in messages."""
+        return without_dates(self.name)
+
     def front(self, dates: Dates) -> np.typing.NDArray[np.intp]:
         """Find the front contract on each of `dates`, as an index into `expiries`.
 
@@ -52,7 +60,7 @@ class RollRule:
         positions = self.expiries.searchsorted(dates)
         if np.any(positions == len(self.expiries)):
             raise TailcastError(
-                f"the expiries in {self.name} end on {self.expiries[-1]}, "
+                f"the expiries in {self} end on {self.expiries[-1]}, "
                 f"before {np.max(dates)}: add later ones"
             )
         return positions
@@ -96,7 +104,6 @@ class RollRule:
         return (1 + days_left / _SAMUELSON_DAYS) ** -_SAMUELSON_EXPONENT
 
 
-@cache
 def roll_rule(name: str) -> RollRule:
     """Get the roll rule called `name`, or read one from the file with that path.
 
@@ -111,12 +118,60 @@ def roll_rule(name: str) -> RollRule:
     >>> rule.expiries[rule.front(dates)].astype(str).tolist()
     ['2024-03-26', '2024-04-26']
     """
+    return _rule_in_name(name) or _rule_in_file(name)
+
+
+def with_dates(name: str) -> str:
+    """A name for the same rule that needs no file, as it carries the dates that the file has now.
+
+    It gives one rule on every machine, and changes with the dates. Stored states hold it.
+    """
+    if _rule_in_name(name):
+        return name
+    steps = np.diff(_read(name).expiries.astype("datetime64[D]").astype(np.int64), prepend=0)
+    packed = msgspec.msgpack.encode(steps.tolist())
+    return f"{Path(name).name}{_CARRIES_DATES}{base64.urlsafe_b64encode(packed).decode()}"
+
+
+def without_dates(name: str) -> str:
+    """The part of a rule's name that is for people."""
+    return name.partition(_CARRIES_DATES)[0]
+
+
+@lru_cache(maxsize=4096)
+def _rule_in_name(name: str) -> RollRule | None:
     if name in NAMED_RULES:
         market, days_before = NAMED_RULES[name]
         months = np.arange(np.datetime64(EARLIEST, "M"), np.datetime64(LATEST, "M") + 120)
         return RollRule(name, calendar(market).shift(months.astype("datetime64[D]"), -days_before))
     if re.fullmatch(r"\d{4}-\d\d-\d\d", name) and not Path(name).is_file():
         return RollRule(name, np.array([parse_date(name, "a roll rule")], "datetime64[D]"))
+    if _CARRIES_DATES in name:
+        with suppress(ValueError, msgspec.DecodeError):
+            packed = base64.urlsafe_b64decode(name.rpartition(_CARRIES_DATES)[2])
+            steps = msgspec.msgpack.decode(packed, type=list[int])
+            return RollRule(name, np.cumsum(steps).astype("datetime64[D]"))
+    return None
+
+
+#: By path: when the file was changed and its size, and the rule that it then held.
+_files_read: dict[str, tuple[tuple[int, int], RollRule]] = {}
+
+
+def _rule_in_file(name: str) -> RollRule:
+    """An edited file is read again. A deleted one keeps its rule, for the models that use it."""
+    known = _files_read.get(name)
+    try:
+        details = Path(name).stat()
+    except (OSError, ValueError):
+        return known[1] if known else _read(name)
+    version = (details.st_mtime_ns, details.st_size)
+    if known is None or known[0] != version:
+        known = _files_read[name] = (version, _read(name))
+    return known[1]
+
+
+def _read(name: str) -> RollRule:
     if not Path(name).is_file():
         raise unknown("roll rule or expiry file", name, NAMED_RULES)
     return RollRule(name, read_expiries(Path(name)))

@@ -41,7 +41,8 @@ def test_a_standby_is_alive_but_not_ready_and_send_finds_the_active_one(postgres
         assert [standby.get(path).status_code for path in ("/healthz", "/readyz")] == [200, 503]
         assert "tailcast_standby 1.0" in standby.get("/metrics").text
         assert "standing by" in standby.get("/").text
-        assert "a standby; the store's active service" in cli("status", standby.config).stdout
+        shown = cli("status", standby.config, expect=1).stdout  # The holder takes no prices.
+        assert "a standby; the store's active service" in shown and "is not ready" in shown
         standby.configure(jobs + job("b"))
         assert "this standby will use it" in cli("reload", standby.config).stdout
         active.close()
