@@ -105,7 +105,8 @@ class JobRunner:
                 must_reload = False
             except Exception as error:
                 # The transaction is undone, so what is in memory is now ahead of the store.
-                self._reporter.report("engine", describe(error))
+                cause = "the store fails: " * isinstance(error, StoreError) + describe(error)
+                self._reporter.report("engine", cause)
                 must_reload = True
                 stopping.wait(1)
                 continue

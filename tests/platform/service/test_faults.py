@@ -1,3 +1,4 @@
+import ast
 import resource
 import socket
 import subprocess
@@ -8,7 +9,7 @@ from threading import Event, Thread
 
 import pytest
 
-from support import fault_run
+from support import fault_run, mixed_run
 from support.harness import (
     RedisServer,
     cli,
@@ -33,6 +34,16 @@ def sequences(service):
 def test_nothing_is_lost_under_random_faults(tmp_path):
     counts = fault_run.run(tmp_path, kills=len(fault_run.FAULTS), seed=0)
     assert all(counts[fault] for fault in fault_run.FAULTS) and counts["documents"] > 100
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("store", ["sqlite", "postgresql"])
+def test_redis_is_right_or_the_status_says_why_under_a_mix_of_faults(store):
+    command = [sys.executable, "-m", "support.mixed_run", "26", "0", store]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
+    assert done.returncode == 0, done.stderr[-8000:]
+    counts = ast.literal_eval(done.stdout.removeprefix("the invariant held: "))
+    assert all(counts[step] for step in mixed_run.STEPS) and counts["red with its cause"]
 
 
 def test_a_full_disk_refuses_the_message_and_recovers(service):
