@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
-from tailcast.plugin import Intake, Observation, TailcastError
+from tailcast.plugin import Intake, Observation, Receipt, StoreUnavailableError, TailcastError
 
 LARGEST_MESSAGE = 16 << 20
 
@@ -38,11 +38,10 @@ class _IdOnly(msgspec.Struct):
 _decode = msgspec.json.Decoder(_Message).decode
 
 
-def handle_message(frames: list[bytes], intake: Intake, connection: str = "") -> bytes:
+def handle_message(frames: list[bytes], intake: Intake, connection: str) -> bytes:
     """Store the prices in a ZeroMQ message. Returns the JSON reply: a receipt or an error.
 
-    `connection` describes the client, if the message came from one. A client that gives no name
-    cannot be known again, so its word always counts.
+    `connection` describes the client.
     """
     reply: dict[str, Any] = {"v": 1, "id": None, "ok": False}
     try:
@@ -52,16 +51,38 @@ def handle_message(frames: list[bytes], intake: Intake, connection: str = "") ->
         return msgspec.json.encode(reply | {"id": _id_of(frames[-1]), "error": str(error)})
     reply["id"] = message.id
     try:
-        receipt = intake.submit(
-            observations,
-            id=message.id,
-            more=message.more,
-            sender=message.sender or connection,
-            force=bool(connection) and not message.sender,
-        )
+        receipt = _submit(message, observations, intake, connection)
     except TailcastError as error:
         return msgspec.json.encode(reply | {"error": str(error)})
     return msgspec.json.encode(reply | {"ok": True, **receipt._asdict()})
+
+
+def store_published(frame: bytes, intake: Intake) -> None:
+    """Store a publisher's message. Raises `StoreUnavailableError` if it is worth another try."""
+    try:
+        message, observations = _parse([frame])
+    except TailcastError as error:
+        intake.reject(str(error))
+        return
+    try:
+        _submit(message, observations, intake)
+    except StoreUnavailableError:
+        raise
+    except TailcastError:
+        return  # The intake has counted and logged its refusal.
+
+
+def _submit(
+    message: _Message, observations: list[Observation], intake: Intake, connection: str = ""
+) -> Receipt:
+    """A client that gives no name cannot be known again, so its word always counts."""
+    return intake.submit(
+        observations,
+        id=message.id,
+        more=message.more,
+        sender=message.sender or connection,
+        force=bool(connection) and not message.sender,
+    )
 
 
 def _parse(frames: list[bytes]) -> tuple[_Message, list[Observation]]:

@@ -1,7 +1,6 @@
 """The `zeromq` feed: its socket and its CURVE security. `_wire` has the message format."""
 
 import ipaddress
-import logging
 import math
 import time
 from collections.abc import Collection
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from msgspec import Meta
 
 from tailcast.plugin import Feed, Intake, Options, Site, TailcastError, lazy_import
+from tailcast_feeds._subscription import Backlog, TopicFilter
 from tailcast_feeds._wire import LARGEST_MESSAGE, handle_message
 
 if TYPE_CHECKING:
@@ -22,11 +22,6 @@ else:
 _POLL_MILLISECONDS = 100
 _KEY_LENGTH = 40
 _RECONNECT_SECONDS = 2.0
-_MOST_TOPICS_LOGGED = 20
-# A topic with one of these endings can only be meant as the beginning of others.
-_PREFIX_ENDINGS = tuple("*./:_-|")
-
-log = logging.getLogger("tailcast")
 
 
 class ZeroMQOptions(Options, frozen=True):
@@ -39,10 +34,16 @@ class ZeroMQOptions(Options, frozen=True):
     client_keys: Annotated[tuple[str, ...], Meta(description="Public keys that may send")] = ()
     server_key: Annotated[str | None, Meta(description="With subscribe: its public key")] = None
     allow_insecure: Annotated[bool, Meta(description="Bind beyond loopback without CURVE")] = False
+    ignore_topics: Annotated[
+        tuple[Annotated[str, Meta(min_length=1)], ...],
+        Meta(max_length=100, description="With subscribe: topics to leave out"),
+    ] = ()
 
     def __post_init__(self) -> None:
         if self.bind and self.subscribe:
             raise TailcastError("give `bind` or `subscribe`, not both")
+        if self.ignore_topics and not self.subscribe:
+            raise TailcastError("`ignore_topics` needs `subscribe`")
         if not self.subscribe and bool(self.secret_key) != bool(self.client_keys):
             raise TailcastError("CURVE needs both `secret_key` and `client_keys`")
         keys = [self.secret_key, self.server_key, *self.client_keys]
@@ -67,6 +68,9 @@ class ZeroMQFeed(Feed):
 
     def open(self, site: Site) -> None:
         options = self.options
+        if options.subscribe:
+            self._topics = TopicFilter(options.topic, options.ignore_topics)
+            self._backlog = Backlog(site, f"{options.subscribe} {options.topic}")
         self._context = zmq.Context()
         self._authenticator: Any = None
         self._socket = socket = self._context.socket(zmq.SUB if options.subscribe else zmq.ROUTER)
@@ -88,15 +92,17 @@ class ZeroMQFeed(Feed):
         while not intake.stopping.is_set():
             has_message = self._socket.poll(_POLL_MILLISECONDS)
             if self.options.subscribe:
-                self._watch_link(self.options.subscribe, intake, is_idle=not has_message)
-            if has_message:
-                (self._hear if self.options.subscribe else self._answer)(intake)
+                self._watch_link(self.options.subscribe, is_idle=not has_message)
+                self._hear(intake, bool(has_message))
+            elif has_message:
+                self._answer(intake)
 
     def close(self) -> None:
         if self._authenticator is not None:
             self._authenticator.stop()
         if self.options.subscribe:
             self._socket.disable_monitor()
+            self._backlog.close()
         self._context.destroy()
 
     def _bind(self, endpoint: str) -> None:
@@ -126,8 +132,9 @@ class ZeroMQFeed(Feed):
         socket.rcvhwm = 0
         # Heartbeats find a link that died while idle, which is most of the day.
         socket.heartbeat_ivl, socket.heartbeat_timeout = 5_000, 15_000
-        socket.subscribe(self.options.topic.removesuffix("*"))
-        self._other_topics: set[bytes] = set()
+        socket.subscribe(self._topics.beginning)
+        self._link_problems: list[str] = []
+        self._reported = ""
         self._reconnect_at = math.inf
         events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
         self._monitor = socket.get_monitor_socket(events)
@@ -149,33 +156,29 @@ class ZeroMQFeed(Feed):
         except zmq.ZMQError:
             return "local"
 
-    def _hear(self, intake: Intake) -> None:
-        """ZeroMQ passes on every topic that begins with ours, so the rest are dropped here."""
-        frames, wanted = self._socket.recv_multipart(), self.options.topic
-        if len(frames) > 1:
-            topic, body = frames[0], frames[-1].removeprefix(wanted.encode())
-        else:
-            before, brace, rest = frames[0].partition(b"{")
-            topic, body = before.rstrip(), brace + rest
+    def _hear(self, intake: Intake, has_message: bool) -> None:
         if (
-            not wanted
-            or wanted.endswith(_PREFIX_ENDINGS)
-            or topic.rstrip() == wanted.rstrip().encode()
+            has_message
+            and (body := self._topics.body_of(self._socket.recv_multipart())) is not None
         ):
-            handle_message([body], intake)
-        elif topic not in self._other_topics and len(self._other_topics) < _MOST_TOPICS_LOGGED:
-            self._other_topics.add(topic)
-            log.warning("ignoring the topic %.60r; the topic %r would hear it", topic, f"{wanted}*")
+            self._backlog.add(body)
+        self._backlog.store(intake)
+        problem = "; ".join(
+            self._backlog.problems() + self._link_problems + self._topics.problems()
+        )
+        if problem or self._reported:
+            intake.report(problem or None)
+        self._reported = problem
 
-    def _watch_link(self, endpoint: str, intake: Intake, is_idle: bool) -> None:
-        """Report the link's state. After a protocol error ZeroMQ gives up, so connect afresh."""
+    def _watch_link(self, endpoint: str, is_idle: bool) -> None:
+        """Note the link's state. After a protocol error ZeroMQ gives up, so connect afresh."""
         from zmq.utils.monitor import recv_monitor_message
 
         while self._monitor.poll(0):
             linked = recv_monitor_message(self._monitor)["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED
             self._reconnect_at = math.inf if linked else time.monotonic() + _RECONNECT_SECONDS
             down = f"not connected to {endpoint}: what it publishes now is missed"
-            intake.report(None if linked else down)
+            self._link_problems = [] if linked else [down]
         # Disconnecting drops the messages that are still queued.
         if is_idle and time.monotonic() > self._reconnect_at:
             self._reconnect_at = time.monotonic() + _RECONNECT_SECONDS

@@ -184,7 +184,9 @@ def test_other_addresses_need_keys_or_consent():
 def test_a_subscriber_hears_only_its_topic_and_comes_back_after_a_protocol_error(
     endpoint, tmp_path
 ):
-    with running(ZeroMQFeed(subscribe=endpoint, topic="gas"), tmp_path) as feed:
+    with running(
+        ZeroMQFeed(subscribe=endpoint, topic="gas", ignore_topics=["gas-test"]), tmp_path
+    ) as feed:
         with zmq.Context() as context, context.socket(zmq.XPUB) as vendor:
             vendor.rcvtimeo, vendor.linger = 20_000, 0
             vendor.bind(endpoint)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from threading import Event
 from typing import NamedTuple, Protocol
 
+from tailcast._base.errors import TailcastError
 from tailcast._contracts.component import Component, Site
 
 
@@ -24,6 +25,10 @@ class Receipt(NamedTuple):
     accepted: int
     duplicates: int
     revised: int
+
+
+class StoreUnavailableError(TailcastError):
+    """`Intake.submit` failed because of the store, so the same prices may be taken later."""
 
 
 class Intake(Protocol):

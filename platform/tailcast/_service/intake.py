@@ -7,7 +7,7 @@ from threading import Event
 
 from tailcast._base.days import to_date
 from tailcast._base.errors import TailcastError, describe
-from tailcast._contracts.feed import Feed, Observation, Receipt
+from tailcast._contracts.feed import Feed, Observation, Receipt, StoreUnavailableError
 from tailcast._contracts.limits import checked_rows, require_sender
 from tailcast._service.reporting import Reporter, log, pause_after
 from tailcast._store.connection import StoreError
@@ -118,7 +118,7 @@ class FeedIntake:
             # A shared store may have committed just before the link to it failed.
             is_unsure = isinstance(error, OSError) or self._database.term
             state = "it may not be on disk" if is_unsure else "nothing was stored"
-            raise TailcastError(f"{state}, so send it again later: {error}") from None
+            raise StoreUnavailableError(f"{state}, so send it again later: {error}") from None
         self._reporter.report("store", None)
         if self._failed:
             self._failed = False

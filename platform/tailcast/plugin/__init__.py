@@ -5,7 +5,7 @@ from tailcast._base.delivery import delivery_period
 from tailcast._base.errors import TailcastError
 from tailcast._base.lazy import lazy_import
 from tailcast._contracts.component import Options, Site
-from tailcast._contracts.feed import Feed, Intake, Observation, Receipt
+from tailcast._contracts.feed import Feed, Intake, Observation, Receipt, StoreUnavailableError
 from tailcast._contracts.fields import Fields
 from tailcast._contracts.history import Ahead, Day, History
 from tailcast._contracts.hooks import hookimpl
@@ -68,6 +68,7 @@ __all__ = [
     "Scorer",
     "Sink",
     "Site",
+    "StoreUnavailableError",
     "TailcastError",
     "Values",
     "context_for",

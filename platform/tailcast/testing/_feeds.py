@@ -8,7 +8,7 @@ from threading import Event, Thread
 from unittest import SkipTest
 
 from tailcast._base.errors import TailcastError, describe
-from tailcast._contracts.feed import Feed, Observation, Receipt
+from tailcast._contracts.feed import Feed, Observation, Receipt, StoreUnavailableError
 from tailcast._contracts.limits import checked_rows, require_sender
 from tailcast.testing._setup import CheckFailedError, CheckSetup, require
 
@@ -49,7 +49,9 @@ class _RecordingIntake:
             self.refusals -= 1
             self.refused.update(observations)
             self.submitted.set()
-            raise TailcastError("nothing was stored, so send it again later: the disk is full")
+            raise StoreUnavailableError(
+                "nothing was stored, so send it again later: the disk is full"
+            )
         self.stored.update(observations)
         if self.stored:
             self.submitted.set()
