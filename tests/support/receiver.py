@@ -9,8 +9,10 @@ from support.harness import eventually
 
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
-        self.server.bodies.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-        self.send_response(200)
+        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        is_refused = self.server.refuses(body)
+        (self.server.refused if is_refused else self.server.bodies).append(body)
+        self.send_response(400 if is_refused else 200)
         self.end_headers()
 
     def log_message(self, *_):
@@ -21,6 +23,7 @@ class Receiver(ThreadingHTTPServer):
     def __init__(self, port=0):
         super().__init__(("127.0.0.1", port), _Handler)
         self.port, self.bodies = self.server_address[1], []
+        self.refuses, self.refused = lambda body: False, []
 
     def __enter__(self):
         Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()

@@ -5,11 +5,11 @@ URL the difference between the present troubles and those that the URL was last 
 number of troubles makes one message, and a URL that was down gets one message when it is back.
 """
 
-import logging
 import socket
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from textwrap import shorten
 from threading import Event, Thread
 from typing import NamedTuple
@@ -18,13 +18,15 @@ from tailcast._base.errors import counted, describe
 from tailcast._base.secrets import hidden
 from tailcast._config.sections import NotifySettings
 from tailcast._monitor.health import FAULTS, Health
+from tailcast._monitor.notify_targets import Dispatch
 from tailcast._service.reporting import log, pause_after
 
 _POLL_SECONDS = 1.0
 # Judging thousands of jobs is slow, so the pause is at least this many times as long as that took.
 _PAUSE_PER_CHECK = 30
 _MESSAGES_IN_A_BURST = 6
-_MOST_NAMED, _LONGEST_LINE = 5, 300
+# How many troubles of each kind are named, and in lines of what length. The first to fit is used.
+_LAYOUTS = [(named, width) for named in (5, 4, 3, 2, 1) for width in (300, 200, 120)] + [(0, 0)]
 _PART = "failing part"
 
 
@@ -97,6 +99,9 @@ class _Recipient:
     def __init__(self, url: str) -> None:
         self.number, self._url = 0, url
         self._told: Troubles = {}
+        """What at least one of its targets knows."""
+        self._unfinished: Dispatch | None = None
+        """The message that told of that, while another target still lacks it."""
         self._sending: Thread | None = None
         self._failures, self._retry_at = 0, 0.0
         self._credit, self._credited_at = float(_MESSAGES_IN_A_BURST), time.monotonic()
@@ -109,24 +114,40 @@ class _Recipient:
         if self._sending and self._sending.is_alive():
             return
         self._credit, self._credited_at = min(self._credit + earned, _MESSAGES_IN_A_BURST), now
-        if troubles.keys() != self._told.keys() and self._credit >= 1 and now >= self._retry_at:
-            self._sending = Thread(target=self._tell, args=(troubles,), daemon=True)
-            self._sending.start()
+        has_news = troubles.keys() != self._told.keys() and self._credit >= 1
+        # The targets that work do not wait for the pauses of one that fails.
+        is_due = now >= self._retry_at or (has_news and self._unfinished)
+        if is_due and has_news:
+            self._unfinished = None
+            news = Dispatch(self._url, partial(message, self._told, troubles), is_well=not troubles)
+            self._start(news, troubles)
+        elif is_due and self._unfinished:
+            self._start(self._unfinished, self._told)
 
-    def _tell(self, troubles: Troubles) -> None:
-        if _send(self._url, *message(self._told, troubles), is_well=not troubles):
+    def _start(self, dispatch: Dispatch, troubles: Troubles) -> None:
+        self._sending = Thread(target=self._tell, args=(dispatch, troubles), daemon=True)
+        self._sending.start()
+
+    def _tell(self, dispatch: Dispatch, troubles: Troubles) -> None:
+        is_complete = dispatch.attempt()
+        if dispatch.has_reached_any and dispatch is not self._unfinished:
+            self._told, self._credit, self._unfinished = troubles, self._credit - 1, dispatch
+        if is_complete:
             if self._failures:
                 log.info("notify URL number %d takes messages again", self.number)
-            self._told, self._failures, self._credit = troubles, 0, self._credit - 1
+            self._unfinished, self._failures, self._retry_at = None, 0, 0.0
             return
         if not self._failures:
-            log.error("notify URL number %d did not take a message; trying again", self.number)
+            where = " at all its targets" * dispatch.has_reached_any
+            log.error(
+                "notify URL number %d did not take a message%s; trying again", self.number, where
+            )
         self._failures += 1
         self._retry_at = time.monotonic() + pause_after(self._failures)
 
 
-def message(before: Troubles, now: Troubles) -> tuple[str, str]:
-    """The title and the body that tell of a change. Their length is bounded."""
+def message(before: Troubles, now: Troubles, room: int) -> tuple[str, str]:
+    """The title and the body that tell of a change, with as much detail as fits in `room`."""
     began = {trouble: words for trouble, words in now.items() if trouble not in before}
     ended = {trouble: "" for trouble in before if trouble not in now}
     counts = [
@@ -134,33 +155,26 @@ def message(before: Troubles, now: Troubles) -> tuple[str, str]:
         for verb, troubles in (("began", began), ("ended", ended))
         if troubles
     ]
+    title = f"Tailcast on {socket.gethostname()}: {', '.join(counts)}"
     remaining = counted(len(now), "trouble")
     state = f"The service is unwell, with {remaining}." if now else "The service is well."
-    lines = [*_lines("Began", began), *_lines("Ended", ended), state]
-    return f"Tailcast on {socket.gethostname()}: {', '.join(counts)}", "\n".join(lines)
+    for layout in _LAYOUTS:
+        body = "\n".join(
+            [*_lines("Began", began, *layout), *_lines("Ended", ended, *layout), state]
+        )
+        # A service without titles gets both in its body, and some services count bytes.
+        if len(f"{title}\r\n{body}".encode(errors="replace")) <= room:
+            return title, body
+    return title, state
 
 
-def _lines(verb: str, troubles: Troubles) -> Iterator[str]:
+def _lines(verb: str, troubles: Troubles, named: int, width: int) -> Iterator[str]:
     by_kind: defaultdict[str, list[Trouble]] = defaultdict(list)
     for trouble in sorted(troubles):
         by_kind[trouble.kind].append(trouble)
     for kind in (_PART, *FAULTS):
-        for one in by_kind[kind][:_MOST_NAMED]:
+        for one in by_kind[kind][:named]:
             subject = one.subject if kind == _PART else f"job {one.subject} ({kind})"
-            yield shorten(f"{verb}: {subject}: {troubles[one]}".removesuffix(": "), _LONGEST_LINE)
-        if (more := len(by_kind[kind]) - _MOST_NAMED) > 0:
-            yield f"{verb}: {more:,} more ({kind})"
-
-
-def _send(url: str, title: str, body: str, is_well: bool) -> bool:
-    from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType
-
-    # Its warnings quote the addresses that it requests, which hold tokens.
-    logging.getLogger("urllib3").setLevel(logging.CRITICAL)
-    kind = NotifyType.SUCCESS if is_well else NotifyType.FAILURE
-    try:
-        # Either setting would move the call to a pool, whose threads hold up the service's exit.
-        sender = Apprise(url, AppriseAsset(async_mode=False, service_timeout=0))
-        return bool(sender.notify(body, title, kind, NotifyFormat.TEXT))
-    except Exception:
-        return False
+            yield shorten(f"{verb}: {subject}: {troubles[one]}".removesuffix(": "), width)
+        if (more := len(by_kind[kind]) - named) > 0:
+            yield f"{verb}: {more:,}{' more' * bool(named)} ({kind})"

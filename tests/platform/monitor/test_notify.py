@@ -4,6 +4,7 @@ import socket
 from types import SimpleNamespace
 
 import pytest
+from apprise.plugins.custom_json import NotifyJSON
 
 from support.harness import cli, eventually, free_port, job, prices
 from support.receiver import Receiver
@@ -63,8 +64,8 @@ def watch(monkeypatch):
     monkeypatch.setattr(notify, "_POLL_SECONDS", 0.01)
     monkeypatch.setattr(notify, "_PAUSE_PER_CHECK", 0)
 
-    def watching(fleet, port, delay=0):
-        settings = NotifySettings((f"json://127.0.0.1:{port}/",), delay, 1e6)
+    def watching(fleet, port, delay=0, url="json://127.0.0.1:{port}/"):
+        settings = NotifySettings((url.format(port=port),), delay, 1e6)
         return threads([notify.Notifier(settings, fleet.health).run])
 
     return watching
@@ -97,3 +98,43 @@ def test_a_trouble_shorter_than_the_delay_is_not_told(watch):
         fleet.hold({"behind": "a moment"})
         fleet.hold({})
     assert receiver.bodies == []
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "ntfy://127.0.0.1:{port}/desk/night?mode=private",
+        "ntfy://127.0.0.1:{port}/night?mode=private, ntfy://127.0.0.1:{port}/desk?mode=private",
+    ],
+)
+def test_only_the_target_that_failed_is_tried_again(watch, monkeypatch, url):
+    def told(topic):
+        return [one["message"].split(":")[0] for one in receiver.bodies if one["topic"] == topic]
+
+    monkeypatch.setattr(notify, "pause_after", lambda _: 0)
+    fleet = Fleet(1)
+    with Receiver() as receiver, watch(fleet, receiver.port, url=url):
+        receiver.refuses = lambda body: body["topic"] == "night"
+        fleet.hold({"failing": "it raised"})
+        eventually(lambda: len(receiver.refused) > 3)
+        fleet.hold({})
+        eventually(lambda: sum("Ended" in one["message"] for one in receiver.refused) > 3)
+        receiver.refuses = lambda body: False
+        eventually(lambda: told("night"))
+        fleet.hold({})
+    assert (told("desk"), told("night")) == (["Began", "Ended"], ["Ended"])
+
+
+@pytest.mark.parametrize(("limit", "named"), [(32_768, "j0"), (1024, "j0"), (160, "24 troubles")])
+def test_a_large_incident_fits_the_service_and_keeps_its_last_line(
+    watch, monkeypatch, limit, named
+):
+    # As for PagerDuty and text messages, which have no title.
+    monkeypatch.setattr(NotifyJSON, "body_maxlen", limit)
+    monkeypatch.setattr(NotifyJSON, "title_maxlen", 0)
+    fleet = Fleet(8)
+    with Receiver() as receiver, watch(fleet, receiver.port):
+        fleet.hold(dict.fromkeys(("failing", "overdue", "suspect"), "zu spät " * 60))
+        text = receiver.wait_for("24 troubles began")["message"]
+    assert len(text.encode()) <= min(limit, 1000) and named in text
+    assert text.endswith("The service is unwell, with 24 troubles.")
