@@ -75,7 +75,14 @@ spec:
         - name: worker
           image: tailcast:1.2.0
           # One fit or batch of turns at a time in each pod, as each uses one core.
-          command: [dask, worker, "tcp://tailcast-scheduler:8786", --nthreads=1, --no-dashboard]
+          command:
+            - dask
+            - worker
+            - tcp://tailcast-scheduler:8786
+            - --nthreads=1
+            # Keep it equal to the pod's limit. By default Dask divides that by the node's cores.
+            - --memory-limit=2GiB
+            - --no-dashboard
           resources:
             requests: {cpu: "1", memory: 1Gi}
             limits: {memory: 2Gi}

@@ -3,9 +3,11 @@
 import json
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import httpx
+import pandas as pd
 import pytest
 import yaml
 import zmq
@@ -14,6 +16,7 @@ from support.harness import Service, eventually, free_port, is_listening, job, p
 from support.receiver import Receiver
 from tailcast._config.config import load_config
 from tailcast._monitor.health import TROUBLES
+from tailcast.calendars import calendar
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
@@ -222,3 +225,33 @@ def test_kubernetes_keeps_a_standby_that_is_not_ready_reachable_and_replaceable(
     )
     assert address["spec"]["selector"] == service["spec"]["template"]["metadata"]["labels"]
     assert address["spec"]["publishNotReadyAddresses"]
+
+
+def test_a_dask_worker_has_its_pods_memory_whatever_the_nodes_cores(tmp_path):
+    from dask.utils import parse_bytes
+    from distributed import LocalCluster
+    from distributed.system import MEMORY_LIMIT
+
+    (pod,) = (one for one in manifests("Deployment") if "worker" in one["metadata"]["name"])
+    (container,) = pod["spec"]["template"]["spec"]["containers"]
+    flags = [word for word in container["command"] if word.startswith("--")]
+    assert any(flag.startswith("--memory-limit") for flag in flags)
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, **local) as cluster:
+        command = [sys.executable, "-m", "dask", "worker", cluster.scheduler_address, *flags]
+        command += ["--no-nanny", "--host=127.0.0.1", "--dashboard-address=127.0.0.1:0"]
+        with subprocess.Popen(command, cwd=tmp_path) as process:
+            try:
+                (worker,) = eventually(lambda: [*cluster.scheduler.workers.values()])
+            finally:
+                process.kill()
+    pods_limit = parse_bytes(container["resources"]["limits"]["memory"])
+    assert worker.memory_limit == min(pods_limit, MEMORY_LIMIT)
+
+
+def test_the_henry_hub_example_expects_a_price_on_just_the_days_that_have_one(data):
+    (only,) = load_config(DEPLOY / "examples/henry-hub.toml").jobs
+    spot = pd.read_csv(data / "henry_hub.csv", index_col="date")["spot"].dropna()["2022":]
+    days = pd.date_range(spot.index[0], spot.index[-1])
+    is_open = calendar(only.calendar).is_open(days.to_numpy("datetime64[D]"))
+    assert list(days[is_open].strftime("%F")) == list(spot.index)
