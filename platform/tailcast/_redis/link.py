@@ -18,6 +18,7 @@ _SEVERAL_SERVERS = re.compile(
     r"(?P<hosts>[^/?#@]+)(?P<path>/[^?#]*)?(?:\?(?P<query>.*))?"
 )
 _HOST = re.compile(r"(?:\[([\w:.]+)\]|([\w.-]+))(?::(\d{1,5}))?")
+_CAUSE = re.compile(r"\w+Error|certificate verify failed: [\w -]+")
 _USUAL_PORTS = {"sentinel": 26379, "cluster": 6379}
 _CONNECT_SECONDS = 2.0
 # Where another server can take over, one that has gone silent is given up sooner.
@@ -132,7 +133,7 @@ def _sentinel_client(addresses: list[tuple[str, int]], settings: dict[str, Any])
                 return super().discover_master(service_name)
             except MasterNotFoundError as error:  # It lists every setting of every connection.
                 hosts = ", ".join(f"{host}:{port}" for host, port in addresses)
-                causes = sorted({*re.findall(r"\w+Error", str(error))})
+                causes = sorted({*re.findall(_CAUSE, str(error))})
                 words = f"no sentinel at {hosts} names a working primary of {service_name!r}"
                 words += f" ({', '.join(causes)})" if causes else ""
                 raise MasterNotFoundError(words) from None

@@ -1,14 +1,17 @@
 """The service and a reader, through failovers of real Sentinel and Cluster servers."""
 
 import json
+from contextlib import closing
 from itertools import islice
 
 import pandas as pd
 import pytest
+import redis
 
 from support.harness import Service, eventually, job, prices
 from support.redis_groups import Cluster, Sentinels
 from tailcast import Client
+from tailcast.plugin import RedisLink
 
 GAS = prices(130)
 DATES = GAS.index
@@ -89,3 +92,36 @@ def test_a_cluster_shares_the_jobs_and_one_shard_fails_over(publishing, tmp_path
         assert_whole(first, "b", 5)
         assert len(client.forecasts("a")) == 5
         live.wait_until_well()
+
+
+def test_sentinel_fails_over_under_tls_with_certificates_that_hold_only_names(publishing, tmp_path):
+    with Sentinels(tmp_path, tls=True) as group:
+        live = publishing(group.start(down_after_ms=2000, announces_names=True).url)
+        with Client(group.url) as client:
+            followed = client.follow("a", after=0, timeout=120)
+            assert origins(followed, 3) == list(DATES[100:103])
+            group.primary.kill()
+            live.send(GAS[103:105])
+            assert origins(followed, 2) == list(DATES[103:105])
+        assert group.replica.redis.info("replication")["role"] == "master"
+        for name in "ab":
+            assert_whole(group.replica, name, 5)
+        live.wait_until_well()
+
+
+@pytest.mark.parametrize("kind", [Sentinels, Cluster])
+def test_announced_addresses_need_the_check_of_names_turned_off_which_keeps_the_authoritys(
+    kind, tmp_path
+):
+    def use(url):
+        with closing(RedisLink(url)) as link:
+            return [link.client().set(key, 1) for key in "ab"]
+
+    refusals = (redis.RedisError, redis.exceptions.RedisClusterException)
+    with kind(tmp_path, tls=True) as group:
+        with pytest.raises(refusals, match="IP address mismatch"):
+            use(group.start().url)
+        unchecked = f"{group.url}&ssl_check_hostname=false"
+        assert use(unchecked) == [True, True]
+        with pytest.raises(refusals, match=r"self.signed certificate"):
+            use(unchecked.replace("ssl_ca_certs=", "client_name="))
