@@ -4,12 +4,11 @@ from abc import abstractmethod
 from collections.abc import Iterable
 from datetime import date, timedelta
 from typing import Annotated
-from zoneinfo import ZoneInfo
 
 from msgspec import Meta
 
-from tailcast.plugin import Intake, Observation, ReadingOptions
-from tailcast_feeds._delivery import Hours, Period, daily_observations
+from tailcast.plugin import Intake, Observation, ReadingOptions, daily_observations
+from tailcast_feeds._delivery import Hours, Period
 from tailcast_feeds._http import RetryingClient
 from tailcast_feeds._polling import Poller, PollerOptions
 
@@ -42,5 +41,4 @@ class DayAheadPoller(Poller):
 
     def fetch(self, client: RetryingClient, first: date, last: date) -> Iterable[Observation]:
         options, periods = self.options, self.periods(client, first, last)
-        zone = ZoneInfo(options.timezone)
-        return daily_observations(options.series, periods, options.hours, zone)
+        return daily_observations(options.series, periods, options.hours, options.timezone)

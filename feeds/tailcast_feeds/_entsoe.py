@@ -1,18 +1,19 @@
 """Day-ahead prices and forecasts from the ENTSO-E Transparency Platform."""
 
 from collections.abc import Iterable, Iterator
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Annotated, Literal
 from xml.etree.ElementTree import Element
 from zoneinfo import ZoneInfo
 
 from msgspec import Meta
 
-from tailcast.plugin import TailcastError
+from tailcast.plugin import Site, TailcastError
 from tailcast_feeds._day_ahead import DayAheadOptions, DayAheadPoller
-from tailcast_feeds._delivery import HOUR, Period, local_time
+from tailcast_feeds._delivery import HOUR, Period
+from tailcast_feeds._entsoe_currency import CurrencyFilter
 from tailcast_feeds._entsoe_documents import periods_in, text_of, time_series_in
-from tailcast_feeds._entsoe_zones import WITH_TWO_AUCTIONS, eic_code
+from tailcast_feeds._entsoe_zones import EIC_CODES, WITH_TWO_AUCTIONS, eic_code
 from tailcast_feeds._http import RetryingClient
 
 _PRODUCTION_TYPES = {"solar": "B16", "wind-offshore": "B18", "wind-onshore": "B19"}
@@ -28,10 +29,15 @@ class EntsoeOptions(DayAheadOptions, frozen=True, kw_only=True):
         Literal["price", "load", "solar", "wind-onshore", "wind-offshore"],
         Meta(description="The auction's price, or a day-ahead forecast in MW"),
     ] = "price"
+    currency: Annotated[
+        str, Meta(pattern="^([A-Z]{3})?$", description="Prices in any other are left out")
+    ] = ""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         eic_code(self.zone)
+        if self.currency and self.data != "price":
+            raise TailcastError(f"`currency` is for prices, but {self.data} is in MW")
 
 
 class Entsoe(DayAheadPoller):
@@ -43,6 +49,19 @@ class Entsoe(DayAheadPoller):
     ban = 600.0
     largest_reply = 8 << 20
 
+    def open(self, site: Site) -> None:
+        super().open(site)
+        options = self.options
+        # Every zone that is known by name has its prices in euros today.
+        usual = "EUR" if eic_code(options.zone) in EIC_CODES.values() else ""
+        self._currency = CurrencyFilter(options.currency or usual, ZoneInfo(options.timezone))
+
+    def prepare(self, client: RetryingClient) -> None:
+        self._currency.begin_poll()
+
+    def review_poll(self) -> str:
+        return self._currency.review(self.options.series)
+
     def address(self) -> str:
         return "https://web-api.tp.entsoe.eu/api"
 
@@ -53,7 +72,8 @@ class Entsoe(DayAheadPoller):
 
     def periods(self, client: RetryingClient, first: date, last: date) -> Iterable[Period]:
         zone = ZoneInfo(self.options.timezone)
-        wanted = range(local_time(first, 0, zone), local_time(last, 24, zone))
+        midnights = (datetime.combine(day, time(), zone) for day in (first, last + timedelta(1)))
+        wanted = range(*(int(one.timestamp()) for one in midnights))
         if self.options.data == "price":
             return self._prices(client, wanted)
         return self._forecasts(client, wanted)
@@ -70,9 +90,9 @@ class Entsoe(DayAheadPoller):
                 continue
             # Number 2 is EXAA's auction. It is published earlier, and is never a substitute.
             if (auction := text_of(series, _AUCTION)) in ("", "1"):
-                (numbered if auction else unnumbered).extend(
-                    periods_in(series, "price.amount", wanted)
-                )
+                periods = list(periods_in(series, "price.amount", wanted))
+                if self._currency.admits(text_of(series, "currency_Unit.name"), periods):
+                    (numbered if auction else unnumbered).extend(periods)
         if code in WITH_TWO_AUCTIONS:  # Quarter hours without a number could be EXAA's.
             unnumbered = [period for period in unnumbered if period.length == HOUR]
         return sorted(unnumbered, key=_auction_rank) + sorted(numbered, key=_auction_rank)

@@ -9,10 +9,18 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from msgspec import Meta
 
-from tailcast.plugin import Feed, Intake, Observation, Options, Site, TailcastError, lazy_import
+from tailcast.plugin import (
+    Feed,
+    Intake,
+    Observation,
+    Options,
+    Site,
+    TailcastError,
+    lazy_import,
+    without_secrets,
+)
 from tailcast_feeds._bookmark import Bookmark
 from tailcast_feeds._http import Endpoint, RetryingClient, StoppingError
-from tailcast_feeds._secrets import masked, secrets_in
 from tailcast_feeds._upload import finish_upload, upload
 
 if TYPE_CHECKING:
@@ -76,6 +84,10 @@ class Poller(Feed):
     def prepare(self, client: RetryingClient) -> None:
         """Ask the service for whatever `dates` needs. It is called before each poll."""
 
+    def review_poll(self) -> str:
+        """The problem to report, if any, once a poll has stored all that it could."""
+        return ""
+
     def named(self, values: Iterable[tuple[date, object]]) -> list[Observation]:
         """Pairs of a date and a value from a reply, as observations of the feed's series."""
         return [Observation(self.options.series, when, number(value)) for when, value in values]
@@ -92,7 +104,6 @@ class Poller(Feed):
 
     def open(self, site: Site) -> None:
         self.key = os.environ.get(self.key_variable, "").strip()
-        self._secrets = [self.key, *secrets_in(self.options.url)]
         self._bookmark = Bookmark(site, self.name, self.options.series)
         logging.getLogger("httpx").addFilter(self._mask_record)
 
@@ -132,12 +143,15 @@ class Poller(Feed):
 
     def _problem(self, fault: str) -> str:
         """`fault` in one short line. Some services repeat the key in their errors."""
-        line = " ".join(masked(fault, self._secrets).split(maxsplit=_LONGEST_PROBLEM))
+        line = " ".join(self._masked(fault).split(maxsplit=_LONGEST_PROBLEM))
         return f"{self.options.series}: {line}"[:_LONGEST_PROBLEM]
+
+    def _masked(self, text: str) -> str:
+        return without_secrets(text, url=self.options.url, key=self.key)
 
     def _mask_record(self, record: logging.LogRecord) -> bool:
         """httpx logs each URL, and some services take their key only there."""
-        record.msg, record.args = masked(record.getMessage(), self._secrets), ()
+        record.msg, record.args = self._masked(record.getMessage()), ()
         return True
 
     def _poll(self, client: RetryingClient, intake: Intake) -> None:
@@ -149,12 +163,15 @@ class Poller(Feed):
             first = min(first, max(unfinished, start))
         oldest = self._copy_windows(client, intake, _windows(first, last, self.window_days()))
         self._bookmark.remove()
+        problem = self.review_poll()
         if newest is None and oldest is None:
-            raise TailcastError(f"the service has no values from {first} on")
+            raise TailcastError(problem or f"the service has no values from {first} on")
         if newest is None and oldest and oldest - first > _USUAL_DELAY:
             message = "%s: the service's history begins on %s, although `start` is %s"
             log.warning(message, self.options.series, oldest, start)
         finish_upload(intake)
+        if problem:
+            raise TailcastError(problem)
 
     def _require_key(self) -> None:
         if self.key_variable and self.is_key_required and not self.key:

@@ -9,8 +9,9 @@ import re
 from datetime import date, datetime, time
 from decimal import Decimal
 
+from tailcast.plugin import require_storable
+
 _MISSING = {"", "-", ".", "na", "n/a", "#n/a", "nan", "null", "none"}
-_LARGEST = 1e15
 _SPACES = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _WITH_POINT = re.compile(r"[-+]?([1-9]\d{0,2}(,\d{3})+|\d*)(\.\d*)?(e[-+]?\d+)?")
 _SWAP_MARKS = str.maketrans(",.", ".,")
@@ -46,9 +47,10 @@ def number_in(cell: object, decimal: str | None) -> float | None:
         value = float(cell)
     else:
         raise ValueError(f"{_shown(cell)} is not a number")
-    if abs(value) > _LARGEST:
-        raise ValueError(f"{_shown(cell)} is larger than {_LARGEST:g}")
-    return None if math.isnan(value) else value
+    if math.isnan(value):
+        return None
+    require_storable(value=value)
+    return value
 
 
 def _number_in_text(cell: str, decimal: str | None) -> float:

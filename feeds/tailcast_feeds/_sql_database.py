@@ -12,8 +12,8 @@ from pathlib import Path
 from threading import Event, Thread
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from tailcast.plugin import TailcastError, lazy_import
-from tailcast_feeds._secrets import masked, secrets_in
+from tailcast.plugin import TailcastError, lazy_import, without_secrets
+from tailcast_feeds._sql_postgres import load_every_cell
 
 if TYPE_CHECKING:
     import sqlalchemy
@@ -29,6 +29,13 @@ _MOST_ABANDONED = 5
 _SQLITE_STEPS_PER_CHECK = 100_000
 _QUOTES_AND_COMMENTS = re.compile(r"""'[^']*'|"[^"]*"|--[^\n]*|/\*.*?\*/""", re.DOTALL)
 _ONE_SELECT = re.compile(r"[\s(]*(select|with)\b[^;]*;?\s*", re.IGNORECASE)
+# The drivers that pip knows by another name than Python does.
+_PACKAGES = {
+    "psycopg": '".[postgres]"',
+    "psycopg2": "psycopg2-binary",
+    "MySQLdb": "mysqlclient",
+    "mysql": "mysql-connector-python",
+}
 _URL_ADVICE = (
     "the option 'url' must be like postgresql://USER:PASSWORD@HOST:5432/DATABASE or "
     "sqlite:///FILE, with any special character in the user or password percent-encoded"
@@ -46,7 +53,7 @@ class Query:
     def __init__(self, url: str, text: str, parameters: Mapping[str, Any], folder: Path) -> None:
         if not find_spec("sqlalchemy"):
             raise TailcastError('it needs SQLAlchemy: install the extra, `pip install ".[sql]"`')
-        self._secrets = secrets_in(url)
+        self._url = url
         self._engine = self._engine_for(_parsed(url), folder)
         self._statement, self._parameters = _statement(text), dict(parameters)
         self.parameter_names = set(self._statement.compile().params)
@@ -83,6 +90,8 @@ class Query:
         # Nothing is committed: leaving the block rolls the transaction back.
         with self._engine.connect() as connection:
             _restrict(connection, deadline)
+            if (connection.dialect.name, connection.dialect.driver) == ("postgresql", "psycopg"):
+                load_every_cell(connection.connection.driver_connection)
             # Streamed, so that a result over the limit is never held whole.
             with connection.execute(statement, execution_options={"yield_per": _BATCH}) as cursor:
                 result = Result([*cursor.keys()], [])
@@ -106,7 +115,8 @@ class Query:
         try:
             return sqlalchemy.create_engine(url, **settings)
         except ImportError as error:
-            wanted = '".[postgres]"' if url.drivername == "postgresql+psycopg" else error.name
+            module = (error.name or url.get_driver_name()).partition(".")[0]
+            wanted = _PACKAGES.get(module, module)
             advice = f"the driver for {url.drivername} is missing ({error}): install {wanted}"
         except sqlalchemy.exc.NoSuchModuleError:
             advice = f"SQLAlchemy knows no database {url.drivername!r}: install its dialect"
@@ -129,7 +139,7 @@ class Query:
         """The driver's own words, in one line. SQLAlchemy's would repeat the whole query."""
         cause = getattr(error, "orig", None) or error
         words = str(cause).partition("\nLINE ")[0] or type(cause).__name__
-        return " ".join(masked(words, self._secrets).split())
+        return " ".join(without_secrets(words, url=self._url).split())
 
 
 def _parsed(url: str) -> "sqlalchemy.URL":

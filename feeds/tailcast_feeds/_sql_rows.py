@@ -10,13 +10,16 @@ from zoneinfo import ZoneInfo
 
 from msgspec import Meta
 
-from tailcast.plugin import Observation, Options, ReadingOptions, TailcastError
-from tailcast_feeds._delivery import Hours, daily_observations, periods_from
+from tailcast.plugin import (
+    Observation,
+    Options,
+    ReadingOptions,
+    TailcastError,
+    daily_observations,
+    require_storable,
+)
+from tailcast_feeds._delivery import Hours, periods_from
 from tailcast_feeds._sql_cells import moment_in, number_in
-
-# The store's limits. One row beyond them would have it refuse all the others.
-_EARLIEST, _LATEST = date(1900, 1, 1), date(2199, 12, 31)
-_LONGEST_NAME = 200 - len("@00:00")
 
 Row = Sequence[Any]
 #: One series' values with their times, in the order of the result.
@@ -24,7 +27,7 @@ _Values = list[tuple[datetime, float | None]]
 
 
 class RowOptions(Options, frozen=True, kw_only=True):
-    start: Annotated[date, Meta(description="The first date to take")] = _EARLIEST
+    start: Annotated[date, Meta(description="The first date to take")] = date(1900, 1, 1)
     date_column: Annotated[str | None, Meta(description="Default the first column")] = None
     series_column: Annotated[str | None, Meta(description="The column of series names")] = None
     series: Annotated[
@@ -81,10 +84,14 @@ class RowReader:
                     f"{self._first_fault_of(series)}. If that column names each row's series, give "
                     "it as `series_column`; if it holds no prices, leave it out"
                 )
-            if not (0 < len(series) <= _LONGEST_NAME and series.isprintable()):
-                self.faults.append((self._first, f"{series!r:.60} cannot be the name of a series"))
+            try:
+                require_storable(series=series)
+                found = [*(self._by_period if options.hours else self._by_day)(series, own)]
+                for name in {one.series for one in found}:  # A period's name is longer.
+                    require_storable(series=name)
+            except TailcastError as error:
+                self.faults.append((self._first, str(error)))
                 continue
-            found = self._by_period(series, own) if options.hours else self._by_day(series, own)
             observations += [one for one in found if one.date not in spoiled[series]]
         return observations
 
@@ -132,8 +139,7 @@ class RowReader:
             self._require_running()
             try:
                 moment = moment_in(row[place], self._options.date_format)
-                if not _EARLIEST <= moment.date() <= _LATEST:
-                    raise ValueError(f"{moment.date()} is outside {_EARLIEST} to {_LATEST}")
+                require_storable(date=moment.date())
             except ValueError as error:
                 self.faults.append((self._first, str(error)))
                 continue
@@ -165,7 +171,7 @@ class RowReader:
             }
         )
         try:
-            observations = daily_observations(series, periods, hours, zone)
+            observations = daily_observations(series, periods, hours, zone.key)
         except TailcastError as error:
             self.faults.append((self._first, f"{series}: {error}"))
             return []

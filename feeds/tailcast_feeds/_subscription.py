@@ -91,7 +91,7 @@ class Backlog:
         """Submit the messages, unless the store has failed too recently."""
         if self._is_loss_unrecorded:
             self._record_loss()
-        if not self._messages or time.monotonic() < self._retry_at:
+        if time.monotonic() < self._retry_at:
             return
         while self._messages:
             message = self._take_oldest()

@@ -205,3 +205,46 @@ def test_the_command_checks_it(server):
     }
     flags = [f"--set=entsoe.{name}={value}" for name, value in options.items()]
     assert cli("check", "entsoe", *flags).stdout.endswith("4 passed, 0 failed, 0 skipped\n")
+
+
+def days_in(*currencies):
+    """A reply with a day for each currency from `DAY` on, at 50 euros or else at 200."""
+    series = []
+    for number, currency in enumerate(currencies):
+        start = pd.Timestamp(MIDNIGHT) + pd.Timedelta(days=number)
+        run = period(start, 60, [50 if currency == "EUR" else 200] * 24)
+        series.append(time_series(run, currency=currency))
+    return lambda *_: document(*series)
+
+
+UKRAINE = "10Y1001C--000182"
+
+
+@pytest.mark.parametrize(
+    ("currencies", "options", "prices", "words"),
+    [
+        (("RON", "RON", "EUR"), {"zone": "RO"}, {5: 50}, ""),
+        (("EUR", "PLN", "EUR"), {"zone": "PL"}, {3: 50, 5: 50}, ""),
+        (("EUR", "PLN", "PLN"), {"zone": "PL"}, {3: 50}, "06-04 to 2024-06-05 are in PLN, not EUR"),
+        (("BGN", "BGN", "BGN"), {"zone": "BG"}, {}, "are in BGN, not EUR"),
+        (("EUR", "PLN", "PLN"), {"zone": "PL", "currency": "PLN"}, {4: 200, 5: 200}, ""),
+        (("UAH", "UAH", "EUR"), {"zone": UKRAINE}, {3: 200, 4: 200}, "are in EUR, not UAH"),
+    ],
+)
+def test_a_series_keeps_to_one_currency(
+    server, tmp_path, caplog, currencies, options, prices, words
+):
+    class Until(Entsoe):
+        def dates(self, newest, today):
+            return super().dates(newest, DAY + timedelta(2))
+
+    server.answer = days_in(*currencies)
+    with running(Until(**server.options, start=DAY, **options), tmp_path) as feed:
+        eventually(lambda: "are left out" in caplog.text and not feed.held())
+        assert feed.stored() == {f"2024-06-{day:02}": price for day, price in prices.items()}
+        assert words in feed.problem if words else not feed.problem
+
+
+def test_only_prices_have_a_currency():
+    with pytest.raises(TailcastError, match="`currency` is for prices"):
+        Entsoe(series="load", data="load", currency="EUR")

@@ -170,7 +170,11 @@ def test_a_bad_cell_is_named_and_costs_only_its_own_price(desk):
     with desk.feed() as feed:
         problem = eventually(lambda: feed.problem)
         assert feed.everything() == {"gas": {"2024-03-01": 25.4}, "coal": {"2024-03-04": 1234.5}}
-        for cause in ("gas on 2024-03-04: 'tbc' is not", "NULL is not a date", "9999-12-31 is out"):
+        for cause in (
+            "gas on 2024-03-04: 'tbc' is not",
+            "NULL is not a date",
+            "'9999-12-31' is out",
+        ):
             assert cause in problem
         desk.execute("DELETE FROM prices WHERE gas = '1'")
         desk.execute("UPDATE prices SET gas = '25.9' WHERE gas = 'tbc'")
@@ -323,6 +327,8 @@ SECRET_URL = f"postgresql://desk:{PASSWORD}@127.0.0.1/prices"
         ({}, "sqlalchemy", r"needs SQLAlchemy.*\[sql\]"),
         ({}, "psycopg", r"driver for postgresql\+psycopg is missing.*\[postgres\]"),
         ({"url": SECRET_URL.replace("postgresql", "mysql+pymysql")}, "pymysql", "install pymysql"),
+        ({"url": SECRET_URL.replace("postgresql", "mysql")}, "MySQLdb", "install mysqlclient$"),
+        ({"url": SECRET_URL.replace("ql", "ql+psycopg2")}, "psycopg2", "install psycopg2-binary$"),
         ({"url": SECRET_URL.replace("postgresql", "other")}, "", "knows no database 'other'"),
         ({"url": SECRET_URL.replace("desk:", "desk:a@")}, "", "percent-encoded"),
         ({"url": "postgresql://localhost:1/db?password=a@localhost"}, "", "percent-encoded"),
@@ -347,3 +353,21 @@ def test_it_conforms_on_postgresql(postgresql):
     postgresql.execute(TABLE)
     for check in checks_for(SqlFeed, {"url": postgresql.url, "query": ALL, "every": 0.1}):
         check()
+
+
+@pytest.mark.parametrize("kind", ["date", "timestamp", "timestamptz"])
+def test_a_date_that_python_lacks_costs_only_its_row(postgresql, kind):
+    odd = ["infinity", "20240-03-01", "-infinity", "0044-03-15 BC", "2200-01-02"]
+    postgresql.fill(
+        f"day {kind}, gas float", [*((day, 99) for day in odd), ("2024-03-01 12:00", 7)]
+    )
+    problem, stored = postgresql.read(timezone="UTC")
+    assert stored == {"gas": {"2024-03-01": 7}}
+    assert "'infinity' is not a date" in problem and "'20240-03-01" in problem
+    assert problem.endswith("and 2 more")
+
+
+def test_money_is_a_price(postgresql):
+    amounts = {"2024-03-01": 1_234_567.89, "2024-03-04": -0.05, "2024-03-05": 0}
+    postgresql.fill("day date, gas money", [*amounts.items(), ("2024-03-06", None)])
+    assert postgresql.read() == ("", {"gas": amounts})

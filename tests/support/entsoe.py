@@ -35,8 +35,9 @@ def period(start, minutes, values, tag="price.amount", omit_repeats=True):
     return f"<Period><timeInterval>{times}</timeInterval>{resolution}{points}</Period>"
 
 
-def time_series(*periods, auction=None, curve="A03", contract="A01", kind=None):
+def time_series(*periods, auction=None, curve="A03", contract="A01", kind=None, currency="EUR"):
     head = f"<contract_MarketAgreement.type>{contract}</contract_MarketAgreement.type>"
+    head += f"<currency_Unit.name>{currency}</currency_Unit.name>" if currency else ""
     head += f"<{AUCTION}>{auction}</{AUCTION}>" if auction else ""
     head += f"<MktPSRType><psrType>{kind}</psrType></MktPSRType>" if kind else ""
     return f"<TimeSeries>{head}<curveType>{curve}</curveType>{''.join(periods)}</TimeSeries>"

@@ -11,7 +11,7 @@ from tailcast._reader.options import ReadingOptions
 
 Rows = np.typing.NDArray[np.intp]
 
-_PEAK = (8 * 60, 20 * 60)
+PEAK = (8 * 60, 20 * 60)
 _FEWEST_PERIODS = 4
 # Clocks go forward in spring, north or south of the equator.
 _MONTHS_OF_CLOCK_CHANGES = (3, 4, 9, 10)
@@ -152,7 +152,7 @@ def _daily_means(
     """
     days, minutes = timing.days, np.nan_to_num(timing.minutes)
     if options.hours == "peak":
-        peak = (minutes >= _PEAK[0]) & (minutes < _PEAK[1])
+        peak = (minutes >= PEAK[0]) & (minutes < PEAK[1])
         days, minutes, values = days[peak], minutes[peak], values[peak]
         notes.append("averaged each day's prices from 08:00 to 20:00")
     else:
