@@ -2,6 +2,7 @@ import ast
 import resource
 import socket
 import subprocess
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
