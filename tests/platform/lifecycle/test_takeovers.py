@@ -23,6 +23,7 @@ def stand_by(service):
     return service
 
 
+@pytest.mark.slow
 def test_a_stale_standby_goes_on_with_what_the_active_service_ran(make_service, postgres):
     url, start, env = postgres.new_database(), GAS.index[100], {"LOGIN": SECRET}
     stale = "[retention]\ndays = 5\n" + job(start=start) + job("old")

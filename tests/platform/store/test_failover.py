@@ -11,6 +11,7 @@ from support import failover_run
 from support.harness import RedisServer, Service, cli, eventually, job, prices
 from support.postgres import PASSWORD
 from tailcast import TailcastError
+from tailcast._service.service import threads
 from tailcast._store.connection import StoreError, StoreInUseError
 from tailcast._store.database import Database
 from tailcast.plugin import Document, Site
@@ -32,6 +33,10 @@ def test_nothing_is_lost_or_repeated_when_the_active_is_cut_off_frozen_or_killed
 
 
 def test_a_standby_is_alive_but_not_ready_and_send_finds_the_active_one(postgres, tmp_path):
+    def say_ready(stopping):
+        while not stopping.wait(0.2):
+            active.announce([])
+
     url, jobs = postgres.new_database(), job(start=GAS.index[100])
     GAS.to_csv(tmp_path / "gas.csv")
     with closing(Database(url)) as active, ExitStack() as stack:
@@ -40,9 +45,11 @@ def test_a_standby_is_alive_but_not_ready_and_send_finds_the_active_one(postgres
         eventually(lambda: "the dashboard is at" in standby.log(), explain=standby.log)
         assert [standby.get(path).status_code for path in ("/healthz", "/readyz")] == [200, 503]
         assert "tailcast_standby 1.0" in standby.get("/metrics").text
-        assert "standing by" in standby.get("/").text
-        shown = cli("status", standby.config, expect=1).stdout  # The holder takes no prices.
-        assert "a standby; the store's active service" in shown and "is not ready" in shown
+        standby.problem("active service", "does not say that it is ready")
+        with threads([say_ready]):
+            standby.wait_until_well()
+            assert "standing by" in standby.get("/").text
+            assert "a standby; the store's active service" in cli("status", standby.config).stdout
         standby.configure(jobs + job("b"))
         assert "this standby will use it" in cli("reload", standby.config).stdout
         active.close()
