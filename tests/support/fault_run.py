@@ -13,6 +13,7 @@ import time
 import uuid
 from collections import Counter
 from contextlib import suppress
+from operator import itemgetter
 from pathlib import Path
 from threading import Thread
 
@@ -229,7 +230,10 @@ def assert_redis_equals_export(service, job, export):
         stored[name] = table[table["job"] == job]
     means = [entry["mean"] for one in forecasts for entry in one["forecasts"]]
     assert means == stored["forecasts"]["mean"].tolist()
-    assert [one["scores"]["crps"] for one in scores] == stored["scores"]["crps"].tolist()
+    key = itemgetter("origin", "series", "horizon", "date")
+    withdrawn = {key(one): one["sequence"] for one in scores if "withdrawn" in one}
+    standing = [one for one in scores if one["sequence"] > withdrawn.get(key(one), 0)]
+    assert [one["scores"]["crps"] for one in standing] == stored["scores"]["crps"].tolist()
     return len(forecasts) + len(scores)
 
 

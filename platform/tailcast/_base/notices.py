@@ -27,6 +27,8 @@ class Notice(NamedTuple):
     """Empty unless it is about one. Delivery periods may share their bare name."""
     spans: tuple[Span, ...]
     text: str
+    flagless_text: str = ""
+    """If `text` advises a flag of the commands that read files, the same without that advice."""
 
     @classmethod
     def of(cls, text: str, kind: Kind = "other") -> "Notice":
@@ -36,6 +38,10 @@ class Notice(NamedTuple):
     @property
     def is_of_suspect_data(self) -> bool:
         return self.kind in _RANKS
+
+    def without_flags(self) -> "Notice":
+        """As the service gives it, since its prices come from feeds."""
+        return self._replace(text=self.flagless_text or self.text, flagless_text="")
 
     def covers(self, other: "Notice") -> bool:
         """Whether it is about the same price as `other`, and tells more."""

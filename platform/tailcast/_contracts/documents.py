@@ -119,6 +119,8 @@ class ForecastDocument(Struct, omit_defaults=True):
     """By period, then series."""
     probabilities: list[ProbabilityEntry] = []
     """By series, then side and level, then horizon."""
+    formulas: dict[str, dict[str, float]] = {}
+    """For each combination, the weight of each of its legs."""
 
 
 class ScoreDocument(Struct, omit_defaults=True):
@@ -141,6 +143,13 @@ class ScoreDocument(Struct, omit_defaults=True):
     """For an average, the period as the job states it."""
     first: Date | None = None
     """For an average, the period's first date."""
+    withdrawn: bool = False
+    """Whether it repeats an earlier score to say that its origin or outcome has been retracted."""
+
+    @property
+    def key(self) -> tuple[Date, str, str | int]:
+        """Which forecast it judges. Of the scores with one key, the last counts."""
+        return self.origin, self.series, self.period or self.horizon
 
 
 class PathsDocument(Struct):

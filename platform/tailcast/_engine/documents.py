@@ -49,6 +49,7 @@ def forecast_json(
         expiry=forecast.marginals[0].expiry,
         averages=[_average_entry(average) for average in forecast.averages],
         probabilities=list(forecast.probabilities),
+        formulas=job.combinations,
     )
     return encode(document)
 

@@ -17,9 +17,11 @@ from tailcast._contracts.documents import decode_forecast, decode_score
 from tailcast._contracts.scorer import Outcome, Scorer
 from tailcast._contracts.sink import DocumentKind
 from tailcast._engine import documents
+from tailcast._engine.as_published import Terms, redivided
 from tailcast._engine.findings import beyond_alarms
 from tailcast._engine.fitting import FitReport, FitRequest
 from tailcast._engine.forecast import CheckedForecast, forecast_at
+from tailcast._engine.hindsight import Hindsight, WrongPrice
 from tailcast._engine.marginal import Marginal
 from tailcast._engine.periods import OpenPeriod
 from tailcast._engine.quantities import Paths
@@ -41,6 +43,7 @@ class Numbering(msgspec.Struct, omit_defaults=True):
     """The latest origin that it ever reached. After a correction, it replays the dates up to it."""
     outdated: bool = False
     """Whether its newest forecast rests on data that has since changed."""
+    hindsight: Hindsight = Hindsight()
 
     def has_reached(self, origin: int) -> bool:
         return self.furthest_origin is not None and origin <= self.furthest_origin
@@ -58,6 +61,14 @@ class PublishedForecast(NamedTuple):
     """The JSON of its scores so far, oldest first. Only a replay needs them."""
     forgotten_through: int = BEFORE_ALL
     """The job's scores of dates up to this one were published, but may no longer be stored."""
+    fresh_terms: Terms | None = None
+    """Those of a forecast that was made a moment ago."""
+
+    def terms(self) -> Terms:
+        if self.fresh_terms:
+            return self.fresh_terms
+        assert isinstance(self.content, bytes)
+        return Terms.of(decode_forecast(self.content))
 
     def marginals(self, horizon: int) -> list[Marginal]:
         """Of the targets, and then of the derived series."""
@@ -79,7 +90,8 @@ class PublishedForecast(NamedTuple):
         wanted = (outcome.series, period or outcome.horizon)
         for score in map(decode_score, reversed(self.scores)):
             if (score.series, score.period or score.horizon) == wanted:
-                return (score.date, score.actual) == (outcome.date, outcome.actual)
+                is_same = (score.date, score.actual) == (outcome.date, outcome.actual)
+                return is_same and not score.withdrawn
         return to_day(outcome.date) <= self.forgotten_through
 
 
@@ -181,7 +193,8 @@ class PublicationBuilder:
         is_new_fit = step.fit is not None and step.fit.through == state.fitted_through
         if step.fit:
             self.publication.fits.append((step.fit, is_new_fit))
-            state.findings = beyond_alarms(state.findings, state.suspects)
+            findings = beyond_alarms(state.findings, state.suspects)
+            state.findings = [one.without_flags() for one in findings]
         self.publication.checkpoints.append(
             PackedState(
                 state.origin,
@@ -191,15 +204,17 @@ class PublicationBuilder:
             )
         )
         yield
-        for horizon, origin in enumerate(state.earlier_origins, 1):
+        if state.origin in self._published:
+            self._note_wrong_prices(self._published[state.origin], step)
+        for dates_since, origin in enumerate(state.earlier_origins, 1):
             if origin in self._published:
-                yield from self._score(origin, horizon, step)
+                yield from self._score(origin, dates_since, step)
         for ended in state.periods_ending_by(state.origin):
             self._score_averages(ended, state.origin)
         yield
         is_new = numbering.newest_origin is None or state.origin > numbering.newest_origin
         if is_new or (not step.is_newest and self._has_gained_late_inputs(state)):
-            yield from self._forecast(state)
+            yield from self._forecast(state, is_backfill=not step.is_newest)
         numbering.furthest_origin = max(state.origin, numbering.furthest_origin or BEFORE_ALL)
 
     def _bring_up_to_date(self, state: JobState) -> Iterator[None]:
@@ -225,7 +240,18 @@ class PublicationBuilder:
             {*self._published[state.origin].stale_inputs()} - {*state.stale_inputs}
         )
 
-    def _forecast(self, state: JobState) -> Iterator[None]:
+    def _note_wrong_prices(self, forecast: PublishedForecast, step: Step) -> None:
+        """A replay has come to the origin of `forecast`, which may have begun from other prices."""
+        numbering, used = self._numbering, self._last_prices(forecast.marginals(1))
+        by_target = self._job.targets, used, step.before.last_prices, step.actuals.tolist()
+        for name, last, day_before, price in zip(*by_target, strict=True):
+            # A price that was carried forward was only late.
+            if last not in (price, day_before) and not math.isnan(last + price):
+                change = WrongPrice(name, step.state.origin, last, price, numbering.sequence)
+                sequence = forecast.terms().sequence
+                numbering.hindsight = numbering.hindsight.with_change(change, sequence)
+
+    def _forecast(self, state: JobState, is_backfill: bool = False) -> Iterator[None]:
         job, origin, publication = self._job, state.origin, self.publication
         earlier = self._published.get(origin)
         sequence, revision = self._numbering.sequence + 1, earlier.revision + 1 if earlier else 0
@@ -247,46 +273,75 @@ class PublicationBuilder:
             publication.documents.append(NewDocument("paths", sequence, origin, paths))
         publication.documents.append(NewDocument("forecast", sequence, origin, body))
         publication.forecast_errors.append(None)
+        dates = [one.date for one in forecast.marginals[:: len(job.targets)]]
         self._published[origin] = PublishedForecast(
-            revision, forecast._replace(paths=None), samples, earlier.scores if earlier else ()
+            revision,
+            forecast._replace(paths=None),
+            samples,
+            earlier.scores if earlier else (),
+            fresh_terms=Terms(job.model, sequence, job.targets, dates, job.combinations),
         )
         self._numbering.sequence, self._numbering.newest_origin = sequence, origin
         self._numbering.outdated = False
+        if is_backfill:
+            self._numbering.hindsight = self._numbering.hindsight.with_backfill(sequence)
 
-    def _score(self, origin: int, horizon: int, step: Step) -> Iterator[None]:
-        """Score the forecast from `origin` for the step's date."""
+    def _score(self, origin: int, dates_since: int, step: Step) -> Iterator[None]:
+        """Score what was forecast from `origin` for the step's date, on that forecast's terms."""
         job, forecast, today = self._job, self._published[origin], step.state.origin
-        marginals, width = forecast.marginals(horizon), len(job.targets)
-        if tuple(marginal.series for marginal in marginals[:width]) != job.targets:
-            return  # The job had other targets then.
-        lasts = [marginal.last for marginal in marginals[:width]]
-        samples = None if forecast.samples is None else forecast.samples[:, horizon - 1]
-        is_same_width = samples is not None and samples.shape[1] == width
+        marginals, terms = forecast.marginals(dates_since), forecast.terms()
+        if (horizon := terms.horizon_of(today, step.state.calendar)) is None:
+            return
+        if horizon != dates_since:  # An open day has had no price, or a closed day has had one.
+            marginals = forecast.marginals(horizon)
+        width, lasts = len(terms.targets), self._last_prices(marginals)
+        actuals, joint = step.actuals, {}
         yield
-        joint = self._scorers.joint_scores(lasts, step.actuals, samples) if is_same_width else {}
-        for column, actual in enumerate(step.actuals.tolist()):
-            if not math.isnan(actual):
-                outcome = outcome_of(marginals[column], to_date(origin), to_date(today), actual)
-                scores = self._publish_score(marginals[column], outcome, today, joint)
+        if terms.targets != job.targets:
+            lost = redivided(terms.targets, job.targets)
+            actuals = np.where([name in lost for name in job.targets], np.nan, actuals)
+        elif forecast.samples is not None and forecast.samples.shape[2] == width:
+            joint = self._scorers.joint_scores(lasts, actuals, forecast.samples[:, horizon - 1])
+        is_monitored = horizon == dates_since == 1 and self._is_monitored(origin, terms)
+        of_targets = {one.series: one for one in marginals[:width]}
+        for column, (name, actual) in enumerate(zip(job.targets, actuals.tolist(), strict=True)):
+            if name in of_targets and not math.isnan(actual):
+                outcome = outcome_of(of_targets[name], to_date(origin), to_date(today), actual)
+                scores = self._publish_score(of_targets[name], outcome, today, joint)
                 yield
-                if horizon == 1 and "crps" in scores:
+                if is_monitored and "crps" in scores:
                     result = next_day_result(step, column, outcome, scores["crps"])
                     self.publication.next_day_results += filter(None, [result])
-        if marginals[width:]:
-            came_true = Paths.realised(np.array([today]), step.actuals[None], lasts)
-            for one, actual in self._engine.quantities.with_outcomes(marginals[width:], came_true):
+        if derived := marginals[width:]:
+            came_true = Paths.realised(np.array([today]), actuals[None], lasts)
+            quantities = self._engine.quantities
+            for one, actual in quantities.with_outcomes(derived, came_true, terms.formulas):
                 outcome = outcome_of(one, to_date(origin), to_date(today), actual)
                 self._publish_score(one, outcome, today, {})
 
+    def _is_monitored(self, origin: int, terms: Terms) -> bool:
+        """Monitoring judges the model that the job has now, on prices that were right."""
+        wrong = self._numbering.hindsight.wrong_prices_behind(origin, terms.sequence)
+        return terms.model == self._job.model and not wrong
+
+    def _last_prices(self, marginals: Sequence[Marginal]) -> list[float]:
+        """For each of the job's targets, what a forecast began from. It may not have had it."""
+        lasts = {one.series: one.last for one in marginals}
+        return [lasts.get(name, math.nan) for name in self._job.targets]
+
     def _score_averages(self, ended: OpenPeriod, today: int) -> None:
+        quantities = self._engine.quantities
         for origin in filter(self._published.__contains__, ended.origins):
             forecast = self._published[origin]
-            lasts = {one.series: one.last for one in forecast.marginals(1)}
-            came_true = Paths.ended(
-                ended, [lasts.get(name, math.nan) for name in self._job.targets]
-            )
+            lasts, terms = self._last_prices(forecast.marginals(1)), forecast.terms()
+            period = ended
+            if terms.targets != self._job.targets:
+                lost = redivided(terms.targets, self._job.targets)
+                is_lost = [name in lost for name in self._job.targets]
+                period = ended._replace(totals=np.where(is_lost, np.nan, ended.totals).tolist())
             averages = filter(ended.is_forecast_by, forecast.averages())
-            for one, actual in self._engine.quantities.with_outcomes(averages, came_true):
+            came_true = Paths.ended(period, lasts)
+            for one, actual in quantities.with_outcomes(averages, came_true, terms.formulas):
                 self._publish_score(
                     one, outcome_of(one, to_date(origin), one.date, actual), today, {}
                 )

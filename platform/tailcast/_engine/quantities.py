@@ -14,6 +14,7 @@ import numpy as np
 
 from tailcast._base.days import Dates, Days, Floats, to_date, to_dates
 from tailcast._contracts.documents import ProbabilityEntry
+from tailcast._engine.as_published import Formulas
 from tailcast._engine.marginal import Marginal
 from tailcast._engine.periods import OpenPeriod, horizon_of, period_at
 from tailcast._engine.state import JobState
@@ -39,10 +40,14 @@ class Paths(NamedTuple):
         return cls(to_dates(days), prices[None], last_prices)
 
     @classmethod
+    def at_origin(cls, last_prices: Sequence[float]) -> "Paths":
+        """Without any date."""
+        return cls(to_dates(np.empty(0, np.int64)), np.empty((1, 0, len(last_prices))), last_prices)
+
+    @classmethod
     def ended(cls, period: OpenPeriod, last_prices: Sequence[float]) -> "Paths":
         """For a period that is over, so that no date is left."""
-        no_dates = to_dates(np.empty(0, np.int64)), np.empty((1, 0, len(last_prices)))
-        return cls(*no_dates, last_prices, {period.period.name: period})
+        return cls.at_origin(last_prices)._replace(periods={period.period.name: period})
 
     def first(self, count: int) -> "Paths":
         """Those of the first so many dates."""
@@ -188,17 +193,31 @@ class Quantities:
     def derived_series(self) -> list[DailySeries]:
         return [Combination(self.job, *one) for one in self.job.combinations.items()]
 
+    def as_published(
+        self, name: str, last: float, last_prices: Sequence[float], formulas: Formulas
+    ) -> DailySeries | None:
+        """The series that a past forecast called `name`, if the job's targets still give it.
+
+        The other arguments are that forecast's. If it does not state its formula, today's is taken,
+        provided that it gives the same `last` value.
+        """
+        if weights := formulas.get(name):
+            has_legs = weights.keys() <= {*self.job.targets}
+            return Combination(self.job, name, weights) if has_legs else None
+        series, origin = self.series.get(name), Paths.at_origin(last_prices)
+        return series if series and math.isclose(series.last(origin), last, abs_tol=1e-9) else None
+
     def with_outcomes(
-        self, forecasts: Iterable[Marginal], came_true: Paths
+        self, forecasts: Iterable[Marginal], came_true: Paths, formulas: Formulas | None = None
     ) -> Iterator[tuple[Marginal, float]]:
         """Each of `forecasts` with its value on the last date of `came_true`, if it has one.
 
-        One that was made under another formula, which its last value shows, has none.
+        `formulas` are those that the forecasts were published with.
         """
         for one in forecasts:
-            series = self.series.get(one.series)
-            quantity = self.averages.get((one.series, one.period)) if one.period else series
-            if series and quantity and math.isclose(series.last(came_true), one.last, abs_tol=1e-9):
+            series = self.as_published(one.series, one.last, came_true.last_prices, formulas or {})
+            if series:
+                quantity = Average(series, one.period) if one.period else series
                 actual = quantity.values(came_true).item(0, -1)
                 yield from [(one, actual)] if math.isfinite(actual) else ()
 

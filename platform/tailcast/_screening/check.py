@@ -165,8 +165,12 @@ def _unit_finding(name: str, units: list[tuple[int, prices.UnitChange]]) -> Noti
 
 def _frequency_finding(name: str, days: Days, frequency: str) -> Notice:
     newest = ", ".join(str(to_date(day)) for day in days[-3:].tolist())
+    what = f"suspect dates: {name} is {frequency}, not daily (…, {newest}); "
     remedy = "give daily prices to forecast days"
-    if frequency in SPACINGS:
-        remedy = f"a horizon counts such dates unless --calendar names others, so {remedy}"
-    warning = f"suspect dates: {name} is {frequency}, not daily (…, {newest}); {remedy}"
-    return Notice("frequency", name, (), warning)
+    if frequency not in SPACINGS:
+        return Notice("frequency", name, (), what + remedy)
+    texts = (
+        f"{what}a horizon counts such dates unless {setting} names others, so {remedy}"
+        for setting in ("--calendar", "the job's calendar")
+    )
+    return Notice("frequency", name, (), *texts)

@@ -11,13 +11,15 @@ _MOST_NAMED = 12
 def suspect_prices(
     kind: Repair, series: str, spans: list[Span], what: str, effect: str = "leaves them out"
 ) -> Notice:
-    remedy = f"correct the prices, or read them with --repair {kind}, which {effect}"
-    return Notice(kind, series, tuple(spans), f"suspect price: {series} {what}; {remedy}")
+    text = f"suspect price: {series} {what}; correct the prices"
+    with_flag = f"{text}, or read them with --repair {kind}, which {effect}"
+    return Notice(kind, series, tuple(spans), with_flag, text)
 
 
 def suspect_dates(kind: Repair, series: str, spans: list[Span], what: str, effect: str) -> Notice:
-    remedy = f"add what is missing, or read the prices with --repair {kind}, which {effect}"
-    return Notice(kind, series, tuple(spans), f"suspect dates: {series} {what}; {remedy}")
+    text = f"suspect dates: {series} {what}; add what is missing"
+    with_flag = f"{text}, or read the prices with --repair {kind}, which {effect}"
+    return Notice(kind, series, tuple(spans), with_flag, text)
 
 
 def incomplete_days(series: str, days: Sequence[int]) -> Notice:

@@ -10,6 +10,7 @@ from tailcast._base.days import BEFORE_ALL, to_day
 from tailcast._base.errors import TailcastError
 from tailcast._base.prices import PriceTable
 from tailcast._engine.engine import Engine
+from tailcast._engine.hindsight import WrongPrice
 from tailcast._engine.job_calendar import calendar_notice, infers_calendar
 from tailcast._engine.publishing import Publication, PublishedForecast, PublishingInputs
 from tailcast._engine.rewinding import first_to_replay
@@ -20,11 +21,19 @@ from tailcast._service.work import LiveTurn
 from tailcast._store.journal import Change
 from tailcast._store.progress import JobProgress
 from tailcast._store.store import Store
+from tailcast._store.withdrawals import Retraction
 
 
 def fingerprint_of(engine: Engine) -> str:
     described = msgspec.json.encode((engine.job, engine.model.state_version), order="sorted")
     return hashlib.sha256(described).hexdigest()[:16]
+
+
+def _dates_between(kept: JobState | None, undone: JobState | None) -> range | None:
+    """Those that a rewind undoes, counted from the first fit, or None for all."""
+    if kept is None or undone is None:
+        return None
+    return range(kept.dates_since_first_fit + 1, undone.dates_since_first_fit + 1)
 
 
 class LiveJob:
@@ -89,6 +98,8 @@ class LiveJob:
 
         Returns whether the change outdates the turn that `read` gave last.
         """
+        if change.retracted and change.series in self.job.targets and self.progress.score_sequence:
+            self._withdraw_scores(change)
         if self.state is None:
             self._refits.forget(self.job.name)
             return True
@@ -101,6 +112,7 @@ class LiveJob:
         origins = (one.origin for one in self.progress.checkpoints)
         first = first_to_replay(aligner, change.series, change.earliest, change.retracted, origins)
         if first <= self.state.origin:
+            self._note_corrected_suspects(self.state, change)
             self._rewind(first, outdates_forecast=affected <= self.state.origin)
         else:
             # A fit may be under way for the date being entered, which is after the origin.
@@ -173,6 +185,26 @@ class LiveJob:
         self.stalled = f"{self.job.model} was stopped, and is tried again: {cause}"
         log.error("job %s is set aside: %s", self.job.name, cause)
 
+    def _withdraw_scores(self, change: Change) -> None:
+        calendar = self.state.calendar if self.state else None
+        aligner = self.engine.aligner(self.read_history(), calendar)
+        retraction = Retraction(change.series, change.earliest, aligner)
+        retraction.withdraw_scores(self._store.archive, self.progress)
+        self._store.checkpoints.save_progress(self.job.name, self.progress)
+
+    def _note_corrected_suspects(self, state: JobState, change: Change) -> None:
+        """A replay finds a wrong price that a forecast began from. This finds the others that had
+        raised an alarm: those of inputs, of the history, and of dates without a forecast."""
+        progress = self.progress
+        for one in state.suspects:
+            if one.series == change.series and one.day >= change.earliest:
+                days, prices = self._store.journal.since(one.series, one.day)
+                right = prices.item(0) if days[:1].tolist() == [one.day] else None
+                # An input's alarm may be dated after its price, if that was carried forward.
+                if right is not None or change.retracted:
+                    wrong = WrongPrice(one.series, one.day, one.price, right, progress.sequence)
+                    progress.hindsight = progress.hindsight.with_change(wrong, progress.sequence)
+
     def _without_acknowledged(self, state: JobState) -> JobState:
         """The state less the misprints that an operator has seen, so that no forecast warns."""
         if not state.suspects:
@@ -231,6 +263,8 @@ class LiveJob:
         checkpoints, name = self._store.checkpoints, self.job.name
         checkpoints.rewind(name, self.progress, before)
         self.progress.outdated |= outdates_forecast
-        self.state = checkpoints.newest_state(name, self.progress)
+        undone, self.state = self.state, checkpoints.newest_state(name, self.progress)
+        if self.progress.score_sequence:  # The replay gives back those results that still stand.
+            self._store.track_records.forget(name, _dates_between(self.state, undone))
         self._refits.forget(name)
         checkpoints.save_progress(name, self.progress)

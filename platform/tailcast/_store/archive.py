@@ -1,12 +1,13 @@
 """Every document ever published. It is also the outbox: each sink reads on from its cursor."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import lru_cache, partial
 from typing import Any
 
 from tailcast._base.days import BEFORE_ALL, Floats, to_date
 from tailcast._base.serialisation import pack, unpack
+from tailcast._contracts.documents import ScoreDocument, decode_score
 from tailcast._contracts.sink import Document, DocumentAfterGap, DocumentKind
 from tailcast._engine.publishing import NewDocument, PublishedForecast
 from tailcast._store import records
@@ -87,6 +88,23 @@ class Archive:
         query = "SELECT job, kind, origin, body FROM documents WHERE kind = ? ORDER BY id"
         json = _Unpacker(self._connection).json
         return (json(*row) for row in self._connection.stream(query, (kind,)))
+
+    def standing_scores(self) -> Iterator[ScoreDocument]:
+        """All scores, oldest first, less those that have been withdrawn."""
+        query = "SELECT job, body FROM documents WHERE kind = 'score' ORDER BY id"
+        withdrawn = {}
+        for job, record in self._connection.stream(query):
+            # `every` says which record is damaged.
+            with suppress(*records.DAMAGE):
+                if (score := decode_score(records.bare_score_json(record))).withdrawn:
+                    withdrawn[job, score.key] = score.sequence
+        for score in map(decode_score, self.every("score")):
+            if score.sequence > withdrawn.get((score.job, score.key), 0):
+                yield score
+
+    def forecast_ids(self, job: str, origin: int) -> list[int]:
+        """Those of the job's forecasts from `origin`, oldest first. A sink's cursor is an id."""
+        return [one for _, one in self._rows_of(job, [origin], "id", "documents", "forecast")]
 
     def drop_paths(self, job: str, origin: int) -> None:
         query = "DELETE FROM documents WHERE origin = ? AND job = ? AND kind = 'paths'"

@@ -11,7 +11,7 @@ import msgspec
 
 from tailcast._base.csv_columns import QUANTILE_COLUMNS, as_text
 from tailcast._base.days import to_date
-from tailcast._contracts.documents import ProbabilityEntry, decode_forecast, decode_score
+from tailcast._contracts.documents import ProbabilityEntry, decode_forecast
 from tailcast._store.archive import Archive
 from tailcast._store.connection import Connection, Location
 from tailcast._store.database import snapshot
@@ -99,11 +99,11 @@ def _scores(archive: Archive, folder: Path) -> _CsvFile:
     """The scores of averages, if there are any, add two columns at the end."""
     names: dict[str, object] = {}
     of_averages: tuple[str, ...] = ()
-    for score in map(decode_score, archive.every("score")):
+    for score in archive.standing_scores():
         names |= score.scores
         of_averages = ("period", "first") if score.period else of_averages
     with closing(_CsvFile(folder / "scores.csv", (*_SCORE_HEAD, *names, *of_averages))) as file:
-        for score in map(decode_score, archive.every("score")):
+        for score in archive.standing_scores():
             period = (getattr(score, name) for name in of_averages)
             file.add(*attrgetter(*_SCORE_HEAD)(score), *map(score.scores.get, names), *period)
     return file

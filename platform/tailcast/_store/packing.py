@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from tailcast._contracts.documents import decode_forecast
 from tailcast._engine import documents
+from tailcast._engine.as_published import Terms
 from tailcast._engine.marginal import Marginal
 from tailcast._engine.publishing import NewDocument, PublishedForecast
 from tailcast._store import records
@@ -13,14 +14,20 @@ class _StoredForecast(PublishedForecast):
     """One that comes from a record. A turn usually reads one horizon, and not its whole JSON."""
 
     parts: records.Parts
+    _terms: Terms | None = None
 
     @property
     def content(self) -> bytes:
         return self.parts.json()
 
+    def terms(self) -> Terms:
+        self._terms = self._terms or Terms.of(decode_forecast(self.parts.outline(0)[0]))
+        return self._terms
+
     def marginals(self, horizon: int) -> list[Marginal]:
         outline, quantiles = self.parts.outline(horizon)
         document = decode_forecast(outline)
+        self._terms = self._terms or Terms.of(document)
         entries = [e for e in (*document.forecasts, *document.combinations) if e.horizon == horizon]
         if any(bytes(entry.quantiles) != b"[]" for entry in entries):  # They are stored as text.
             return super().marginals(horizon)

@@ -27,9 +27,11 @@ class TrackRecords:
         values = (result.crps, result.random_walk_crps, int(result.within_90))
         self._execute(replace_into("outcomes"), (slot, job, result.series, *values))
 
-    def forget(self, job: str) -> None:
-        slots = ", ".join(map(str, range(KEPT)))
-        self._execute(f"DELETE FROM outcomes WHERE slot IN ({slots}) AND job = ?", (job,))
+    def forget(self, job: str, dates: range | None = None) -> None:
+        """Drop all results, or those of some `dates`, which count from the job's first fit."""
+        dates = range(KEPT) if dates is None else dates[:KEPT]
+        if slots := ", ".join(str(date % KEPT) for date in dates):
+            self._execute(f"DELETE FROM outcomes WHERE slot IN ({slots}) AND job = ?", (job,))
 
     def by_job(self) -> dict[str, TrackRecord]:
         by_job = defaultdict(list)

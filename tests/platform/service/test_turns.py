@@ -56,7 +56,7 @@ def test_a_correction_while_a_model_runs_counts_and_dates_before_a_bad_state_are
     assert live.wait_for("a", DATES[113])["sequence"] == before + 12
 
 
-def test_prices_that_are_retracted_and_sent_again_are_not_scored_twice(service):
+def test_prices_that_are_retracted_and_sent_again_have_one_score_that_stands(service):
     live = service(job(start=DATES[100]))
     live.send(GAS[:120])
     live.wait_for("a", DATES[119])
@@ -64,5 +64,6 @@ def test_prices_that_are_retracted_and_sent_again_are_not_scored_twice(service):
     live.wait_for("a", DATES[116], revision=1)
     live.send(GAS[117:121])
     live.wait_for("a", DATES[120])
-    scored = [one["date"] for one in live.stream("a", "scores")]
-    assert scored == [f"{when:%F}" for when in DATES[101:121]]
+    scored = [(one["date"], "withdrawn" in one) for one in live.stream("a", "scores")]
+    runs = (DATES[101:120], False), (DATES[117:120], True), (DATES[117:121], False)
+    assert scored == [(f"{when:%F}", is_withdrawn) for run, is_withdrawn in runs for when in run]
