@@ -81,6 +81,10 @@ class Monitor:
         inspector = JobInspector(self.config, self.runner, store, self.reporter.started)
         return inspector.health(live, None)
 
+    def sink_cursors(self) -> dict[str, int]:
+        """By sink, the id of the last document that it took."""
+        return {one.label: one.cursor for one in self._service.deliveries}
+
     def _problems(self, feeds: list[FeedHealth]) -> dict[str, str]:
         silent = [feed for feed in feeds if feed.is_silent]
         problems = {

@@ -12,6 +12,7 @@ from playwright.sync_api import expect
 
 import tailcast
 from support.harness import PATIENCE_MS, QUANTILES, Service, eventually, job, prices
+from support.pages import shown, table
 from support.power import by_period, hourly_market
 
 NAME = '=1+1 <img src=x onerror=alert(1)> & "ü" </script>'
@@ -85,17 +86,6 @@ def visit(live, page):
 
 def published(live, name, origin, revision=-1):
     return [one for one in live.stream(name) if one["origin"] == f"{origin:%F}"][revision]
-
-
-def table(page, where):
-    """A table's cells as text, by its headings."""
-    cells = "rows => rows.map(row => [...row.cells].map(cell => cell.innerText.trim()))"
-    head, *rows = page.locator(f"{where} table").first.locator("tr").evaluate_all(cells)
-    return pd.DataFrame(rows, columns=[" ".join(heading.split()) for heading in head])
-
-
-def shown(values, decimals=2):
-    return [f"{value:.{decimals}f}".replace("-", "−") for value in values]
 
 
 def readout(page):
@@ -244,7 +234,7 @@ def test_the_download_has_every_quantile_and_keeps_names_as_text(live, page, vis
     found = pd.read_csv(download.value.path())
     document = published(live, NAME, DATES[-4])
     assert found[QUANTILES].to_numpy().tolist() == [e["quantiles"] for e in document["forecasts"]]
-    assert found.loc[0, ["job", "series", "source"]].tolist() == [f"'{NAME}", "'@gas", "live"]
+    assert found.loc[0, ["job", "series", "source"]].tolist() == [f"'{NAME}", "'@gas", "backfilled"]
     np.testing.assert_array_equal(found["actual"], [*GAS.iloc[-3:], *[np.nan] * 4])
     above = [one["by_date"] for one in document["probabilities"] if one["side"] == "above"]
     assert found["above_20_by_date"].tolist() == above
@@ -293,8 +283,11 @@ def test_a_new_job_has_a_replay_that_equals_a_backtest_and_is_not_published(live
 def test_a_replay_is_run_again_when_its_history_is_corrected(live):
     def last_price():
         reply = live.get(f"/job.csv?name=mended&origin={COAL.index[-3]:%F}")
+        if reply.status_code == 503:
+            return None
         row = pd.read_csv(io.BytesIO(reply.content)).iloc[0]
-        return row["last"] if row["source"] == "replay" else None
+        assert row["source"] == "replay"
+        return row["last"]
 
     assert eventually(last_price, seconds=240, pause=0.5) == COAL.iloc[-3]
     live.send(COAL[-3:-2].round())
@@ -382,8 +375,14 @@ def test_odd_requests_get_plain_answers_and_an_unchanged_page_is_not_made_again(
     visit("new")
     tag = live.get("/job?name=new").headers["etag"]
     assert live.get("/job?name=new", headers={"If-None-Match": tag}).status_code == 304
-    for query in ("origin=0001-01-01", "origin=9999-12-31", "series=none&revision=9", "revision=x"):
+    for query in ("origin=0001-01-01", "origin=9999-12-31"):
         assert live.get(f"/job?name=new&{query}").status_code == 200
+        assert live.get(f"/job.csv?name=new&{query}").status_code == 404
+    for query in ("series=none", "revision=9", "origin=2019-06-01&revision=0"):
+        for path in ("/job", "/job.csv"):
+            assert live.get(f"{path}?name=new&{query}").status_code == 404
+    assert live.get("/job?name=new&revision=x").status_code == 400
+    assert live.get("/job.csv?name=new&table=odds").status_code == 404
     assert f'value="{OIL.index[-121]:%F}"' in live.get("/job?name=new&origin=2019-06-01").text
     refused = live.get("/job.csv?name=new&origin=yesterday")
     assert refused.status_code == 400 and "must be a date" in refused.text

@@ -33,7 +33,7 @@ def test_a_page_says_what_has_become_of_its_job(service, page):
         page.goto(f"{live.http}/job?name=a&origin={forgotten:%F}")
         assert page.input_value("#origin") == f"{DATES[-12]:%F}"
         assert f"There is no forecast from {forgotten:%F}" in page.inner_text("#about-origin")
-    assert "One week ahead, live" in page.inner_text(".legend")
+    assert "One week ahead, published" in page.inner_text(".legend")
 
     reload(OTHER + job(target="oil", model="garch-t"))
     expect(page.locator("#about-origin")).to_contain_text("made by random-walk")

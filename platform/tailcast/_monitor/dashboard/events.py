@@ -75,7 +75,7 @@ def _revisions(
             for entry in first.forecasts
             if entry.horizon == 1
             and entry.series in subject.targets
-            and (price := prices.values[entry.series].get(origin)) is not None
+            and (price := prices.of_target(entry.series).get(origin)) is not None
             and price != entry.last
         ]
         words = changes[:_MOST_CHANGES_NAMED]

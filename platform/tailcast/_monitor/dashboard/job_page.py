@@ -1,36 +1,30 @@
 """A job's page."""
 
 from collections.abc import Mapping
-from datetime import date
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import urlencode
 
-from tailcast._base.days import to_date, to_day
+from tailcast._base.days import to_date
 from tailcast._base.delivery import bare_names
+from tailcast._monitor.dashboard.choice import Choice, NotFoundError
 from tailcast._monitor.dashboard.events import events
 from tailcast._monitor.dashboard.outcomes import average_outcomes, date_outcomes, odds_of
 from tailcast._monitor.dashboard.subjects import Subject, subjects_of
 from tailcast._monitor.dashboard.timeline import PERCENTS, decimals_for, timeline
-from tailcast._monitor.dashboard.track_record import track_records
-from tailcast._monitor.dashboard.view import JobReader, View, recent_forecasts, view_from
+from tailcast._monitor.dashboard.track_record import Setup, left_out, track_records
+from tailcast._monitor.dashboard.view import Issued, JobReader, View, recent_forecasts
 from tailcast._monitor.health import JobHealth
 from tailcast._pictures.pages import pages
 
 
-class Choice(NamedTuple):
-    """What the page's address asks for. Without an origin, it follows the newest."""
-
-    series: str | None
-    origin: date | None
-    revision: int | None
-
-    def view(self, reader: JobReader) -> View | None:
-        return view_from(reader, to_day(self.origin) if self.origin else None, self.revision)
-
-
 def job_page(reader: JobReader, choice: Choice, health: JobHealth, units: Mapping[str, str]) -> str:
-    job, view = reader.job, choice.view(reader)
-    subjects = subjects_of(job, units)
+    """Raises `NotFoundError` if the job has nothing like `choice`."""
+    job, is_awaited = reader.job, choice.awaits_replay(reader)
+    view = None if is_awaited else choice.view(reader)
+    forecasts = recent_forecasts(reader, view) if view else {}
+    subjects = subjects_of(job, units, view.document if view else None)
+    if choice.series and all(one.name != choice.series for one in subjects):
+        subjects.append(_former_subject(reader, choice.series, forecasts, units))
     subject = next((one for one in subjects if one.name == choice.series), subjects[0])
 
     def query(**changes: object) -> str:
@@ -48,18 +42,33 @@ def job_page(reader: JobReader, choice: Choice, health: JobHealth, units: Mappin
         subjects=subjects,
         subject=subject,
         view=view,
+        is_awaited=is_awaited,
+        last_prices=reader.last_prices(health),
+        to_date=to_date,
         estimates=reader.estimates(),
-        **(_from_origin(reader, view, subject) if view else {}),
+        **(_from_origin(reader, view, subject, forecasts) if view else {}),
     )
 
 
-def _from_origin(reader: JobReader, view: View, subject: Subject) -> dict[str, Any]:
+def _former_subject(
+    reader: JobReader, name: str, forecasts: Mapping[int, Issued], units: Mapping[str, str]
+) -> Subject:
+    """One that neither the job nor the chosen forecast has, but another one nearby."""
+    for issued in forecasts.values():
+        for one in subjects_of(reader.job, units, issued.newest):
+            if one.name == name:
+                return one
+    raise NotFoundError("The job has no such series.")
+
+
+def _from_origin(
+    reader: JobReader, view: View, subject: Subject, forecasts: Mapping[int, Issued]
+) -> dict[str, Any]:
     job, prices, document = reader.job, view.prices, view.document
-    forecasts = recent_forecasts(reader, view)
     outlook = date_outcomes(document, prices, subject.series)
     marked = events(job, reader.live.state, forecasts, prices, subject)
-    own_prices = [price for name in subject.series for price in prices.values[name].values()]
-    decimals = decimals_for(outlook, own_prices)
+    values = prices.as_published(document, subject.series).values()
+    decimals = decimals_for(outlook, [price for own in values for price in own.values()])
     entries = (*document.forecasts, *document.combinations)
     origins = [*map(to_date, view.origins)]
     # A combination's last price is made of each series' newest, so it has no earlier date.
@@ -70,6 +79,11 @@ def _from_origin(reader: JobReader, view: View, subject: Subject) -> dict[str, A
         "last_priced": to_date(priced),
         "has_subject": any(one.series in subject.series for one in entries),
         "document": document,
+        "setup": Setup.of(document, prices, subject),
+        "source": view.issued.source_of(document),
+        "wrong_prices": view.issued.wrong_prices_behind(document),
+        "is_retracted": view.origin not in prices.days,
+        "sinks_without": reader.sinks_without(view),
         "is_newest": view.origin == reader.progress.newest_origin,
         "earlier": max((one for one in origins if one < document.origin), default=None),
         "later": min((one for one in origins if one > document.origin), default=None),
@@ -80,6 +94,7 @@ def _from_origin(reader: JobReader, view: View, subject: Subject) -> dict[str, A
         "averages": average_outcomes(document, prices, reader.archive, subject.series),
         "odds": odds_of(document, subject.series),
         "events": marked,
-        "records": track_records(forecasts, prices, subject, job.horizon),
+        "records": track_records(forecasts, prices, subject),
+        "left_out": left_out(forecasts),
         "chart": timeline(view, subject, outlook, forecasts, marked, decimals),
     }

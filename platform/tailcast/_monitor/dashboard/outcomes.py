@@ -12,6 +12,7 @@ from tailcast._contracts.documents import (
     ProbabilityEntry,
     decode_score,
 )
+from tailcast._engine.as_published import Terms
 from tailcast._monitor.dashboard.prices import JobPrices
 from tailcast._store.archive import Archive
 
@@ -21,9 +22,10 @@ class DateOutcome(NamedTuple):
 
     entry: ForecastEntry
     date: datetime.date
-    """That of its outcome. It differs from the entry's after a holiday that the calendar lacked."""
     quantiles: Floats
     actual: float | None
+    priced_on: datetime.date
+    """The outcome's date, which a holiday can move if the prices are weekly or monthly."""
 
 
 class AverageOutcome(NamedTuple):
@@ -38,21 +40,15 @@ def date_outcomes(
     series: Collection[str],
     horizons: Collection[int] | None = None,
 ) -> list[DateOutcome]:
-    """The entries of `series`, less those for dates on which their own market is closed.
-
-    As in the scores, the outcome at horizon h is the price on the job's h-th date after the origin.
-    """
-    furthest = max(entry.horizon for entry in document.forecasts)
-    dates = [*map(to_date, prices.after(to_day(document.origin), furthest))]
-    if dates:
-        dates += prices.observed.market.after(dates[-1], furthest - len(dates))
-    found = []
+    """The entries of `series`, less those for dates on which their own market is closed."""
+    values, found = prices.as_published(document, series), []
     for entry in (*document.forecasts, *document.combinations):
-        if entry.series in series and (horizons is None or entry.horizon in horizons):
-            when = dates[entry.horizon - 1] if dates else entry.date
-            actual = prices.values[entry.series].get(to_day(when))
-            if actual is not None or prices.is_open(entry.series, to_day(when)):
-                found.append(DateOutcome(entry, when, entry.read_quantiles(), actual))
+        if entry.series in values and (horizons is None or entry.horizon in horizons):
+            own, quantiles = values[entry.series], entry.read_quantiles()
+            if (day := prices.day_of_outcome(own, to_day(entry.date))) is not None:
+                found.append(DateOutcome(entry, entry.date, quantiles, own[day], to_date(day)))
+            elif prices.is_open(entry.series, to_day(entry.date)):
+                found.append(DateOutcome(entry, entry.date, quantiles, None, entry.date))
     return found
 
 
@@ -61,16 +57,21 @@ def average_outcomes(
 ) -> list[AverageOutcome]:
     """The averages of `series`. Each has the outcome that it was scored on, once there is one.
 
-    A replayed forecast has no scores, and an old one may have lost them. Theirs is from `prices`.
+    A replayed forecast has no scores, and an old one may have lost them. Theirs is from `prices`,
+    unless the job has changed since.
     """
     if not (entries := [entry for entry in document.averages if entry.series in series]):
         return []
     scores = map(decode_score, archive.bodies(document.job, "score", to_day(document.origin)))
-    actuals = {(score.series, score.period): score.actual for score in scores}
-    found = []
+    actuals = {(one.series, one.period): None if one.withdrawn else one.actual for one in scores}
+    job, found = prices.observed.quantities.job, []
+    has_same_targets = Terms.of(document).targets == job.targets
     for entry in entries:
         actual = actuals.get((entry.series, entry.period))
-        if actual is None and to_day(entry.first) >= min(prices.days, default=AFTER_ALL):
+        formula = prices.formula_in(document, entry.series)
+        is_current = has_same_targets and formula == job.combinations.get(entry.series, {})
+        is_in_range = to_day(entry.first) >= min(prices.days, default=AFTER_ALL)
+        if actual is None and is_current and is_in_range:
             actual = prices.observed.average(entry.series, entry.period, to_day(document.origin))
         found.append(AverageOutcome(entry, entry.read_quantiles(), actual))
     return found

@@ -1,10 +1,12 @@
 """What a job's page can show: a daily series, all periods of an hourly price, or a combination."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from tailcast._base.delivery import by_bare_name, stem_of
+from tailcast._contracts.documents import ForecastDocument
+from tailcast._engine.as_published import Terms
 from tailcast._engine.quantities import Quantities
 from tailcast._jobs.job import Job
 from tailcast._reader.words import without_unit
@@ -18,6 +20,8 @@ class Subject(NamedTuple):
     """The job's targets that it is made of."""
     unit: str
     is_combination: bool = False
+    is_former: bool = False
+    """Whether only past forecasts have it."""
 
     @property
     def is_hourly(self) -> bool:
@@ -27,18 +31,45 @@ class Subject(NamedTuple):
         """When the period starts, such as "08:00". A daily series has no time."""
         return series[-5:] if self.is_hourly else ""
 
+    def series_in(self, document: ForecastDocument) -> list[str]:
+        """Its names in any of the job's forecasts, which may have other periods, or lack it."""
+        if self.is_combination:
+            return [self.name] * any(one.series == self.name for one in document.combinations)
+        return sorted(by_bare_name(Terms.of(document).targets).get(self.name, ()))
 
-def subjects_of(job: Job, units: Mapping[str, str]) -> list[Subject]:
-    """The targets in the job's order, and then its combinations."""
-    found = [
-        Subject(name, sorted(own), sorted(own), unit_of(stem_of(name), units))
-        for name, own in by_bare_name(job.targets).items()
-    ]
-    for one in Quantities(job).derived:
+
+def subjects_of(
+    job: Job, units: Mapping[str, str], document: ForecastDocument | None = None
+) -> list[Subject]:
+    """The job's targets and combinations, and then any others that `document` has.
+
+    Those that it has are as they were then.
+    """
+    legs = {one.name: one.legs for one in Quantities(job).derived}
+    now = _subjects(job.targets, legs, units)
+    if document is None:
+        return [*now.values()]
+    targets = Terms.of(document).targets
+    legs = {
+        one.series: [*(document.formulas.get(one.series) or legs.get(one.series) or targets)]
+        for one in document.combinations
+    }
+    then = _subjects(targets, legs, units)
+    return [one._replace(is_former=one.name not in now) for one in (now | then).values()]
+
+
+def _subjects(
+    targets: Sequence[str], legs: Mapping[str, list[str]], units: Mapping[str, str]
+) -> dict[str, Subject]:
+    found = {
+        name: Subject(name, sorted(own), sorted(own), unit_of(stem_of(name), units))
+        for name, own in by_bare_name(targets).items()
+    }
+    for name, own in legs.items():
         # Weights may convert between units, so only a mix of one price's periods keeps its unit.
-        leg, *others = {*map(stem_of, one.legs)}
-        unit = unit_of(one.name, units) or ("" if others else unit_of(leg, units))
-        found.append(Subject(one.name, [one.name], one.legs, unit, is_combination=True))
+        leg, *others = {*map(stem_of, own)}
+        unit = unit_of(name, units) or ("" if others else unit_of(leg, units))
+        found[name] = Subject(name, [name], own, unit, is_combination=True)
     return found
 
 

@@ -54,16 +54,19 @@ def timeline(
     if subject.is_hourly:
         days = [day for day in days if day <= view.origin][-_HOURLY_DATES:]
         days += prices.after(view.origin, max(len(outlook) // len(subject.series), 3))
-    for series in subject.series:
-        for day in filter(prices.values[series].__contains__, days):
-            price = prices.values[series][day]
-            points[to_date(day), series] = {"price": price, "isOrigin": day in choosable}
+    for series, values in prices.as_published(view.document, subject.series).items():
+        for day in filter(values.__contains__, days):
+            points[to_date(day), series] = {"price": values[day], "isOrigin": day in choosable}
     for one in outlook:
-        points.setdefault((one.date, one.entry.series), {})["fan"] = band(one.quantiles)
+        points.setdefault((one.priced_on, one.entry.series), {})["fan"] = band(one.quantiles)
+    formula = prices.formula_in(view.document, subject.name)
     for issued in forecasts.values():
+        if prices.formula_in(issued.newest, subject.name) != formula:
+            continue
         for one in date_outcomes(issued.newest, prices, subject.series, horizons=[1]):
-            if (key := (one.date, one.entry.series)) in points and "fan" not in points[key]:
-                points[key]["replayed" if issued.is_replay else "past"] = band(one.quantiles)
+            point = points.get((one.priced_on, one.entry.series))
+            if point and one.actual is not None and "fan" not in point:
+                point["replayed" if issued.is_replay else "past"] = band(one.quantiles)
 
     keys = sorted(points)
     for event in events:
@@ -76,6 +79,9 @@ def timeline(
             if event.series in (*subject.targets, subject.name):
                 point["isSuspect"] = True
     known = sum(when <= origin for when, _ in keys)
+    last = max((place for place, key in enumerate(keys) if "fan" in points[key]), default=known - 1)
+    if view.origin == view.origins[-1]:  # Any later prices have no forecast, and may show why.
+        last = len(keys) - 1
     in_sight = _HOURLY_DATES_IN_SIGHT if subject.is_hourly else _DATES_IN_SIGHT
     return {
         "name": subject.name,
@@ -85,7 +91,7 @@ def timeline(
         "isReplay": view.issued.is_replay,
         "stepAhead": horizon_in_words(1, frequency_of(np.array(prices.days))),
         "origin": known - 1,
-        "inSight": [max(known - in_sight * len(subject.series), 0), known + len(outlook) - 1],
+        "inSight": [max(known - in_sight * len(subject.series), 0), last],
         "points": [
             {"date": str(when), "time": subject.time_of(series), **points[when, series]}
             for when, series in keys

@@ -1,16 +1,19 @@
 """Reading what a job's page shows: its prices and forecasts around the origin that is chosen."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from contextlib import closing
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from tailcast._base.days import AFTER_ALL
+from tailcast._base.days import AFTER_ALL, to_day
 from tailcast._base.prices import PriceTable
 from tailcast._contracts.documents import ForecastDocument, decode_forecast
+from tailcast._engine.as_published import Terms
+from tailcast._engine.hindsight import Hindsight, WrongPrice
 from tailcast._engine.quantities import Quantities
 from tailcast._jobs.job import Job
-from tailcast._monitor.dashboard.prices import JobPrices, read_prices
+from tailcast._monitor.dashboard.last_prices import LastPrices, last_prices
+from tailcast._monitor.dashboard.prices import JobPrices, newest_date, read_prices
 from tailcast._monitor.dashboard.replay import Replay, Replayed
 from tailcast._monitor.dashboard.replays import Replays
 from tailcast._monitor.health import JobHealth
@@ -27,6 +30,9 @@ _DATES_SHOWN, _DATES_REPLAYED = 250, 120
 _MOST_ENTRIES, _FEWEST_ORIGINS = 12_000, 20
 _DATES_BEFORE_ORIGIN = 60
 
+#: A forecast is backfilled if later prices had already come when it was published.
+Source = Literal["live", "backfilled", "replay"]
+
 
 class Issued(NamedTuple):
     """The forecasts from one origin."""
@@ -34,10 +40,19 @@ class Issued(NamedTuple):
     revisions: list[ForecastDocument]
     """Oldest first."""
     is_replay: bool
+    hindsight: Hindsight = Hindsight()
 
     @property
     def newest(self) -> ForecastDocument:
         return self.revisions[-1]
+
+    def source_of(self, document: ForecastDocument) -> Source:
+        if self.is_replay:
+            return "replay"
+        return "backfilled" if self.hindsight.is_backfilled(document.sequence) else "live"
+
+    def wrong_prices_behind(self, document: ForecastDocument) -> list[WrongPrice]:
+        return self.hindsight.wrong_prices_behind(to_day(document.origin), document.sequence)
 
 
 class JobReader:
@@ -53,7 +68,9 @@ class JobReader:
         """None if the job has no need of a replay, or while that `is_replaying`."""
         self.is_replaying = False
         self._replay_version: Hashable = None
-        if (first := self._first_origin_if_new()) is not None:
+        self._cursors = monitor.sink_cursors()
+        self._first_origin = first = self._first_origin_if_new()
+        if first is not None:
             sums = tuple(checksum_through(store, name, first) for name in self.job.series())
             self._replay_version = (self.progress.fingerprint, first, sums)
             prepare = partial(_replay_before, monitor, self.job, first)
@@ -61,8 +78,28 @@ class JobReader:
             self.is_replaying = self.replayed is None
 
     def version(self) -> object:
-        """It changes whenever the job's forecasts, their outcomes or its replay do."""
-        return self.progress, self._replay_version, self.is_replaying
+        """It changes whenever the job's forecasts, their delivery, outcomes or replay do."""
+        ids = self.archive.forecast_ids(self.job.name, self.progress.newest_origin or 0)
+        delivered = [min(cursor, max(ids, default=0)) for cursor in self._cursors.values()]
+        return self.progress, delivered, self._replay_version, self.is_replaying
+
+    def awaits_replay(self, day: int) -> bool:
+        """Whether the forecast from `day` may be among those that are still being replayed."""
+        is_early = self._first_origin is not None and day < self._first_origin
+        return self.is_replaying and is_early and not self.has_published(day)
+
+    def has_published(self, origin: int) -> bool:
+        return bool(self.archive.forecast_ids(self.job.name, origin))
+
+    def sinks_without(self, view: "View") -> list[str]:
+        """Those that have yet to take the forecast that is chosen."""
+        ids = self.archive.forecast_ids(self.job.name, view.origin)
+        pairs = zip(ids, view.issued.revisions, strict=False)
+        own = next((number for number, one in pairs if one is view.document), 0)
+        return [label for label, cursor in self._cursors.items() if cursor < own]
+
+    def last_prices(self, health: JobHealth) -> LastPrices:
+        return last_prices(self._store, self.job, health)
 
     def health(self) -> JobHealth:
         return self._monitor.job_health(self.live, self._store)
@@ -70,16 +107,14 @@ class JobReader:
     def estimates(self) -> dict[str, float]:
         return Checkpoints(self._store).newest_estimates(self.job.name)
 
-    def prices_near(self, day: int) -> JobPrices:
+    def prices_near(self, day: int, former: Sequence[str]) -> JobPrices:
         """The newest dates if `day` is well within them, and otherwise those around it."""
-        newest = self.progress.newest_origin
-        assert newest is not None
-        prices = read_prices(self._store, self.live, newest, _DATES_SHOWN, 0, newest)
+        store, live = self._store, self.live
+        prices = read_prices(store, live, newest_date(live), (_DATES_SHOWN, 0), former)
         if len(prices.days) < _DATES_SHOWN or day >= prices.days[_DATES_BEFORE_ORIGIN]:
             return prices
-        after = max(self.job.horizon, _DATES_BEFORE_ORIGIN)
-        before = _DATES_SHOWN - _DATES_BEFORE_ORIGIN
-        return read_prices(self._store, self.live, day, before, after, newest)
+        span = _DATES_SHOWN - _DATES_BEFORE_ORIGIN, max(self.job.horizon, _DATES_BEFORE_ORIGIN)
+        return read_prices(store, live, day, span, former)
 
     def origins_among(self, prices: JobPrices) -> list[int]:
         """The dates from which there is a forecast, live or replayed, oldest first."""
@@ -101,7 +136,7 @@ class JobReader:
     def issued(self, origin: int) -> Issued:
         """What was published from `origin` or, if nothing was, its replay."""
         if bodies := self.archive.bodies(self.job.name, "forecast", origin):
-            return Issued([*map(decode_forecast, bodies)], is_replay=False)
+            return Issued([*map(decode_forecast, bodies)], False, self.progress.hindsight)
         assert self.replayed
         return Issued([decode_forecast(self.replayed.forecasts[origin])], is_replay=True)
 
@@ -137,19 +172,21 @@ def view_from(reader: JobReader, day: int | None, revision: int | None) -> View 
     """
     if (newest := reader.progress.newest_origin) is None:
         return None
-    day = newest if day is None else min(day, newest)
-    prices = reader.prices_near(day)
-    if not (origins := reader.origins_among(prices)) and day != newest:
-        # Only an origin with a price can be shown, apart from the newest.
+    if day is None or (day > newest and not reader.has_published(day)):
+        day = newest
+    published = reader.issued(day) if reader.has_published(day) else None
+    then = [Terms.of(one).targets for one in published.revisions] if published else []
+    prices = reader.prices_near(day, [*set[str]().union(*then) - {*reader.job.targets}])
+    origins = reader.origins_among(prices)
+    if published and day not in origins:  # Its price has been retracted.
+        origins = sorted([*origins, day])
+    if not origins:
         last = max(prices.days, default=day)
-        later = reader.first_origin_after(last) if last > day else None
-        return view_from(reader, later, None)
-    if day == newest and newest not in origins:  # Its price has been retracted.
-        origins.append(newest)
+        return view_from(reader, reader.first_origin_after(last) if last > day else None, None)
     if origins[0] > day:
         return view_from(reader, origins[0], None)
     origin = max(one for one in origins if one <= day)
-    issued = reader.issued(origin)
+    issued = published or reader.issued(origin)
     document = next((one for one in issued.revisions if one.revision == revision), issued.newest)
     return View(prices, origins, origin, issued, document)
 

@@ -10,12 +10,35 @@ const sent = new Map(liveParts(document).map((part) => [part.id, part.innerHTML]
 let shown = { address: null, tag: null };
 let newestRequest = 0;
 
+// The fields that the reader has begun to change. A half-typed date cannot be read and put back,
+// so its part stays as it is until the reader has finished.
+const edited = new Set();
+for (const type of ["keydown", "pointerdown", "input"]) {
+  document.addEventListener(type, ({ target, key }) => {
+    if (target.matches?.(".live input") && key !== "Tab") edited.add(target);
+  });
+}
+
+const isBeingEdited = (part) =>
+  [...edited].some(
+    (field) =>
+      part.contains(field) && (field === document.activeElement || field.value !== field.defaultValue),
+  );
+
 // An address with a password in it cannot be fetched, so `location.href` will not do.
 const addressWith = (query) => location.origin + location.pathname + query;
 
 /** Show this page with another query, such as "?page=2". */
 export function visit(query, { replace = false } = {}) {
   history[replace ? "replaceState" : "pushState"](null, "", query);
+  return followAddress();
+}
+
+/** Show what the address now asks for, in place of anything that was typed. */
+export function followAddress() {
+  for (const field of edited) sent.delete(field.closest(".live")?.id);
+  if (edited.size) shown.tag = null;
+  edited.clear();
   return refresh();
 }
 
@@ -30,8 +53,8 @@ export async function refresh() {
     const text = await reply.text();
     if (request !== newestRequest) return;
     if (reply.ok) {
-      swap(new DOMParser().parseFromString(text, "text/html"));
-      shown = { address, tag: reply.headers.get("ETag") };
+      const isWhole = swap(new DOMParser().parseFromString(text, "text/html"));
+      shown = { address, tag: isWhole ? reply.headers.get("ETag") : null };
     } else if (reply.status !== 304) {
       problem = refusalIn(reply, text);
     }
@@ -52,13 +75,16 @@ function refusalIn(reply, text) {
   return isSentence ? text : `The service answers with the error ${reply.status}.`;
 }
 
+/** Returns whether every part is now fresh. */
 function swap(fresh) {
-  for (const part of liveParts(fresh)) {
-    if (sent.get(part.id) === part.innerHTML) continue;
+  const changed = liveParts(fresh).filter((part) => sent.get(part.id) !== part.innerHTML);
+  const free = changed.filter((part) => !isBeingEdited(document.getElementById(part.id)));
+  for (const part of free) {
     sent.set(part.id, part.innerHTML);
     keepingPlace(document.getElementById(part.id), [...part.childNodes]);
   }
   document.dispatchEvent(new Event("swapped"));
+  return free.length === changed.length;
 }
 
 /** Give `part` new children, but keep the reader's focus, open sections and scrolled tables. */

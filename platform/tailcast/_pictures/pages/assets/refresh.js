@@ -1,6 +1,6 @@
 // Every page's script. It keeps the page fresh, and follows links and forms without a reload.
 // Without it, they still work as ordinary ones.
-import { refresh, visit } from "./assets/page.js";
+import { followAddress, refresh, visit } from "./assets/page.js";
 
 const REFRESH_MS = 3000;
 const TYPING_MS = 150;
@@ -35,5 +35,5 @@ search?.addEventListener("input", () => {
 
 addEventListener("popstate", () => {
   if (search) search.value = new URLSearchParams(location.search).get("q") ?? "";
-  refresh();
+  followAddress();
 });
