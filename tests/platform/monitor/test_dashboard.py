@@ -178,7 +178,7 @@ def test_an_origin_from_before_the_newest_year_can_be_chosen(live, page, visit):
 
 def test_the_keyboard_reads_the_chart_and_chooses_an_origin(page, visit):
     visit(NAME)
-    page.focus("#zoom-reset")
+    page.focus("#permalink")
     for key in ("Tab", "ArrowLeft", "ArrowLeft", "ArrowLeft"):
         page.keyboard.press(key)
     assert readout(page).startswith(f"{DATES[-3]:%a %F} Price {GAS.iloc[-3]:.2f}")
