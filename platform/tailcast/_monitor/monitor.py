@@ -95,6 +95,10 @@ class Monitor:
         inspector = JobInspector(self.config, self.runner, store, self.reporter.started)
         return inspector.health(live, None)
 
+    def sink_cursors(self) -> dict[str, int]:
+        """By sink, the id of the last document that it took."""
+        return {one.label: one.cursor for one in self._service.deliveries}
+
     def _read_store(self) -> None:
         if not self._lock.acquire(timeout=_READING_SECONDS):
             raise StoreError(f"it could not be read within {_READING_SECONDS:.0f} s")
