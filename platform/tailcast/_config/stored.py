@@ -109,6 +109,10 @@ def from_stored(packed: bytes, own: Config) -> Config:
     )
 
 
+def stored_retention(packed: bytes) -> RetentionSettings:
+    return _decode(packed).retention
+
+
 def differences(packed: bytes, own: Config) -> str:
     """The tables and jobs in which `own` is not what is stored, in words. Empty if none."""
     theirs, ours = _parts(_decode(packed)), _parts(_decode(to_stored(own)))

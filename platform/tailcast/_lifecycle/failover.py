@@ -161,6 +161,8 @@ class Failover:
             config = self.config
             if is_takeover:
                 config = self._takeover_config.for_takeover(database, config)
+            elif isinstance(config.store, str):
+                config = self._takeover_config.for_start(database, config)
             config = with_new_components(config)
             opened = open_service(config, database, self._workers, self._supervision)
             self._service = self._while_active.enter_context(opened)

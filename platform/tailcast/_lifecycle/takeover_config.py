@@ -1,4 +1,4 @@
-"""Which config a standby goes on with when it takes over, and telling when that is not its own."""
+"""Which config a service goes on with on a shared store, and telling when that is not its own."""
 
 import time
 from contextlib import closing, suppress
@@ -7,7 +7,13 @@ from dataclasses import replace
 from tailcast._base.errors import TailcastError, describe, errors_in
 from tailcast._config.config import Config
 from tailcast._config.sections import RetentionSettings
-from tailcast._config.stored import CONFIG_KEY, differences, from_stored, to_stored
+from tailcast._config.stored import (
+    CONFIG_KEY,
+    differences,
+    from_stored,
+    stored_retention,
+    to_stored,
+)
 from tailcast._monitor.process import ProcessMonitor
 from tailcast._store.connection import StoreError
 from tailcast._store.database import Database, open_for_amending
@@ -48,9 +54,22 @@ class TakeoverConfig:
             stored = database.get(CONFIG_KEY)
         # An earlier release stored none. Its retention is then unknown, so everything is kept.
         stored = stored or to_stored(replace(own, retention=RetentionSettings()))
-        config = self._adopt(stored, own, "`reload` or a restart would apply the file")
+        config = self._adopt(stored, own, "`reload` would apply the file")
         self._process.standby.report(_SUBJECT, None)
         return config
+
+    def for_start(self, database: Database, own: Config) -> Config:
+        """Its own, but it forgets no more than the last service did: its file may be stale."""
+        with database.transaction():
+            stored = database.get(CONFIG_KEY)
+        if stored is None or own.retention.days is None:
+            return own
+        last = stored_retention(stored)
+        if last.days is not None and last.days <= own.retention.days:
+            return own
+        note = "its [retention] keeps less than the store's last service did: `reload` applies it"
+        self._process.note(_SUBJECT, note)
+        return replace(own, retention=last)
 
     def own_is_running(self) -> None:
         self._process.note(_SUBJECT, None)

@@ -65,7 +65,15 @@ def test_a_stale_standby_goes_on_with_what_the_active_service_ran(make_service, 
     assert standby.query(origins) == [(41,)]
     assert "file differs from what is running" in cli("status", standby.config, expect=1).stdout
 
-    assert "added old" in cli("reload", standby.config).stdout
+    # A start applies the file's jobs, but cannot tell whether its retention is stale.
+    standby.stop()
+    standby.start().wait_for("old", GAS.index[-1])
+    time.sleep(3)
+    assert standby.query(origins) == [(41,)]
+    assert "[retention] keeps less" in standby.health()["notes"]["config"]
+    assert "[retention] keeps less" in standby.get("/").text
+
+    cli("reload", standby.config)
     assert standby.health()["notes"] == {}
     eventually(lambda: standby.query(origins)[0][0] < 10)
 
