@@ -4,8 +4,8 @@ import hashlib
 import logging
 import time
 from collections import deque
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 
 from tailcast.plugin import Intake, Site, StoreUnavailableError
@@ -116,10 +116,24 @@ class Backlog:
         with suppress(OSError):
             since = datetime.fromtimestamp(self._lost_file.stat().st_mtime, UTC)
             found.append(
-                f"published messages were lost while the store failed, from {since:%F %H:%M} UTC "
-                f"on: send them again, then delete {self._lost_file} to end this alarm"
+                f"any messages were lost that came while the store failed, from {since:%F %H:%M} "
+                f"UTC on: send them again, then delete {self._lost_file} to end this alarm"
             )
         return found
+
+    @contextmanager
+    def stopping(self, intake: Intake) -> Iterator[None]:
+        """Leave the next start an alarm, unless the store still works after the block.
+
+        A service that has lost its store closes its feeds, and misses what is published meanwhile.
+        """
+        with suppress(OSError):
+            self._note_waiting()
+        yield
+        with suppress(Exception):
+            intake.newest("any series")
+            if not (self._messages or self._is_loss_unrecorded):
+                self._waiting_file.unlink()
 
     def close(self) -> None:
         if self._messages:

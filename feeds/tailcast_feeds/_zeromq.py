@@ -22,6 +22,8 @@ else:
 _POLL_MILLISECONDS = 100
 _KEY_LENGTH = 40
 _RECONNECT_SECONDS = 2.0
+# The service waits little more than a second for a feed to stop.
+_LAST_SECONDS = 0.5
 
 
 class ZeroMQOptions(Options, frozen=True):
@@ -96,6 +98,8 @@ class ZeroMQFeed(Feed):
                 self._hear(intake, bool(has_message))
             elif has_message:
                 self._answer(intake)
+        if self.options.subscribe:
+            self._hear_the_rest(intake)
 
     def close(self) -> None:
         if self._authenticator is not None:
@@ -170,6 +174,13 @@ class ZeroMQFeed(Feed):
             intake.report(problem or None)
         self._reported = problem
 
+    def _hear_the_rest(self, intake: Intake) -> None:
+        """At a stop, store what has already arrived, or else leave word that it is lost."""
+        deadline = time.monotonic() + _LAST_SECONDS
+        with self._backlog.stopping(intake):
+            while self._socket.poll(0) and time.monotonic() < deadline:
+                self._hear(intake, has_message=True)
+
     def _watch_link(self, endpoint: str, is_idle: bool) -> None:
         """Note the link's state. After a protocol error ZeroMQ gives up, so connect afresh."""
         from zmq.utils.monitor import recv_monitor_message
@@ -178,7 +189,7 @@ class ZeroMQFeed(Feed):
             linked = recv_monitor_message(self._monitor)["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED
             self._reconnect_at = math.inf if linked else time.monotonic() + _RECONNECT_SECONDS
             down = f"not connected to {endpoint}: what it publishes now is missed"
-            self._link_problems = [] if linked else [down]
+            self.is_listening, self._link_problems = linked, [] if linked else [down]
         # Disconnecting drops the messages that are still queued.
         if is_idle and time.monotonic() > self._reconnect_at:
             self._reconnect_at = time.monotonic() + _RECONNECT_SECONDS

@@ -10,6 +10,7 @@ import zmq
 
 from support.feeds import running
 from support.harness import Service, cli, eventually, free_port, job
+from support.postgres import PostgresServer
 from tailcast import TailcastError
 from tailcast._store.connection import StoreError
 from tailcast._store.journal import Journal
@@ -90,6 +91,31 @@ def test_prices_outlast_a_full_disk_and_their_loss_outlasts_a_restart(vendor, tm
         eventually(lambda: not live.health()["problems"], explain=live.health)
     finally:
         live.kill()
+
+
+@pytest.mark.slow
+def test_a_subscriber_that_is_cut_off_is_not_ready_and_a_lost_store_leaves_an_alarm(tmp_path):
+    endpoint = f"tcp://127.0.0.1:{free_port()}"
+    with PostgresServer() as server, zmq.Context() as context, context.socket(zmq.PUB) as vendor:
+        live = Service(tmp_path, job(), store=server.new_database())
+        only_subscriber = live.config.read_text().replace(f'bind = "{live.endpoint}"', "")
+        live.config.write_text(
+            only_subscriber.replace('"zeromq"', f'"zeromq"\nsubscribe = "{endpoint}"')
+        )
+        try:
+            live.start().problem("feed zeromq", "not connected")
+            assert live.get("/readyz").status_code == 503
+            vendor.bind(endpoint)
+            live.wait_until_well()
+            live.stop()
+            live.start().wait_until_well()
+
+            server.stop()
+            eventually(lambda: live.health()["standby"])
+            server.start()
+            assert "send them again" in live.problem("feed zeromq", "were lost")
+        finally:
+            live.kill()
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from contextlib import closing, contextmanager
 from threading import Thread
 
 from tailcast._service.intake import FeedIntake
+from tailcast._service.recovery import StoreRecovery
 from tailcast._service.reporting import Reporter
 from tailcast._store.database import Database
 from tailcast.plugin import Observation, Site
@@ -12,7 +13,9 @@ from tailcast.plugin import Observation, Site
 class Running:
     def __init__(self, database, vitals):
         self._database, self.vitals = database, vitals
-        self._operator = FeedIntake("operator", None, database, vitals, lambda: None)
+        self._operator = FeedIntake(
+            "operator", None, database, vitals, StoreRecovery(database, vitals), lambda: None
+        )
 
     def correct(self, day, value, series="gas"):
         """As an operator does, with a ZeroMQ message that names no sender."""
@@ -47,7 +50,9 @@ def running(feed, folder):
     vitals = Reporter()
     with closing(Database(folder / "state")) as database:
         feed.open(Site(folder, folder / "state", database.store_id))
-        intake = FeedIntake("feed", feed, database, vitals, lambda: None)
+        intake = FeedIntake(
+            "feed", feed, database, vitals, StoreRecovery(database, vitals), lambda: None
+        )
         thread = Thread(target=intake.run)
         thread.start()
         try:

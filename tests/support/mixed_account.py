@@ -31,7 +31,7 @@ step_timeout = 2
 [monitoring]
 overdue_hours = inf
 behind_seconds = {BEHIND_SECONDS}
-stuck_seconds = 5
+stuck_seconds = 3
 """
 
 

@@ -201,9 +201,13 @@ class Steps:
 
     def hung_sink(self):
         self.moods.set("sink", "wait")
+        if not self.faults:  # Then these prices give it a forecast to hang on.
+            self.prices()
+            self.services.active.problem("sink moody")
 
     def hung_feed(self):
         self.moods.set("feed", "wait")
+        self.services.active.problem("feed moody", "stuck")
 
     def mend(self):
         self._mend_disk()

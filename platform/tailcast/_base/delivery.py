@@ -1,6 +1,7 @@
 """The names of delivery periods. An hourly price is 24 daily series, such as `price@08:00`."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 _PERIOD = re.compile(r"(.+)@([01]\d|2[0-3]):([0-5]\d)", re.DOTALL)
@@ -69,23 +70,29 @@ def shared_bare_name(series: Sequence[str]) -> str | None:
     return bare if bare is not None and len(periods_of(bare, series)) == len(series) else None
 
 
-def stray_periods(series: Iterable[str]) -> set[str]:
-    """Those that divide only some of their price's hours, as the first half of an upload does.
+def stray_periods(settled: Iterable[str], new: Iterable[str]) -> set[str]:
+    """Those of the `new` periods that are no part of a finer division of all the `settled` ones.
 
-    >>> stray_periods(["gas@06:00", "gas@07:00", "gas@08:00", "gas@08:15"])
-    {'gas@08:15'}
+    >>> sorted(stray_periods(["gas@06:00", "gas@07:00", "gas@08:00"], ["gas@08:15", "gas@13:00"]))
+    ['gas@08:15', 'gas@13:00']
+    >>> stray_periods(["gas@06:00", "gas@07:00"], ["gas@06:30", "gas@07:30"])
+    set()
     """
-    by_minute: dict[str, dict[int, list[str]]] = {}
-    for name in series:
-        bare, minutes = delivery_period(name)
-        if minutes is not None:
-            by_minute.setdefault(bare, {}).setdefault(minutes % 60, []).append(name)
-    strays: set[str] = set()
-    for groups in by_minute.values():
+    old = {name: delivery_period(name) for name in settled}
+    starts = {name: delivery_period(name) for name in new}
+    hours: dict[str, set[int]] = {}
+    for bare, minutes in old.values():
+        hours.setdefault(bare, set()).add((minutes or 0) // 60)
+    alike = Counter((bare, (minutes or 0) % 60) for bare, minutes in (old | starts).values())
+
+    def is_stray(bare: str, minutes: int) -> bool:
         # A product's last hour may end early, as in 08:00, 08:30 and 09:00.
-        fewest = max(map(len, groups.values())) - 1
-        strays.update(name for own in groups.values() if len(own) < fewest for name in own)
-    return strays
+        is_rare = alike[bare, minutes % 60] < len(hours[bare]) - 1
+        return is_rare or minutes // 60 not in hours[bare]
+
+    return {
+        name for name, (bare, at) in starts.items() if bare in hours and is_stray(bare, at or 0)
+    }
 
 
 def with_bare_names(chosen: Iterable[str], among: Sequence[str]) -> list[str]:

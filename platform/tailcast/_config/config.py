@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from tailcast._base.delivery import stem_of, stray_periods
+from tailcast._base.delivery import stem_of
 from tailcast._base.errors import TailcastError, errors_in, unknown
 from tailcast._base.secrets import remember
 from tailcast._base.validation import convert
@@ -119,7 +119,7 @@ class Config:
         """Every job with its delivery periods among `series`, and those that the templates make."""
         names = list(series)
         by_bare_name = defaultdict(list)
-        for name in set(names) - stray_periods(names):
+        for name in names:
             by_bare_name[stem_of(name)].append(name)
         return [
             job_over(job, [name for own in job.series() for name in by_bare_name[stem_of(own)]])

@@ -6,8 +6,10 @@ job gets its hash, and the store a copy.
 
 import hashlib
 import os
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from stat import S_IRGRP, S_IROTH
 from typing import Any, NamedTuple
 
 import msgspec
@@ -24,6 +26,7 @@ from tailcast.calendars._rolls import with_dates
 
 #: In bytes. A larger file must be on a standby's machine too.
 _LARGEST_COPY = 4 << 20
+_PRIVATE_NAME = re.compile("key|credential|private", re.IGNORECASE)
 
 
 class _Option(NamedTuple):
@@ -59,7 +62,7 @@ def with_contents(job: Job, registry: Registry, copies: dict[str, bytes]) -> Job
         path, is_secret = Path(option.text), hidden(option.text) != option.text
         if path.is_absolute() and not is_secret and _is_file(path):
             files[option.name], content = _read(path)
-            if content is not None:
+            if content is not None and not _is_private(option.name, path):
                 copies[files[option.name]] = content
         return option.text
 
@@ -77,8 +80,8 @@ def with_copies(job: Job, registry: Registry, copies: Mapping[str, bytes], folde
             return option.text
         if digest not in copies:
             raise TailcastError(
-                f"{path} is missing here or differs, and the store keeps no file over "
-                f"{_LARGEST_COPY >> 20} MB: copy it from the active service's machine"
+                f"{path} is missing here or differs, and the store keeps no private file, nor "
+                f"one over {_LARGEST_COPY >> 20} MB: copy it from the active service's machine"
             )
         (folder / digest).mkdir(parents=True, exist_ok=True)
         write_atomically(copy := folder / digest / path.name, copies[digest])
@@ -86,6 +89,11 @@ def with_copies(job: Job, registry: Registry, copies: Mapping[str, bytes], folde
 
     options = _with_texts_replaced(job.options, job.model, registry, usable_path)
     return msgspec.structs.replace(job, options=options)
+
+
+def _is_private(option: str, path: Path) -> bool:
+    """Whether the file may be a key or the like, which must reach no store and no backup."""
+    return bool(_PRIVATE_NAME.search(option)) or not path.stat().st_mode & (S_IRGRP | S_IROTH)
 
 
 def _is_file(path: Path) -> bool:

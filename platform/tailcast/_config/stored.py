@@ -3,6 +3,7 @@
 It has the tables that a reload applies. A secret is left out, and each service supplies its own.
 """
 
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -49,6 +50,8 @@ class _StoredConfig(msgspec.Struct):
     retention: RetentionSettings
     notify: NotifySettings
     file_copies: dict[str, bytes]
+    feeds_and_sinks: list[str] = []
+    """Their labels, to compare with. Each service runs its own."""
 
 
 def to_stored(config: Config) -> bytes:
@@ -68,6 +71,7 @@ def to_stored(config: Config) -> bytes:
             config.retention,
             msgspec.structs.replace(config.notify, urls=()),
             config.file_copies,
+            _feeds_and_sinks(config),
         )
     )
 
@@ -113,6 +117,18 @@ def stored_retention(packed: bytes) -> RetentionSettings:
     return _decode(packed).retention
 
 
+def lacking(packed: bytes, own: Config) -> str:
+    """The stored feeds and sinks that `own` does not have, in words. Empty if none."""
+    missing = Counter(_decode(packed).feeds_and_sinks) - Counter(_feeds_and_sinks(own))
+    return listed(sorted(missing))
+
+
+def _feeds_and_sinks(config: Config) -> list[str]:
+    return [f"feed {one.name}" for one in config.feeds] + [
+        f"sink {one.name}" for one in config.sinks
+    ]
+
+
 def differences(packed: bytes, own: Config) -> str:
     """The tables and jobs in which `own` is not what is stored, in words. Empty if none."""
     theirs, ours = _parts(_decode(packed)), _parts(_decode(to_stored(own)))
@@ -122,6 +138,7 @@ def differences(packed: bytes, own: Config) -> str:
 def _parts(stored: _StoredConfig) -> dict[str, object]:
     tables = msgspec.structs.asdict(stored)
     del tables["file_copies"]  # The jobs have their hashes.
+    del tables["feeds_and_sinks"]
     jobs = {f"job {one.job.name}": one for one in tables.pop("jobs")}
     return {f"[{name}]": table for name, table in tables.items()} | jobs
 

@@ -68,6 +68,9 @@ class Intake(Protocol):
 class Feed(Component, ABC):
     """A source of prices. Each runs in a thread of its own."""
 
+    is_listening: bool = True
+    """Set it to False while cut off from the source. With no feed listening, `/readyz` fails."""
+
     def open(self, site: Site) -> None:
         """Take hold of sockets or files. An error here stops the service from starting."""
 

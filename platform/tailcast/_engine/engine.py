@@ -147,7 +147,7 @@ class Engine:
             targets = self._positive_or_nan(state, targets)
         if state.parameters is None:
             return state
-        state.earlier_origins = [before.origin, *before.earlier_origins[: self.job.horizon - 1]]
+        state.earlier_origins = before.origins_in_reach(self.job.horizon)
         state.dates_since_first_fit += 1
         if self.job.refit_every and state.dates_since_first_fit % self.job.refit_every == 0:
             due = state.dates_since_first_fit + self.job.refit_lag

@@ -1,13 +1,21 @@
 """All that a job knows at one origin. Equal states lead to equal forecasts."""
 
+from bisect import bisect_left
+from itertools import accumulate
 from typing import Any
 
+import numpy as np
 from msgspec import Struct, field
 
+from tailcast._base.days import to_dates
 from tailcast._base.notices import Notice
 from tailcast._contracts.results import Values
 from tailcast._engine.periods import OpenPeriod
 from tailcast._engine.rolls import JobRoll
+from tailcast.calendars import calendar
+
+# It bounds the work for prices that never fall on their calendar's days.
+_MOST_CLOSED_ORIGINS = 10
 
 
 class Suspect(Struct, frozen=True, array_like=True):
@@ -83,6 +91,15 @@ class JobState(Struct):
 
     def warn(self, text: str, series: str = "") -> None:
         self.notices = [*self.notices, Notice("other", series, ((self.origin, self.origin),), text)]
+
+    def origins_in_reach(self, horizon: int) -> list[int]:
+        """This origin and those earlier ones whose forecasts may be for the next date with a price.
+
+        A price on a closed day is an origin, but uses up no earlier forecast's horizon.
+        """
+        origins = [self.origin, *self.earlier_origins][: horizon + _MOST_CLOSED_ORIGINS]
+        is_open = calendar(self.calendar).is_open(to_dates(np.array(origins))).tolist()
+        return origins[: bisect_left([*accumulate(is_open)], horizon) + 1]
 
     def periods_ending_by(self, day: int) -> list[OpenPeriod]:
         """The open periods that are over once the job has reached `day`."""

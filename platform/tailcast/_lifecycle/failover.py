@@ -71,7 +71,7 @@ class Failover:
                 self._record_aborts()
             self._workers = self._for_good.enter_context(open_workers(self.config))
             if database:
-                self._open_service(database, is_takeover=False)
+                self._open_service(database, is_takeover=database.has_deposed)
             else:
                 self._workers[0].warm_up(self.config).add_done_callback(_log_warm_up)
             self._for_good = self._for_good.pop_all()

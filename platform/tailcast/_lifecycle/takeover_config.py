@@ -11,6 +11,7 @@ from tailcast._config.stored import (
     CONFIG_KEY,
     differences,
     from_stored,
+    lacking,
     stored_retention,
     to_stored,
 )
@@ -79,4 +80,7 @@ class TakeoverConfig:
             parts = differences(stored, own)
             note = f"this service's file differs from what is running, in {parts}: {consequence}"
             self._process.note(_SUBJECT, note if parts else None)
+            parts = lacking(stored, own)
+            note = f"this service's file lacks what the other service had: {parts}"
+            self._process.note("feeds and sinks", note if parts else None)
             return from_stored(stored, own)

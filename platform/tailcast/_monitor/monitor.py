@@ -12,6 +12,7 @@ from tailcast._monitor.health import FeedHealth, Health, JobHealth, SinkHealth
 from tailcast._monitor.jobs import JobInspector
 from tailcast._service.delivery import CHECK_SECONDS
 from tailcast._service.live_job import LiveJob
+from tailcast._service.roster import strays_in_words
 from tailcast._service.service import Service
 from tailcast._store.archive import Archive
 from tailcast._store.connection import Connection, StoreError
@@ -53,7 +54,7 @@ class Monitor:
         parts = [part for part in problems if part.startswith(("store", "engine", "sink "))]
         feeds = {f"feed {one.label}": one for one in self._service.intakes}
         down = {*self._stuck_feeds(), *self._service.switched_off}
-        if all(label in down or one.is_pausing for label, one in feeds.items()):
+        if all(label in down or one.is_cut_off() for label, one in feeds.items()):
             parts += feeds
         return parts + ["loading models"] * (not self.reporter.is_warm)
 
@@ -87,7 +88,7 @@ class Monitor:
             counts["turns_lost", ""],
             latency.total / sum(latency.counts) if latency.total else None,
             jobs,
-            notes={} if self.reporter.is_warm else {"models": "they are still being loaded"},
+            notes=self._notes(),
         )
 
     def job_health(self, live: LiveJob, store: Connection) -> JobHealth:
@@ -98,6 +99,12 @@ class Monitor:
     def sink_cursors(self) -> dict[str, int]:
         """By sink, the id of the last document that it took."""
         return {one.label: one.cursor for one in self._service.deliveries}
+
+    def _notes(self) -> dict[str, str]:
+        notes = {} if self.reporter.is_warm else {"models": "they are still being loaded"}
+        if strays := self.runner.stray_periods:
+            notes["delivery periods"] = strays_in_words(strays)
+        return notes
 
     def _read_store(self) -> None:
         if not self._lock.acquire(timeout=_READING_SECONDS):

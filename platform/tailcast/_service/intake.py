@@ -52,7 +52,7 @@ class FeedIntake:
         on_stored: Callable[[], None],
     ) -> None:
         self.label, self.feed = label, feed
-        self.is_pausing = False
+        self._is_pausing = False
         """Whether the feed has raised, and is yet to be run again."""
         self._stopping = _StopEvent()
         self.stopping: Event = self._stopping
@@ -94,6 +94,9 @@ class FeedIntake:
     def report(self, problem: str | None) -> None:
         self._reporter.report(f"feed {self.label}", problem)
 
+    def is_cut_off(self) -> bool:
+        return self._is_pausing or not self.feed.is_listening
+
     def unresponsive_seconds(self) -> float:
         """For how long the feed has neither submitted anything nor looked at `stopping`."""
         return 0.0 if self._stopping.waiters else time.monotonic() - self._stopping.looked_at
@@ -108,9 +111,9 @@ class FeedIntake:
             except BaseException as error:  # Such as asyncio's `CancelledError`.
                 self.report(describe(error))
                 self._failed, failures = True, failures + 1
-                self.is_pausing = True
+                self._is_pausing = True
                 self.stopping.wait(min(pause_after(failures), _LONGEST_PAUSE))
-                self.is_pausing = False
+                self._is_pausing = False
 
     def _record(self, message: Message) -> Receipt:
         try:

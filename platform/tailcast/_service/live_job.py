@@ -244,7 +244,7 @@ class LiveJob:
     def _read_published(self, state: JobState, prices: PriceTable) -> dict[int, PublishedForecast]:
         """The forecasts that the turn may score or revise, by origin."""
         progress = self.progress
-        origins = [state.origin, *state.earlier_origins[: self.job.horizon - 1]]
+        origins = state.origins_in_reach(self.job.horizon)
         is_replay = progress.has_reached(state.origin + 1)
         if is_replay or state.open_periods:
             aligner = self.engine.aligner(prices, state.calendar)

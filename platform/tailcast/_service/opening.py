@@ -1,8 +1,9 @@
 """Opening and closing feeds and sinks, with a limit on how long either may take."""
 
+import asyncio
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from threading import Event, Thread
 
@@ -41,6 +42,13 @@ class _PartThread(Thread):
 
     def run(self) -> None:
         self._aborts.claim_thread(self.label, self._part)
+        # A plugin may expect an event loop, as the main thread has one on demand.
+        asyncio.set_event_loop(loop := asyncio.new_event_loop())
+        self._open_and_close()
+        with suppress(RuntimeError):  # The plugin is still running it.
+            loop.close()
+
+    def _open_and_close(self) -> None:
         try:
             self._part.open(self._site)
         except BaseException as error:

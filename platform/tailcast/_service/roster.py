@@ -26,6 +26,13 @@ class JobChanges(msgspec.Struct):
     removed: list[str] = []
 
 
+def strays_in_words(strays: Iterable[str]) -> str:
+    names = listed(sorted(strays))
+    return (
+        f"{names}: left out until a second date has a price, or the other hours have such periods"
+    )
+
+
 class Roster:
     """Make it and call its methods within a transaction. It is empty until `configure`."""
 
@@ -33,7 +40,12 @@ class Roster:
         self.jobs: dict[str, LiveJob] = {}
         self._store, self._refits, self._reporter = store, refits, reporter
         self._by_series: defaultdict[str, list[LiveJob]] = defaultdict(list)
-        self._series = set(filter(self._counts, store.journal.series()))
+        self._series: set[str] = set()
+        self._new_periods: set[str] = set()
+        """Those of the series that are delivery periods with a price on only one date."""
+        self.strays: set[str] = set()
+        """Those of the new periods that no job is given. Any thread may read it."""
+        self._review(store.journal.series())
         self._idle_progress = store.checkpoints.progress_by_job()
         """Of the jobs that have run on this store and are not running now."""
 
@@ -48,7 +60,7 @@ class Roster:
         """
         for part in [part for part in [*self._reporter.problems] if part.startswith("job ")]:
             del self._reporter.problems[part]
-        wanted = self._by_name(config.jobs_over(sorted(self._series)), {})
+        wanted = self._by_name(config.jobs_over(sorted(self._series - self.strays)), {})
         stopped = [live for name, live in self.jobs.items() if live.job != wanted.get(name)]
         for live in stopped:
             self._stop(live)
@@ -65,26 +77,40 @@ class Roster:
         """Give the jobs any of the changed series that are new. Returns what `configure` does.
 
         `each` may make a job for one. A delivery period changes the jobs that name it bare, when it
-        gets its first price and when it loses its last.
+        joins the others and when it loses its last price.
         """
-        unsure = [one.series for one in changes if one.retracted or one.series not in self._series]
-        counted = set(filter(self._counts, unsure))
-        new, gone = sorted(counted - self._series), self._series.intersection(unsure) - counted
-        if not (new or gone):
+        unsure = {
+            one.series
+            for one in changes
+            if one.retracted or one.series not in self._series or one.series in self._new_periods
+        }
+        if not unsure:
             return [], []
-        self._series.symmetric_difference_update([*new, *gone])
-        if gone or any(delivery_period(name)[1] is not None for name in new):
-            if strays := stray_periods(self._series).intersection(new):
-                log.warning(
-                    "%s: left out until the other hours have such periods", listed(sorted(strays))
-                )
+        before = self._series - self.strays
+        self._review(unsure)
+        changed = sorted(before ^ (self._series - self.strays))
+        if any(delivery_period(name)[1] is not None for name in changed):
             return self.configure(config)
-        matches = (job for each in config.templates for job in each.matches(new))
+        matches = (job for each in config.templates for job in each.matches(changed))
         return [], self._start(self._by_name(matches, self.jobs).values(), config)
 
-    def _counts(self, series: str) -> bool:
+    def _review(self, names: Iterable[str]) -> None:
         """A daily series keeps its jobs for good, but no job may wait for a period that is gone."""
-        return delivery_period(series)[1] is None or self._store.journal.newest(series) is not None
+        has_dates = self._store.journal.has_dates
+        for name in names:
+            self._series.add(name)
+            self._new_periods.discard(name)
+            if delivery_period(name)[1] is not None and not has_dates(name, 2):
+                if has_dates(name, 1):
+                    self._new_periods.add(name)
+                else:
+                    self._series.remove(name)
+        new = self._new_periods
+        settled = (name for name in self._series - new if delivery_period(name)[1] is not None)
+        strays = stray_periods(settled, new) if new else set()
+        if strays - self.strays:
+            log.warning("%s", strays_in_words(strays - self.strays))
+        self.strays = strays
 
     def _by_name(self, jobs: Iterable[Job], running: dict[str, LiveJob]) -> dict[str, Job]:
         found: dict[str, Job] = {}

@@ -145,6 +145,10 @@ class JobRunner:
                 outcome.set_exception(error)
                 raise
 
+    @property
+    def stray_periods(self) -> set[str]:
+        return self._roster.strays
+
     def _configure(self, config: Config) -> JobChanges:
         with self._database.transaction():
             stopped, started = self._roster.configure(config)

@@ -77,6 +77,10 @@ class Writer(Protocol):
     def place(self) -> str:
         """For a shared store, what tells it from its copies. Otherwise empty."""
 
+    @property
+    def has_deposed(self) -> bool:
+        """Whether it took a shared store from a writer that had fallen silent."""
+
     def begin(self, syncs: bool) -> None:
         """Begin a transaction. Unless it `syncs`, its commit need not wait for the disk."""
 

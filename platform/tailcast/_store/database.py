@@ -24,6 +24,7 @@ class Database:
         self._turn_began_at = 0.0
         self._writer = writer = _open_writer(location)
         self.connection, self.term, self.place = writer.connection, writer.term, writer.place
+        self.has_deposed = writer.has_deposed
         self.open_reader, self.is_lost, self.sync = writer.open_reader, writer.is_lost, writer.sync
         self.execute, self.announce = self.connection.execute, writer.announce
         self.get, self.set = self.connection.get, self.connection.set

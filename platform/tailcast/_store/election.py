@@ -55,7 +55,7 @@ class PostgresWriter:
         self._changing_others = Lock()
         self.connection = PostgresConnection(url)
         self._announcer = self._open_other(self._require_lease)
-        self._has_begun = False
+        self._has_begun = self.has_deposed = False
         self._hindrance = ("", 0.0)
         """What a statement was last seen waiting for, and when."""
         Thread(target=self._watch, daemon=True).start()
@@ -127,6 +127,7 @@ class PostgresWriter:
                 raise StoreInUseError(holder.name, "it is silent, and its session does not end")
             log.warning("%s has fallen silent: ending its session with the store", holder.name)
             end_if_silent(self.connection)
+            self.has_deposed = True
             time.sleep(0.2)
 
     def _begin_term(self) -> tuple[int, str]:

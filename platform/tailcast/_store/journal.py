@@ -211,6 +211,11 @@ class Journal:
     def series(self) -> list[str]:
         return [name for (name,) in self._execute("SELECT name FROM series")]
 
+    def has_dates(self, series: str, count: int) -> bool:
+        """Whether it has prices on at least so many dates."""
+        query = "SELECT 1 FROM prices WHERE series = ? LIMIT 1 OFFSET ?"
+        return self._execute(query, (series, count - 1)).fetchone() is not None
+
     def newest(self, series: str) -> int | None:
         query = "SELECT max(day) FROM prices WHERE series = ?"
         day: int | None = self._execute(query, (series,)).fetchone()[0]

@@ -58,7 +58,7 @@ class SqliteConnection(sqlite3.Connection):
 class SqliteWriter:
     """A `Writer`, by a lock on the state folder."""
 
-    term, place = 0, ""
+    term, place, has_deposed = 0, "", False
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._syncs = folder, True

@@ -60,6 +60,16 @@ def test_a_combination_is_scored_under_its_own_formula_or_not_at_all(
     assert actuals == pytest.approx(outcomes[scored].to_dict())
 
 
+def test_a_price_on_a_closed_day_costs_no_forecast_its_score():
+    gas = prices(140)
+    friday, monday = gas.index[-2:]
+    gas[saturday := friday + pd.Timedelta(days=1)] = gas[friday]
+    stated = Job("a", "random-walk", ("gas",), calendar="weekdays")
+    scores = [one for one in documents(stated, gas.sort_index(), friday) if "actual" in one]
+    assert {one["date"] for one in scores} == {f"{monday:%F}"}
+    assert {one["origin"] for one in scores} == {f"{friday:%F}", f"{saturday:%F}"}
+
+
 def test_a_weekly_price_that_a_holiday_brings_forward_is_still_an_outcome():
     fridays = pd.date_range("2020-01-03", periods=80, freq="W-FRI")
     dates = fridays.where(fridays != fridays[-2], fridays[-2] - pd.Timedelta(days=1))

@@ -8,7 +8,10 @@ import pytest
 from support.harness import cli, job, prices
 from tailcast import TailcastError
 from tailcast._config.config import load_config, with_files_read
+from tailcast._config.job_files import with_contents
+from tailcast._contracts.loader import installed
 from tailcast._engine.engine import Engine
+from tailcast._jobs.job import Job
 from tailcast._service.live_job import fingerprint_of
 from tailcast._store.database import Database
 from tailcast._store.progress import Checkpoints
@@ -85,6 +88,18 @@ def test_a_file_in_a_models_options_counts_too(tmp_path, model, options, is_abso
     file.unlink()
     with pytest.raises(TailcastError, match=r"job 'a'.*expiry file"):
         fingerprint()
+
+
+@pytest.mark.parametrize(
+    ("option", "mode", "is_copied"),
+    [("table", 0o644, True), ("table", 0o600, False), ("credentials", 0o644, False)],
+)
+def test_a_private_file_is_not_copied(tmp_path, option, mode, is_copied):
+    (file := tmp_path / "file").write_text("content")
+    file.chmod(mode)
+    copies, stated = {}, Job("a", "auto", ("gas",), options={option: str(file)})
+    assert [*with_contents(stated, installed(()).registry, copies).files] == [option]
+    assert [*copies.values()] == [b"content"] * is_copied
 
 
 def test_a_job_that_names_no_file_keeps_its_fingerprint(tmp_path):

@@ -45,10 +45,11 @@ def test_a_stray_period_and_a_first_day_in_parts_stop_nothing(service):
     live = service(JOB)
     live.send(HOURS[:100])
     assert periods_from(live, 99) == 4
-    live.send([STRAY])
+    live.send([STRAY, STRAY | {"series": "price@13:00"}])
     live.send(HOURS[100:101])
-    assert periods_from(live, 100) == 4 and "price@08:15: left out" in live.log()
-    live.send([STRAY | {"value": None}])
+    assert periods_from(live, 100) == 4
+    assert "price@08:15, price@13:00: left out" in live.health()["notes"]["delivery periods"]
+    live.send([STRAY | {"value": None}, STRAY | {"series": "price@13:00", "value": None}])
 
     day = quarters(101)
     live.send(day.iloc[:, :8])
@@ -66,6 +67,12 @@ def test_a_stray_period_and_a_first_day_in_parts_stop_nothing(service):
     assert periods_from(live, 102) == 16 and "failing" not in live.troubles("a")
     assert all(None not in (e["last"] for e in one["forecasts"]) for one in live.stream("a"))
     assert_all_can_be_read(live)
+
+
+def test_a_period_with_a_history_is_forecast_however_it_divides_the_day(service):
+    live = service(JOB)
+    live.send(HOURS[:100].rename(columns={"price@11:00": "price@16:30"}))
+    assert periods_from(live, 99) == 4 and "delivery periods" not in live.health()["notes"]
 
 
 def test_a_store_that_holds_a_null_last_price_opens_exports_and_goes_on(tmp_path):
