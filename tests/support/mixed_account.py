@@ -134,12 +134,16 @@ class Account:
         day = self._hours.index[self._next_power_row() - rng.randrange(2)]
         return [_observation(_STRAY, day, 40.0)]
 
-    def agrees(self, name, document):
+    def expected(self, name):
+        """The origin and the quantiles of a job's newest forecast."""
         target, model, more = self.settings.jobs()[name]
         known, key = self._expected.setdefault(target, {}), f"{model} {more}"
         if key not in known:
             known[key] = self._forecast(target, model, more)
-        origin, quantiles = known[key]
+        return known[key]
+
+    def agrees(self, name, document):
+        origin, quantiles = self.expected(name)
         if not document or document["origin"] != f"{origin:%F}":
             return False
         found = np.array([entry["quantiles"] for entry in document["forecasts"]])

@@ -234,17 +234,18 @@ class Checks:
         assert rows["prices.csv"] == sum(map(len, self.account.prices.values()))
 
     def _redis_is_right_or_the_cause_is_named(self, live):
+        jobs = self.account.settings.jobs()
+        for job in jobs:  # The time that the Forecasters take must not count against the service.
+            self.account.expected(job)
         begun = last_red = time.monotonic()
         while True:
-            health = live.health()
-            jobs = self.account.settings.jobs()
+            now, health = time.monotonic(), live.health()
             stale = [job for job in jobs if not self.account.agrees(job, live.latest(job))]
             named = [job for job in stale if not health["well"] and self._is_named(job, health)]
             if stale == named and {one["name"] for one in health["jobs"]} == set(jobs):
                 self.steps.counts["red with its cause" if stale else "Redis right"] += 1
                 return
-            now = time.monotonic()
-            last_red = last_red if health["well"] else now
+            last_red = last_red if health["well"] else time.monotonic()
             assert now - last_red < _GRACE_SECONDS, f"{stale} stale under a green status: {health}"
             assert now - begun < 90, f"{stale} stale, and no cause is named: {health}"
             time.sleep(0.03)
