@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 .PHONY: setup demo test quick-test lint docs wheel
 
 setup: $(UV)
-	UV_PROJECT_ENVIRONMENT=$(VENV) $(UV) sync --frozen --python $(PYTHON)
+	UV_PROJECT_ENVIRONMENT=$(VENV) $(UV) sync --frozen --python $(PYTHON) $(SYNC_FLAGS)
 
 demo: setup
 	$(BIN)/tailcast demo
